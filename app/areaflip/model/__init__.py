@@ -1,0 +1,1 @@
+"""Networks, plans, units and recovery IDs, as plain data."""

@@ -1,0 +1,33 @@
+"""The errors that reach a user, and help in wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class AreaflipError(Exception):
+    """Something went wrong that the message explains in full. Commands exit with 1."""
+
+
+class InputError(AreaflipError):
+    """A file, an argument or the machine's set-up must be mended. Commands exit with 2."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing when none is near.
+
+    >>> did_you_mean("Tokio", ["Osaka", "Tokyo"])
+    ' Did you mean "Tokyo"?'
+    """
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "switch"), counted(1200, "switch")
+    ('1 switch', '1,200 switches')
+    """
+    ending = "" if number == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{number:,} {noun}{ending}"
