@@ -1,0 +1,1 @@
+"""Recovery schemes, one subpackage each."""

@@ -1,0 +1,1 @@
+"""Area-based recovery (Suzuki et al.): one configuration for each pattern of failed areas."""

@@ -1,0 +1,80 @@
+"""From a network to a plan: arrays in, one kernel call a pattern, routes out."""
+
+from collections.abc import Callable
+from itertools import accumulate, groupby
+
+import numpy as np
+
+from areaflip.model.network import Network, Node
+from areaflip.model.plan import Plan, Reason, Route
+from areaflip.recovery.areas.kernel import Choices, Demands, Job, new_workspace, route_pattern
+from areaflip.recovery.areas.patterns import planned_ids
+from areaflip.routing.graph import build_graph
+from areaflip.routing.routes import RouteStore, enlarged, new_store, spell_out
+from areaflip.routing.search import UNREACHED
+
+
+def plan_areas(network: Network, progress: Callable[[int, int], None] | None = None) -> Plan:
+    """Route every service for every pattern of failed areas (Suzuki et al., section III.D).
+
+    The result depends on the network alone. With ample capacity a pattern costs one search for
+    each end whose services it cuts; a service that meets a full link costs a search of its own.
+    ``progress`` is told how many patterns are done, and of how many.
+    """
+    recovery_ids = planned_ids(network)
+    services = network.services
+    order = sorted(range(len(services)), key=lambda index: -services[index].priority)
+    graph, demands = build_graph(network), _demands(network, order)
+    store, space = new_store(graph), new_workspace(graph, len(order))
+    choices = np.empty((len(recovery_ids), len(order)), np.int32)
+    held = np.empty(choices.shape, np.bool_)
+    for row, failed in enumerate(recovery_ids):
+        while not route_pattern(Job(graph, demands, store, space, failed, choices[row], held[row])):
+            store = enlarged(store)
+        if failed == 0:
+            demands.working[:] = choices[row]
+        if progress:
+            progress(row + 1, len(recovery_ids))
+    routes = _renumber_routes(network, store, choices)
+    file_order = np.argsort(np.array(order, np.int64))
+    return Plan(
+        network, recovery_ids, routes, choices.take(file_order, 1), held.take(file_order, 1)
+    )
+
+
+def load_kernel() -> None:
+    """Compile the kernel or load it from the cache, so that a timed plan measures routing."""
+    plan_areas(Network("empty", ("a",), (Node("n", "a", 1),), (), (), ()))
+
+
+def _demands(network: Network, order: list[int]) -> Demands:
+    services = [network.services[index] for index in order]
+    end_index = {name: index for index, name in enumerate(network.attachments)}
+    class_sizes = (len(list(same)) for _, same in groupby(s.priority for s in services))
+    return Demands(
+        source=np.array([end_index[s.ends[0]] for s in services], np.int64),
+        target=np.array([end_index[s.ends[1]] for s in services], np.int64),
+        bandwidth_bps=np.array([s.bandwidth_bps for s in services], np.int64),
+        max_delay_us=np.array(
+            [UNREACHED if s.max_delay_us is None else s.max_delay_us for s in services], np.int64
+        ),
+        first_of_class=np.array(list(accumulate(class_sizes, initial=0)), np.int64),
+        working=np.full(len(services), -1, np.int32),
+    )
+
+
+def _renumber_routes(network: Network, store: RouteStore, choices: Choices) -> tuple[Route, ...]:
+    """List the routes in use, sorted, and rewrite ``choices`` to index that list."""
+    # The reasons are negative, so they index the last places of both arrays.
+    used = np.zeros(store.used[0] + len(Reason), np.bool_)
+    for row in choices:
+        used[row] = True
+    numbers = np.flatnonzero(used[: -len(Reason)]).tolist()
+    spelled = sorted(zip(spell_out(store, numbers), numbers, strict=True))
+    renumbered = np.arange(-len(used), 0, dtype=np.int32)
+    renumbered[[number for _, number in spelled]] = np.arange(len(spelled))
+    for row in choices:
+        row[:] = renumbered[row]
+    return tuple(
+        Route.along(network, network.nodes[start].name, links) for (start, links), _ in spelled
+    )

@@ -1,0 +1,1 @@
+"""Constrained least-delay search, compiled with Numba and working on arrays."""

@@ -1,0 +1,105 @@
+"""Dijkstra's search from all attachments of an end, around failed areas and full links.
+
+Among routes of equal delay the one with fewest hops wins, then the one that arrives over the
+earliest link. A route that wins also wins in any part of the network that still contains it, so
+a spreading disaster does not shuffle routes that it has not touched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areaflip.routing.compiled import Ints, compiled
+from areaflip.routing.graph import Graph
+
+# A cost is the delay in its high bits and the hop count in its low bits.
+HOP_BITS = 16
+UNREACHED = np.iinfo(np.int64).max
+
+# The rows of a shortest-path tree, an array with one column a node.
+COST, VIA_LINK, VIA_NODE, ROUTE = range(4)
+TREE_ROWS = 4
+
+
+class Heap(NamedTuple):
+    """Room for a binary heap with one entry for each arc and each node."""
+
+    cost: Ints
+    node: Ints
+
+
+def new_heap(graph: Graph) -> Heap:
+    size = len(graph.arc_head) + len(graph.node_area_bit)
+    return Heap(np.empty(size, np.int64), np.empty(size, np.int64))
+
+
+@compiled
+def search(
+    graph: Graph, end: int, failed: int, room_bps: Ints, needed_bps: int, heap: Heap, tree: Ints
+) -> None:
+    """Fill ``tree`` with the least-delay routes from an end to every node, in O(m log m).
+
+    Nodes in the ``failed`` areas and links with less room than ``needed_bps`` are left out.
+    """
+    for node in range(tree.shape[1]):
+        tree[COST, node] = UNREACHED
+        tree[VIA_LINK, node] = tree[ROUTE, node] = -1
+    size = 0
+    for place in range(graph.first_attachment[end], graph.first_attachment[end + 1]):
+        node = graph.attachment[place]
+        if not graph.node_area_bit[node] & failed:
+            tree[COST, node] = 0
+            _push(heap, size, 0, node)
+            size += 1
+    while size:
+        cost, node = heap.cost[0], heap.node[0]
+        size -= 1
+        _replace_top(heap, size)
+        if cost > tree[COST, node]:
+            continue
+        for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+            head, link = graph.arc_head[arc], graph.arc_link[arc]
+            if graph.node_area_bit[head] & failed or room_bps[link] < needed_bps:
+                continue
+            onward = cost + (graph.link_delay_us[link] << HOP_BITS) + 1
+            if onward < tree[COST, head]:
+                _push(heap, size, onward, head)
+                size += 1
+            elif onward > tree[COST, head] or link > tree[VIA_LINK, head]:
+                continue
+            tree[COST, head], tree[VIA_LINK, head], tree[VIA_NODE, head] = onward, link, node
+
+
+@compiled
+def nearest(graph: Graph, tree: Ints, end: int) -> int:
+    """The attachment of an end that the tree reaches at least cost, or -1 if it reaches none."""
+    best, best_cost = -1, UNREACHED
+    for place in range(graph.first_attachment[end], graph.first_attachment[end + 1]):
+        node = graph.attachment[place]
+        if tree[COST, node] < best_cost:
+            best, best_cost = node, tree[COST, node]
+    return best
+
+
+@compiled
+def _push(heap: Heap, place: int, cost: int, node: int) -> None:
+    while place and heap.cost[(place - 1) >> 1] > cost:
+        parent = (place - 1) >> 1
+        heap.cost[place], heap.node[place] = heap.cost[parent], heap.node[parent]
+        place = parent
+    heap.cost[place], heap.node[place] = cost, node
+
+
+@compiled
+def _replace_top(heap: Heap, size: int) -> None:
+    """Sift the entry just past the end of the heap down from the top."""
+    cost, node = heap.cost[size], heap.node[size]
+    place, child = 0, 1
+    while child < size:
+        if child + 1 < size and heap.cost[child + 1] < heap.cost[child]:
+            child += 1
+        if heap.cost[child] >= cost:
+            break
+        heap.cost[place], heap.node[place] = heap.cost[child], heap.node[child]
+        place, child = child, 2 * child + 1
+    heap.cost[place], heap.node[place] = cost, node
