@@ -1,0 +1,1 @@
+"""From a plan to switch tables as plain data, and the packet walker that checks them."""

@@ -1,0 +1,114 @@
+"""Collecting one switch's entries, and turning its steering into pointer groups."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from areaflip.dataplane.entries import (
+    Action,
+    FlipMode,
+    Flow,
+    Group,
+    Match,
+    Meter,
+    Resubmit,
+    SetField,
+    Table,
+    ToGroup,
+)
+from areaflip.dataplane.selector import RuleMaker
+from areaflip.dataplane.tables import SwitchTables
+from areaflip.model.errors import InputError
+
+SELECTOR_GROUP = 1
+FIRST_POINTER_GROUP = 2
+FIRST_PATH_GROUP = 1_000_001  # above every pointer, as a network has at most a million services
+DROP = 0
+"""In steering, stands for no group."""
+
+_TOP_PRIORITY = 0xFFFF
+_BURST_S = 0.1
+_MIN_BURST_KBITS = 50  # four full frames
+
+
+class SwitchBuilder:
+    def __init__(self, name: str, mode: FlipMode) -> None:
+        self.name, self._mode = name, mode
+        self.flows: list[Flow] = []
+        self._meters: list[Meter] = []
+        self._group_ids: dict[tuple[Action, ...], int] = {}
+        self._pointer_of: dict[bytes, int] = {}
+        self._steering: list[NDArray[np.int32]] = []
+
+    def meter(self, bandwidth_bps: int) -> int:
+        """Add a meter and return its ID."""
+        rate_kbps = -(-bandwidth_bps // 1000)
+        if rate_kbps >= 2**32:
+            raise InputError(f'a service at "{self.name}" is faster than any meter (4.29 Tbps)')
+        burst_kbits = max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S))
+        self._meters.append(Meter(len(self._meters) + 1, rate_kbps, burst_kbits))
+        return len(self._meters)
+
+    def group(self, *actions: Action) -> int:
+        """The ID of the group with these actions, which is added if it is new."""
+        return self._group_ids.setdefault(actions, FIRST_PATH_GROUP + len(self._group_ids))
+
+    def steer(self, group_ids: NDArray[np.int32]) -> tuple[Action, ...]:
+        """Actions that hand a packet to ``group_ids[row]`` in each configuration."""
+        if (group_ids == group_ids[0]).all():
+            return _bucket(int(group_ids[0]))
+        pointer = self._pointer_of.setdefault(group_ids.tobytes(), len(self._steering))
+        if pointer == len(self._steering):
+            self._steering.append(group_ids)
+        if self._mode is FlipMode.POINTERS:
+            return (ToGroup(FIRST_POINTER_GROUP + pointer),)
+        return SetField("reg0", pointer + 1), ToGroup(SELECTOR_GROUP)
+
+    def finish(self, recovery_ids: Sequence[int], rule_maker: RuleMaker) -> SwitchTables:
+        steering = np.array(self._steering, np.int32).reshape(-1, len(recovery_ids)).T
+        flows = self.flows
+        if self._mode is FlipMode.SELECTOR and self._steering:
+            versions = [_selector(recovery_id) for recovery_id in recovery_ids]
+            pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
+            flows = flows + self._select_flows(rule_maker)
+        else:
+            versions, pointers = _pointer_versions(steering)
+        kinds: dict[bytes, int] = {}
+        return SwitchTables(
+            groups=tuple(Group(number, actions) for actions, number in self._group_ids.items()),
+            meters=tuple(self._meters),
+            flows=tuple(flows),
+            versions=tuple(versions),
+            pointers=pointers,
+            behaviour=tuple(kinds.setdefault(row.tobytes(), len(kinds)) for row in steering),
+        )
+
+    def _select_flows(self, rule_maker: RuleMaker) -> list[Flow]:
+        flows = []
+        for pointer, group_ids in enumerate(self._steering):
+            for rank, rule in enumerate(rule_maker.rules(group_ids)):
+                match = [Match("reg0", pointer + 1)]
+                if rule.mask:
+                    match.append(Match("metadata", rule.value, rule.mask))
+                actions = _bucket(rule.choice)
+                flows.append(Flow(Table.SELECT, _TOP_PRIORITY - rank, tuple(match), actions))
+        return flows
+
+
+def _bucket(group_id: int) -> tuple[Action, ...]:
+    return () if group_id == DROP else (ToGroup(group_id),)
+
+
+def _selector(recovery_id: int) -> Group:
+    return Group(SELECTOR_GROUP, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
+
+
+def _pointer_versions(steering: NDArray[np.int32]) -> tuple[list[Group], NDArray[np.int32]]:
+    versions: list[Group] = []
+    pointers = np.empty(steering.shape, np.int32)
+    for pointer, column in enumerate(steering.T):
+        targets, which = np.unique(column, return_inverse=True)
+        pointers[:, pointer] = len(versions) + which
+        versions += (Group(FIRST_POINTER_GROUP + pointer, _bucket(t)) for t in targets.tolist())
+    return versions, pointers

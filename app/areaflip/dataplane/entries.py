@@ -1,0 +1,134 @@
+"""Flows, groups and meters as plain data. Each action is one OpenFlow 1.3 action."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+IPV4, ARP, IPV6, MPLS, VLAN = 0x0800, 0x0806, 0x86DD, 0x8847, 0x8100
+
+PAYLOAD_TYPES = (IPV4, IPV6, ARP)
+"""What a service carries. A pop must name the payload's type, so each has a label of its own."""
+
+VLAN_PRESENT = 0x1000
+"""Set in ``vlan_vid`` for a tagged frame. An untagged frame has ``vlan_vid`` 0."""
+
+MAX_GROUP_ID = 0xFFFFFF
+"""Higher group IDs are left to other apps on the same switches."""
+
+
+class FlipMode(str, Enum):
+    """How a head end picks a tunnel's LSP."""
+
+    POINTERS = "pointers"
+    SELECTOR = "selector"
+
+
+class Table(IntEnum):
+    PORTS = 0
+    LABELS = 1
+    SELECT = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class ToGroup:
+    group_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class PushVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class PopVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class PushMpls:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class PopMpls:
+    eth_type: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetMplsTtl:
+    ttl: int
+
+
+@dataclass(frozen=True, slots=True)
+class DecMplsTtl:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class SetField:
+    field: str
+    value: int
+
+
+@dataclass(frozen=True, slots=True)
+class Resubmit:
+    """Look the packet up in a table. An Open vSwitch extension, as is the field ``reg0``."""
+
+    table: Table
+
+
+Action = (
+    Output
+    | ToGroup
+    | PushVlan
+    | PopVlan
+    | PushMpls
+    | PopMpls
+    | SetMplsTtl
+    | DecMplsTtl
+    | SetField
+    | Resubmit
+)
+
+
+class Match(NamedTuple):
+    """A test of one field, under its OpenFlow name. Only ``metadata`` may have a mask."""
+
+    field: str
+    value: int
+    mask: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    table: Table
+    priority: int
+    match: tuple[Match, ...]
+    actions: tuple[Action, ...] = ()
+    meter_id: int | None = None
+    goto: Table | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """An indirect group. Its one bucket is an action set, so it can push only one label."""
+
+    group_id: int
+    actions: tuple[Action, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Meter:
+    """Drops what exceeds a rate."""
+
+    meter_id: int
+    rate_kbps: int
+    burst_kbits: int
+
+
+Entry = Flow | Group | Meter

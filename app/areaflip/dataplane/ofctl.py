@@ -1,0 +1,71 @@
+"""Entries in the text form that ``ovs-ofctl`` reads."""
+
+from areaflip.dataplane.entries import (
+    MPLS,
+    VLAN,
+    Action,
+    DecMplsTtl,
+    Entry,
+    Flow,
+    Group,
+    Match,
+    Meter,
+    Output,
+    PopMpls,
+    PopVlan,
+    PushMpls,
+    PushVlan,
+    Resubmit,
+    SetField,
+    SetMplsTtl,
+    ToGroup,
+)
+
+
+def entry_text(entry: Entry) -> str:
+    match entry:
+        case Flow():
+            steps = [f"meter:{entry.meter_id}"] if entry.meter_id else []
+            steps += map(_action_text, entry.actions)
+            steps += [f"goto_table:{entry.goto:d}"] if entry.goto else []
+            fields = [f"table={entry.table:d}", f"priority={entry.priority}"]
+            fields += map(_match_text, entry.match)
+            return f"{','.join(fields)},actions={','.join(steps) or 'drop'}"
+        case Group():
+            actions = ",".join(map(_action_text, entry.actions)) or "drop"
+            return f"group_id={entry.group_id},type=indirect,bucket=actions={actions}"
+        case Meter():
+            band = f"type=drop,rate={entry.rate_kbps},burst_size={entry.burst_kbits}"
+            return f"meter={entry.meter_id},kbps,burst,stats,bands={band}"
+
+
+def _match_text(match: Match) -> str:
+    if match.field == "vlan_vid":  # ovs-ofctl takes OpenFlow 1.3's "present" bit only in a TCI
+        return f"vlan_tci={match.value:#06x}/0x1fff"
+    if match.mask is not None:
+        return f"{match.field}={match.value:#x}/{match.mask:#x}"
+    return f"{match.field}={match.value:{'#06x' if match.field == 'eth_type' else 'd'}}"
+
+
+def _action_text(action: Action) -> str:
+    match action:
+        case Output(port):
+            return f"output:{port}"
+        case ToGroup(group_id):
+            return f"group:{group_id}"
+        case PushVlan():
+            return f"push_vlan:{VLAN:#06x}"
+        case PopVlan():
+            return "pop_vlan"
+        case PushMpls():
+            return f"push_mpls:{MPLS:#06x}"
+        case PopMpls(eth_type):
+            return f"pop_mpls:{eth_type:#06x}"
+        case SetMplsTtl(ttl):
+            return f"set_mpls_ttl({ttl})"
+        case DecMplsTtl():
+            return "dec_mpls_ttl"
+        case SetField(field, value):
+            return f"set_field:{value}->{field}"
+        case Resubmit(table):
+            return f"resubmit(,{table:d})"

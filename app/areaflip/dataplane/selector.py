@@ -1,0 +1,63 @@
+"""Squeezing "recovery ID -> choice" into a few masked matches.
+
+A route is usually taken whenever its own areas are up and every better route is cut. Listed best
+first, one rule a route says so: "these bits are clear". The table then grows with the number of
+distinct routes, and not with the number of patterns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from areaflip.dataplane.rowsets import first_row, rows_by_area, rows_by_value
+
+
+class Rule(NamedTuple):
+    """Takes ``choice`` for an ID with ``id & mask == value``, unless an earlier rule matched."""
+
+    value: int
+    mask: int
+    choice: int
+
+
+class RuleMaker:
+    def __init__(self, recovery_ids: tuple[int, ...], areas: int) -> None:
+        self._ids = recovery_ids
+        self._all = (1 << len(recovery_ids)) - 1
+        self._failed = rows_by_area(recovery_ids, areas)
+
+    def rules(self, column: NDArray[np.int32]) -> list[Rule]:
+        """Rules whose first match gives ``column[row]`` for the ID of every row.
+
+        Each rule starts as the exact ID of the first row still open, and gives up one bit after
+        another for as long as it catches no open row with another choice.
+
+        >>> RuleMaker((0, 1, 2, 3), areas=2).rules(np.array([7, 8, 7, 8]))
+        [Rule(value=0, mask=1, choice=7), Rule(value=0, mask=0, choice=8)]
+        """
+        rows_with, open_rows, rules = rows_by_value(column), self._all, []
+        while open_rows:
+            row = first_row(open_rows)
+            recovery_id, choice = self._ids[row], int(column[row])
+            mask, caught = self._widen(recovery_id, open_rows & ~rows_with[choice])
+            rules.append(Rule(recovery_id & mask, mask, choice))
+            open_rows &= ~caught
+        return rules
+
+    def _widen(self, recovery_id: int, forbidden: int) -> tuple[int, int]:
+        """A mask for an ID that keeps clear of the forbidden rows, and the rows it catches."""
+        # Tests for a failed area go first: earlier rules have usually made them needless.
+        areas = sorted(range(len(self._failed)), key=lambda area: not recovery_id >> area & 1)
+        agreeing = [
+            self._failed[area] if recovery_id >> area & 1 else ~self._failed[area] for area in areas
+        ]
+        caught_by_rest = [self._all]
+        for rows in reversed(agreeing[1:]):
+            caught_by_rest.append(caught_by_rest[-1] & rows)
+        mask, caught = 0, self._all
+        for area, rows, rest in zip(areas, agreeing, reversed(caught_by_rest), strict=True):
+            if caught & rest & forbidden:
+                mask |= 1 << area
+                caught &= rows
+        return mask, caught

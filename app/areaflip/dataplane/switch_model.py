@@ -1,0 +1,213 @@
+"""A model of one OpenFlow switch that runs a packet in all configurations at once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from areaflip.dataplane.entries import (
+    Action,
+    DecMplsTtl,
+    Flow,
+    Group,
+    Match,
+    Output,
+    PopMpls,
+    PopVlan,
+    PushMpls,
+    PushVlan,
+    Resubmit,
+    SetField,
+    SetMplsTtl,
+    Table,
+    ToGroup,
+)
+from areaflip.dataplane.packet import Mishandled, Packet
+from areaflip.dataplane.rowsets import rows_by_value
+from areaflip.dataplane.tables import SwitchTables
+
+ALL_ROWS = -1
+MAX_CHAIN = 64  # Open vSwitch's limit on nested groups and resubmits
+
+Actions = tuple[Action, ...]
+
+# An action set runs in this order, whatever order it was written in. The last three exclude
+# one another, and the first of them that is present wins.
+_SET_ORDER = (PopVlan, PopMpls, PushMpls, PushVlan, DecMplsTtl, SetMplsTtl, SetField)
+_SET_ENDINGS = (ToGroup, Output, Resubmit)
+
+
+class Result(NamedTuple):
+    """What a switch does with a packet while it is in one of some configurations."""
+
+    rows: int
+    port: int | None  # None: it drops the packet
+    packet: Packet
+    meter_id: int | None = None
+    fault: str | None = None
+
+
+class _Bucket(NamedTuple):
+    """A group's bucket in some rows. ``loads`` is set if it loads metadata, which varies by row."""
+
+    rows: int
+    actions: Actions
+    loads: "_Loads | None"
+
+
+class _Loads:
+    """The metadata that one group loads in each row."""
+
+    def __init__(self, rows_by_value: dict[int, int]) -> None:
+        self._rows_by_value = rows_by_value
+        self._matching: dict[Match, int] = {}
+
+    def matching(self, match: Match) -> int:
+        if match not in self._matching:
+            self._matching[match] = sum(
+                rows for value, rows in self._rows_by_value.items() if _holds(match, value)
+            )
+        return self._matching[match]
+
+
+class SwitchModel:
+    def __init__(self, tables: SwitchTables) -> None:
+        self.meters = {meter.meter_id: meter for meter in tables.meters}
+        self.forks: set[int] = set()  # each set of rows that has had a result of its own
+        self._tables = {table: _FlowTable(table, tables.flows) for table in Table}
+        self._buckets = {g.group_id: _buckets([(ALL_ROWS, g)]) for g in tables.groups}
+        versions: dict[int, list[tuple[int, Group]]] = {}
+        for column in tables.pointers.T:
+            for index, rows in rows_by_value(column).items():
+                group = tables.versions[index]
+                versions.setdefault(group.group_id, []).append((rows, group))
+        self._buckets |= {group_id: _buckets(each) for group_id, each in versions.items()}
+
+    def run(self, packet: Packet) -> list[Result]:
+        """Every result that a packet can have here, each with the configurations that give it."""
+        meter_id = None
+        try:
+            table: Table | None = Table.PORTS
+            while table is not None and (flow := self._tables[table].lookup(packet)):
+                if flow.meter_id is not None:
+                    meter_id = flow.meter_id
+                    if meter_id not in self.meters:
+                        raise Mishandled(f"uses meter {meter_id}, which does not exist")
+                for place, action in enumerate(flow.actions, 1):
+                    if isinstance(action, _SET_ENDINGS):
+                        if place < len(flow.actions) or flow.goto:
+                            raise Mishandled("sends the packet on and then uses it again")
+                        results = list(self._follow((action,), packet, ALL_ROWS, None, 0))
+                        self.forks.update(result.rows for result in results)
+                        return [result._replace(meter_id=meter_id) for result in results]
+                    packet = packet.after(action)
+                if flow.goto is not None and flow.goto <= table:
+                    raise Mishandled("goes back to an earlier table")
+                table = flow.goto
+        except Mishandled as fault:
+            return [Result(ALL_ROWS, None, packet, meter_id, str(fault))]
+        return [Result(ALL_ROWS, None, packet, meter_id)]
+
+    def _follow(
+        self, actions: Actions, packet: Packet, rows: int, loads: _Loads | None, depth: int
+    ) -> Iterator[Result]:
+        """Run actions to their end, through any groups and resubmits."""
+        try:
+            if depth > MAX_CHAIN:
+                raise Mishandled("has groups that point at each other in a loop")
+            for action in actions:
+                if isinstance(action, Output):
+                    if action.port == packet.in_port:  # a switch skips this without a word
+                        raise Mishandled("outputs to the port that the packet came in on")
+                    yield Result(rows, action.port, packet)
+                    return
+                if isinstance(action, ToGroup | Resubmit):
+                    for bucket in self._branches(action, packet, loads):
+                        if both := rows & bucket.rows:
+                            loaded = bucket.loads or loads
+                            yield from self._follow(bucket.actions, packet, both, loaded, depth + 1)
+                    return
+                packet = packet.after(action)
+        except Mishandled as fault:
+            yield Result(rows, None, packet, fault=str(fault))
+        else:
+            yield Result(rows, None, packet)
+
+    def _branches(
+        self, action: ToGroup | Resubmit, packet: Packet, loads: _Loads | None
+    ) -> list[_Bucket]:
+        if isinstance(action, ToGroup):
+            if action.group_id not in self._buckets:
+                raise Mishandled(f"uses group {action.group_id}, which does not exist")
+            return self._buckets[action.group_id]
+        rows_with: dict[Actions, int] = {}
+        open_rows = ALL_ROWS
+        for flow in self._tables[action.table].candidates(packet):
+            rows = open_rows
+            for match in flow.match:
+                if match.field == "metadata":
+                    rows &= loads.matching(match) if loads else ALL_ROWS * _holds(match, 0)
+            rows_with[flow.actions] = rows_with.get(flow.actions, 0) | rows
+            open_rows &= ~rows
+        rows_with[()] = rows_with.get((), 0) | open_rows
+        return [_Bucket(rows, actions, None) for actions, rows in rows_with.items()]
+
+
+def _buckets(versions: list[tuple[int, Group]]) -> list[_Bucket]:
+    """A group's versions, merging those that differ only in the metadata that they load."""
+    merged: dict[Actions, dict[int, int]] = {}
+    for rows, group in versions:
+        metadata, actions = 0, []
+        for action in _as_set(group.actions):
+            if isinstance(action, SetField) and action.field == "metadata":
+                metadata = action.value
+            else:
+                actions.append(action)
+        loads = merged.setdefault(tuple(actions), {})
+        loads[metadata] = loads.get(metadata, 0) | rows
+    return [
+        _Bucket(sum(loads.values()), actions, _Loads(loads) if any(loads) else None)
+        for actions, loads in merged.items()
+    ]
+
+
+def _holds(match: Match, value: int | None) -> bool:
+    return value is not None and match.value == (
+        value if match.mask is None else value & match.mask
+    )
+
+
+def _as_set(actions: Actions) -> Actions:
+    """A bucket's actions as a switch runs them: one of each kind, in a fixed order."""
+    last_of_kind = {(type(a), getattr(a, "field", None)): a for a in actions}.values()
+    changes = [a for kind in _SET_ORDER for a in last_of_kind if isinstance(a, kind)]
+    endings = [a for kind in _SET_ENDINGS for a in last_of_kind if isinstance(a, kind)]
+    return (*changes, *endings[:1])
+
+
+class _FlowTable:
+    """Finds matching flows with one hash lookup for each set of exactly matched fields."""
+
+    def __init__(self, table: Table, flows: tuple[Flow, ...]) -> None:
+        self._shapes: dict[tuple[str, ...], dict[tuple[int | None, ...], list[Flow]]] = {}
+        for flow in flows:
+            if flow.table == table:
+                exact = {m.field: m.value for m in flow.match if m.field != "metadata"}
+                shape = self._shapes.setdefault(tuple(exact), {})
+                shape.setdefault(tuple(exact.values()), []).append(flow)
+
+    def candidates(self, packet: Packet) -> list[Flow]:
+        """The flows that match in all but metadata, highest priority first."""
+        flows: list[Flow] = []
+        for fields, shape in self._shapes.items():
+            flows += shape.get(tuple(map(packet.field, fields)), ())
+        if len(flows) > 1:
+            flows.sort(key=lambda flow: -flow.priority)
+            if len({flow.priority for flow in flows}) < len(flows):
+                raise Mishandled("has two flows of one priority that both match")
+        return flows
+
+    def lookup(self, packet: Packet) -> Flow | None:
+        """The flow for a packet whose metadata is still 0."""
+        for flow in self.candidates(packet):
+            if all(_holds(match, 0) for match in flow.match if match.field == "metadata"):
+                return flow
+        return None
