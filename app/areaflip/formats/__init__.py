@@ -1,0 +1,1 @@
+"""Reading and writing files: networks, plans, imports and exports."""

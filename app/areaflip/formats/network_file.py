@@ -1,0 +1,108 @@
+"""Reading a network file: text, then shape, then references, then wiring."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from areaflip.formats.document import Document
+from areaflip.formats.files import decode, read_bytes
+from areaflip.formats.references import area_order, check_references
+from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec, explain
+from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
+from areaflip.model.errors import InputError, counted
+from areaflip.model.network import Link, Network, Node, Service, Site
+
+Warn = Callable[[str], None]
+
+_FALLBACK = DefaultsSpec.model_validate({"capacity": "10 Gbps", "delay": "1 ms"})
+
+
+def read_network(path: Path, warn: Warn | None = None) -> Network:
+    return parse_network(decode(read_bytes(path), str(path)), str(path), warn)
+
+
+def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
+    """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
+    document = Document(text, source)
+    if document.data is None:
+        raise InputError(f'{source}:1: the file is empty. A network needs at least "nodes"')
+    version = document.data.get("version") if isinstance(document.data, dict) else None
+    if isinstance(version, str) and version.isdecimal() and float(version) > VERSION:
+        message = f"the file has version {version}, and this areaflip reads up to {VERSION}"
+        raise document.error([(("version",), f"{message}. Upgrade areaflip")])
+    try:
+        spec = NetworkSpec.model_validate(document.data)
+    except ValidationError as error:
+        raise document.error(explain(error)) from None
+    if problems := check_references(spec):
+        raise document.error(problems)
+    wiring = Wiring(spec)
+    if wiring.problems:
+        raise document.error(wiring.problems)
+    if warn:
+        for warning in _warnings(spec):
+            warn(f"{source}: {warning}")
+    return _build(spec, wiring)
+
+
+def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
+    nodes = tuple(
+        Node(name, n.area, wiring.dpid(n.dpid, FIRST_NODE_DPID), n.lat, n.lon, n.tags)
+        for name, n in spec.nodes.items()
+    )
+    links = tuple(
+        Link(
+            wiring.cable(link.ends, link.ports),
+            _first(link.capacity, spec.defaults.capacity, _FALLBACK.capacity),
+            _first(link.delay, spec.defaults.delay, _FALLBACK.delay),
+        )
+        for link in spec.links
+    )
+    sites = tuple(
+        Site(
+            name,
+            wiring.dpid(site.dpid, FIRST_SITE_DPID),
+            tuple(
+                wiring.uplink(name, node, site.ports[index] if site.ports else None)
+                for index, node in enumerate(site.attach)
+            ),
+        )
+        for name, site in spec.sites.items()
+    )
+    services = tuple(
+        Service(
+            name,
+            (wiring.access(entry, 0, copy), wiring.access(entry, 1, copy)),
+            entry.bandwidth,
+            entry.max_delay,
+            entry.priority,
+            entry.protection,
+        )
+        for entry in spec.services
+        for copy, name in enumerate(entry.names())
+    )
+    most, layers = spec.recovery.max_failed_areas, spec.recovery.layers
+    layer_settings = layers.model_dump(exclude_none=True) if layers else None
+    return Network(spec.name, area_order(spec), nodes, links, sites, services, most, layer_settings)
+
+
+def _first(*values: int | None) -> int:
+    return next(value for value in values if value is not None)
+
+
+def _warnings(spec: NetworkSpec) -> list[str]:
+    warnings = []
+    for key, assumed in (("capacity", "10 Gbps"), ("delay", "1 ms")):
+        bare = sum(getattr(link, key) is None for link in spec.links)
+        if bare and getattr(spec.defaults, key) is None:
+            warnings.append(
+                f"assuming {assumed} for {counted(bare, 'link')} without a {key}. "
+                f'Set "defaults: {{{key}: ...}}" to choose'
+            )
+    if spec.recovery.layers or any(service.protection != "none" for service in spec.services):
+        warnings.append(
+            '"protection" and "layers" have no effect in this release; '
+            "area recovery covers every service"
+        )
+    return warnings

@@ -1,0 +1,136 @@
+"""The plan file: a zip archive of two JSON documents and two raw arrays (docs/plan-file.md)."""
+
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, NonNegativeInt, ValidationError
+
+from areaflip.formats.files import write_atomically
+from areaflip.formats.network_file import parse_network
+from areaflip.formats.network_writer import network_document
+from areaflip.model.errors import InputError
+from areaflip.model.network import Network
+from areaflip.model.plan import Plan, Reason, Route
+
+FORMAT = "areaflip-plan"
+VERSION = 1
+_MAX_JSON_BYTES = 2**30
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+
+
+class _Header(BaseModel):
+    format: str
+    version: int
+
+
+class _Manifest(_Header):
+    recovery_ids: tuple[NonNegativeInt, ...]
+    routes: list[tuple[str, tuple[NonNegativeInt, ...]]]
+
+
+def is_plan(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def write_plan(plan: Plan, path: Path) -> None:
+    write_atomically(path, plan_bytes(plan))
+
+
+def plan_bytes(plan: Plan) -> bytes:
+    """The file's content. It holds no time, host or path, so equal plans give equal bytes."""
+    manifest = _Manifest(
+        format=FORMAT,
+        version=VERSION,
+        recovery_ids=plan.recovery_ids,
+        routes=[(route.nodes[0], route.links) for route in plan.routes],
+    )
+    # One service's choices are nearly all alike, so they compress best side by side.
+    members = {
+        "plan.json": manifest.model_dump_json().encode(),
+        "network.json": json.dumps(network_document(plan.network)).encode(),
+        "choices.i32": plan.choices.T.astype("<i4", copy=False).tobytes(),
+        "held.bits": np.packbits(plan.held.T).tobytes(),
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def parse_plan(data: bytes, source: str) -> Plan:
+    """The plan in a file's content. Raises InputError if it is damaged or from a later release."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _read_archive(archive, source)
+    except ValidationError as error:
+        cause = "plan.json: " + error.errors()[0]["msg"]
+    except zipfile.BadZipFile as error:
+        cause = "it is cut short" if "not a zip" in str(error) else str(error)
+    except _DAMAGE as error:
+        cause = str(error) or "it is cut short"
+    raise InputError(f'{source}: not a sound plan file ({cause}). Run "areaflip plan" again')
+
+
+def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
+    text = _member(archive, "plan.json", _MAX_JSON_BYTES)
+    header = _Header.model_validate_json(text)
+    if header.format != FORMAT:
+        raise ValueError(f'its format is "{header.format}"')
+    if header.version > VERSION:
+        raise InputError(
+            f"{source}: the plan has version {header.version}, and this areaflip reads up to "
+            f"{VERSION}. Upgrade areaflip"
+        )
+    manifest = _Manifest.model_validate_json(text)
+    network_text = _member(archive, "network.json", _MAX_JSON_BYTES).decode()
+    network = parse_network(network_text, f"{source}(network.json)")
+    ids = manifest.recovery_ids
+    if ids[:1] != (0,) or list(ids) != sorted(set(ids)) or ids[-1] >> len(network.areas):
+        raise ValueError("its recovery IDs do not fit its areas")
+
+    shape, cells = (len(network.services), len(ids)), len(network.services) * len(ids)
+    choices = np.frombuffer(_member(archive, "choices.i32", 4 * cells), "<i4")
+    bits = np.frombuffer(_member(archive, "held.bits", (cells + 7) // 8), np.uint8)
+    if len(choices) != cells or 8 * len(bits) < cells:
+        raise ValueError("an array is too short")
+    if cells and not min(Reason) <= choices.min() <= choices.max() < len(manifest.routes):
+        raise ValueError("a choice names no route")
+    plan = Plan(
+        network,
+        ids,
+        tuple(_route(network, start, links) for start, links in manifest.routes),
+        np.ascontiguousarray(choices.reshape(shape).T, np.int32),
+        np.ascontiguousarray(np.unpackbits(bits, count=cells).reshape(shape).T, np.bool_),
+    )
+    _check_route_ends(plan)
+    return plan
+
+
+def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
+    if name not in archive.namelist():
+        raise ValueError(f"{name} is missing")
+    if archive.getinfo(name).file_size > most_bytes:
+        raise ValueError(f"{name} is too long")
+    return archive.read(name)
+
+
+def _route(network: Network, start: str, links: tuple[int, ...]) -> Route:
+    try:
+        return Route.along(network, start, links)
+    except (LookupError, ValueError):
+        raise ValueError("a route does not follow the network's links") from None
+
+
+def _check_route_ends(plan: Plan) -> None:
+    attachments = plan.network.attachments
+    for service, column in zip(plan.network.services, plan.choices.T, strict=True):
+        first, second = (attachments[end] for end in service.ends)
+        for choice in set(column.tolist()).difference(Reason):
+            nodes = plan.routes[choice].nodes
+            if nodes[0] not in first or nodes[-1] not in second:
+                raise ValueError(f'a route of "{service.name}" does not join its ends')

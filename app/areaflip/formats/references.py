@@ -1,0 +1,107 @@
+"""Checks that the names in a network file refer to things that exist, and to one each."""
+
+from collections.abc import Collection, Iterator
+
+from areaflip.formats.document import Place, Problem
+from areaflip.formats.schema import MAX_SERVICES, NetworkSpec
+from areaflip.model.errors import did_you_mean
+from areaflip.model.network import MAX_AREAS, MAX_VLAN
+
+_MAX_SUGGESTIONS = 50  # each compares a name with all others
+
+
+def check_references(spec: NetworkSpec) -> list[Problem]:
+    checker = _Checker(spec)
+    return [*checker.areas(), *checker.links(), *checker.sites(), *checker.services()]
+
+
+def area_order(spec: NetworkSpec) -> tuple[str, ...]:
+    """The areas as listed, else in order of first use."""
+    used = (node.area for node in spec.nodes.values())
+    return tuple(dict.fromkeys(used if spec.areas is None else spec.areas))
+
+
+class _Checker:
+    def __init__(self, spec: NetworkSpec) -> None:
+        self._spec = spec
+        self._suggestions_left = _MAX_SUGGESTIONS
+
+    def areas(self) -> Iterator[Problem]:
+        areas = area_order(self._spec)
+        if len(areas) > MAX_AREAS:
+            place = ("areas" if self._spec.areas else "nodes",)
+            yield place, f"there are {len(areas)} areas, and the limit is {MAX_AREAS}"
+            return
+        used = {node.area for node in self._spec.nodes.values()}
+        yield from _repeats(("areas",), self._spec.areas or [], "areas lists")
+        for index, area in enumerate(self._spec.areas or []):
+            if area not in used:
+                yield ("areas", index), f'area "{area}" has no node. Give it one, or remove it'
+        for name, node in self._spec.nodes.items():
+            yield from self._known(
+                ("nodes", name, "area"), f'node "{name}"', "area", node.area, areas
+            )
+
+    def links(self) -> Iterator[Problem]:
+        for index, link in enumerate(self._spec.links):
+            yield from self._ends(("links", index, "ends"), "link", link.ends, self._spec.nodes)
+
+    def sites(self) -> Iterator[Problem]:
+        for name, site in self._spec.sites.items():
+            subject, place = f'site "{name}"', ("sites", name, "attach")
+            if name in self._spec.nodes:
+                yield ("sites", name), f"{subject} has the name of a node. Rename one of them"
+            for index, node in enumerate(site.attach):
+                yield from self._known((*place, index), subject, "node", node, self._spec.nodes)
+            yield from _repeats(place, site.attach, f"{subject} attaches to")
+            if site.ports is not None and len(site.ports) != len(site.attach):
+                yield (
+                    ("sites", name, "ports"),
+                    f"{subject} needs one [site port, node port] for each attachment",
+                )
+
+    def services(self) -> Iterator[Problem]:
+        switches = self._spec.nodes.keys() | self._spec.sites.keys()
+        names: set[str] = set()
+        total = 0
+        for index, service in enumerate(self._spec.services):
+            subject, place = f'service "{service.name}"', ("services", index)
+            if (total := total + service.count) > MAX_SERVICES:
+                yield place, f"{subject} takes the network past {MAX_SERVICES:,} services"
+                return
+            yield from self._ends((*place, "ends"), subject, service.ends, switches)
+            if taken := names.intersection(own := service.names()):
+                yield place, f'there is already a service named "{min(taken)}"'
+            names.update(own)
+            if service.vlan and max(service.vlan) + service.count - 1 > MAX_VLAN:
+                yield place, f"{subject} counts its VLANs up past {MAX_VLAN}"
+            if service.ports and not service.vlan and service.count > 1:
+                yield place, f'{subject} puts {service.count} services on one port. Add a "vlan"'
+
+    def _ends(
+        self, place: Place, subject: str, ends: list[str], known: Collection[str]
+    ) -> Iterator[Problem]:
+        kind = "node" if subject == "link" else "node or site"
+        for side, end in enumerate(ends):
+            if subject == "link" and end in self._spec.sites and end not in known:
+                yield place, f'link names the site "{end}". Join a site to nodes with "attach"'
+            else:
+                yield from self._known((*place, side), subject, kind, end, known)
+        if ends[0] == ends[1]:
+            yield place, f'{subject} has "{ends[0]}" at both ends'
+
+    def _known(
+        self, place: Place, subject: str, kind: str, name: str, known: Collection[str]
+    ) -> Iterator[Problem]:
+        if name not in known:
+            self._suggestions_left -= 1
+            advice = did_you_mean(name, sorted(known)) if self._suggestions_left > 0 else ""
+            yield place, f'{subject} names the {kind} "{name}", which is not defined.{advice}'
+
+
+def _repeats(place: Place, names: list[str], lead: str) -> Iterator[Problem]:
+    seen = set()
+    for index, name in enumerate(names):
+        if name in seen:
+            yield (*place, index), f'{lead} "{name}" twice'
+        seen.add(name)
