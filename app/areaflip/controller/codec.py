@@ -1,0 +1,107 @@
+"""Entries as OpenFlow 1.3 bytes, through the framework's own message classes."""
+
+from typing import Any
+
+from areaflip.controller.framework import Framework
+from areaflip.dataplane import entries as e
+
+_ONF_BUNDLE_ID = 0xAF
+
+
+class Codec:
+    def __init__(self, framework: Framework) -> None:
+        self.ofproto: Any = framework.module("ofproto.ofproto_v1_3")
+        self.parser: Any = framework.module("ofproto.ofproto_v1_3_parser")
+        # Messages need a datapath only for its version, so they can be built before one connects.
+        protocol = framework.module("ofproto.ofproto_protocol")
+        self.datapath = protocol.ProtocolDesc(self.ofproto.OFP_VERSION)
+
+    def request(self, kind: str, xid: int, **fields: Any) -> bytes:
+        """A message by the name of its class, such as ``OFPEchoRequest``."""
+        return serialize(getattr(self.parser, kind)(self.datapath, **fields), xid)
+
+    def add(self, entry: e.Entry, cookie: int) -> Any:
+        ofproto, parser = self.ofproto, self.parser
+        match entry:
+            case e.Group():
+                return self._group_mod(entry, ofproto.OFPGC_ADD)
+            case e.Meter(meter_id, rate_kbps, burst_kbits):
+                flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
+                bands = [parser.OFPMeterBandDrop(rate_kbps, burst_kbits)]
+                return parser.OFPMeterMod(self.datapath, ofproto.OFPMC_ADD, flags, meter_id, bands)
+            case e.Flow():
+                return self._flow_mod(entry, cookie)
+
+    def modify(self, group: e.Group) -> Any:
+        return self._group_mod(group, self.ofproto.OFPGC_MODIFY)
+
+    def in_bundle(self, message: Any) -> Any:
+        flags = self.ofproto.ONF_BF_ATOMIC
+        return self.parser.ONFBundleAddMsg(self.datapath, _ONF_BUNDLE_ID, flags, message, [])
+
+    def bundle_control(self, step: str, xid: int) -> bytes:
+        """``step`` is OPEN, COMMIT or DISCARD."""
+        return self.request(
+            "ONFBundleCtrlMsg",
+            xid,
+            bundle_id=_ONF_BUNDLE_ID,
+            type_=getattr(self.ofproto, f"ONF_BCT_{step}_REQUEST"),
+            flags=self.ofproto.ONF_BF_ATOMIC,
+            properties=[],
+        )
+
+    def _group_mod(self, group: e.Group, command: int) -> Any:
+        bucket = self.parser.OFPBucket(actions=[self._action(a) for a in group.actions])
+        kind = self.ofproto.OFPGT_INDIRECT
+        return self.parser.OFPGroupMod(self.datapath, command, kind, group.group_id, [bucket])
+
+    def _flow_mod(self, flow: e.Flow, cookie: int) -> Any:
+        parser, instructions = self.parser, []
+        if flow.meter_id:
+            instructions.append(parser.OFPInstructionMeter(flow.meter_id))
+        if actions := [self._action(action) for action in flow.actions]:
+            apply = self.ofproto.OFPIT_APPLY_ACTIONS
+            instructions.append(parser.OFPInstructionActions(apply, actions))
+        if flow.goto:
+            instructions.append(parser.OFPInstructionGotoTable(flow.goto))
+        fields = {
+            name: value if mask is None else (value, mask) for name, value, mask in flow.match
+        }
+        return parser.OFPFlowMod(
+            self.datapath,
+            cookie=cookie,
+            table_id=flow.table,
+            priority=flow.priority,
+            match=parser.OFPMatch(**fields),
+            instructions=instructions,
+        )
+
+    def _action(self, action: e.Action) -> Any:
+        parser = self.parser
+        match action:
+            case e.Output(port):
+                return parser.OFPActionOutput(port)
+            case e.ToGroup(group_id):
+                return parser.OFPActionGroup(group_id)
+            case e.PushVlan():
+                return parser.OFPActionPushVlan(e.VLAN)
+            case e.PopVlan():
+                return parser.OFPActionPopVlan()
+            case e.PushMpls():
+                return parser.OFPActionPushMpls(e.MPLS)
+            case e.PopMpls(eth_type):
+                return parser.OFPActionPopMpls(eth_type)
+            case e.SetMplsTtl(ttl):
+                return parser.OFPActionSetMplsTtl(ttl)
+            case e.DecMplsTtl():
+                return parser.OFPActionDecMplsTtl()
+            case e.SetField(field, value):
+                return parser.OFPActionSetField(**{field: value})
+            case e.Resubmit(table):
+                return parser.NXActionResubmitTable(table_id=table)
+
+
+def serialize(message: Any, xid: int) -> bytes:
+    message.set_xid(xid)
+    message.serialize()
+    return bytes(message.buf)

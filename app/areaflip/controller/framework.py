@@ -1,0 +1,66 @@
+"""The one door to Ryu and os-ken, which have the same modules under different names."""
+
+import importlib
+import importlib.util
+import warnings
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+from areaflip.model.errors import InputError
+
+_PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
+
+
+@dataclass(frozen=True)
+class Framework:
+    name: str
+
+    def module(self, path: str) -> ModuleType:
+        """A module by its path inside the framework, such as ``lib.hub``."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return importlib.import_module(f"{_PACKAGES[self.name]}.{path}")
+
+    @property
+    def app_class(self) -> Any:
+        manager = self.module("base.app_manager")
+        return manager.RyuApp if self.name == "ryu" else manager.OSKenApp
+
+
+_started: Framework | None = None
+
+
+def is_installed(name: str) -> bool:
+    return importlib.util.find_spec(_PACKAGES[name]) is not None
+
+
+def choose(name: str | None) -> Framework:
+    """The framework of that name. Without a name, Ryu if it is installed and else os-ken."""
+    name = name or ("ryu" if is_installed("ryu") else "os-ken")
+    if not is_installed(name):
+        advice = "scripts/setup installs it" if name == "ryu" else 'Run "pip install os-ken"'
+        raise InputError(f"{name} is not installed. {advice}")
+    return Framework(name)
+
+
+def start(name: str | None) -> Framework:
+    """Make this process the framework's. Call it before anything makes sockets or threads."""
+    global _started
+    _started = choose(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # eventlet announces its own retirement
+        if _started.name == "ryu":
+            import eventlet.wsgi
+
+            # Ryu 4.34 imports this name, which eventlet dropped in 0.30.3.
+            vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
+        if patch := getattr(_started.module("lib.hub"), "patch", None):
+            patch(thread=True)
+    return _started
+
+
+def current() -> Framework:
+    if _started is None:
+        raise RuntimeError("call framework.start() before importing the app")
+    return _started

@@ -1,0 +1,39 @@
+"""The controller's log of flips and readiness. It is written after the fact, to delay nothing."""
+
+import logging
+
+from areaflip.controller.core import Controller
+from areaflip.model.errors import counted
+
+log = logging.getLogger("areaflip")
+
+
+class Journal:
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self._announced = 0
+        self._unconfirmed: set[int] = set()
+        self._was_ready = False
+
+    def write_news(self) -> None:
+        controller = self._controller
+        for flip in controller.flips:
+            if flip.number > self._announced:
+                self._announced = flip.number
+                self._unconfirmed.add(flip.number)
+                areas = ", ".join(controller.plan.network.failed_areas(flip.to_id)) or "no area"
+                log.info(
+                    "recovery ID %d -> %d (%s): avoiding %s",
+                    flip.from_id,
+                    flip.to_id,
+                    flip.cause,
+                    areas,
+                )
+            if flip.number in self._unconfirmed and flip.confirmed_at is not None:
+                self._unconfirmed.remove(flip.number)
+                took_ms = 1000 * (flip.confirmed_at - flip.decided_at)
+                switches = counted(flip.switches, "switch")
+                log.info("recovery ID %d confirmed by %s in %.1f ms", flip.to_id, switches, took_ms)
+        if not self._was_ready and not controller.unconfirmed():
+            self._was_ready = True
+            log.info("ready: %s hold their tables", counted(len(controller.sessions), "switch"))

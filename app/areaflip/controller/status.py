@@ -1,0 +1,48 @@
+"""The controller's state as the JSON of ``GET /api/v1/status``."""
+
+from typing import Any
+
+from areaflip.controller.core import Controller, Flip
+
+
+def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
+    """``epoch_offset_s`` turns the controller's clock into Unix time."""
+    plan, sessions = controller.plan, controller.sessions
+    network = plan.network
+    unconfirmed = controller.unconfirmed()
+    served = int((plan.choices[controller.row] >= 0).sum())
+    return {
+        "ready": not unconfirmed,
+        "recovery_id": controller.recovery_id,
+        "failed_areas": network.failed_areas(controller.failed.bits),
+        "drained_areas": network.failed_areas(controller.drained),
+        "network": network.name,
+        "flip_modes": sorted({session.mode.value for session in sessions.values()}),
+        "services": {"total": len(network.services), "served": served},
+        "switches": {
+            "total": len(network.dpids),
+            "connected": len(sessions),
+            "silent": sorted(sessions.keys() - controller.evidence.responsive),
+            "unconfirmed": unconfirmed,
+            "errors": {name: session.error for name, session in sessions.items() if session.error},
+        },
+        "ports_down": sorted(controller.evidence.down_since),
+        "openflow_errors": controller.openflow_errors,
+        "flips": [_flip(flip, epoch_offset_s) for flip in controller.flips],
+    }
+
+
+def _flip(flip: Flip, epoch_offset_s: float) -> dict[str, Any]:
+    times = {
+        "first_evidence_at": flip.first_evidence_at,
+        "decided_at": flip.decided_at,
+        "confirmed_at": flip.confirmed_at,
+    }
+    return {
+        "number": flip.number,
+        "from_id": flip.from_id,
+        "to_id": flip.to_id,
+        "cause": flip.cause,
+        "switches": flip.switches,
+        "waiting_for": sorted(flip.waiting_for),
+    } | {key: None if at is None else at + epoch_offset_s for key, at in times.items()}
