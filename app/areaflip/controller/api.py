@@ -12,7 +12,7 @@ from areaflip.controller.address import is_loopback
 from areaflip.controller.core import DrainRefused
 from areaflip.model.errors import AreaflipError
 
-MAX_BODY_BYTES = 64 * 1024
+_MAX_BODY_BYTES = 64 * 1024
 
 _Reply = tuple[dict[str, Any], int]
 
@@ -33,7 +33,7 @@ class _FlipRequest(BaseModel):
 
 def make_api(operations: Operations, token: str) -> Flask:
     api = Flask("areaflip", static_folder=None)
-    api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
+    api.config["MAX_CONTENT_LENGTH"] = _MAX_BODY_BYTES
 
     @api.before_request
     def authorize() -> None:

@@ -131,7 +131,8 @@ class Controller:
     ) -> m.Outgoing:
         """Treat areas as failed on an operator's word, or stop doing so."""
         network = self.plan.network
-        drained = self.drained & ~network.recovery_id(release) | network.recovery_id(drain)
+        added, released = (network.recovery_id(network.named_areas(w)) for w in (drain, release))
+        drained = self.drained & ~released | added
         if drained & ~self.drained:
             row = self.plan.row(drained | self.failed.bits)
             up_before, up_after = (

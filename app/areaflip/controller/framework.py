@@ -2,6 +2,8 @@
 
 import importlib
 import importlib.util
+import io
+import socket
 import warnings
 from dataclasses import dataclass
 from types import ModuleType
@@ -10,6 +12,7 @@ from typing import Any
 from areaflip.model.errors import InputError
 
 _PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
+_HTTP_TIMEOUT_S = 30
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,24 @@ class Framework:
     def app_class(self) -> Any:
         manager = self.module("base.app_manager")
         return manager.RyuApp if self.name == "ryu" else manager.OSKenApp
+
+    @property
+    def is_green(self) -> bool:
+        """Whether apps run on eventlet's green threads, and not on the system's."""
+        return getattr(self.module("lib.hub"), "HUB_TYPE", None) == "eventlet"
+
+    def serve_http(self, listener: socket.socket, app: Any) -> None:
+        """Serve a WSGI app for ever, on the kind of thread that can talk to the framework's apps."""
+        if self.is_green:
+            import eventlet.wsgi
+
+            eventlet.wsgi.server(
+                listener, app, log_output=False, log=io.StringIO(), socket_timeout=_HTTP_TIMEOUT_S
+            )
+        else:
+            import waitress
+
+            waitress.serve(app, sockets=[listener], channel_timeout=_HTTP_TIMEOUT_S, _quiet=True)
 
 
 _started: Framework | None = None
@@ -55,8 +76,8 @@ def start(name: str | None) -> Framework:
 
             # Ryu 4.34 imports this name, which eventlet dropped in 0.30.3.
             vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
-        if patch := getattr(_started.module("lib.hub"), "patch", None):
-            patch(thread=True)
+        if _started.is_green:
+            _started.module("lib.hub").patch(thread=False)  # as ryu-manager does
     return _started
 
 

@@ -8,11 +8,10 @@ import socket
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from waitress.server import create_server
 
 from areaflip.controller import framework
 from areaflip.controller.address import Address
-from areaflip.controller.api import MAX_BODY_BYTES, make_api
+from areaflip.controller.api import make_api
 from areaflip.controller.app import AreaflipApp, hub
 from areaflip.controller.codec import Codec
 from areaflip.controller.core import Controller
@@ -44,17 +43,13 @@ def serve(plan: Plan, settings: Settings) -> NoReturn:
     modes = [settings.mode] if settings.mode else [FlipMode.SELECTOR, FlipMode.POINTERS]
     tables = {mode: compile_tables(plan, mode) for mode in modes}
     wire = Wire(Codec(framework.current()), tables)
-    for (
-        switch
-    ) in plan.network.dpids:  # any other mode is encoded when a switch turns out to need it
+    # Any other mode is encoded when a switch turns out to need it.
+    for switch in plan.network.dpids:
         wire.prepare(modes[0], switch)
     controller = Controller(plan, tables, settings.wait_to_restore_s)
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
     app = _start_apps(Address(openflow_host, settings.listen.port), settings, controller, wire)
-    api = create_server(
-        make_api(app, settings.token), sockets=[api_socket], max_request_body_size=MAX_BODY_BYTES
-    )
     log.info(
         "%s on %s: OpenFlow on %s, API on http://%s",
         *(plan.network.name, framework.current().name, settings.listen, settings.api),
@@ -62,7 +57,7 @@ def serve(plan: Plan, settings: Settings) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         # os-ken's threads cannot be stopped, and there is nothing to save or undo.
         signal.signal(number, lambda *_: os._exit(0))
-    api.run()
+    framework.current().serve_http(api_socket, make_api(app, settings.token))
     os._exit(1)
 
 

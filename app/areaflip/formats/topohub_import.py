@@ -4,9 +4,8 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from math import cos, radians
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -21,8 +20,7 @@ _MOST_AREAS_IN_FULL = 12
 _MOST_FAILED_BEYOND = 3
 
 
-@dataclass(frozen=True)
-class Imported:
+class Imported(NamedTuple):
     document: dict[str, Any]
     notes: list[str]  # what was assumed on the way
 

@@ -1,6 +1,6 @@
 """A network: its areas, switches, links and services, with every port and VLAN settled."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +9,16 @@ from areaflip.model.errors import InputError, did_you_mean
 
 MAX_AREAS = 48
 MAX_VLAN = 4094
+
+
+def split_names(words: Iterable[str], known: Container[str]) -> list[str]:
+    """Names from words such as "1,3". A word that is a known name keeps its commas.
+
+    >>> split_names(["1, 3,", "Paris, Texas"], {"Paris, Texas"})
+    ['1', '3', 'Paris, Texas']
+    """
+    parts = ([word] if word in known else map(str.strip, word.split(",")) for word in words)
+    return [name for names in parts for name in names if name]
 
 
 class Port(NamedTuple):
@@ -132,6 +142,10 @@ class Network:
                 raise InputError(f'{self.name} has no area "{area}".{advice}')
             recovery_id |= 1 << self.areas.index(area)
         return recovery_id
+
+    def named_areas(self, words: Iterable[str]) -> list[str]:
+        """The areas that a user's words name, in the network's order."""
+        return self.failed_areas(self.recovery_id(split_names(words, self.areas)))
 
     def failed_areas(self, recovery_id: int) -> list[str]:
         """The areas whose bits are set in an ID."""

@@ -1,0 +1,40 @@
+"""The status document, for a person."""
+
+from typing import Any
+
+from areaflip.model.errors import counted
+
+_NAMES_SHOWN = 8
+
+
+def status_lines(status: dict[str, Any]) -> list[str]:
+    switches, services = status["switches"], status["services"]
+    ports_down = [f"{switch}:{number}" for switch, number in status["ports_down"]]
+    rows = {
+        "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
+        "Recovery ID": str(status["recovery_id"]),
+        "Failed areas": ", ".join(status["failed_areas"]) or "none",
+        "Drained areas": ", ".join(status["drained_areas"]),
+        "Services": f"{services['served']:,} of {services['total']:,} served",
+        "Switches": f"{switches['connected']:,} of {switches['total']:,} connected",
+        "Silent": _some(switches["silent"]),
+        "Waiting for": _some(switches["unconfirmed"]),
+        "Ports down": _some(ports_down),
+        "Controller": ", ".join([status["framework"], *status["flip_modes"]]),
+        "Last flip": _flip(status["flips"][-1]) if status["flips"] else "",
+    }
+    lines = [f"{label:<15}{text}" for label, text in rows.items() if text]
+    return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
+
+
+def _flip(flip: dict[str, Any]) -> str:
+    change = f"{flip['from_id']} -> {flip['to_id']} ({flip['cause']})"
+    if flip["confirmed_at"] is None:
+        return f"{change}, not yet confirmed by {_some(flip['waiting_for'])}"
+    took_ms = 1000 * (flip["confirmed_at"] - flip["decided_at"])
+    return f"{change}, confirmed by {counted(flip['switches'], 'switch')} in {took_ms:.1f} ms"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if names[_NAMES_SHOWN:] else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more

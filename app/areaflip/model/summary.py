@@ -1,0 +1,24 @@
+"""A plan in a few numbers."""
+
+from dataclasses import dataclass
+
+from areaflip.model.plan import Plan, Reason
+
+
+@dataclass(frozen=True)
+class Summary:
+    patterns: int
+    services: int
+    routes: int
+    served_when_healthy: int
+    unserved: dict[str, int]  # pairs of a service and a pattern, by reason
+
+
+def summarize(plan: Plan) -> Summary:
+    return Summary(
+        patterns=len(plan.recovery_ids),
+        services=len(plan.network.services),
+        routes=len(plan.routes),
+        served_when_healthy=int((plan.choices[0] >= 0).sum()),
+        unserved={str(reason): int((plan.choices == reason.value).sum()) for reason in Reason},
+    )
