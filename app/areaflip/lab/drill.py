@@ -1,0 +1,115 @@
+"""A drill: traffic, a disaster and its repair, held against what the plan says."""
+
+import time
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from areaflip.lab.forecast import Forecast
+from areaflip.lab.lab import Lab, Status
+from areaflip.lab.stream import Loss
+from areaflip.lab.traffic import Traffic, roll_call
+from areaflip.lab.waiting import TimedOut
+from areaflip.model.errors import counted
+
+_HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
+_WARM_UP_S = 0.5
+_DETECTION_TIMEOUT_S = 15.0
+_NAMES_SHOWN = 5
+
+
+@dataclass
+class Outcome:
+    """What was measured. Services are indices, and times are Unix time."""
+
+    forecast: Forecast
+    failed_at: float = 0.0
+    status: Status = field(default_factory=dict)  # during the disaster
+    flips: list[Status] = field(default_factory=list)
+    losses: dict[int, Loss] = field(default_factory=dict)  # of the timed services
+    interval_s: float | None = None  # the mean time between one service's packets
+    up: set[int] = field(default_factory=set)  # during the disaster
+    repair_s: float | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+def drill(lab: Lab, areas: Sequence[str], timed: Collection[int]) -> Outcome:
+    """Destroy areas of a healthy lab and repair them, timing the outage of some services."""
+    return _Drill(lab, areas, timed).run()
+
+
+class _Drill:
+    def __init__(self, lab: Lab, areas: Sequence[str], timed: Collection[int]) -> None:
+        self._lab, self._areas, self._timed = lab, areas, timed
+        self._forecast = Forecast(lab.plan, lab.plan.network.recovery_id(areas))
+        self._outcome = Outcome(self._forecast)
+
+    def run(self) -> Outcome:
+        lab, forecast = self._lab, self._forecast
+        lab.say(f"Checking {counted(len(lab.plan.network.services), 'service')} both ways")
+        self._check_all("before the disaster", forecast.up_before)
+        self._disaster()
+        lab.say("Checking every service against the plan")
+        self._outcome.up = self._check_all("during the disaster", forecast.up_after)
+        self._repair()
+        self._check_all("after the repair", forecast.up_before)
+        if errors := lab.status()["openflow_errors"]:
+            self._outcome.problems.append(f"the switches sent {counted(errors, 'OpenFlow error')}")
+        return self._outcome
+
+    def _disaster(self) -> None:
+        lab, forecast, outcome = self._lab, self._forecast, self._outcome
+        earlier_flips = max((flip["number"] for flip in lab.status()["flips"]), default=0)
+        with Traffic(lab, self._timed) as traffic:
+            plural = "s" if self._areas[1:] else ""
+            lab.say(f"Destroying area{plural} {', '.join(self._areas)} under traffic")
+            traffic.mark(forecast.up_before)
+            starts = traffic.mark(forecast.up_before)
+            time.sleep(_WARM_UP_S)
+            outcome.failed_at = lab.fail(self._areas)
+            time.sleep(_HANDS_OFF_S)
+            with suppress(TimedOut):
+                lab.wait_until_settled(forecast.recovery_id, _DETECTION_TIMEOUT_S)
+            traffic.mark(forecast.up_after)
+            stops = traffic.mark(forecast.up_after)
+        outcome.status = lab.status()
+        outcome.flips = [f for f in outcome.status["flips"] if f["number"] > earlier_flips]
+        outcome.losses = {i: s.loss(starts[i], stops[i]) for i, s in traffic.streams.items()}
+        if gaps := sum(len(stream.sent_at[1:]) for stream in traffic.streams.values()):
+            spans = (s.sent_at[-1] - s.sent_at[0] for s in traffic.streams.values() if s.sent_at)
+            outcome.interval_s = sum(spans) / gaps
+        self._judge_disaster(traffic.astray)
+
+    def _judge_disaster(self, astray: set[int]) -> None:
+        forecast, outcome = self._forecast, self._outcome
+        # With nothing left to save, there may be no switch left to tell of the disaster either.
+        if (found := outcome.status["recovery_id"]) != forecast.recovery_id and forecast.up_after:
+            outcome.problems.append(f"the recovery ID is {found}, not {forecast.recovery_id}")
+        hitless = forecast.hitless(flip["to_id"] for flip in outcome.flips)
+        lossy = {index for index, loss in outcome.losses.items() if loss.lost}
+        stuck = {index for index, loss in outcome.losses.items() if loss.outage_s is None}
+        self._complain("lost packets away from the disaster", lossy & hitless)
+        self._complain("did not stop losing packets", stuck & forecast.up_after)
+        self._complain("came out at a wrong port during the flip", astray)
+
+    def _repair(self) -> None:
+        self._lab.say("Repairing, and waiting for the controller to go back")
+        began_at = time.time()
+        self._lab.repair(self._areas)
+        try:
+            self._lab.wait_until_settled(0)
+            self._outcome.repair_s = time.time() - began_at
+        except TimedOut as error:
+            self._outcome.problems.append(f"after the repair: {error}")
+
+    def _check_all(self, when: str, expected: set[int]) -> set[int]:
+        found = roll_call(self._lab, expected)
+        self._complain(f"down {when}, against the plan", expected - found.up)
+        self._complain(f"up {when}, against the plan", found.up - expected)
+        self._complain(f"came out at a wrong port {when}", found.astray)
+        return found.up
+
+    def _complain(self, what: str, services: Iterable[int]) -> None:
+        if names := [self._lab.plan.network.services[index].name for index in sorted(services)]:
+            listed = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if names[_NAMES_SHOWN:] else "")
+            self._outcome.problems.append(f"{counted(len(names), 'service')} {what}: {listed}")

@@ -1,0 +1,108 @@
+"""A plan, running: Mininet, Open vSwitch and a controller, for the length of a ``with`` block."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from areaflip.dataplane.compiler import check_limits
+from areaflip.lab import machine
+from areaflip.lab.control import ControllerOptions, LabController
+from areaflip.lab.fabric import CONTROLLER, Fabric
+from areaflip.lab.layout import lay_out
+from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
+from areaflip.model.errors import counted
+from areaflip.model.plan import Plan
+
+Status = dict[str, Any]
+Say = Callable[[str], None]
+
+_PATIENCE_A_SERVICE_S = 0.02
+
+
+class Lab:
+    """``hosted`` names the services that get IP hosts, and ``say`` is told of progress."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        options: ControllerOptions | None = None,
+        hosted: Sequence[str] = (),
+        say: Say = lambda _: None,
+    ) -> None:
+        check_limits(plan.network)
+        self.layout = lay_out(plan.network, hosted)
+        self.plan = replace(plan, network=self.layout.network)
+        self.options = options or ControllerOptions()
+        self.say = say
+
+    def __enter__(self) -> "Lab":
+        machine.prepare()
+        network = self.plan.network
+        self.say(
+            f"Starting {counted(len(network.nodes), 'switch')} in "
+            f"{counted(len(network.areas), 'area')}"
+            + (f", and {counted(len(network.sites), 'site')}" if network.sites else "")
+        )
+        with ExitStack() as stack:
+            handles = stack.enter_context(ExitStack())
+            self.sandbox = Sandbox()
+            stack.callback(self.sandbox.close)
+            self.fabric = Fabric(self.sandbox, self.layout)
+            handles.callback(self.fabric.close)
+            self.start_controller()
+            self.fabric.build()
+            self.say("Installing every configuration's tables")
+            self.wait_until_settled(0)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def start_controller(self) -> None:
+        self.controller = LabController(self.sandbox, self.plan, CONTROLLER, self.options)
+
+    def fail(self, areas: Collection[str]) -> float:
+        """Destroy areas, and return when, in Unix time. The controller is told nothing."""
+        self.plan.network.recovery_id(areas)  # to refuse unknown names
+        return self.fabric.destroy(areas)
+
+    def repair(self, areas: Collection[str]) -> None:
+        self.plan.network.recovery_id(areas)
+        self.fabric.rebuild(areas)
+
+    def status(self) -> Status:
+        return wait_for(self.controller.status, "the controller to answer")
+
+    def wait_until_settled(self, recovery_id: int | None, timeout_s: float | None = None) -> Status:
+        """Wait until every living switch has confirmed a recovery ID (with None, any)."""
+        latest: list[Status | None] = [None]
+
+        def settled() -> Status | None:
+            for rack in self.fabric.racks.values():
+                rack.check()
+            status = latest[0] = self.controller.status()
+            if status and status["ready"] and recovery_id in (None, status["recovery_id"]):
+                return status
+            return None
+
+        patience_s = PATIENCE_S + _PATIENCE_A_SERVICE_S * len(self.plan.network.services)
+        try:
+            status = wait_for(settled, "the switches to confirm", timeout_s or patience_s, 0.1)
+        except TimedOut as error:
+            raise TimedOut(f"{error}: {_what_is_amiss(latest[0], recovery_id)}") from None
+        for rack in self.fabric.racks.values():
+            rack.deepen_queues()
+        return status
+
+
+def _what_is_amiss(status: Status | None, recovery_id: int | None) -> str:
+    if status is None:
+        return "the controller does not answer"
+    if errors := status["switches"]["errors"]:
+        return '"{}" {}'.format(*next(iter(errors.items())))
+    if recovery_id not in (None, status["recovery_id"]):
+        return f"the recovery ID is {status['recovery_id']}, not {recovery_id}"
+    return f"no word from {', '.join(status['switches']['unconfirmed'][:10])}"

@@ -1,0 +1,1 @@
+../../../topologies/paper-96.yaml

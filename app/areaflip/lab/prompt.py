@@ -1,0 +1,135 @@
+"""Mininet's prompt, with commands for disasters."""
+
+import os
+import shlex
+import sys
+from contextlib import suppress
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.log import lg, output
+
+from areaflip.controller.status_text import status_lines
+from areaflip.controller.tokens import VARIABLE
+from areaflip.lab.lab import Lab
+from areaflip.lab.layout import IpHost
+from areaflip.lab.waiting import TimedOut
+from areaflip.model.errors import AreaflipError, InputError
+from areaflip.recovery.areas.patterns import best_row
+
+_SETTLE_TIMEOUT_S = 20
+
+
+def interact(lab: Lab) -> None:
+    """Read commands until the end of the input, or ``exit``."""
+    lg.setLogLevel("output")
+    lg.handlers[0].setStream(sys.stdout)
+    _Prompt(lab)
+
+
+class _Prompt(CLI):
+    readlineInited = True  # or a history file that belongs to root is left in the home directory
+
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        if not sys.stdin.isatty():
+            self.prompt = ""
+        self.do_hosts("")
+        output('Try "h1 ping h2", "fail AREA", "status", "repair" or "help".\n')
+        super().__init__(lab.fabric.net, stdin=sys.stdin)
+
+    def do_fail(self, line: str) -> None:
+        """Destroy areas. The controller has to find out by itself.
+        Usage: fail AREA [AREA ...]"""
+        self._lab.fail(self._areas(line))
+        self._show_when_settled()
+        self._lab.fabric.clear_wreckage()
+
+    def do_repair(self, line: str) -> None:
+        """Bring destroyed areas back, with empty tables. Without a name, all of them.
+        Usage: repair [AREA ...]"""
+        self._lab.repair(self._areas(line) if line else set(self._lab.fabric.destroyed))
+        self._show_when_settled()
+
+    def do_drain(self, line: str) -> None:
+        """Ask the controller to move traffic off healthy areas.
+        Usage: drain AREA [AREA ...]"""
+        self._lab.controller.drain(self._areas(line), [])
+        self._show_when_settled()
+
+    def do_release(self, line: str) -> None:
+        """End the drain of areas. Without a name, of all.
+        Usage: release [AREA ...]"""
+        areas = self._areas(line) if line else self._lab.status()["drained_areas"]
+        self._lab.controller.drain([], areas)
+        self._show_when_settled()
+
+    def do_status(self, _: str) -> None:
+        """Show the controller's view of the network."""
+        output("".join(f"{line}\n" for line in status_lines(self._lab.status())))
+
+    def do_hosts(self, _: str) -> None:
+        """List the pair of hosts on each service that has one."""
+        for one, other in self._pairs():
+            ends = (f"{h.name} ({h.ipv4}) at {h.switch}" for h in (one, other))
+            output(f"{one.service}: {' <-> '.join(ends)}\n")
+        if unhosted := len(self._lab.plan.network.services) - len(self._pairs()):
+            output(f"Services without hosts: {unhosted:,}. Choose with --service.\n")
+
+    def do_pingall(self, _: str) -> None:
+        """Ping across each service. Hosts of different services cannot reach each other."""
+        for one, other in self._pairs():
+            _, _, failed = self.mn[one.name].pexec("ping", "-c1", "-W1", other.ipv4)
+            output(f"{one.service}: {one.name} -> {other.name} {'X' if failed else 'ok'}\n")
+
+    def do_sh(self, line: str) -> None:
+        """Run a shell command beside the controller, where "areaflip status" and "ovs-ofctl" work.
+        Usage: sh COMMAND"""
+        sandbox, token = self._lab.sandbox, self._lab.controller.token
+        path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+        environment = os.environ | {VARIABLE: token, "PATH": path}
+        sys.stdout.flush()
+        sandbox.spawn([*sandbox.enter(), "sh", "-c", line], env=environment).wait()
+
+    def do_switch(self, _: str) -> None:
+        """Not available: an area's switches share one daemon. Use fail and repair, or link."""
+        raise InputError('switches stop and start by area here. Use "fail" and "repair", or "link"')
+
+    def onecmd(self, line: str) -> Any:
+        try:
+            return super().onecmd(line)
+        except AreaflipError as error:
+            print(error, file=sys.stderr)
+            return False
+
+    def precmd(self, line: str) -> str:
+        takes_names = line.split()[:1] in (["fail"], ["repair"], ["drain"], ["release"])
+        return line if takes_names else str(super().precmd(line))  # a name may hold a "#"
+
+    def waitForNode(self, node: Any) -> None:
+        if self.isatty():
+            super().waitForNode(node)
+        while node.waiting:  # Mininet would feed the rest of a script to the node's command
+            output(node.monitor())
+
+    def _pairs(self) -> list[tuple[IpHost, IpHost]]:
+        hosts = self._lab.layout.hosts
+        return list(zip(hosts[::2], hosts[1::2], strict=True))
+
+    def _areas(self, line: str) -> list[str]:
+        network = self._lab.plan.network
+        try:
+            words = [line] if line in network.areas else shlex.split(line, comments=True)
+        except ValueError as error:
+            raise InputError(f"{line}: {error}") from None
+        if not (areas := network.named_areas(words)):
+            raise InputError(f"name at least one area: {', '.join(network.areas)}")
+        return areas
+
+    def _show_when_settled(self) -> None:
+        lab = self._lab
+        avoided = [*lab.fabric.destroyed, *lab.status()["drained_areas"]]
+        row = best_row(lab.plan, lab.plan.network.recovery_id(avoided))
+        with suppress(TimedOut):  # the status then shows what the controller made of it
+            lab.wait_until_settled(lab.plan.recovery_ids[row], _SETTLE_TIMEOUT_S)
+        self.do_status("")

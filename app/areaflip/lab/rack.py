@@ -1,0 +1,124 @@
+"""The switches of one area, or of all sites: one Open vSwitch in a network of its own."""
+
+import os
+import signal
+import socket
+from contextlib import suppress
+from pathlib import Path
+from subprocess import DEVNULL, STDOUT, Popen
+from typing import Any, NamedTuple
+
+from areaflip.controller.address import Address
+from areaflip.lab import linux
+from areaflip.lab.layout import Plug
+from areaflip.lab.nodes import LabHost
+from areaflip.lab.sandbox import HOME, Sandbox
+from areaflip.lab.waiting import LabError
+
+MANAGEMENT = "mgmt"
+
+# The default queue holds about 250 packets, too few for daemons that take turns on two cores.
+_QUEUE_BYTES = 4 * 2**20
+_SETTINGS = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
+_LOGGING = ["--pidfile", "--verbose=syslog:off"]
+
+
+class Bridge(NamedTuple):
+    name: str
+    dpid: int
+    plugs: list[Plug]
+
+
+class Rack:
+    def __init__(self, sandbox: Sandbox, number: int) -> None:
+        self._sandbox = sandbox
+        self.number = number
+        self.directory = HOME / f"rack{number}"
+        sandbox.outside(self.directory).mkdir()
+        places = dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(self.directory))
+        self.environment = os.environ | places
+        self.holder = LabHost(f"rack{number}", sandbox)  # its shell keeps the network alive
+        self.pid: int = self.holder.pid
+        with linux.inside(self.pid, "net"):
+            self._handle = socket.socket()
+            with suppress(OSError):  # or the kernel would chatter on every switch port
+                Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        self._switchd: Popen[Any] | None = None
+
+    def configure(self, bridges: list[Bridge], controller: Address) -> None:
+        """Start the database, which survives a disaster as a switch's flash memory would."""
+        self.run("ovsdb-tool", "create")
+        self._spawn("ovsdb-server", f"--remote=punix:{self.directory}/db.sock")
+        words = ["init", "--", "set", "Open_vSwitch", ".", *_SETTINGS]
+        for bridge in bridges:
+            words += _bridge_words(bridge, controller)
+            socket_name = f"{bridge.name}.mgmt"  # where a plain "ovs-ofctl show NAME" looks
+            link = self._sandbox.outside(HOME.with_name("openvswitch") / socket_name)
+            link.symlink_to(self.directory / socket_name)
+        wait = f"until [ -S {self.directory}/db.sock ]; do sleep 0.01; done"
+        self.run("sh", "-c", f'{wait}; exec ovs-vsctl --retry --no-wait "$@"', "sh", *words)
+
+    def power_on(self) -> None:
+        """Start the switches, with empty tables. They leave the kernel's datapath alone."""
+        self._switchd = self._spawn("ovs-vswitchd", "--disable-system", "--disable-system-route")
+
+    def deepen_queues(self) -> None:
+        if self._switchd:
+            linux.deepen_packet_queues(self._switchd.pid, _QUEUE_BYTES)
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Stop the switches where they are. Their links and connections stay up."""
+        if self._switchd:
+            self._switchd.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+
+    def power_off(self) -> None:
+        if self._switchd:
+            self._switchd.kill()
+            self._switchd.wait()
+            self._switchd = None
+
+    def set_up(self, interface: str, up: bool) -> None:
+        linux.set_up(self._handle, interface, up)
+
+    def run(self, *command: str) -> str:
+        """The output of one of Open vSwitch's tools, aimed at these switches."""
+        places = (f"{key}={self.directory}" for key in ("OVS_RUNDIR", "OVS_DBDIR"))
+        return self._sandbox.run("env", *places, *command, pid=self.pid)
+
+    def check(self) -> None:
+        """Raise LabError if the daemon has ended by itself."""
+        if self._switchd and self._switchd.poll() is not None:
+            log = self._log("ovs-vswitchd").read_text(errors="replace").splitlines()
+            raise LabError("\n".join(["Open vSwitch has ended. Its last words:", *log[-5:]]))
+
+    def close(self) -> None:
+        self._handle.close()
+
+    def _log(self, daemon: str) -> Path:
+        return self._sandbox.outside(self.directory / f"{daemon}.log")
+
+    def _spawn(self, daemon: str, *arguments: str) -> "Popen[Any]":
+        with self._log(daemon).open("ab") as log:
+            return self._sandbox.spawn(
+                [*self._sandbox.enter(self.pid), daemon, *_LOGGING, *arguments],
+                stdin=DEVNULL,
+                stdout=log,
+                stderr=STDOUT,
+                env=self.environment,
+                start_new_session=True,
+            )
+
+
+def _bridge_words(bridge: Bridge, controller: Address) -> list[str]:
+    name = bridge.name
+    commands = [
+        f'--id=@{name} create Controller target="tcp:{controller}" max_backoff=1000'
+        " connection_mode=out-of-band",
+        f"add-br {name}",
+        f"set Bridge {name} datapath_type=netdev protocols=OpenFlow13 fail_mode=secure"
+        f" controller=@{name} other_config:datapath-id={bridge.dpid:016x}",
+    ]
+    for plug in bridge.plugs:
+        commands.append(f"add-port {name} {plug.interface}")
+        commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
+    return [word for command in commands for word in ("--", *command.split())]

@@ -1,0 +1,114 @@
+"""Private process, mount and network namespaces that cannot outlive their maker.
+
+The first process in them only waits for a pipe from us to close. When it ends, for whatever
+reason we did, the kernel kills the others, and their interfaces and files go with them. So there
+is no clean-up code that could fail, and none that looks for things by name.
+"""
+
+import subprocess
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path, PurePath
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
+from typing import Any
+
+from areaflip.lab import linux
+from areaflip.lab.waiting import PATIENCE_S, LabError
+from areaflip.model.errors import InputError
+
+HOME = PurePath("/run/areaflip")
+
+_UNSHARE = ["unshare", "--pid", "--fork", "--mount-proc", "--net", "--kill-child"]
+_KEEPER = f"""
+set -e
+mount --no-mtab -t tmpfs -o mode=755 areaflip /run
+mkdir {HOME} /run/openvswitch
+ip link set lo up
+echo ready
+read -r || true
+"""
+_CLOSE_TIMEOUT_S = 10
+
+
+class Sandbox:
+    def __init__(self) -> None:
+        self._children: list[Popen[Any]] = []
+        self._keeper = Popen(
+            [*_UNSHARE, "bash", "-c", _KEEPER, "areaflip-lab"],
+            stdin=PIPE,
+            stdout=PIPE,
+            stderr=STDOUT,
+            text=True,
+            start_new_session=True,  # Ctrl-C is for us alone
+        )
+        assert self._keeper.stdout
+        said = []
+        with self._keeper.stdout as lines:
+            for line in lines:
+                if line == "ready\n":
+                    return
+                said.append(line.strip())
+        self.close()
+        raise InputError(
+            f"the lab cannot make its namespaces ({' '.join(said)}). "
+            "In a container it needs to be privileged"
+        )
+
+    @property
+    def pid(self) -> int:
+        """A process in the sandbox's mount and network namespaces."""
+        return self._keeper.pid
+
+    def outside(self, path: PurePath) -> Path:
+        """Our way to a path in the sandbox."""
+        return Path(f"/proc/{self.pid}/root{path}")
+
+    def network(self) -> AbstractContextManager[None]:
+        return linux.inside(self.pid, "net")
+
+    def enter(self, pid: int | None = None) -> list[str]:
+        """The words that give a command the files and network of the sandbox, or of a member."""
+        return ["nsenter", f"--target={pid or self.pid}", "--mount", "--net", "--wd=."]
+
+    def spawn(self, command: Sequence[str], **options: Any) -> "Popen[Any]":
+        """Start a process that dies with the sandbox. It is our child, so its pid is ours too."""
+        self._children = [child for child in self._children if child.poll() is None]
+        with linux.inside(self.pid, "pid_for_children"):
+            self._children.append(Popen(command, **options))
+        return self._children[-1]
+
+    def run(self, *command: str, pid: int | None = None) -> str:
+        """The output of a command in the sandbox. Raises LabError if it fails."""
+        process = self.spawn(
+            [*self.enter(pid), *command],
+            stdin=DEVNULL,
+            stdout=PIPE,
+            stderr=PIPE,
+            text=True,
+            start_new_session=True,
+        )
+        try:
+            output, complaint = process.communicate(timeout=PATIENCE_S)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.communicate()
+            raise LabError(f"{command[0]} did not end within {PATIENCE_S:g} s") from None
+        if process.returncode:
+            raise LabError(f"{command[0]} failed in the lab: {complaint.strip()}")
+        return str(output)
+
+    def ip(self, commands: Sequence[str], pid: int | None = None) -> None:
+        """Run ``ip`` commands in one network. Those that name a process take our pid for it."""
+        with linux.inside(pid or self.pid, "net"):
+            done = subprocess.run(
+                ["ip", "-batch", "-"], input="\n".join(commands), capture_output=True, text=True
+            )
+        if done.returncode:
+            raise LabError(f"ip failed in the lab: {' '.join(done.stderr.split())}")
+
+    def close(self) -> None:
+        assert self._keeper.stdin
+        self._keeper.stdin.close()
+        for process in (*self._children, self._keeper):  # the keeper ends once they are reaped
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_CLOSE_TIMEOUT_S)

@@ -1,0 +1,81 @@
+"""Putting probes on services' ports, and taking them off with the kernel's time of arrival."""
+
+import secrets
+import select
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from typing import NamedTuple
+
+from areaflip.lab import frames, linux
+from areaflip.lab.frames import Probe
+from areaflip.lab.lab import Lab
+
+_ETH_P_ALL, _SOL_PACKET, _PACKET_AUXDATA, _SO_TIMESTAMPNS = 3, 263, 8, 35
+_AUXDATA = struct.Struct("I12xH2x")  # status and VLAN TCI, of struct tpacket_auxdata
+_TAG_VALID = 0x10
+_TIMESPEC = struct.Struct("ll")
+_BUFFER_BYTES = 64 * 2**20
+
+
+class Arrival(NamedTuple):
+    probe: Probe
+    at: float
+    astray: bool  # it came out somewhere other than its service's far end
+
+
+class Tap:
+    """One raw socket in each host. It sees only the probes that it sent itself."""
+
+    def __init__(self, lab: Lab) -> None:
+        self._services = lab.plan.network.services
+        self._plugs = lab.layout.host_plugs
+        self._run = secrets.randbits(64)
+        self._sockets: dict[str, socket.socket] = {}
+        self._poll = select.poll()
+        with ExitStack() as stack:
+            for host in lab.fabric.net.hosts:
+                self._sockets[host.name] = stack.enter_context(_open(host.pid))
+                self._poll.register(self._sockets[host.name], select.POLLIN)
+            self.close = stack.pop_all().close
+        self._by_descriptor = {raw.fileno(): raw for raw in self._sockets.values()}
+
+    def send(self, service: int, side: int, number: int) -> None:
+        port, vlan = self._services[service].access[side]
+        plug = self._plugs[port]
+        frame = frames.build(Probe(self._run, service, number, side), vlan)
+        with suppress(OSError):  # the cable's other end is dead, so the probe is lost
+            self._sockets[plug.node].sendto(frame, (plug.interface, 0))
+
+    def arrivals(self) -> Iterator[Arrival]:
+        """Those that have come since the last call."""
+        for descriptor, _ in self._poll.poll(0):
+            with suppress(BlockingIOError):
+                while True:
+                    if arrival := self._receive(self._by_descriptor[descriptor]):
+                        yield arrival
+
+    def _receive(self, raw: socket.socket) -> Arrival | None:
+        frame, ancillary, _, (interface, _, kind, *_) = raw.recvmsg(256, 128)
+        probe = frames.parse(frame)
+        if kind == socket.PACKET_OUTGOING or probe is None or probe.run != self._run:
+            return None
+        extras = {level: data for level, _, data in ancillary}
+        seconds, nanoseconds = _TIMESPEC.unpack(extras[socket.SOL_SOCKET])
+        status, tag = _AUXDATA.unpack(extras[_SOL_PACKET])  # the kernel has moved the tag there
+        found = interface, tag & 0xFFF if status & _TAG_VALID else None
+        port, vlan = self._services[probe.service].access[1 - probe.side]
+        astray = found != (self._plugs[port].interface, vlan)
+        return Arrival(probe, seconds + nanoseconds / 1e9, astray)
+
+
+def _open(pid: int) -> socket.socket:
+    with linux.inside(pid, "net"):
+        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+    raw.setblocking(False)
+    raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    raw.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
+    with suppress(PermissionError):  # root of a user namespace makes do with the default
+        raw.setsockopt(socket.SOL_SOCKET, linux.SO_RCVBUFFORCE, _BUFFER_BYTES)
+    return raw
