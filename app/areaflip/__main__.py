@@ -1,0 +1,3 @@
+from areaflip.cli.main import main
+
+main()

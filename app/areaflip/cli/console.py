@@ -1,0 +1,46 @@
+"""Results go to stdout; progress and warnings go to stderr. Names are never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document))
+
+
+def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> None:
+    """Aligned columns, never wrapped or cut. The ``numeric`` ones are set to the right."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = []
+        for place, cell in enumerate(row):
+            gap = " " * (widths[place] - cell_len(cell))
+            cells.append(gap + cell if place in numeric else cell + gap)
+        print(f"  {'  '.join(cells)}".rstrip())
+
+
+@contextmanager
+def progress_bar(title: str, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
+    """A function to tell how much is done, of how much. None unless stderr is a terminal."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,69 @@
+"""A drill's report, for a person."""
+
+from collections import Counter
+from typing import Any
+
+from areaflip.cli.console import print_table
+from areaflip.model.errors import counted
+
+
+def print_drill(report: dict[str, Any]) -> None:
+    failed, flips = report["failed"], report["flips"]
+    print(
+        f"\n{report['network']}: area{'s' if failed[1:] else ''} {', '.join(failed)} destroyed. "
+        f"Recovery ID {' -> '.join(map(str, [0, *flips]))} in {counted(len(flips), 'flip')} "
+        f"({', '.join([*report['flip_modes'], report['framework']])})\n"
+    )
+    _print_timeline(report)
+    _print_timed_services(report)
+    services = report["services"].values()
+    fates = Counter(service["planned"] for service in services)
+    print(
+        f"Checked both ways: {counted(len(services), 'service')}, "
+        f"{sum(service['up'] for service in services):,} up during the disaster. "
+        f"Planned: {', '.join(f'{n:,} {fate}' for fate, n in fates.most_common()) or 'none'}."
+    )
+    if report["ok"]:
+        print("Traffic agreed with the plan before, during and after the disaster.")
+
+
+def _print_timeline(report: dict[str, Any]) -> None:
+    words = {
+        "failure": ("failure", "the areas lose power"),
+        "first_evidence": ("first evidence", "a neighbour reports a port down"),
+        "decision": ("decision", f"recovery ID {report['recovery_id']}"),
+        "last_barrier": (
+            "last barrier",
+            f"{counted(report['switches_flipped'], 'switch')} flipped",
+        ),
+        "first_packet": ("first packet", "a timed service is back"),
+        "all_back": ("all back", "every timed service with a recovery route is back"),
+    }
+    moments = sorted(
+        ((at_ms, key) for key, at_ms in report["timeline_ms"].items() if at_ms is not None),
+        key=lambda moment: moment[0],
+    )
+    print_table([(f"{at_ms:.1f} ms", *words[key]) for at_ms, key in moments], numeric=[0])
+    print()
+
+
+def _print_timed_services(report: dict[str, Any]) -> None:
+    rows = [("Service", "Plan", "Sent", "Lost", "Outage")]
+    for name, entry in report["services"].items():
+        if "sent" in entry:
+            plan = entry["planned"] + (
+                "" if entry["up"] or not entry["reason"] else f": {entry['reason']}"
+            )
+            outage = "down" if entry["outage_ms"] is None else f"{entry['outage_ms']:.1f} ms"
+            rows.append((name, plan, f"{entry['sent']:,}", f"{entry['lost']:,}", outage))
+    if not rows[1:]:
+        return
+    print_table(rows, numeric=[2, 3, 4])
+    timed, total = report["timed_services"], len(report["services"])
+    which = "every service" if timed == total else f"a sample of {timed:,} of {total:,} services"
+    print(f"\nTimed {which}, each with a packet every {report['packet_interval_ms']:.1f} ms.")
+    if report["median_outage_ms"] is not None:
+        print(
+            f"Outage of the recovered ones: median {report['median_outage_ms']:.1f} ms, "
+            f"worst {report['max_outage_ms']:.1f} ms."
+        )

@@ -1,0 +1,136 @@
+"""Real switches on this machine: ``demo``, ``drill`` and ``lab``."""
+
+import os
+import shutil
+import sys
+import time
+from importlib.resources import files
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from areaflip.cli import options as o
+from areaflip.cli.console import print_json, say
+from areaflip.cli.drill_text import print_drill
+from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.network import split_names
+
+if TYPE_CHECKING:
+    from areaflip.lab.lab import Lab
+    from areaflip.model.plan import Plan
+
+DEFAULT_SAMPLE = 8
+_HOSTED_BY_DEFAULT = 8
+_WAIT_TO_RESTORE_S = 1.0
+
+_Fail = Annotated[list[str], Option(metavar="A,B", help="The areas to destroy.")]
+
+
+def demo(
+    fail: _Fail = ["1,3,6"],  # noqa: B006 - Typer shows it, and nothing changes it
+    flip: o.Flip = o.FlipChoice.AUTO,
+    framework: o.Framework = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run a drill on a bundled 96-switch network."""
+    source = str(files("areaflip.lab") / "paper-96.yaml")
+    drill(source, fail, flip=flip, framework=framework, as_json=as_json)
+
+
+def drill(
+    source: o.NetworkSource,
+    fail: _Fail,
+    sample: Annotated[
+        int, Option(min=0, help="How many services to time. All are checked.")
+    ] = DEFAULT_SAMPLE,
+    services: Annotated[
+        list[str] | None, Option("--service", metavar="A,B", help="Time these, not a sample.")
+    ] = None,
+    flip: o.Flip = o.FlipChoice.AUTO,
+    framework: o.Framework = None,
+    as_json: o.Json = False,
+) -> None:
+    """Destroy areas under traffic, and time the outage.
+
+    Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
+    """
+    from areaflip.cli.sources import load_plan
+    from areaflip.lab.drill import drill as run_drill
+    from areaflip.lab.forecast import Forecast
+    from areaflip.lab.layout import service_index
+    from areaflip.lab.report import drill_report
+
+    began = time.monotonic()
+    plan = load_plan(source)
+    network = plan.network
+    if not (areas := network.named_areas(fail)):
+        raise InputError(f"--fail: name at least one area: {', '.join(network.areas)}")
+    timed = [service_index(network, name) for name in _services(plan, services)]
+    timed = timed or Forecast(plan, network.recovery_id(areas)).sample(sample)
+    with _lab(plan, [], flip, framework, began) as running:
+        report = drill_report(network, run_drill(running, areas, timed))
+    (print_json if as_json else print_drill)(report)
+    if report["problems"]:
+        raise AreaflipError("\n".join(["The drill failed:", *report["problems"]]))
+
+
+def lab(
+    source: o.NetworkSource,
+    services: Annotated[
+        list[str] | None,
+        Option("--service", metavar="A,B", help="Give these IP hosts, not the first eight."),
+    ] = None,
+    flip: o.Flip = o.FlipChoice.AUTO,
+    framework: o.Framework = None,
+    other_apps: o.OtherApps = None,
+    wait_to_restore: o.WaitToRestore = _WAIT_TO_RESTORE_S,
+) -> None:
+    """Give Mininet's prompt, with fail, repair and status."""
+    from areaflip.cli.sources import load_plan
+    from areaflip.lab.prompt import interact
+
+    began = time.monotonic()
+    plan = load_plan(source)
+    first = [service.name for service in plan.network.services[:_HOSTED_BY_DEFAULT]]
+    hosted = _services(plan, services) or first
+    with _lab(plan, hosted, flip, framework, began, wait_to_restore, other_apps) as running:
+        interact(running)
+
+
+def _services(plan: "Plan", words: list[str] | None) -> list[str]:
+    return split_names(words or [], {service.name for service in plan.network.services})
+
+
+def _lab(
+    plan: "Plan",
+    hosted: list[str],
+    flip: o.FlipChoice,
+    framework: o.FrameworkChoice | None,
+    began: float,
+    wait_to_restore_s: float = _WAIT_TO_RESTORE_S,
+    other_apps: list[str] | None = None,
+) -> "Lab":
+    """A lab that is ready to start. All input is checked before anyone is asked for a password."""
+    from areaflip.controller.framework import choose
+    from areaflip.lab.control import ControllerOptions
+    from areaflip.lab.lab import Lab
+
+    def progress(message: str) -> None:
+        say(f"[{time.monotonic() - began:5.1f} s] {message}")
+
+    name = choose(framework.value if framework else None).name
+    options = ControllerOptions(flip.value, name, wait_to_restore_s, tuple(other_apps or ()))
+    made = Lab(plan, options, hosted, progress)
+    _become_root()
+    return made
+
+
+def _become_root() -> None:
+    from areaflip.lab.machine import check_programs, own_command
+
+    check_programs()
+    if os.geteuid() != 0:
+        if not shutil.which("sudo"):
+            raise InputError("the lab needs root, and there is no sudo here. Run this as root")
+        say("The lab needs root to make its network namespaces. Running this again with sudo")
+        os.execvp("sudo", ["sudo", "--", *own_command(*sys.argv[1:])])

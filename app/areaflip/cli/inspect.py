@@ -1,0 +1,133 @@
+"""Looking into a plan: ``show``, ``verify`` and ``export``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from areaflip.cli import options as o
+from areaflip.cli.console import print_json, print_table, progress_bar
+from areaflip.model.errors import AreaflipError, InputError, counted
+
+if TYPE_CHECKING:
+    from areaflip.model.plan import Plan
+
+_VIOLATIONS_SHOWN = 20
+
+_Failed = Annotated[
+    list[str] | None, Option(metavar="A,B", help="The configuration for these failed areas.")
+]
+_RecoveryId = Annotated[int | None, Option("--id", metavar="N", help="The one with this ID.")]
+
+
+def show(
+    source: o.PlanSource,
+    failed: _Failed = None,
+    recovery_id: _RecoveryId = None,
+    everything: Annotated[bool, Option("--all", help="Every configuration.")] = False,
+    node: Annotated[str | None, Option(help="Only this node's or site's table.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show the routes of a configuration. Without a choice, those of the healthy network."""
+    from areaflip.cli.sources import load_plan
+    from areaflip.formats.views import Viewer
+
+    if everything and (failed is not None or recovery_id is not None):
+        raise InputError("--all cannot go with --failed or --id")
+    plan = load_plan(source)
+    viewer = Viewer(plan)
+    for row in range(len(plan.recovery_ids)) if everything else [_row(plan, failed, recovery_id)]:
+        view = viewer.routes(row) if node is None else viewer.table(row, node)
+        (print_json if as_json else _print_view)(view)
+
+
+def verify(
+    source: o.PlanSource,
+    flip: Annotated[o.FlipChoice, Option(help="Whose tables. auto: both.")] = o.FlipChoice.AUTO,
+    as_json: o.Json = False,
+) -> None:
+    """Walk packets through the compiled tables.
+
+    Covers every configuration, and every mixture of them that a flip can pass through.
+    """
+    from areaflip.cli.sources import load_plan
+    from areaflip.dataplane import verify as verifier
+    from areaflip.dataplane.compiler import compile_tables
+    from areaflip.dataplane.entries import FlipMode
+
+    plan = load_plan(source)
+    results = {}
+    for mode in FlipMode if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)]:
+        with progress_bar(f"Verifying {mode.value}") as progress:
+            tables = compile_tables(plan, mode)
+            verdict = verifier.verify(plan, tables, progress)
+        results[mode.value] = {
+            "walks": verdict.walks,
+            "most_entries": max(switch.entry_count for switch in tables.values()),
+            "violations": [vars(violation) for violation in verdict.violations],
+        }
+        if not as_json:
+            print(
+                f"{mode.value}: {counted(verdict.walks, 'walk')}, "
+                f"{counted(len(verdict.violations), 'violation')}; "
+                f"entries in the busiest switch: {results[mode.value]['most_entries']:,}"
+            )
+            print_table([(str(v),) for v in verdict.violations[:_VIOLATIONS_SHOWN]])
+    ok = not any(result["violations"] for result in results.values())
+    if as_json:
+        print_json({"ok": ok, "patterns": len(plan.recovery_ids), "flips": results})
+    if not ok:
+        raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
+    if not as_json:
+        print(
+            f"Verified {counted(len(plan.recovery_ids), 'pattern')}, both directions: delivered, "
+            "no loop, no failed area, no link overbooked, delay met.\n"
+            "No half-finished flip can loop or misdeliver."
+        )
+
+
+def export(
+    source: o.PlanSource,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where to write.")],
+    flip: Annotated[o.FlipChoice, Option(help="auto: selector.")] = o.FlipChoice.AUTO,
+    failed: _Failed = None,
+    recovery_id: _RecoveryId = None,
+) -> None:
+    """Write each switch's tables as ovs-ofctl text."""
+    from areaflip.cli.sources import load_plan
+    from areaflip.dataplane.compiler import compile_tables
+    from areaflip.dataplane.entries import FlipMode
+    from areaflip.formats.export import export_tables
+
+    plan = load_plan(source)
+    row = _row(plan, failed, recovery_id)
+    mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
+    export_tables(plan.network, compile_tables(plan, mode), row, output)
+    print(
+        f"{output}: the {mode.value} tables of {counted(len(plan.network.dpids), 'switch')}, "
+        f"set to recovery ID {plan.recovery_ids[row]}"
+    )
+
+
+def _row(plan: "Plan", failed: list[str] | None, recovery_id: int | None) -> int:
+    if failed is None:
+        return plan.row(recovery_id or 0)
+    if recovery_id is not None:
+        raise InputError("give --failed or --id, not both")
+    return plan.row(plan.network.recovery_id(plan.network.named_areas(failed)))
+
+
+def _print_view(view: dict[str, Any]) -> None:
+    state = f"failed: {', '.join(view['failed'])}" if view["failed"] else "healthy"
+    place = f" at {view['node']}" if "node" in view else ""
+    print(f"Recovery ID {view['recovery_id']} ({state}){place}")
+    rows: list[tuple[str, ...]] = []
+    for name, entry in view["services"].items():
+        if place:
+            sides = (entry[side] or "(service port)" for side in ("previous", "next"))
+            rows.append((name, "", "from {} to {}".format(*sides)))
+        elif entry["path"]:
+            rows.append((name, f"{entry['delay_ms']:.3f} ms", " > ".join(entry["path"])))
+        else:
+            rows.append((name, "", f"no route: {entry['reason']}"))
+    print_table(rows or [("no services",)], numeric=[1])
