@@ -36,7 +36,7 @@ class Framework:
         return getattr(self.module("lib.hub"), "HUB_TYPE", None) == "eventlet"
 
     def serve_http(self, listener: socket.socket, app: Any) -> None:
-        """Serve a WSGI app for ever, on the kind of thread that can talk to the framework's apps."""
+        """Serve a WSGI app for ever, on threads that can talk to the framework's apps."""
         if self.is_green:
             import eventlet.wsgi
 

@@ -8,7 +8,6 @@ import socket
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-
 from areaflip.controller import framework
 from areaflip.controller.address import Address
 from areaflip.controller.api import make_api

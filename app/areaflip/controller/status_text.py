@@ -10,13 +10,14 @@ _NAMES_SHOWN = 8
 def status_lines(status: dict[str, Any]) -> list[str]:
     switches, services = status["switches"], status["services"]
     ports_down = [f"{switch}:{number}" for switch, number in status["ports_down"]]
+    answering = switches["connected"] - len(switches["silent"])
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Recovery ID": str(status["recovery_id"]),
         "Failed areas": ", ".join(status["failed_areas"]) or "none",
         "Drained areas": ", ".join(status["drained_areas"]),
         "Services": f"{services['served']:,} of {services['total']:,} served",
-        "Switches": f"{switches['connected']:,} of {switches['total']:,} connected",
+        "Switches": f"{answering:,} of {switches['total']:,} answering",
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),
         "Ports down": _some(ports_down),

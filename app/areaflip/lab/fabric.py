@@ -27,13 +27,14 @@ class Fabric:
         self._area_of: dict[str, str | None] = dict.fromkeys(layout.names.values(), _SITES)
         self._area_of |= {layout.names[node.name]: node.area for node in layout.network.nodes}
         self._plugs: dict[str, list[Plug]] = {name: [] for name in self._area_of}
-        self._border: set[Plug] = set()
+        self._borders: dict[tuple[str | None, str | None], list[Plug]] = {}  # by both areas
         for one, other in layout.cables:
             for near, far in ((one, other), (other, one)):
                 if near.node in self._plugs:
                     self._plugs[near.node].append(near)
-                    if self._area_of.get(far.node, area := self._area_of[near.node]) != area:
-                        self._border.add(near)
+                    here = self._area_of[near.node]
+                    if (there := self._area_of.get(far.node, here)) != here:
+                        self._borders.setdefault((here, there), []).append(near)
 
     def build(self) -> None:
         for number, area in enumerate(dict.fromkeys(self._area_of.values()), 1):
@@ -53,12 +54,16 @@ class Fabric:
     def destroy(self, areas: Collection[str]) -> float:
         """Cut the power to some areas, and return when that was, in Unix time.
 
-        The switches stop first, so they say nothing. The neighbours then lose carrier, all round
-        the areas in turn. No connection is closed in a way that the controller could see.
+        The switches stop first, so they say nothing. Their neighbours then lose carrier, one
+        cable of each border in turn, which is as near to all at once as a kernel gets. No
+        connection is closed in a way that the controller could see.
         """
         areas = [a for a in self._layout.network.areas if a in areas and a not in self.destroyed]
-        plugs = {area: self._plugs_in(area) for area in areas}
-        borders = [[(area, p) for p in plugs[area] if p in self._border] for area in areas]
+        borders = [
+            [(here, plug) for plug in plugs]
+            for (here, there), plugs in self._borders.items()
+            if here in areas and there not in areas
+        ]
         began_at = time.time()
         for area in areas:
             self.racks[area].freeze()

@@ -14,6 +14,8 @@ SO_RCVBUFFORCE = 33
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _IFREQ = struct.Struct("16sH22x")
 _SYS_PIDFD_GETFD = 438  # on every architecture
+_SYS_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
+_SCHED_ATTR = struct.Struct("II8xi4xQ16x")  # size, policy, nice and runtime
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -53,6 +55,15 @@ def deepen_packet_queues(pid: int, size_bytes: int) -> None:
                     copy = _checked(_libc.syscall(_SYS_PIDFD_GETFD, process, int(link.name), 0))
                     with socket.socket(fileno=copy) as borrowed:
                         borrowed.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, size_bytes)
+
+
+def run_in_short_turns(pid: int, niceness: int, turn_ns: int) -> None:
+    """Lower a process's priority, and shorten its time slices where Linux can (from 6.12)."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, niceness)
+        if number := _SYS_SCHED_SETATTR.get(os.uname().machine):
+            wish = _SCHED_ATTR.pack(_SCHED_ATTR.size, os.SCHED_OTHER, niceness, turn_ns)
+            _checked(_libc.syscall(number, pid, wish, 0))
 
 
 def _checked(result: int) -> int:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +19,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.recovery.areas.patterns import best_row
 
 _SETTLE_TIMEOUT_S = 20
+_NOTICE_S = 0.5  # by when the controller has also noticed who is silent
 
 
 def interact(lab: Lab) -> None:
@@ -42,6 +44,7 @@ class _Prompt(CLI):
         """Destroy areas. The controller has to find out by itself.
         Usage: fail AREA [AREA ...]"""
         self._lab.fail(self._areas(line))
+        time.sleep(_NOTICE_S)
         self._show_when_settled()
         self._lab.fabric.clear_wreckage()
 

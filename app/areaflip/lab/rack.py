@@ -19,6 +19,9 @@ MANAGEMENT = "mgmt"
 
 # The default queue holds about 250 packets, too few for daemons that take turns on two cores.
 _QUEUE_BYTES = 4 * 2**20
+_NICENESS, _TURN_NS = 10, 300_000
+# The daemon allocates 32 packets for every port each time it polls.
+_MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=256"}
 _SETTINGS = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
 _LOGGING = ["--pidfile", "--verbose=syslog:off"]
 
@@ -61,6 +64,9 @@ class Rack:
     def power_on(self) -> None:
         """Start the switches, with empty tables. They leave the kernel's datapath alone."""
         self._switchd = self._spawn("ovs-vswitchd", "--disable-system", "--disable-system-route")
+        # Under traffic the daemons never sleep. Real switches take no time from a controller,
+        # and a packet should not wait out a long turn at each daemon that it crosses.
+        linux.run_in_short_turns(self._switchd.pid, _NICENESS, _TURN_NS)
 
     def deepen_queues(self) -> None:
         if self._switchd:
@@ -104,8 +110,9 @@ class Rack:
                 stdin=DEVNULL,
                 stdout=log,
                 stderr=STDOUT,
-                env=self.environment,
-                start_new_session=True,
+                env=self.environment | _MALLOC,
+                # Out of reach of Ctrl-C, yet in our session, within which priorities count.
+                preexec_fn=os.setpgrp,
             )
 
 
