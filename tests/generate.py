@@ -1,0 +1,44 @@
+"""Random networks: small, crowded, and full of the cases that people forget."""
+
+from hypothesis import strategies as st
+
+from support import network_from
+
+
+@st.composite
+def networks(draw, crowded=True, most_nodes=8):
+    """Parallel links, ties, links of no delay, islands and single-homed sites all turn up."""
+    rng = draw(st.randoms(use_true_random=True))
+    nodes = [f"n{number}" for number in range(draw(st.integers(2, most_nodes)))]
+    areas = draw(st.integers(1, 4))
+    sites = {
+        f"site{number}": {"attach": rng.sample(nodes, rng.randint(1, min(3, len(nodes))))}
+        for number in range(draw(st.integers(0, 2)))
+    }
+    links = [
+        {
+            "ends": rng.sample(nodes, 2),
+            "delay": f"{rng.randint(0, 5)} ms",
+            "capacity": f"{rng.randint(2, 9) if crowded else 1000} Mbps",
+        }
+        for _ in range(rng.randint(len(nodes) - 1, 3 * len(nodes)))
+    ]
+    services = [
+        {
+            "name": f"s{number}",
+            "ends": rng.sample([*nodes, *sites], 2),
+            "bandwidth": f"{rng.randint(1, 5)} Mbps",
+            "priority": rng.randint(-1, 1),
+            "max_delay": rng.choice([None, None, f"{rng.randint(0, 10)} ms"]),
+        }
+        | rng.choice(
+            [{}, {}, {"ports": [100 + number] * 2}, {"vlan": [100 + number, 200 + number]}]
+        )
+        for number in range(rng.randint(1, 14))
+    ]
+    return network_from(
+        nodes={name: {"area": f"a{rng.randrange(areas)}"} for name in nodes},
+        links=links,
+        sites=sites,
+        services=services,
+    )

@@ -1,0 +1,41 @@
+"""What tests of every kind need: paths, small networks and the command."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+from areaflip.formats.network_file import parse_network, read_network
+from areaflip.recovery.areas.planner import plan_areas
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "tests" / "samples"
+PAPER_32 = ROOT / "topologies" / "paper-32.yaml"
+PAPER_96 = ROOT / "topologies" / "paper-96.yaml"
+RING = SAMPLES / "ring.yaml"
+AREAFLIP = [sys.executable, "-m", "areaflip"]
+
+
+@cache
+def plan_of(path):
+    return plan_areas(read_network(path))
+
+
+def network_from(**document):
+    defaults = {"defaults": {"capacity": "10 Gbps", "delay": "1 ms"}}
+    return parse_network(json.dumps(defaults | document), "test.yaml")
+
+
+def index_of(plan, name):
+    return [service.name for service in plan.network.services].index(name)
+
+
+def run(*arguments, **options):
+    """The command, as a user runs it. No outcome may be a traceback or an unexpected error."""
+    done = subprocess.run(
+        [*AREAFLIP, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert "Traceback" not in done.stderr
+    assert "areaflip: unexpected" not in done.stderr
+    return done

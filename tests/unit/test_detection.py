@@ -1,0 +1,138 @@
+"""When the controller takes an area to be down, and when it takes it back."""
+
+from itertools import combinations
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from areaflip.recovery.areas.planner import plan_areas
+from generate import networks
+from simulation import WAIT_TO_RESTORE_S, Simulation
+from support import PAPER_32, PAPER_96, RING, plan_of
+
+
+@pytest.fixture
+def ring():
+    return Simulation(plan_of(RING)).start()
+
+
+@pytest.mark.parametrize("path", [PAPER_32, PAPER_96], ids=lambda path: path.stem)
+@pytest.mark.parametrize("areas", [*"12345678", "12", "136", "58", "67"])
+def test_a_disaster_is_one_flip_with_no_timer(path, areas):
+    world = Simulation(plan_of(path)).start()
+    world.kill(world.members(*areas)).deliver(batch=True)
+    assert world.flips == [world.network.recovery_id(areas)]
+    assert world.run(3).flips == [world.network.recovery_id(areas)]
+    assert world.disagreeing() == world.controller.unconfirmed() == []
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_reports_in_any_order_blame_only_the_dead(seed):
+    world = Simulation(plan_of(PAPER_96), seed=seed).start()
+    world.kill(world.members(*"136")).deliver()
+    assert world.flips[-1] == 37
+    assert all(not recovery_id & ~37 for recovery_id in world.flips)
+
+
+def assert_ends_as_planned(world, destroyed):
+    """Whatever ID the evidence supports, it must keep up all that the true one would."""
+    plan = world.plan
+    wanted = plan.choices[plan.row(destroyed)] >= 0
+    assert plan.survivors(world.controller.row, destroyed)[wanted].all()
+    assert world.disagreeing() == []
+
+
+@pytest.mark.parametrize("size", range(1, 6))
+def test_every_pattern_of_the_ring_ends_as_planned(size):
+    for areas in combinations(plan_of(RING).network.areas, size):
+        world = Simulation(plan_of(RING), seed=size).start()
+        world.kill(world.members(*areas)).run(2)
+        assert_ends_as_planned(world, world.network.recovery_id(areas))
+
+
+@settings(max_examples=300)
+@given(networks(crowded=False, most_nodes=12), st.integers(1, 15))
+def test_any_disaster_on_any_network_ends_as_planned(network, bits):
+    world = Simulation(plan_areas(network), seed=bits).start()
+    world.kill(world.members(*(areas := network.failed_areas(bits)))).run(2)
+    assert_ends_as_planned(world, network.recovery_id(areas))
+
+
+def test_a_spreading_disaster_flips_again(ring):
+    ring.kill(ring.members("north")).deliver()
+    ring.kill(ring.members("middle")).deliver()
+    assert ring.flips == [2, 10]
+
+
+def test_two_adjacent_areas_need_no_witness_between_them(ring):
+    ring.kill(ring.members("north", "outer")).deliver()
+    assert ring.failed == ["north", "outer"]
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_lost_control_connections_are_no_failure(ring, closed):
+    for name in ring.members("north", "outer", "middle"):
+        ring.unreachable.add(name)
+        if closed:
+            ring.controller.disconnected(name, ring.now)
+    assert ring.run(70).flips == []
+
+
+@pytest.mark.parametrize("path", [RING, PAPER_32], ids=lambda path: path.stem)
+def test_no_one_cut_cable_causes_a_flip(path):
+    world = Simulation(plan_of(path)).start()
+    for cable in world.network.cables:
+        world.set_cable(cable, False).run(0.5).set_cable(cable, True).run(0.1)
+        assert world.flips == [], cable
+
+
+@pytest.mark.parametrize("path", [RING, PAPER_32], ids=lambda path: path.stem)
+def test_no_one_dead_node_causes_a_flip(path):
+    for node in plan_of(path).network.nodes:
+        assert Simulation(plan_of(path)).start().kill([node.name]).run(1.5).flips == [], node
+
+
+def test_an_area_that_is_alive_but_cut_off_is_avoided_and_keeps_its_own_services(ring):
+    south = set(ring.members("south"))
+    for cable in ring.network.cables:
+        if len(south & {port.switch for port in cable}) == 1:
+            ring.set_cable(cable, False)
+    assert ring.run(1).failed == ["south"]
+    assert ring.disagreeing() == []
+
+
+def test_going_back_waits_for_the_time_to_restore(ring):
+    ring.kill(north := ring.members("north")).run(5)
+    ring.revive(north).run(WAIT_TO_RESTORE_S - 0.2)
+    assert ring.flips == [2]
+    assert ring.run(0.5).flips == [2, 0]
+    assert ring.disagreeing() == []
+
+
+def test_going_back_waits_for_the_tables(ring):
+    ring.kill(north := ring.members("north")).run(1).revive(north)
+    ring.switches["n2"].refuses = object
+    assert ring.run(10).flips == [2]
+    ring.switches["n2"].refuses = ()
+    ring.connect("n2")
+    assert ring.run(WAIT_TO_RESTORE_S + 1).flips == [2, 0]
+
+
+def test_a_flapping_link_restarts_the_wait(ring):
+    ring.kill(north := ring.members("north")).run(1).revive(north)
+    for _ in range(5):
+        ring.run(WAIT_TO_RESTORE_S / 2).set_cable(ring.network.cables[3], False).deliver()
+        ring.set_cable(ring.network.cables[3], True)
+    assert ring.flips == [2]
+
+
+def test_traffic_does_not_go_back_onto_a_half_repaired_area(ring):
+    ring.kill(ring.members("north")).run(1).revive(["n1"])
+    assert ring.run(20).flips == [2]
+
+
+def test_a_new_controller_finds_a_disaster_that_came_before_it(ring):
+    ring.kill(ring.members("north")).restart_controller()
+    assert ring.start().run(1).controller.recovery_id == 2
+    assert ring.disagreeing() == []

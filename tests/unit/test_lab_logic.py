@@ -1,0 +1,62 @@
+"""The lab's arithmetic and naming, which need no root."""
+
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from areaflip.lab import frames
+from areaflip.lab.forecast import Fate, Forecast
+from areaflip.lab.layout import lay_out, mininet_names
+from areaflip.lab.stream import Stream
+from generate import networks
+from support import RING, plan_of
+
+
+@given(st.lists(st.text("ah1_ é/", max_size=12) | st.sampled_from(["lo", "fail"]), unique=True))
+def test_every_switch_gets_a_plain_name_of_its_own(switches):
+    names = list(mininet_names(switches).values())
+    assert len(set(names)) == len(switches)
+    assert all(
+        re.fullmatch(r"(?!h\d+$|lo$|fail$)[A-Za-z]\w{0,8}", name, re.ASCII) for name in names
+    )
+
+
+@given(networks())
+def test_hosted_services_get_untagged_ports_and_no_port_has_two_cables(network):
+    layout = lay_out(network, [service.name for service in network.services[::2]])
+    assert all(vlan is None for s in layout.network.services[::2] for _, vlan in s.access)
+    assert layout.network.services[1::2] == network.services[1::2]
+    plugs = [plug for cable in layout.cables for plug in cable]
+    assert len(set(plugs)) == len(plugs)
+
+
+@pytest.mark.parametrize(
+    ("arrived", "lost", "outage_s"),
+    [
+        ("xxxxxxxx", 0, 0),
+        ("xx...xxx", 3, 3.5),
+        ("x.xx.xxx", 2, 4.5),  # two gaps count as one outage, from first to last
+        ("x.x.x.x.", 4, None),
+        ("xx.x.x.x", 3, None),  # one direction is back, and the other is not
+        ("........", 8, None),
+    ],
+)
+def test_outage(arrived, lost, outage_s):
+    stream = Stream(1, list(range(8)), {n: n + 0.5 for n, c in enumerate(arrived) if c == "x"})
+    assert (stream.loss(0, 8).lost, stream.loss(0, 8).outage_s) == (lost, outage_s)
+
+
+def test_a_probe_has_a_valid_ip_checksum_and_a_changed_one_is_not_counted():
+    frame = frames.build(frames.Probe(1, 2, 3, 0), None)
+    assert sum(int.from_bytes(frame[n : n + 2], "big") for n in range(14, 34, 2)) % 0xFFFF == 0
+    assert frames.parse(frame[:22] + bytes([frame[22] - 1]) + frame[23:]) is None
+
+
+def test_a_sample_is_mostly_recovered_services_with_one_witness():
+    forecast = Forecast(plan_of(RING), 2)
+    fates = [forecast.fate(service) for service in forecast.sample(4)]
+    assert sorted(fates) == [Fate.RECOVERED] * 3 + [Fate.UNTOUCHED]
+    assert forecast.sample(99) == list(range(6))
+    assert (forecast.fate(4), forecast.reason(4)) == (Fate.LOST, "endpoint_down")

@@ -1,0 +1,98 @@
+"""The plan file: whole after a round trip, readable for ever, and never half written."""
+
+import io
+import os
+import zipfile
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from areaflip.formats.network_file import read_network
+from areaflip.formats.plan_file import parse_plan, plan_bytes, write_plan
+from areaflip.model.errors import InputError
+from areaflip.model.plan import Reason
+from areaflip.recovery.areas.planner import plan_areas
+from generate import networks
+from support import PAPER_96, SAMPLES, plan_of, run
+
+SAMPLE = (SAMPLES / "plan-v1.plan").read_bytes()
+
+
+def contents(plan):
+    return plan.network, plan.recovery_ids, plan.routes, plan.choices.tolist(), plan.held.tolist()
+
+
+def with_member(name, change):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(SAMPLE)) as old, zipfile.ZipFile(buffer, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return buffer.getvalue()
+
+
+def test_version_1_opens_whole():
+    plan = parse_plan(SAMPLE, "plan")
+    assert plan.network == read_network(SAMPLES / "network-v1.yaml")
+    assert plan.recovery_ids == (0, 1, 2, 3, 4, 5, 6)
+    assert [plan.outcome(row, 0).nodes for row in range(3)] == [
+        ("kanazawa", "tokyo"),
+        ("kanazawa", "tokyo"),
+        ("osaka", "tokyo"),
+    ]
+    assert (plan.outcome(2, 2).links, plan.outcome(2, 2).delay_us) == ((4, 2), 4000)
+    assert plan.outcome(1, 1) is Reason.ENDPOINT_DOWN
+    assert plan.held[1].tolist() == [False, True, True, True, True]
+
+
+@settings(max_examples=50)
+@given(networks())
+def test_a_plan_reads_back_equal(network):
+    plan = plan_areas(network)
+    assert contents(parse_plan(plan_bytes(plan), "plan")) == contents(plan)
+
+
+def test_separate_runs_write_the_same_bytes(tmp_path):
+    for seed in "12":
+        run("plan", PAPER_96, "-o", tmp_path / seed, env=os.environ | {"PYTHONHASHSEED": seed})
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+    assert (tmp_path / "1").stat().st_size < PAPER_96.stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "cause"),
+    [
+        ("plan.json", lambda data: data.replace(b'"version":1', b'"version":2'), "Upgrade"),
+        ("plan.json", lambda data: data.replace(b"[0,1,", b"[1,0,", 1), "recovery IDs"),
+        ("plan.json", lambda data: data.replace(b'"kanazawa"', b'"11"'), "does not follow"),
+        ("choices.i32", lambda data: data[:-4], "too short"),
+        ("choices.i32", lambda data: data + bytes(4), "too long"),
+        ("choices.i32", lambda data: b"\x63" + data[1:], "names no route"),
+        ("choices.i32", lambda data: bytes(len(data)), "does not join its ends"),
+    ],
+)
+def test_an_unsound_plan_is_refused(member, change, cause):
+    with pytest.raises(InputError, match=f"^my.plan: .*{cause}"):
+        parse_plan(with_member(member, change), "my.plan")
+
+
+@settings(max_examples=500)
+@given(st.integers(4, len(SAMPLE) - 1), st.binary(max_size=2), st.booleans())
+def test_damage_is_refused_or_harmless(place, junk, cut):
+    damaged = SAMPLE[:place] + (b"" if cut else junk + SAMPLE[place + len(junk) :])
+    try:
+        plan = parse_plan(damaged, "plan")
+    except InputError:
+        return
+    assert contents(plan) == contents(parse_plan(SAMPLE, "plan"))
+
+
+def test_a_failed_write_leaves_the_old_plan_and_no_litter(tmp_path, monkeypatch):
+    def disk_full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "plan").write_bytes(SAMPLE)
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(InputError, match="No space left"):
+        write_plan(plan_of(PAPER_96), tmp_path / "plan")
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"plan": SAMPLE}
