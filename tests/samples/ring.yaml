@@ -33,15 +33,15 @@ links:
   - {ends: [w1, m1]}
   - {ends: [m1, m2], delay: 5 ms}
   - {ends: [m2, e1]}
-  - {ends: [w2, s1]}
-  - {ends: [s1, s2], delay: 9 ms}
-  - {ends: [s2, e2]}
+  - {ends: [w2, s1], delay: 3 ms}
+  - {ends: [s1, s2], delay: 3 ms}
+  - {ends: [s2, e2], delay: 6 ms}
 sites:
   office: {attach: [n1, m1]}
 services:
   - {name: across, ends: [w1, e1], bandwidth: 100 Mbps}
   - {name: beside, ends: [w1, e2], bandwidth: 100 Mbps}
   - {name: homed, ends: [office, e1], bandwidth: 100 Mbps}
-  - {name: aside, ends: [w2, s2], bandwidth: 100 Mbps, max_delay: 10 ms}
+  - {name: aside, ends: [w2, s2], bandwidth: 100 Mbps, max_delay: 6 ms}
   - {name: inner, ends: [n2, w2], bandwidth: 100 Mbps}
   - {name: thin, ends: [w2, s1], bandwidth: 1 Mbps}

@@ -52,7 +52,7 @@ def write_atomically(path: Path, data: bytes, mode: int | None = None) -> None:
         if path.exists() and not path.is_file():  # /dev/null or a pipe must stay what it is
             path.write_bytes(data)
         else:
-            _replace(path.resolve(), data, mode)
+            _replace(path.resolve() if path.is_symlink() else path, data, mode)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 

@@ -1,0 +1,78 @@
+"""What is a disaster and what is not, as the controller finds out from real switches."""
+
+import pytest
+
+from areaflip.lab.rack import MANAGEMENT
+from areaflip.lab.traffic import Traffic
+from areaflip.lab.waiting import wait_for
+from labs import assert_delivered, flips, packets_sent, running
+from support import index_of
+
+ALL = {"across", "beside", "homed", "aside", "inner", "thin"}
+
+
+@pytest.fixture
+def lab():
+    with running() as made:
+        yield made
+
+
+def test_a_spreading_disaster_and_a_repair_in_stages(lab):
+    lab.fail(["north"])
+    lab.wait_until_settled(2)
+    assert_delivered(lab, ALL - {"inner"})
+    lab.fail(["middle"])
+    lab.wait_until_settled(10)
+    assert_delivered(lab, ALL - {"inner", "homed"})
+    lab.repair(["north"])
+    lab.wait_until_settled(8)
+    assert_delivered(lab, ALL)
+    assert flips(lab) == [2, 10, 8]
+
+
+def test_two_adjacent_areas_at_once(lab):
+    lab.fail(["north", "outer"])
+    assert lab.wait_until_settled(6)["failed_areas"] == ["north", "outer"]
+    assert_delivered(lab, ALL - {"inner"})
+
+
+def test_a_lost_control_connection_alone_is_no_failure(lab):
+    rack = lab.fabric.racks["north"]
+    with Traffic(lab, everyone := range(len(ALL))) as traffic:
+        rack.set_up(MANAGEMENT, False)
+        wait_for(lambda: lab.status()["switches"]["silent"] == ["n1", "n2"], "the silence")
+        wait_for(lambda: "true" not in connected(rack), "the switches to give up")
+        rack.set_up(MANAGEMENT, True)
+        wait_for(lambda: "false" not in connected(rack), "the switches to reconnect")
+        wait_for(lambda: not lab.status()["switches"]["silent"], "the controller to hear them")
+        lab.wait_until_settled(0)
+        stops = traffic.mark(everyone)
+    assert flips(lab) == []
+    assert [stream.loss(0, stops[i]).lost for i, stream in traffic.streams.items()] == [0] * 6
+
+
+def connected(rack):
+    return rack.run("ovs-vsctl", "--columns=is_connected", "list", "Controller")
+
+
+def test_one_cut_link_costs_an_area_nothing_else(lab):
+    lab.fabric.net.configLinkStatus("n2", "o1", "down")
+    wait_for(lambda: len(lab.status()["ports_down"]) == 2, "both reports")
+    assert_delivered(lab, {"aside", "inner", "thin"})
+    assert flips(lab) == []
+
+
+def test_a_bystander_loses_nothing_and_going_back_costs_nobody_a_packet(lab):
+    bystander, moved = index_of(lab.plan, "aside"), index_of(lab.plan, "homed")
+    with Traffic(lab, both := [bystander, moved]) as traffic:
+        lab.fail(["north"])
+        lab.wait_until_settled(2)
+        traffic.mark(both)
+        recovered = traffic.mark(both)
+        lab.repair(["north"])
+        lab.wait_until_settled(0)
+        before = packets_sent(lab, "n2")
+        wait_for(lambda: packets_sent(lab, "n2") > before + 10, "traffic in the north again")
+        stops = traffic.mark(both)
+    assert traffic.streams[bystander].loss(0, stops[bystander]).lost == 0
+    assert traffic.streams[moved].loss(recovered[moved], stops[moved]).lost == 0

@@ -1,0 +1,77 @@
+"""``demo``, ``drill`` and ``lab`` as a user runs them, and a drill's power to fail."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from areaflip.lab.drill import drill
+from areaflip.lab.lab import Lab
+from labs import ofctl, running
+from support import RING, plan_of, run
+
+
+def test_the_demo_recovers_the_96_switches():
+    done = run("demo")
+    assert done.returncode == 0, done.stderr
+    assert "Starting 96 switches in 8 areas" in done.stderr
+    assert re.search(r"areas 1, 3, 6 destroyed. Recovery ID 0 ->.* 37 in", done.stdout)
+    assert re.search(r"P1 +recovered +[\d,]+ +\d+ +[\d.]+ ms", done.stdout)
+    for moment in ("failure", "first evidence", "decision", "last barrier", "first packet"):
+        assert f" ms  {moment}" in done.stdout
+
+
+def test_germany50_with_its_662_demands(tmp_path):
+    run("import", "topohub:sndlib/germany50", "--areas", 8, "-o", tmp_path / "germany50.yaml")
+    done = run("drill", tmp_path / "germany50.yaml", "--fail", "1,3,6", "--json")
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert (report["recovery_id"], len(report["services"]), report["timed_services"]) == (
+        37,
+        662,
+        8,
+    )
+    recovered = [entry for entry in report["services"].values() if entry["planned"] == "recovered"]
+    assert len(recovered) > 8
+    assert all(entry["up"] for entry in recovered)
+
+
+def test_the_prompt():
+    script = """\
+        fail nroth
+        fail north
+        h1 ping -c1 -w20 h2
+        pingall
+        sh areaflip status --json
+        repair
+        drain outer
+        release
+        exit
+    """
+    done = run("lab", RING, input=script)
+    assert done.returncode == 0
+    assert 'Did you mean "north"' in done.stderr
+    assert re.findall(r"Recovery ID +(\d+)", done.stdout) == ["2", "0", "4", "0"]
+    assert "bytes from 10.0.1.2" in done.stdout
+    assert "inner: h9 -> h10 X" in done.stdout
+    assert '"failed_areas": ["north"]' in done.stdout
+
+
+def test_a_drill_fails_when_a_recovery_route_is_broken():
+    with running() as lab:
+        ofctl(lab, "del-flows", "m2", "table=1")
+        problems = drill(lab, ["north"], [0]).problems
+    assert problems == [
+        "1 service did not stop losing packets: across",
+        "3 services down during the disaster, against the plan: across, beside, homed",
+    ]
+
+
+def test_a_drill_fails_when_a_service_is_up_that_the_plan_gave_up():
+    with Lab(plan_of(RING)) as lab:
+        gloomy = lab.plan.choices.copy()
+        gloomy[lab.plan.row(2), 0] = -4
+        lab.plan = replace(lab.plan, choices=gloomy, held=np.zeros_like(lab.plan.held))
+        problems = drill(lab, ["north"], []).problems
+    assert problems == ["1 service up during the disaster, against the plan: across"]
