@@ -16,6 +16,7 @@ def running(path=RING, hosted=(), **options):
     """A lab that fails its test on any OpenFlow error or exception in the controller."""
     options = ControllerOptions(**{"wait_to_restore_s": 0.3} | options)
     with Lab(plan_of(path), options, hosted) as lab:
+        assert flips(lab) == []
         yield lab
         assert lab.status()["openflow_errors"] == 0
         assert "Traceback" not in lab.controller.log()

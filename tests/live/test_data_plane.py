@@ -4,6 +4,7 @@ import re
 import socket
 import struct
 import time
+from unittest.mock import ANY
 
 import pytest
 
@@ -61,6 +62,10 @@ def trace(lab, port, packet):
             labels = labels if verb == "push_mpls" else labels[1:]
             if verb != "pop_mpls":
                 labels = [(int(value["label"]), int(value["ttl"])), *labels]
+    if ending := re.search(r"pop_mpls\(eth_type=(\w+)\),recirc", actions):
+        # A trace ends where a bare payload is parsed anew to be tagged. Roll calls cover the rest.
+        assert int(ending[1], 16) == packet.payload
+        return ANY, ANY, labels
     return (int(outputs[0]), vlans, labels) if outputs else None
 
 

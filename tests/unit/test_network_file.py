@@ -166,4 +166,4 @@ def test_no_damage_to_a_file_gives_anything_but_a_placed_error(rng):
         parse_network(text, "net.yaml")
     except InputError as error:
         _, line, _ = str(error).split(":", 2)
-        assert 1 <= int(line) <= text.count("\n") + 2  # noqa: PT017 - it may well be sound
+        assert 1 <= int(line) <= text.count("\n") + 2

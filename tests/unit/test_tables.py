@@ -35,7 +35,8 @@ def test_any_series_of_flips_leaves_the_pointers_of_the_last(network, rng):
             groups |= {
                 switch.versions[n].group_id: switch.versions[n] for n in switch.flip(row, new_row)
             }
-            assert set(groups.values()) == set(switch.pointer_groups(row := new_row))
+            row = new_row
+            assert set(groups.values()) == set(switch.pointer_groups(row))
 
 
 @given(networks())

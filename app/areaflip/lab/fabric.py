@@ -46,7 +46,7 @@ class Fabric:
         for area, rack in self.racks.items():
             names = [name for name in self._area_of if self._area_of[name] == area]
             rack.configure([Bridge(n, dpids[n], self._plugs[n]) for n in names], CONTROLLER)
-            self._switch_on(area)
+        self._switch_on(list(self.racks))
 
     def rack_of(self, switch: str) -> Rack:
         return self.racks[self._area_of[self._layout.names[switch]]]
@@ -83,10 +83,8 @@ class Fabric:
 
     def rebuild(self, areas: Collection[str]) -> None:
         self.clear_wreckage()
-        for area in self.racks:
-            if area in areas and area in self.destroyed:
-                self.destroyed.remove(area)
-                self._switch_on(area)
+        self._switch_on([area for area in self.racks if area in areas and area in self.destroyed])
+        self.destroyed.difference_update(areas)
 
     def close(self) -> None:
         """Let go of our handles, once the sandbox has ended what they belong to."""
@@ -97,10 +95,13 @@ class Fabric:
             with suppress(OSError):
                 node.cleanup()
 
-    def _switch_on(self, area: str | None) -> None:
-        for interface in (MANAGEMENT, *(plug.interface for plug in self._plugs_in(area))):
-            self.racks[area].set_up(interface, True)
-        self.racks[area].power_on()
+    def _switch_on(self, areas: list[str | None]) -> None:
+        """All links come up first, or the first switches would report the last as a disaster."""
+        for area in areas:
+            for interface in (MANAGEMENT, *(plug.interface for plug in self._plugs_in(area))):
+                self.racks[area].set_up(interface, True)
+        for area in areas:
+            self.racks[area].power_on()
 
     def _plugs_in(self, area: str | None) -> list[Plug]:
         return [p for name in self._plugs if self._area_of[name] == area for p in self._plugs[name]]
