@@ -38,7 +38,8 @@ def flip_ms(services: int, flip: str) -> float:
             sys.exit("flip: not every service was delivered on its recovery route")
     flips = status["flips"]
     took_ms = 1000 * median(flip["confirmed_at"] - flip["decided_at"] for flip in flips)
-    print(f"flip, {flip}, {services:,} services: {took_ms:.1f} ms, {flips[-1]['switches']} switches")
+    switches = median(flip["switches"] for flip in flips)
+    print(f"flip, {flip}, {services:,} services: {took_ms:.1f} ms, {switches:.0f} switches")
     return took_ms
 
 

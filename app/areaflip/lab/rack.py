@@ -19,7 +19,7 @@ MANAGEMENT = "mgmt"
 
 # The default queue holds about 250 packets, too few for daemons that take turns on two cores.
 _QUEUE_BYTES = 4 * 2**20
-_NICENESS, _TURN_NS = 10, 300_000
+_NICENESS, _TURN_NS = 10, 1_000_000
 # The daemon allocates 32 packets for every port each time it polls.
 _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=256"}
 _SETTINGS = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
