@@ -74,6 +74,8 @@ def test_version_1_reads_whole_with_the_numbers_that_real_cabling_depends_on():
         ("1 Mbps", "100", 7, "has no unit"),
         ("1 Mbps", "1 MB/s", 7, "counts bytes"),
         ("1 Mbps", "0 Mbps", 7, "is not between"),
+        ("1 Mbps", '"1\\n\\e[0m fast"', 7, r'"1\n\x1b[0m fast" is not'),
+        ("nodes:", "name:\xa0x\nnodes:", 2, "no-break space"),
         ("1 ms", "-1 ms", 5, "not a positive number"),
         ("1 ms", "1 mile", 5, 'unknown unit "mile"'),
         ("[Osaka, Tokyo], cap", "[Osaka, Osaka], cap", 5, "at both ends"),
@@ -118,9 +120,10 @@ def test_a_bare_name_stays_as_it_was_typed(name):
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" Gbps", "\xa0Gbps").encode(),
         lambda text: json.dumps(yaml.safe_load(text), indent="\t").encode(),
     ],
-    ids=["crlf", "bom", "utf-16", "json"],
+    ids=["crlf", "bom", "utf-16", "no-break-space", "json"],
 )
 def test_other_ways_to_save_a_file_read_the_same(tmp_path, save):
     (tmp_path / "net").write_bytes(save(SAMPLE.read_text()))

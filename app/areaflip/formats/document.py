@@ -42,11 +42,16 @@ class Document:
         for place, message in problems:
             while place not in lines:
                 place = place[:-1]
-            found.add((lines[place], message))
+            found.add((lines[place], _visible(message)))
         report = [f"{self._source}:{line}: {message}" for line, message in sorted(found)]
         if (hidden := len(report) - _MAX_PROBLEMS_SHOWN) > 0:
             report[_MAX_PROBLEMS_SHOWN:] = [f"{self._source}: and {hidden:,} more"]
         return InputError("\n".join(report))
+
+
+def _visible(message: str) -> str:
+    """The message on one line, with what a terminal would hide or obey spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -143,6 +148,9 @@ class _Parser:
         message = f"{self._source}:{line}: not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-        if "".join(self._text.split("\n")[line - 1 : line]).lstrip(" ").startswith("\t"):
+        lines = self._text.split("\n")
+        if "".join(lines[line - 1 : line]).lstrip(" ").startswith("\t"):
             message += ". Indent with spaces, not tabs"
+        elif "\N{NO-BREAK SPACE}" in "".join(lines[max(line - 2, 0) : line]):
+            message += ". This line or the one before has a no-break space; use a plain one"
         return InputError(message)

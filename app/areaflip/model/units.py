@@ -64,7 +64,7 @@ def format_delay(delay_us: int) -> str:
 
 
 def _parse(text: str, units: dict[str, int], example: str) -> int:
-    match = _QUANTITY.fullmatch(text)
+    match = _QUANTITY.fullmatch(" ".join(text.split()))  # typeset text has no-break spaces
     if match is None:
         raise ValueError(f'"{text}" is not a positive number with a unit, such as "{example}"')
     number, unit = match.groups()
