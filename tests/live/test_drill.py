@@ -43,6 +43,8 @@ def test_the_prompt():
         fail north
         h1 ping -c1 -w20 h2
         pingall
+        iperf h1 h3
+        iperf h2 h1
         sh areaflip status --json
         repair
         drain outer
@@ -54,6 +56,8 @@ def test_the_prompt():
     assert 'Did you mean "north"' in done.stderr
     assert re.findall(r"Recovery ID +(\d+)", done.stdout) == ["2", "0", "4", "0"]
     assert "bytes from 10.0.1.2" in done.stdout
+    assert "two hosts of one service" in done.stderr
+    assert "bits/sec" in done.stdout
     assert "inner: h9 -> h10 X" in done.stdout
     assert '"failed_areas": ["north"]' in done.stdout
 

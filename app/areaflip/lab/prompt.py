@@ -19,6 +19,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.recovery.areas.patterns import best_row
 
 _SETTLE_TIMEOUT_S = 20
+_IPERF_S = "3"
 _NOTICE_S = 0.5  # by when the controller has also noticed who is silent
 
 
@@ -85,6 +86,17 @@ class _Prompt(CLI):
             _, _, failed = self.mn[one.name].pexec("ping", "-c1", "-W1", other.ipv4)
             output(f"{one.service}: {one.name} -> {other.name} {'X' if failed else 'ok'}\n")
 
+    def do_iperf(self, line: str) -> None:
+        """Measure TCP across a service. Without hosts, across the first.
+        Usage: iperf [CLIENT SERVER]"""
+        self._iperf(line.split(), [])
+
+    def do_iperfudp(self, line: str) -> None:
+        """Offer UDP at a rate across a service, and see what its meter lets through.
+        Usage: iperfudp [RATE [CLIENT SERVER]]"""
+        rate, *hosts = line.split() or ["10M"]
+        self._iperf(hosts, ["--udp", "--bandwidth", rate])
+
     def do_sh(self, line: str) -> None:
         """Run a shell command beside the controller, where "areaflip status" and "ovs-ofctl" work.
         Usage: sh COMMAND"""
@@ -114,6 +126,22 @@ class _Prompt(CLI):
             super().waitForNode(node)
         while node.waiting:  # Mininet would feed the rest of a script to the node's command
             output(node.monitor())
+
+    def _iperf(self, names: list[str], options: list[str]) -> None:
+        """Mininet's own kills by name, and waits for ever for a line that iperf 2.1 leaves out."""
+        ways = [way for pair in self._pairs() for way in (pair, pair[::-1])]
+        chosen = [way for way in ways if names in ([], [host.name for host in way])]
+        if not chosen:
+            raise InputError('name the two hosts of one service. "hosts" lists them')
+        client, server = chosen[0]
+        with self.mn[server.name].popen(["iperf", "--server", *options[:1]]) as listener:
+            try:
+                while (line := listener.stdout.readline()) and b"listening" not in line:
+                    pass
+                words = ["iperf", "--client", server.ipv4, "--time", _IPERF_S, *options]
+                self.default(f"{client.name} {shlex.join(words)}")
+            finally:
+                listener.kill()
 
     def _pairs(self) -> list[tuple[IpHost, IpHost]]:
         hosts = self._lab.layout.hosts
