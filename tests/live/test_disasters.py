@@ -12,8 +12,8 @@ ALL = {"across", "beside", "homed", "aside", "inner", "thin"}
 
 
 @pytest.fixture
-def lab():
-    with running() as made:
+def lab(request):
+    with running(framework=getattr(request, "param", None)) as made:
         yield made
 
 
@@ -36,6 +36,7 @@ def test_two_adjacent_areas_at_once(lab):
     assert_delivered(lab, ALL - {"inner"})
 
 
+@pytest.mark.parametrize("lab", ["ryu", "os-ken"], indirect=True)
 def test_a_lost_control_connection_alone_is_no_failure(lab):
     rack = lab.fabric.racks["north"]
     with Traffic(lab, everyone := range(len(ALL))) as traffic:

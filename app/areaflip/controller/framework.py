@@ -2,7 +2,7 @@
 
 import importlib
 import importlib.util
-import io
+import logging
 import socket
 import warnings
 from dataclasses import dataclass
@@ -40,9 +40,8 @@ class Framework:
         if self.is_green:
             import eventlet.wsgi
 
-            eventlet.wsgi.server(
-                listener, app, log_output=False, log=io.StringIO(), socket_timeout=_HTTP_TIMEOUT_S
-            )
+            (log := logging.getLogger("areaflip.http")).setLevel(logging.WARNING)
+            eventlet.wsgi.server(listener, app, log=log, socket_timeout=_HTTP_TIMEOUT_S)
         else:
             import waitress
 

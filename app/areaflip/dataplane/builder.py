@@ -67,6 +67,7 @@ class SwitchBuilder:
 
     def finish(self, recovery_ids: Sequence[int], rule_maker: RuleMaker) -> SwitchTables:
         steering = np.array(self._steering, np.int32).reshape(-1, len(recovery_ids)).T
+        pointers: NDArray[np.int32]
         flows = self.flows
         if self._mode is FlipMode.SELECTOR and self._steering:
             versions = [_selector(recovery_id) for recovery_id in recovery_ids]

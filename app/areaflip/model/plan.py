@@ -96,7 +96,8 @@ class Plan:
 
     def steered(self, row: int | slice) -> NDArray[np.int32]:
         """Like ``choices[row]``, but the route that packets are sent along, or -1 to drop them."""
-        return np.maximum(np.where(self.held[row], self.choices[0], self.choices[row]), -1)
+        routes = np.where(self.held[row], self.choices[0], self.choices[row])
+        return np.asarray(np.maximum(routes, -1), np.int32)
 
     def survivors(self, row: int, destroyed: int) -> NDArray[np.bool_]:
         """Which services a configuration delivers when the areas of an ID are really gone."""
