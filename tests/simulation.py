@@ -113,13 +113,15 @@ class Simulation:
     def deliver(self, batch=False):
         """Let the controller hear all that is on its way, with hardly any time passing."""
         while waiting := [name for name, box in self._inbox.items() if box and self._talks(name)]:
-            name = self._rng.choice(waiting)
-            self.now += 1e-5
-            self.send(self.controller.heard(name, self._inbox[name].popleft(), self.now))
+            self.deliver_one(self._rng.choice(waiting))
             if not batch:
                 self.send(self.controller.decide(self.now))
         self.send(self.controller.decide(self.now))
         return self
+
+    def deliver_one(self, name):
+        self.now += 1e-5
+        self.send(self.controller.heard(name, self._inbox[name].popleft(), self.now))
 
     def run(self, seconds):
         for _ in range(round(seconds / _TICK_S)):

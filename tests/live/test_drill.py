@@ -17,7 +17,7 @@ def test_the_demo_recovers_the_96_switches():
     assert done.returncode == 0, done.stderr
     assert "Starting 96 switches in 8 areas" in done.stderr
     assert re.search(r"areas 1, 3, 6 destroyed. Recovery ID 0 ->.* 37 in", done.stdout)
-    assert re.search(r"P1 +recovered +[\d,]+ +\d+ +[\d.]+ ms", done.stdout)
+    assert re.search(r"P1 +recovered +[\d.]+ ms +[\d,]+ +\d+ +[\d.]+ ms", done.stdout)
     for moment in ("failure", "first evidence", "decision", "last barrier", "first packet"):
         assert f" ms  {moment}" in done.stdout
 
@@ -39,6 +39,7 @@ def test_germany50_with_its_662_demands(tmp_path):
 
 def test_the_prompt():
     script = """\
+        source nowhere
         fail nroth
         fail north
         h1 ping -c1 -w20 h2
@@ -47,7 +48,7 @@ def test_the_prompt():
         iperf h2 h1
         sh areaflip status --json
         repair
-        drain outer
+        drain outer --force
         release
         exit
     """
@@ -56,6 +57,7 @@ def test_the_prompt():
     assert 'Did you mean "north"' in done.stderr
     assert re.findall(r"Recovery ID +(\d+)", done.stdout) == ["2", "0", "4", "0"]
     assert "bytes from 10.0.1.2" in done.stdout
+    assert "nowhere: cannot be read" in done.stderr
     assert "two hosts of one service" in done.stderr
     assert "bits/sec" in done.stdout
     assert "inner: h9 -> h10 X" in done.stdout

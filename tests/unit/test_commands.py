@@ -61,6 +61,7 @@ def test_export_keeps_any_name_inside_its_directory(tmp_path):
     assert run("export", tmp_path / "net.yaml", "-o", tmp_path / "out").returncode == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["net.yaml", "out"]
     assert len(list((tmp_path / "out").iterdir())) == 3 * 13
+    assert "3 files of other switches" in run("export", RING, "-o", tmp_path / "out").stderr
     assert "../[red]$(w1) > n1" in run("show", tmp_path / "net.yaml").stdout
 
 
@@ -104,6 +105,7 @@ def test_a_bad_file_exits_2_with_its_place_and_overwrites_nothing(tmp_path, comm
         ("import topohub:topozoo/Abilene --capacity 10", "--capacity"),
         ("status --api nonsense", "not HOST:PORT"),
         ("flip", "--drain"),
+        ("flip --drain=", "--drain"),
     ],
 )
 def test_bad_usage_is_explained(tmp_path, monkeypatch, arguments, cause):

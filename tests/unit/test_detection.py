@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from areaflip.dataplane.entries import FlipMode
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
@@ -75,7 +76,7 @@ def test_lost_control_connections_are_no_failure(ring, closed):
     for name in ring.members("north", "outer", "middle"):
         ring.unreachable.add(name)
         if closed:
-            ring.controller.disconnected(name, ring.now)
+            ring.controller.disconnected(name)
     assert ring.run(70).flips == []
 
 
@@ -136,3 +137,41 @@ def test_a_new_controller_finds_a_disaster_that_came_before_it(ring):
     ring.kill(ring.members("north")).restart_controller()
     assert ring.start().run(1).controller.recovery_id == 2
     assert ring.disagreeing() == []
+
+
+@pytest.mark.parametrize("late", ["o1", "w1", "office"])
+def test_a_new_controller_sends_nothing_back_into_a_disaster_while_a_witness_is_late(ring, late):
+    ring.kill(north := ring.members("north")).run(1).restart_controller()
+    for name in ring.switches.keys() - {late, *north}:
+        ring.connect(name)
+    for _ in range(60):
+        living = [ring.run(0.05).switches[name] for name in ring.switches if name not in north]
+        assert all(switch.forwards_as(FlipMode.POINTERS, 2) for switch in living)
+    ring.connect(late)
+    assert ring.run(0.1).flips == [2]
+    assert ring.disagreeing() == ring.controller.unconfirmed() == []
+
+
+def test_a_new_controller_does_not_wait_for_ever_or_through_a_fresh_disaster(ring):
+    for disaster, seconds, expected in (([], 11, []), (ring.members("north"), 0, [2])):
+        ring.restart_controller()
+        ring.unreachable.add("s2")
+        for name in ring.switches.keys() - {"s2"}:
+            ring.connect(name)
+        assert ring.run(0.1).kill(disaster).run(seconds).flips == expected
+        assert ring.controller.unconfirmed() == ["s2"]
+        assert ring.disagreeing() == []
+
+
+@pytest.mark.parametrize("old_fault", ["link", "node"])
+def test_an_old_fault_and_a_management_outage_do_not_add_up_to_a_disaster(ring, old_fault):
+    if old_fault == "link":
+        ring.set_cable(ring.network.cables[6], False)  # from outer to east
+    else:
+        ring.kill(["o2"])
+    ring.run(5).unreachable.update(ring.members("north", "outer"))
+    assert ring.run(5).flips == []
+
+
+def test_with_every_switch_silent_the_controller_is_not_ready(ring):
+    assert ring.kill(list(ring.switches)).run(2).controller.unconfirmed() == list(ring.switches)

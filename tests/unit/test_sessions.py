@@ -1,9 +1,11 @@
 """Installing tables, flipping, refusals and drains, among simulated switches."""
 
+from dataclasses import replace
+
 import pytest
 
 from areaflip.controller import messages as m
-from areaflip.controller.core import DrainRefused
+from areaflip.controller.drains import DrainRefused
 from areaflip.controller.status import status
 from areaflip.dataplane.entries import FlipMode
 from areaflip.recovery.areas.planner import plan_areas
@@ -58,7 +60,7 @@ def test_a_stuck_switch_delays_no_other_and_catches_up(ring):
     ring.unreachable.add("e2")
     drain(ring, ["north"])
     assert ring.disagreeing() == []
-    assert list(ring.controller.flips[-1].waiting_for) == ["e2"]
+    assert [flip.waiting_for for flip in ring.controller.flips] == [{"e2"}]
     ring.connect("e2")
     assert ring.deliver().disagreeing() == ring.controller.unconfirmed() == []
 
@@ -70,11 +72,24 @@ def test_a_switch_that_still_holds_its_tables_is_not_wiped(ring):
     assert ring.controller.unconfirmed() == []
 
 
-def test_a_flip_during_installation_is_not_missed():
-    world = Simulation(plan_of(RING))
-    for name in world.switches:
-        world.connect(name)
-    assert drain(world, ["north"]).disagreeing() == []
+@pytest.mark.parametrize("replies", range(7))
+def test_a_flip_at_any_step_of_installation_is_not_missed(ring, replies):
+    ring.switches["w1"].flows = ()
+    ring.connect("w1")
+    for _ in range(replies):
+        ring.deliver_one("w1")
+    assert not ring.controller.sessions["w1"].settled
+    assert drain(ring, ["north"]).disagreeing() == []
+
+
+def test_a_flip_is_not_confirmed_while_a_head_end_is_away(ring):
+    ring.unreachable.add("w1")
+    ring.controller.disconnected("w1")
+    (flip,) = drain(ring, ["north"]).run(1).controller.flips
+    assert (flip.waiting_for, flip.confirmed_at) == ({"w1"}, None)
+    ring.connect("w1")
+    assert ring.deliver().disagreeing() == []
+    assert flip.confirmed_at is not None
 
 
 @pytest.mark.parametrize("kind", [m.AddFlows, m.Repoint])
@@ -90,9 +105,39 @@ def test_a_refusal_is_reported_and_tried_again(kind):
 
 
 def test_drains_and_failures_add_up(ring):
-    drain(ring, ["middle"]).kill(ring.members("north")).run(1)
-    assert ring.flips == [8, 10]
-    assert drain(ring, [], release=["middle", "north"]).flips == [8, 10, 2]
+    drain(ring, ["south"]).kill(ring.members("north")).run(1)
+    assert ring.flips == [16, 18]
+    assert drain(ring, [], release=["south", "north"]).flips == [16, 18, 2]
+
+
+@pytest.mark.parametrize("most_failed", [None, 1])
+def test_a_drain_is_set_aside_while_a_failure_needs_the_area(most_failed):
+    """Without north, the office can be reached only through the middle."""
+    world = Simulation(plan_areas(replace(plan_of(RING).network, max_failed_areas=most_failed)))
+    drain(world.start(), ["middle"]).kill(north := world.members("north")).run(1)
+    state = status(world.controller, 0)
+    assert (state["drained_areas"], state["drains_set_aside"]) == (["middle"], ["middle"])
+    assert world.revive(north).run(3).flips == [8, 2, 8]
+    assert status(world.controller, 0)["drains_set_aside"] == []
+
+
+def test_a_forced_drain_during_a_failure_stands(ring):
+    ring.kill(ring.members("north")).run(1)
+    with pytest.raises(DrainRefused, match="homed"):
+        drain(ring, ["middle"])
+    assert drain(ring, ["middle"], force=True).run(1).flips == [2, 10]
+
+
+def test_neither_a_drain_nor_a_release_moves_a_service_onto_a_cut_link(ring):
+    north_link, middle_link = ring.network.cables[5], ring.network.cables[8]
+    ring.set_cable(middle_link, False).run(1)
+    with pytest.raises(DrainRefused, match="a route that is not cut: across"):
+        drain(ring, ["outer"])
+    ring.set_cable(middle_link, True).set_cable(north_link, False).run(1)
+    assert drain(ring, ["outer"]).flips == [4]
+    with pytest.raises(DrainRefused, match="a route that is not cut: across"):
+        drain(ring, [], release=["outer"])
+    assert drain(ring.set_cable(north_link, True).run(1), [], release=["outer"]).flips == [4, 0]
 
 
 def test_a_drain_that_would_stop_a_service_needs_force():
@@ -108,7 +153,7 @@ def test_a_drain_that_would_stop_a_service_needs_force():
         ],
     )
     world = Simulation(plan_areas(network)).start()
-    with pytest.raises(DrainRefused, match="would stop 1 service for lack of room: into"):
+    with pytest.raises(DrainRefused, match="would stop 1 service, for lack of room: into"):
         drain(world, ["storm"])
-    assert (world.flips, world.controller.drained) == ([], 0)
+    assert (world.flips, world.controller.drains.bits) == ([], 0)
     assert drain(world, ["storm"], force=True).flips == [2]

@@ -92,3 +92,9 @@ def test_a_site_with_more_services_than_vlans_is_refused():
     )
     with pytest.raises(InputError, match='site "office" has 4,095 services'):
         compile_tables(plan_areas(network), FlipMode.SELECTOR)
+
+
+def test_a_service_faster_than_any_meter_is_refused_by_name():
+    network = parse_network(RING.read_text().replace("1 Mbps", "5 Tbps"), "ring.yaml")
+    with pytest.raises(InputError, match='service "thin" is faster than any meter'):
+        compile_tables(plan_areas(network), FlipMode.SELECTOR)

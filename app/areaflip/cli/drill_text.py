@@ -48,22 +48,35 @@ def _print_timeline(report: dict[str, Any]) -> None:
 
 
 def _print_timed_services(report: dict[str, Any]) -> None:
-    rows = [("Service", "Plan", "Sent", "Lost", "Outage")]
-    for name, entry in report["services"].items():
-        if "sent" in entry:
-            plan = entry["planned"] + (
-                "" if entry["up"] or not entry["reason"] else f": {entry['reason']}"
-            )
-            outage = "down" if entry["outage_ms"] is None else f"{entry['outage_ms']:.1f} ms"
-            rows.append((name, plan, f"{entry['sent']:,}", f"{entry['lost']:,}", outage))
-    if not rows[1:]:
+    timed = {name: entry for name, entry in report["services"].items() if "sent" in entry}
+    if not timed:
         return
-    print_table(rows, numeric=[2, 3, 4])
-    timed, total = report["timed_services"], len(report["services"])
-    which = "every service" if timed == total else f"a sample of {timed:,} of {total:,} services"
-    print(f"\nTimed {which}, each with a packet every {report['packet_interval_ms']:.1f} ms.")
+    heading = ("Service", "Plan", "Packet every", "Sent", "Lost", "Outage")
+    print_table([heading, *((name, *_cells(timed[name])) for name in timed)], numeric=[2, 3, 4, 5])
+    print()
+    if len(timed) < (total := len(report["services"])):
+        print(f"Timed a sample of {len(timed):,} of the {total:,} services.")
     if report["median_outage_ms"] is not None:
         print(
             f"Outage of the recovered ones: median {report['median_outage_ms']:.1f} ms, "
             f"worst {report['max_outage_ms']:.1f} ms."
         )
+
+
+def _cells(entry: dict[str, Any]) -> tuple[str, ...]:
+    plan = entry["planned"] + (
+        f": {entry['reason']}" if entry["reason"] and not entry["up"] else ""
+    )
+    if entry["outage_ms"] is None:
+        outage = "down"
+    elif entry["lost"]:
+        outage = f"{entry['outage_ms']:.1f} ms"
+    else:
+        outage = "none" if plan == "untouched" else "none seen"
+    return (
+        plan,
+        f"{entry['interval_ms']:,.1f} ms",
+        f"{entry['sent']:,}",
+        f"{entry['lost']:,}",
+        outage,
+    )

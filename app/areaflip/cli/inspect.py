@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_json, print_table, progress_bar
+from areaflip.cli.console import print_json, print_table, progress_bar, warn
 from areaflip.model.errors import AreaflipError, InputError, counted
 
 if TYPE_CHECKING:
@@ -102,7 +102,8 @@ def export(
     plan = load_plan(source)
     row = _row(plan, failed, recovery_id)
     mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
-    export_tables(plan.network, compile_tables(plan, mode), row, output)
+    if others := export_tables(plan.network, compile_tables(plan, mode), row, output):
+        warn(f"{output} also holds {counted(len(others), 'file')} of other switches")
     print(
         f"{output}: the {mode.value} tables of {counted(len(plan.network.dpids), 'switch')}, "
         f"set to recovery ID {plan.recovery_ids[row]}"

@@ -13,6 +13,7 @@ from areaflip.controller.client import Client
 from areaflip.controller.status_text import status_lines
 from areaflip.controller.tokens import find_or_make_token, find_token
 from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.network import split_names
 
 _CONFIRM_TIMEOUT_S = 10
 
@@ -63,9 +64,7 @@ def flip(
         list[str] | None, Option(metavar="A,B", help="End the drain of these areas.")
     ] = None,
     release_all: Annotated[bool, Option("--release-all", help="End every drain.")] = False,
-    force: Annotated[
-        bool, Option("--force", help="Drain even if services must stop for lack of room.")
-    ] = False,
+    force: Annotated[bool, Option("--force", help="Do it even if services must stop.")] = False,
     api: o.Api = DEFAULT_API,
     token_file: o.TokenFile = None,
     as_json: o.Json = False,
@@ -74,7 +73,7 @@ def flip(
 
     Waits until the switches have confirmed the flip.
     """
-    if not (drain or release or release_all):
+    if not (split_names([*(drain or []), *(release or [])], ()) or release_all):
         raise InputError("say what to do: --drain A,B, --release A,B or --release-all")
     client = Client(Address.parse(api, "--api"), find_token(token_file))
     released = client.status()["drained_areas"] if release_all else release or []

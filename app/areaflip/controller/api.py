@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from werkzeug.exceptions import HTTPException
 
 from areaflip.controller.address import is_loopback
-from areaflip.controller.core import DrainRefused
+from areaflip.controller.drains import DrainRefused
 from areaflip.model.errors import AreaflipError
 
 _MAX_BODY_BYTES = 64 * 1024

@@ -84,7 +84,7 @@ class AreaflipApp(App):
         if event.state == handler.DEAD_DISPATCHER:
             if switch and self._is_current(switch, datapath):
                 self._outboxes.pop(switch).close()
-                self._controller.disconnected(switch, now)
+                self._controller.disconnected(switch)
                 log.warning('"%s" closed its control connection', switch)
         elif switch is None:
             log.warning("a switch connected with dpid %#x, which is not in the plan", datapath.id)

@@ -1,44 +1,20 @@
 """The controller's decisions. Every method takes an event and the time, and returns commands."""
 
-from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from math import inf
-
-import numpy as np
 
 from areaflip.controller import liveness
 from areaflip.controller import messages as m
+from areaflip.controller.damage import Damage
+from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import SUSPICION_S, Evidence
 from areaflip.controller.failures import FailedAreas
+from areaflip.controller.flips import Flips
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.tables import Tables
-from areaflip.model.errors import AreaflipError, counted
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.patterns import best_row
-
-_FLIPS_KEPT = 64
-
-
-class DrainRefused(AreaflipError):
-    """The drain would do harm that the operator has not agreed to."""
-
-
-@dataclass
-class Flip:
-    """The story of one change of recovery ID."""
-
-    number: int
-    from_id: int
-    to_id: int
-    cause: str
-    first_evidence_at: float | None
-    decided_at: float
-    switches: int = 0
-    waiting_for: dict[str, int] = field(default_factory=dict)  # barrier serial by switch
-    confirmed_at: float | None = None
 
 
 class Controller:
@@ -47,45 +23,42 @@ class Controller:
     ) -> None:
         self.plan = plan
         self.row = 0
-        self.drained = 0
         self.sessions: dict[str, Session] = {}
-        self.flips: deque[Flip] = deque(maxlen=_FLIPS_KEPT)
+        self.flips = Flips()
         self.openflow_errors = 0
         self.evidence = Evidence(plan.network)
         self.failed = FailedAreas(plan, self.evidence, wait_to_restore_s)
+        self.drains = Drains(plan)
         self._tables = tables
         self._bit = plan.network.area_bits
+        self._behaviour = {name: t.behaviour for name, t in next(iter(tables.values())).items()}
         self._liveness = liveness.Liveness()
-        self._avoided = 0
+        self._acted_on = 0, self.drains
         self._unweighed = False
         self._first_evidence_at = self._last_evidence_at = -inf
+        # Until all have reported in, pointers that an earlier controller set may know better.
+        self._taking_stock = True
 
     @property
     def recovery_id(self) -> int:
         return self.plan.recovery_ids[self.row]
 
     def unconfirmed(self) -> list[str]:
-        """The living switches that have yet to confirm their tables or their latest flip."""
-        return [
-            switch
-            for switch, bit in self._bit.items()
-            if not (switch in self.sessions and self.sessions[switch].settled)
-            and not (bit & self.failed.bits or self.evidence.is_gone(switch))
-        ]
+        """The living switches that are silent, or have yet to confirm their tables or a flip."""
+        return [s for s in self._bit if not self._is_settled(s) and self._is_living(s)]
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
-        self.disconnected(switch, now)
+        self.disconnected(switch)
         self.evidence.connected(switch, ports_up, now)
-        self.sessions[switch] = Session(switch, self._tables)
+        self.sessions[switch] = Session(switch, self._tables, self._taking_stock)
         return {switch: self.sessions[switch].start()}
 
-    def disconnected(self, switch: str, now: float) -> None:
+    def disconnected(self, switch: str) -> None:
         self.sessions.pop(switch, None)
         self.evidence.went_silent(switch)
         self._liveness.answered(switch)
         self.failed.disturb(self._bit[switch])
         self._unweighed = True
-        self._stop_waiting(switch, inf, now)
 
     def heard(self, switch: str, report: m.Report, now: float) -> m.Outgoing:
         """Take in a message. Evidence is only noted; `decide` acts on all that has come."""
@@ -97,8 +70,8 @@ class Controller:
             return {}
         self.openflow_errors += isinstance(report, m.Refusal)
         commands = session.handle(report, self.row, now)
-        if isinstance(report, m.BarrierReply) and session.phase is Phase.READY:
-            self._stop_waiting(switch, report.serial, now)
+        if session.settled:
+            self.flips.stop_waiting(switch, now)
         return {switch: commands} if commands else {}
 
     def decide(self, now: float) -> m.Outgoing:
@@ -115,14 +88,18 @@ class Controller:
         stale = self._mark_silent(now)
         self._unweighed = True
         outgoing = self.decide(now)
+        if self._taking_stock and self._has_heard_enough(now):
+            self._stop_taking_stock()
+            _merge(outgoing, {name: each.flip(self.row) for name, each in self.sessions.items()})
         if self.failed.bits:
             settled = {switch for switch, session in self.sessions.items() if session.settled}
-            self.failed.restore(settled, self.drained, now)
+            self.failed.restore(settled, self.drains, now)
             _merge(outgoing, self._flip("repair", now))
+        self._write_off_the_dead(now)
         _merge(outgoing, {switch: session.tick(now) for switch, session in self.sessions.items()})
         _merge(outgoing, {s: [m.Echo()] for s in self._liveness.round(list(self.sessions), now)})
         for switch in stale:
-            self.disconnected(switch, now)
+            self.disconnected(switch)
             outgoing[switch] = [m.HangUp()]
         return outgoing
 
@@ -130,31 +107,35 @@ class Controller:
         self, drain: Iterable[str], release: Iterable[str], force: bool, now: float
     ) -> m.Outgoing:
         """Treat areas as failed on an operator's word, or stop doing so."""
-        network = self.plan.network
+        network, failed = self.plan.network, self.failed.bits
         added, released = (network.recovery_id(network.named_areas(w)) for w in (drain, release))
-        drained = self.drained & ~released | added
-        if drained & ~self.drained:
-            row = self.plan.row(drained | self.failed.bits)
-            up_before, up_after = (
-                self.plan.survivors(r, self.failed.bits) for r in (self.row, row)
-            )
-            stopped = [
-                network.services[index].name for index in np.flatnonzero(up_before & ~up_after)
-            ]
-            if stopped and not force:
-                raise DrainRefused(
-                    f"that drain would stop {counted(len(stopped), 'service')} for lack of room: "
-                    f"{', '.join(stopped[:5])}{', ...' if stopped[5:] else ''}"
-                )
-        self.drained = drained
+        lost_nodes = {name for name, bit in self._bit.items() if bit & failed}
+        damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
+        bits = self.drains.bits & ~released | added
+        self.drains = self.drains.changed(bits, failed, damage, force)
         return self._flip("operator", now)
+
+    def _is_living(self, switch: str) -> bool:
+        return not (self._bit[switch] & self.failed.bits or self.evidence.is_gone(switch))
+
+    def _is_settled(self, switch: str) -> bool:
+        return switch in self.evidence.responsive and self.sessions[switch].settled
+
+    def _has_heard_enough(self, now: float) -> bool:
+        absent = self._bit.keys() - self.sessions.keys()
+        in_doubt = any(not self._bit[switch] & self.failed.bits for switch in absent)
+        return not in_doubt or self.evidence.roll_call_is_over(now)
+
+    def _stop_taking_stock(self) -> None:
+        self._taking_stock = False
+        for session in self.sessions.values():
+            session.keeps_found_pointers = False
 
     def _port_changed(self, port: Port, up: bool, now: float) -> None:
         self._unweighed = True
         if self.evidence.port_changed(port, up, now):
-            self.failed.disturb(
-                self._bit[port.switch] | self._bit[self.evidence.far_end[port].switch]
-            )
+            far = self.evidence.far_end[port]
+            self.failed.disturb(self._bit[port.switch] | self._bit[far.switch])
             if not up:
                 self._liveness.hurry(now)
                 if now - self._last_evidence_at > SUSPICION_S:
@@ -174,43 +155,33 @@ class Controller:
 
     def _flip(self, cause: str, now: float) -> m.Outgoing:
         failed = self.failed.bits
-        if self._avoided == failed | self.drained:
+        if self._acted_on == (failed, self.drains):
             return {}
-        self._avoided = failed | self.drained
-        from_id, self.row = self.recovery_id, best_row(self.plan, self._avoided)
-        if from_id == self.recovery_id:
+        self._acted_on = failed, self.drains
+        old_row, self.row = self.row, self.drains.row(failed)
+        if old_row == self.row:
             return {}
         fresh = cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
-        flip = Flip(
-            number=self.flips[-1].number + 1 if self.flips else 1,
-            from_id=from_id,
-            to_id=self.recovery_id,
-            cause=cause,
-            first_evidence_at=self._first_evidence_at if fresh else None,
-            decided_at=now,
-        )
-        outgoing = {}
+        if self._taking_stock and (fresh or cause == "operator"):
+            self._stop_taking_stock()
         # Switches in failed areas come last and are not waited for. They may only be cut off.
-        for switch in sorted(self.sessions, key=lambda switch: bool(self._bit[switch] & failed)):
-            if commands := self.sessions[switch].flip(self.row):
-                outgoing[switch] = commands
-                if not self._bit[switch] & failed:
-                    flip.waiting_for[switch] = self.sessions[switch].sent
-        flip.switches = len(flip.waiting_for)
-        flip.confirmed_at = None if flip.waiting_for else now
-        for switch in {
-            s for older in self.flips for s in older.waiting_for if self._bit[s] & failed
-        }:
-            self._stop_waiting(switch, inf, now)
-        self.flips.append(flip)
+        in_order = sorted(self.sessions, key=lambda switch: bool(self._bit[switch] & failed))
+        outgoing: m.Outgoing = {}
+        _merge(outgoing, {switch: self.sessions[switch].flip(self.row) for switch in in_order})
+        changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[self.row])
+        self.flips.add(
+            (self.plan.recovery_ids[old_row], self.recovery_id),
+            cause,
+            self._first_evidence_at if fresh else None,
+            set(filter(self._is_living, changed)),
+            now,
+        )
+        self._write_off_the_dead(now)
         return outgoing
 
-    def _stop_waiting(self, switch: str, serial: float, now: float) -> None:
-        for flip in self.flips:
-            if switch in flip.waiting_for and flip.waiting_for[switch] <= serial:
-                del flip.waiting_for[switch]
-                if not flip.waiting_for:
-                    flip.confirmed_at = now
+    def _write_off_the_dead(self, now: float) -> None:
+        for switch in [s for s in self.flips.awaited if not self._is_living(s)]:
+            self.flips.stop_waiting(switch, now)
 
 
 def _merge(outgoing: m.Outgoing, more: m.Outgoing) -> None:

@@ -74,6 +74,9 @@ class Evidence:
             self.down_since[port] = now
         return True
 
+    def roll_call_is_over(self, now: float) -> bool:
+        return now - self._first_heard_at >= ROLL_CALL_S
+
     def is_gone(self, switch: str) -> bool:
         """Whether one switch is silent, and each of its neighbours has lost it or is silent too."""
         far_ends = [self.far_end[port] for port in self._ports[switch]]
@@ -107,18 +110,21 @@ class Evidence:
 
     def _accused_at(self, bit: int) -> float | None:
         """The time of the latest accusation against an area, if it stands unanswered."""
-        last_heard = self._last_heard(self._members[bit])
+        members = self._members[bit]
+        # A switch's last word may have been sent before the disaster and overtaken by its news.
+        last_word = max(self._heard_at.get(switch, -inf) for switch in members)
+        answered_at = max(self._last_heard(members), last_word - SUSPICION_S)
         times = [
             self.down_since[outside]
             for inside, outside in self._borders[bit]
-            if self._reports_down(outside) and not self._reports_down(inside)
+            if self._reports_down(outside) and inside not in self.down_since
         ]
-        return max(times) if times and max(times) > last_heard else None
+        return max(times) if times and max(times) > answered_at else None
 
     def _vouches(self, port: Port, accused: int, now: float) -> bool:
         switch = port.switch
         if switch not in self._heard_at:  # it may yet connect, and say that all is well
-            return now - self._first_heard_at < ROLL_CALL_S
+            return not self.roll_call_is_over(now)
         if port in self.down_since or switch not in self.responsive or self._bit[switch] & accused:
             return False
         return not any(  # one dead node in a living area is no witness either

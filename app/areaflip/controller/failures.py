@@ -2,11 +2,10 @@
 
 from collections.abc import Set
 
-import numpy as np
-
+from areaflip.controller.damage import Damage
+from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import Evidence
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.patterns import best_row
 
 _RECHECK_S = 1.0
 
@@ -44,7 +43,7 @@ class FailedAreas:
         for bit in [bit for bit in self._restore_at if bit & bits]:
             del self._restore_at[bit]
 
-    def restore(self, ready: Set[str], drained: int, now: float) -> None:
+    def restore(self, ready: Set[str], drains: Drains, now: float) -> None:
         """Take back the areas that have been steady for long enough, with their tables in place."""
         due = 0
         for bit, members in self._members.items():
@@ -57,30 +56,12 @@ class FailedAreas:
                 due |= bit
                 self._restore_at[bit] = now + _RECHECK_S
         for bits in dict.fromkeys([due, *(bit for bit in self._members if bit & due)]):
-            if bits & self._proven and self._can_take_back(bits, ready, drained):
+            if bits & self._proven and self._can_take_back(bits, ready, drains):
                 self._proven &= ~bits
                 self.disturb(bits)
 
-    def _can_take_back(self, bits: int, ready: Set[str], drained: int) -> bool:
-        """Whether no service that is up would land on a part that is still broken."""
-        plan, network, down = self._plan, self._plan.network, self._evidence.down_since
-        cut = {
-            index for index, link in enumerate(network.links) if any(p in down for p in link.ends)
-        }
-        unfit = {
-            n for bit, nodes in self._members.items() if bit & self.bits for n in nodes
-        } - ready
-        intact = [cut.isdisjoint(r.links) and unfit.isdisjoint(r.nodes) for r in plan.routes]
-        steered = [plan.steered(best_row(plan, self.bits & ~gone | drained)) for gone in (0, bits)]
-        up_before, up_after = (np.array([*intact, False])[routes] for routes in steered)
-        uplinks = (uplink for site in network.sites for uplink in site.uplinks)
-        if lost := {(a.switch, b.switch) for a, b in uplinks if a in down or b in down}:
-            for up, routes in zip((up_before, up_after), steered, strict=True):
-                for index in np.flatnonzero(up).tolist():
-                    (first, second), nodes = (
-                        network.services[index].ends,
-                        plan.routes[routes[index]].nodes,
-                    )
-                    up[index] = lost.isdisjoint({(first, nodes[0]), (second, nodes[-1])})
-        # A service that the plan itself drops, for one of higher priority, does not hold us back.
-        return not (up_before & ~up_after & (steered[1] >= 0)).any()
+    def _can_take_back(self, bits: int, ready: Set[str], drains: Drains) -> bool:
+        """A service that the plan itself drops, for a higher priority, does not hold us back."""
+        failed = {node for bit, nodes in self._members.items() if bit & self.bits for node in nodes}
+        damage = Damage(self._plan, self._evidence.down_since, failed - ready)
+        return not damage.broken_by(drains.row(self.bits), drains.row(self.bits & ~bits)).any()

@@ -25,9 +25,12 @@ class Phase(Enum):
 
 
 class Session:
-    def __init__(self, switch: str, tables: Mapping[FlipMode, Tables]) -> None:
+    def __init__(
+        self, switch: str, tables: Mapping[FlipMode, Tables], keeps_found_pointers: bool
+    ) -> None:
         """With tables for both modes, the session picks the one that suits the switch."""
         self.switch = switch
+        self.keeps_found_pointers = keeps_found_pointers
         self.phase = Phase.INTRODUCING
         self.mode = FlipMode.POINTERS if FlipMode.POINTERS in tables else FlipMode.SELECTOR
         self.error: str | None = None
@@ -41,7 +44,7 @@ class Session:
     @property
     def settled(self) -> bool:
         """Whether the switch has confirmed its tables and its latest flip."""
-        return self.phase is Phase.READY and self.confirmed == self.sent
+        return self.phase is Phase.READY and self.confirmed == self.sent and self._row is not None
 
     @property
     def _tables(self) -> SwitchTables:
@@ -52,7 +55,7 @@ class Session:
 
     def flip(self, row: int) -> list[m.Command]:
         """The commands that move the switch to a row: none if it changes nothing, or must wait."""
-        if self.phase is not Phase.READY:
+        if self.phase is not Phase.READY or (self._row is None and self.keeps_found_pointers):
             return []
         versions, self._row = self._tables.flip(self._row, row), row
         if not versions:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from areaflip.controller.core import Controller, Flip
+from areaflip.controller.core import Controller
+from areaflip.controller.flips import Flip
 
 
 def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
@@ -15,7 +16,10 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
         "failed_areas": network.failed_areas(controller.failed.bits),
-        "drained_areas": network.failed_areas(controller.drained),
+        "drained_areas": network.failed_areas(controller.drains.bits),
+        "drains_set_aside": network.failed_areas(
+            controller.drains.bits & ~controller.failed.bits & ~controller.recovery_id
+        ),
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},

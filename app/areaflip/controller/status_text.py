@@ -11,12 +11,14 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     switches, services = status["switches"], status["services"]
     ports_down = [f"{switch}:{number}" for switch, number in status["ports_down"]]
     answering = switches["connected"] - len(switches["silent"])
+    set_aside = ", ".join(status["drains_set_aside"])
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Recovery ID": str(status["recovery_id"]),
         "Failed areas": ", ".join(status["failed_areas"]) or "none",
         "Drained areas": ", ".join(status["drained_areas"]),
-        "Services": f"{services['served']:,} of {services['total']:,} served",
+        "Set aside": set_aside and f"{set_aside}: drained, but needed to keep services up",
+        "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
         "Switches": f"{answering:,} of {switches['total']:,} answering",
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),

@@ -19,7 +19,6 @@ from areaflip.dataplane.entries import (
 )
 from areaflip.dataplane.selector import RuleMaker
 from areaflip.dataplane.tables import SwitchTables
-from areaflip.model.errors import InputError
 
 SELECTOR_GROUP = 1
 FIRST_POINTER_GROUP = 2
@@ -33,8 +32,8 @@ _MIN_BURST_KBITS = 50  # four full frames
 
 
 class SwitchBuilder:
-    def __init__(self, name: str, mode: FlipMode) -> None:
-        self.name, self._mode = name, mode
+    def __init__(self, mode: FlipMode) -> None:
+        self._mode = mode
         self.flows: list[Flow] = []
         self._meters: list[Meter] = []
         self._group_ids: dict[tuple[Action, ...], int] = {}
@@ -44,8 +43,6 @@ class SwitchBuilder:
     def meter(self, bandwidth_bps: int) -> int:
         """Add a meter and return its ID."""
         rate_kbps = -(-bandwidth_bps // 1000)
-        if rate_kbps >= 2**32:
-            raise InputError(f'a service at "{self.name}" is faster than any meter (4.29 Tbps)')
         burst_kbits = max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S))
         self._meters.append(Meter(len(self._meters) + 1, rate_kbps, burst_kbits))
         return len(self._meters)

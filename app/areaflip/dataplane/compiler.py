@@ -36,6 +36,7 @@ FIRST_SERVICE_LABEL = 100_000
 _LABELS_A_SERVICE = 2 * len(PAYLOAD_TYPES)
 MAX_SERVICES = (2**20 - FIRST_SERVICE_LABEL) // _LABELS_A_SERVICE
 MAX_HOPS = 255
+MAX_METERED_BPS = (2**32 - 1) * 1000
 
 # Both are far above the priorities that Ryu's sample apps use, so those never see our traffic.
 _FORWARD, _REFUSE = 2000, 1000
@@ -59,12 +60,15 @@ def compile_tables(plan: Plan, mode: FlipMode) -> Tables:
 
 
 def check_limits(network: Network) -> None:
-    """Raise InputError for a network that can be planned but does not fit labels and VLANs."""
+    """Raise InputError for a network that can be planned but does not fit the switches."""
     if len(network.services) > MAX_SERVICES:
         raise InputError(
             f"{network.name} has {len(network.services):,} services, and MPLS labels suffice for "
             f"{MAX_SERVICES:,}"
         )
+    for service in network.services:
+        if service.bandwidth_bps > MAX_METERED_BPS:
+            raise InputError(f'service "{service.name}" is faster than any meter (4.29 Tbps)')
     ends = Counter(end for service in network.services for end in service.ends)
     for site in network.sites:
         if ends[site.name] > MAX_VLAN:
@@ -77,7 +81,7 @@ def check_limits(network: Network) -> None:
 class _Compiler:
     def __init__(self, plan: Plan, mode: FlipMode) -> None:
         self._plan, self._network = plan, plan.network
-        self._switches = {name: SwitchBuilder(name, mode) for name in plan.network.dpids}
+        self._switches = {name: SwitchBuilder(mode) for name in plan.network.dpids}
         self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
         self._site_vlans: Counter[str] = Counter()
         self._labels: dict[str, dict[tuple[int, int | None], int]] = {}

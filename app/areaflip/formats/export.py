@@ -13,12 +13,16 @@ from areaflip.model.network import Network
 _MAX_STEM = 200
 
 
-def export_tables(network: Network, tables: Tables, row: int, directory: Path) -> None:
-    """Write NAME.meters, NAME.groups and NAME.flows, with the pointers set for one row."""
+def export_tables(network: Network, tables: Tables, row: int, directory: Path) -> list[Path]:
+    """Write NAME.meters, NAME.groups and NAME.flows, with the pointers set for one row.
+
+    Returns the files of those kinds that were there before and belong to no switch.
+    """
     try:
         directory.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{directory}: cannot be made a directory: {error.strerror}") from error
+    strangers = {p for p in directory.iterdir() if p.suffix in (".meters", ".groups", ".flows")}
     for name, switch in tables.items():
         parts: dict[str, tuple[Entry, ...]] = {
             "meters": switch.meters,
@@ -29,6 +33,8 @@ def export_tables(network: Network, tables: Tables, row: int, directory: Path) -
             text = "".join(f"{entry_text(entry)}\n" for entry in entries)
             path = directory / f"{file_stem(name, network.dpids[name])}.{suffix}"
             write_atomically(path, text.encode())
+            strangers.discard(path)
+    return sorted(strangers)
 
 
 def file_stem(name: str, dpid: int) -> str:

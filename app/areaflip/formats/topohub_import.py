@@ -83,11 +83,14 @@ def convert(data: dict[str, Any], areas: int, capacity_bps: int, unit_bps: int) 
     }
     if areas > _MOST_AREAS_IN_FULL:
         document["recovery"] = {"max_failed_areas": _MOST_FAILED_BEYOND}
+    total_bps = sum(demands.values())
     notes = {
         f"TopoHub gives no capacities, so every link has {format_bandwidth(capacity_bps)} "
         "(--capacity)": True,
         f"Delay is each link's length at {FIBRE_US_PER_KM} us a kilometre": True,
         f"A demand of 1 is taken as {format_bandwidth(unit_bps)} (--demand-unit)": demands,
+        f"The demands add up to {format_bandwidth(total_bps)}, so links may be too thin for "
+        'some. "areaflip plan" counts them': total_bps > capacity_bps,
         "The network has no demands, so the file has no services yet": not demands,
         f"Merged {counted(merged, 'demand')} with the opposite one, keeping the larger": merged,
         f"Renamed {counted(renamed, 'node')} with a missing or repeated name": renamed,

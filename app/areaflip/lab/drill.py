@@ -15,6 +15,7 @@ from areaflip.model.errors import counted
 _HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
 _WARM_UP_S = 0.5
 _DETECTION_TIMEOUT_S = 15.0
+_SILENCE_S = 2.0  # for a controller without witnesses to notice that nobody answers
 _NAMES_SHOWN = 5
 
 
@@ -27,7 +28,7 @@ class Outcome:
     status: Status = field(default_factory=dict)  # during the disaster
     flips: list[Status] = field(default_factory=list)
     losses: dict[int, Loss] = field(default_factory=dict)  # of the timed services
-    interval_s: float | None = None  # the mean time between one service's packets
+    intervals_s: dict[int, float] = field(default_factory=dict)  # between their packets
     up: set[int] = field(default_factory=set)  # during the disaster
     repair_s: float | None = None
     problems: list[str] = field(default_factory=list)
@@ -68,16 +69,15 @@ class _Drill:
             time.sleep(_WARM_UP_S)
             outcome.failed_at = lab.fail(self._areas)
             time.sleep(_HANDS_OFF_S)
+            patience_s = _DETECTION_TIMEOUT_S if forecast.up_after else _SILENCE_S
             with suppress(TimedOut):
-                lab.wait_until_settled(forecast.recovery_id, _DETECTION_TIMEOUT_S)
+                lab.wait_until_settled(forecast.recovery_id, patience_s)
             traffic.mark(forecast.up_after)
             stops = traffic.mark(forecast.up_after)
         outcome.status = lab.status()
         outcome.flips = [f for f in outcome.status["flips"] if f["number"] > earlier_flips]
         outcome.losses = {i: s.loss(starts[i], stops[i]) for i, s in traffic.streams.items()}
-        if gaps := sum(len(stream.sent_at[1:]) for stream in traffic.streams.values()):
-            spans = (s.sent_at[-1] - s.sent_at[0] for s in traffic.streams.values() if s.sent_at)
-            outcome.interval_s = sum(spans) / gaps
+        outcome.intervals_s = {i: s.mean_interval_s for i, s in traffic.streams.items()}
         self._judge_disaster(traffic.astray)
 
     def _judge_disaster(self, astray: set[int]) -> None:

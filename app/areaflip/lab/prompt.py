@@ -1,10 +1,12 @@
 """Mininet's prompt, with commands for disasters."""
 
 import os
+import re
 import shlex
 import sys
-import time
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from mininet.cli import CLI
@@ -12,15 +14,14 @@ from mininet.log import lg, output
 
 from areaflip.controller.status_text import status_lines
 from areaflip.controller.tokens import VARIABLE
-from areaflip.lab.lab import Lab
+from areaflip.formats.files import decode, read_bytes
+from areaflip.lab.lab import Lab, Status
 from areaflip.lab.layout import IpHost
-from areaflip.lab.waiting import TimedOut
+from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.recovery.areas.patterns import best_row
 
-_SETTLE_TIMEOUT_S = 20
+_FLIP_TIMEOUT_S, _REPAIR_TIMEOUT_S = 5, 30
 _IPERF_S = "3"
-_NOTICE_S = 0.5  # by when the controller has also noticed who is silent
 
 
 def interact(lab: Lab) -> None:
@@ -44,29 +45,31 @@ class _Prompt(CLI):
     def do_fail(self, line: str) -> None:
         """Destroy areas. The controller has to find out by itself.
         Usage: fail AREA [AREA ...]"""
-        self._lab.fail(self._areas(line))
-        time.sleep(_NOTICE_S)
-        self._show_when_settled()
+        self._lab.fail(areas := self._areas(line))
+        self._show_when(lambda s: set(areas) <= {*s["failed_areas"]} and s["switches"]["silent"])
         self._lab.fabric.clear_wreckage()
 
     def do_repair(self, line: str) -> None:
         """Bring destroyed areas back, with empty tables. Without a name, all of them.
         Usage: repair [AREA ...]"""
-        self._lab.repair(self._areas(line) if line else set(self._lab.fabric.destroyed))
-        self._show_when_settled()
+        areas = set(self._areas(line) if line else self._lab.fabric.destroyed)
+        self._lab.repair(areas)
+        self._show_when(lambda status: areas.isdisjoint(status["failed_areas"]), _REPAIR_TIMEOUT_S)
 
     def do_drain(self, line: str) -> None:
         """Ask the controller to move traffic off healthy areas.
-        Usage: drain AREA [AREA ...]"""
-        self._lab.controller.drain(self._areas(line), [])
-        self._show_when_settled()
+        Usage: drain AREA [AREA ...] [--force]"""
+        line, force = _without_force(line)
+        self._lab.controller.drain(self._areas(line), [], force)
+        self._show_when(bool)
 
     def do_release(self, line: str) -> None:
         """End the drain of areas. Without a name, of all.
-        Usage: release [AREA ...]"""
+        Usage: release [AREA ...] [--force]"""
+        line, force = _without_force(line)
         areas = self._areas(line) if line else self._lab.status()["drained_areas"]
-        self._lab.controller.drain([], areas)
-        self._show_when_settled()
+        self._lab.controller.drain([], areas, force)
+        self._show_when(bool)
 
     def do_status(self, _: str) -> None:
         """Show the controller's view of the network."""
@@ -106,6 +109,12 @@ class _Prompt(CLI):
         sys.stdout.flush()
         sandbox.spawn([*sandbox.enter(), "sh", "-c", line], env=environment).wait()
 
+    def do_source(self, line: str) -> None:
+        """Run the commands in a file.
+        Usage: source FILE"""
+        for command in decode(read_bytes(Path(line)), line).splitlines():
+            self.onecmd(self.precmd(command))
+
     def do_switch(self, _: str) -> None:
         """Not available: an area's switches share one daemon. Use fail and repair, or link."""
         raise InputError('switches stop and start by area here. Use "fail" and "repair", or "link"')
@@ -115,7 +124,11 @@ class _Prompt(CLI):
             return super().onecmd(line)
         except AreaflipError as error:
             print(error, file=sys.stderr)
-            return False
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # one of Mininet's commands. It is no reason to lose the lab
+            print(f"{line}: failed: {error}", file=sys.stderr)
+        return False
 
     def precmd(self, line: str) -> str:
         takes_names = line.split()[:1] in (["fail"], ["repair"], ["drain"], ["release"])
@@ -157,10 +170,13 @@ class _Prompt(CLI):
             raise InputError(f"name at least one area: {', '.join(network.areas)}")
         return areas
 
-    def _show_when_settled(self) -> None:
-        lab = self._lab
-        avoided = [*lab.fabric.destroyed, *lab.status()["drained_areas"]]
-        row = best_row(lab.plan, lab.plan.network.recovery_id(avoided))
-        with suppress(TimedOut):  # the status then shows what the controller made of it
-            lab.wait_until_settled(lab.plan.recovery_ids[row], _SETTLE_TIMEOUT_S)
+    def _show_when(self, done: Callable[[Status], Any], timeout_s: float = _FLIP_TIMEOUT_S) -> None:
+        """Show the status once it is ready and as expected, or else whatever it has become."""
+        with suppress(TimedOut):
+            wait_for(lambda: (s := self._lab.status())["ready"] and done(s), "a flip", timeout_s)
         self.do_status("")
+
+
+def _without_force(line: str) -> tuple[str, bool]:
+    rest, found = re.subn(r"(^|\s)--force(?=\s|$)", "", line)
+    return rest.strip(), bool(found)

@@ -10,13 +10,15 @@ from areaflip.model.network import Network
 
 def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
     forecast, flips = outcome.forecast, outcome.flips
+    # A service that moved and lost nothing may only have been sampled too slowly to tell.
     recovered = [
         loss
         for index, loss in outcome.losses.items()
-        if forecast.fate(index) is Fate.RECOVERED and loss.outage_s is not None
+        if forecast.fate(index) is Fate.RECOVERED and loss.outage_s
     ]
     outages_s = [loss.outage_s or 0.0 for loss in recovered]
     returns = [loss.back_at for loss in recovered if loss.back_at is not None]
+    intervals_s = list(outcome.intervals_s.values())
     moments = {
         "failure": outcome.failed_at,
         "first_evidence": flips[0]["first_evidence_at"] if flips else None,
@@ -37,7 +39,7 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
         "framework": outcome.status["framework"],
         "timeline_ms": {k: _ms(at and at - outcome.failed_at) for k, at in moments.items()},
         "timed_services": len(outcome.losses),
-        "packet_interval_ms": _ms(outcome.interval_s),
+        "packet_interval_ms": _ms(median(intervals_s) if intervals_s else None),
         "median_outage_ms": _ms(median(outages_s) if outages_s else None),
         "max_outage_ms": _ms(max(outages_s, default=None)),
         "repair_ms": _ms(outcome.repair_s),
@@ -53,6 +55,7 @@ def _service(outcome: Outcome, index: int) -> dict[str, Any]:
     }
     if loss := outcome.losses.get(index):
         entry |= {"sent": loss.sent, "lost": loss.lost, "outage_ms": _ms(loss.outage_s)}
+        entry["interval_ms"] = _ms(outcome.intervals_s[index])
     return entry
 
 

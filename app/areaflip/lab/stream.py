@@ -28,6 +28,11 @@ class Stream:
     sent_at: list[float] = field(default_factory=list)
     arrived_at: dict[int, float] = field(default_factory=dict)
 
+    @property
+    def mean_interval_s(self) -> float:
+        gaps = len(self.sent_at) - 1
+        return (self.sent_at[-1] - self.sent_at[0]) / gaps if gaps > 0 else self.interval_s
+
     def is_up_since(self, number: int) -> bool:
         """Whether packets from this number on have arrived in both directions."""
         later = range(number, len(self.sent_at))

@@ -1,0 +1,62 @@
+"""An operator's drains, and the configuration that they and the failures call for."""
+
+from copy import copy
+
+import numpy as np
+
+from areaflip.controller.damage import Damage
+from areaflip.model.errors import AreaflipError, counted
+from areaflip.model.plan import Plan
+from areaflip.recovery.areas.patterns import best_row
+
+_NAMES_SHOWN = 5
+
+
+class DrainRefused(AreaflipError):
+    """The change would do harm that the operator has not agreed to."""
+
+
+class Drains:
+    """Areas are recovery-ID bits throughout."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.bits = 0
+        self._given_up = np.zeros(len(plan.network.services), np.bool_)  # with --force
+
+    def row(self, failed: int) -> int:
+        """A drain is a precaution, so it is set aside while a service needs the area to survive."""
+        plan, row = self._plan, best_row(self._plan, failed)
+        if not self.bits & ~failed:
+            return row
+        needed = plan.survivors(row, failed) & ~self._given_up
+        avoided = failed
+        for more in (self.bits, *(1 << index for index in range(self.bits.bit_length()))):
+            wider = avoided | more & self.bits
+            wanted = wider != avoided and wider in plan.rows
+            if wanted and plan.survivors(plan.rows[wider], failed)[needed].all():
+                avoided, row = wider, plan.rows[wider]
+        return row
+
+    def changed(self, bits: int, failed: int, damage: Damage, force: bool) -> "Drains":
+        """The drains with other areas. Raises DrainRefused if a service would stop unforced."""
+        before, new = self.row(failed), copy(self)
+        new.bits = bits
+        if bits & ~self.bits:
+            after = self._plan.row(bits | failed)
+            stopped = damage.up(before) & ~damage.up(after)
+            undrained = self._plan.survivors(best_row(self._plan, failed), failed)
+            new._given_up = undrained & ~self._plan.survivors(after, failed)
+        else:
+            stopped = damage.broken_by(before, after := new.row(failed))
+        if not bits:
+            new._given_up = np.zeros_like(self._given_up)
+        if stopped.any() and not force:
+            names = [self._plan.network.services[n].name for n in np.flatnonzero(stopped)]
+            cut = damage.broken_by(before, after).any()
+            raise DrainRefused(
+                f"that would stop {counted(len(names), 'service')}, for lack of "
+                f"{'a route that is not cut' if cut else 'room'}: "
+                f"{', '.join(names[:_NAMES_SHOWN])}{', ...' if names[_NAMES_SHOWN:] else ''}"
+            )
+        return new
