@@ -165,6 +165,23 @@ def test_only_a_higher_priority_takes_a_survivors_room(gold_priority, winner):
     assert plan.outcome(row, 1 - winner) is Reason.CAPACITY
 
 
+def test_room_that_an_eviction_frees_goes_to_a_service_that_was_routed_earlier():
+    """First takes the long way round low. Second then evicts low, which opens the short way."""
+    delays_ms = {"ay": 1, "yc": 1, "fx": 1, "xa": 1, "fa": 3, "ab": 2, "bc": 2, "ad": 9, "dc": 9}
+    network = network_from(
+        defaults={"capacity": "10 Mbps"},
+        nodes={name: {"area": "storm" if name in "xy" else "calm"} for name in "abcdfxy"},
+        links=[{"ends": list(ends), "delay": f"{ms} ms"} for ends, ms in delays_ms.items()],
+        services=[
+            {"name": name, "ends": list(ends), "bandwidth": "6 Mbps", "priority": priority}
+            for name, ends, priority in (("first", "ac", 1), ("second", "fa", 1), ("low", "fb", 0))
+        ],
+    )
+    plan = plan_areas(network)
+    assert plan.outcome(0, 2).nodes == tuple("fab")
+    assert [plan.outcome(2, service).nodes for service in (0, 1)] == [tuple("abc"), tuple("fa")]
+
+
 def test_max_failed_areas_limits_the_patterns():
     plan = plan_areas(two_ways(1, recovery={"max_failed_areas": 1}))
     assert plan.recovery_ids == (0, 1, 2, 4, 8)
