@@ -57,7 +57,8 @@ def test_a_signal_leaves_nothing(mark, tmp_path, number, stage):
         next(line for line in drill.stderr if stage in line)
         wait_for(lambda: "ovs-vswitchd" in marked(mark), "the switches")
         assert machine_state() == before
-        os.killpg(drill.pid, number)  # as a terminal does
+        # A terminal sends Ctrl-C to the whole group. The others hit the command alone.
+        (os.killpg if number == signal.SIGINT else os.kill)(drill.pid, number)
         last_words = drill.stderr.read()
     assert drill.returncode == (130 if number == signal.SIGINT else -number)
     assert "Traceback" not in last_words
@@ -91,3 +92,20 @@ def test_two_labs_with_the_same_names_do_not_touch():
             other.wait_until_settled(2)
         assert_delivered(survivor, [service.name for service in survivor.plan.network.services])
         assert flips(survivor) == []
+
+
+def test_ctrl_c_at_the_prompt_spares_the_lab():
+    with subprocess.Popen(
+        [*AREAFLIP, "lab", RING],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as lab:
+        print("h1 ping -w60 h2", file=lab.stdin, flush=True)
+        next(line for line in lab.stdout if "bytes from" in line)
+        os.killpg(lab.pid, signal.SIGINT)
+        next(line for line in lab.stdout if "Interrupt" in line)
+        assert "bytes from 10.0.2.2" in lab.communicate("h3 ping -c1 -w20 h4\n")[0]
+    assert lab.returncode == 0

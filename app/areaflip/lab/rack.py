@@ -23,6 +23,8 @@ _NICENESS, _TURN_NS = 10, 1_000_000
 # The daemon allocates 32 packets for every port each time it polls.
 _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=256"}
 _SETTINGS = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
+# The daemons stay in our session, within which priorities count, so they must ignore Ctrl-C.
+_DEAF = ["sh", "-c", 'trap "" INT QUIT TSTP; exec "$@"', "sh"]
 _LOGGING = ["--pidfile", "--verbose=syslog:off"]
 
 
@@ -106,13 +108,11 @@ class Rack:
     def _spawn(self, daemon: str, *arguments: str) -> "Popen[Any]":
         with self._log(daemon).open("ab") as log:
             return self._sandbox.spawn(
-                [*self._sandbox.enter(self.pid), daemon, *_LOGGING, *arguments],
+                [*_DEAF, *self._sandbox.enter(self.pid), daemon, *_LOGGING, *arguments],
                 stdin=DEVNULL,
                 stdout=log,
                 stderr=STDOUT,
                 env=self.environment | _MALLOC,
-                # Out of reach of Ctrl-C, yet in our session, within which priorities count.
-                preexec_fn=os.setpgrp,
             )
 
 
