@@ -10,6 +10,8 @@ from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import roll_call
 from support import RING, plan_of
 
+ALL = {"across", "beside", "homed", "aside", "inner", "thin"}  # the ring's services
+
 
 @contextmanager
 def running(path=RING, hosted=(), **options):

@@ -70,7 +70,7 @@ class Simulation:
         self.plan, self.network, self.now = plan, plan.network, 100.0
         self._rng = random.Random(seed)
         self._tables = {mode: compile_tables(plan, mode) for mode in modes}
-        self._far = dict(self.network.cables) | {b: a for a, b in self.network.cables}
+        self._far = self.network.far_end
         self.switches = {name: self._new_switch(name) for name in self.network.dpids}
         self.dead, self.cut = set(), set()  # switches, and ports
         self.unreachable = set()  # living switches without a way to the controller

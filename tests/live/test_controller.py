@@ -11,10 +11,8 @@ from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from labs import assert_delivered, flips, ofctl, packets_sent, running
+from labs import ALL, assert_delivered, flips, ofctl, packets_sent, running
 from support import RING, SAMPLES, index_of, plan_of, run
-
-ALL = {"across", "beside", "homed", "aside", "inner", "thin"}
 
 both_frameworks = pytest.mark.parametrize("framework", ["ryu", "os-ken"])
 

@@ -14,9 +14,7 @@ from areaflip.dataplane.walker import Walker, frame
 from areaflip.formats.export import export_tables
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Port
-from labs import assert_delivered, host_socket, ofctl, running
-
-ALL = {"across", "beside", "homed", "aside", "inner", "thin"}
+from labs import ALL, assert_delivered, host_socket, ofctl, running
 
 
 @pytest.fixture(scope="module", params=FlipMode)
@@ -75,7 +73,6 @@ def test_the_walk_agrees_with_ofproto_trace_at_every_hop(lab, drained):
     lab.controller.drain(drained, list(network.areas), force=True)
     row = lab.plan.row(lab.wait_until_settled(network.recovery_id(drained))["recovery_id"])
     walker = Walker(network, lab.tables)
-    far_end = dict(network.cables) | {far: near for near, far in network.cables}
     starts = [access for service in network.services for access in service.access]
     for number, access in enumerate(starts):
         port, packet = access.port, frame(access, PAYLOAD_TYPES[number % 3])
@@ -92,7 +89,7 @@ def test_the_walk_agrees_with_ofproto_trace_at_every_hop(lab, drained):
             )
             assert trace(lab, port, packet) == expected, (access, port)
             traced.append(port.switch)
-            port, packet = far_end.get(Port(port.switch, model.port)), after
+            port, packet = network.far_end.get(Port(port.switch, model.port)), after
         assert tuple(traced) == walk.switches
     lab.controller.drain([], drained)
     lab.wait_until_settled(0)

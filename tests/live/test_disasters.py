@@ -5,10 +5,8 @@ import pytest
 from areaflip.lab.rack import MANAGEMENT
 from areaflip.lab.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from labs import assert_delivered, flips, packets_sent, running
+from labs import ALL, assert_delivered, flips, packets_sent, running
 from support import index_of
-
-ALL = {"across", "beside", "homed", "aside", "inner", "thin"}
 
 
 @pytest.fixture

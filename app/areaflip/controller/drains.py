@@ -5,11 +5,9 @@ from copy import copy
 import numpy as np
 
 from areaflip.controller.damage import Damage
-from areaflip.model.errors import AreaflipError, counted
+from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.patterns import best_row
-
-_NAMES_SHOWN = 5
 
 
 class DrainRefused(AreaflipError):
@@ -56,7 +54,6 @@ class Drains:
             cut = damage.broken_by(before, after).any()
             raise DrainRefused(
                 f"that would stop {counted(len(names), 'service')}, for lack of "
-                f"{'a route that is not cut' if cut else 'room'}: "
-                f"{', '.join(names[:_NAMES_SHOWN])}{', ...' if names[_NAMES_SHOWN:] else ''}"
+                f"{'a route that is not cut' if cut else 'room'}: {first_few(names)}"
             )
         return new

@@ -34,13 +34,10 @@ class _Border(NamedTuple):
 class Evidence:
     def __init__(self, network: Network) -> None:
         self._bit = network.area_bits
-        self.far_end = dict(network.cables) | {far: near for near, far in network.cables}
+        self.far_end = network.far_end
         self._ports: dict[str, list[Port]] = {switch: [] for switch in network.dpids}
-        self._members: dict[int, list[str]] = {}
-        self._borders: dict[int, list[_Border]] = {}
-        for node in network.nodes:
-            self._members.setdefault(self._bit[node.name], []).append(node.name)
-            self._borders[self._bit[node.name]] = []
+        self._members = network.members
+        self._borders: dict[int, list[_Border]] = {bit: [] for bit in self._members}
         for port, far in self.far_end.items():
             self._ports[port.switch].append(port)
             if self._bit[port.switch] not in (0, self._bit[far.switch]):

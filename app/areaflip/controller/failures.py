@@ -15,11 +15,7 @@ class FailedAreas:
 
     def __init__(self, plan: Plan, evidence: Evidence, wait_to_restore_s: float) -> None:
         self._plan, self._evidence, self._wait_s = plan, evidence, wait_to_restore_s
-        network = plan.network
-        self._members = {
-            1 << index: [node.name for node in network.nodes if node.area == area]
-            for index, area in enumerate(network.areas)
-        }
+        self._members = plan.network.members
         self._proven = self._presumed = self._down_now = 0
         self._restore_at: dict[int, float] = {}
 

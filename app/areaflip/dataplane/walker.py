@@ -33,7 +33,7 @@ class Walk(NamedTuple):
 class Walker:
     def __init__(self, network: Network, tables: Tables) -> None:
         self.models = {name: SwitchModel(switch) for name, switch in tables.items()}
-        self._far_end = dict(network.cables) | {far: near for near, far in network.cables}
+        self._far_end = network.far_end
 
     def walk(self, port: Port, packet: Packet) -> Iterator[Walk]:
         """Every way that a packet can go after it enters at a port."""

@@ -10,13 +10,12 @@ from areaflip.lab.lab import Lab, Status
 from areaflip.lab.stream import Loss
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut
-from areaflip.model.errors import counted
+from areaflip.model.errors import counted, first_few
 
 _HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
 _WARM_UP_S = 0.5
 _DETECTION_TIMEOUT_S = 15.0
 _SILENCE_S = 2.0  # for a controller without witnesses to notice that nobody answers
-_NAMES_SHOWN = 5
 
 
 @dataclass
@@ -111,5 +110,5 @@ class _Drill:
 
     def _complain(self, what: str, services: Iterable[int]) -> None:
         if names := [self._lab.plan.network.services[index].name for index in sorted(services)]:
-            listed = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if names[_NAMES_SHOWN:] else "")
-            self._outcome.problems.append(f"{counted(len(names), 'service')} {what}: {listed}")
+            problem = f"{counted(len(names), 'service')} {what}: {first_few(names)}"
+            self._outcome.problems.append(problem)

@@ -76,15 +76,15 @@ class Lab:
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")
 
-    def wait_until_settled(self, recovery_id: int | None, timeout_s: float | None = None) -> Status:
-        """Wait until every living switch has confirmed a recovery ID (with None, any)."""
+    def wait_until_settled(self, recovery_id: int, timeout_s: float | None = None) -> Status:
+        """Wait until every living switch has confirmed a recovery ID."""
         latest: list[Status | None] = [None]
 
         def settled() -> Status | None:
             for rack in self.fabric.racks.values():
                 rack.check()
             status = latest[0] = self.controller.status()
-            if status and status["ready"] and recovery_id in (None, status["recovery_id"]):
+            if status and status["ready"] and status["recovery_id"] == recovery_id:
                 return status
             return None
 
@@ -98,11 +98,11 @@ class Lab:
         return status
 
 
-def _what_is_amiss(status: Status | None, recovery_id: int | None) -> str:
+def _what_is_amiss(status: Status | None, recovery_id: int) -> str:
     if status is None:
         return "the controller does not answer"
     if errors := status["switches"]["errors"]:
         return '"{}" {}'.format(*next(iter(errors.items())))
-    if recovery_id not in (None, status["recovery_id"]):
+    if status["recovery_id"] != recovery_id:
         return f"the recovery ID is {status['recovery_id']}, not {recovery_id}"
     return f"no word from {', '.join(status['switches']['unconfirmed'][:10])}"

@@ -1,6 +1,6 @@
 """The errors that reach a user, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -31,3 +31,12 @@ def counted(number: int, noun: str) -> str:
     """
     ending = "" if number == 1 else "es" if noun.endswith("ch") else "s"
     return f"{number:,} {noun}{ending}"
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """The start of a list of names, for a message that has given their number.
+
+    >>> first_few(["a", "b", "c"], most=2)
+    'a, b, ...'
+    """
+    return ", ".join(names[:most]) + (", ..." if names[most:] else "")

@@ -133,6 +133,19 @@ class Network:
         uplinks = ((uplink.site, uplink.node) for site in self.sites for uplink in site.uplinks)
         return (*(link.ends for link in self.links), *uplinks)
 
+    @cached_property
+    def far_end(self) -> dict[Port, Port]:
+        """For each port on a link or uplink, the port at the other end of its cable."""
+        return dict(self.cables) | {far: near for near, far in self.cables}
+
+    @cached_property
+    def members(self) -> dict[int, list[str]]:
+        """The names of each area's nodes, by the area's bit."""
+        return {
+            1 << index: [node.name for node in self.nodes if node.area == area]
+            for index, area in enumerate(self.areas)
+        }
+
     def recovery_id(self, failed: Iterable[str]) -> int:
         """The ID of the pattern in which just these areas have failed."""
         recovery_id = 0

@@ -99,7 +99,10 @@ class Plan:
         routes = np.where(self.held[row], self.choices[0], self.choices[row])
         return np.asarray(np.maximum(routes, -1), np.int32)
 
+    def intact(self, destroyed: int) -> NDArray[np.bool_]:
+        """Which routes avoid the areas of an ID. Index -1, for no route, is False."""
+        return np.array([*(not route.areas & destroyed for route in self.routes), False])
+
     def survivors(self, row: int, destroyed: int) -> NDArray[np.bool_]:
         """Which services a configuration delivers when the areas of an ID are really gone."""
-        intact = np.array([*(not route.areas & destroyed for route in self.routes), False])
-        return intact[self.steered(row)]
+        return self.intact(destroyed)[self.steered(row)]

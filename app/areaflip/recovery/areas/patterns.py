@@ -32,8 +32,7 @@ def best_row(plan: Plan, recovery_id: int) -> int:
         return plan.rows[recovery_id]
     # Only parts of the pattern are candidates, since any other gives up on a living area.
     rows = [row for row, planned in enumerate(plan.recovery_ids) if not planned & ~recovery_id]
-    intact = np.array([*(not route.areas & recovery_id for route in plan.routes), False])
-    kept_bps = intact[np.maximum(plan.choices[rows], -1)] @ plan.bandwidths_bps
+    kept_bps = plan.intact(recovery_id)[np.maximum(plan.choices[rows], -1)] @ plan.bandwidths_bps
     return rows[int(np.argmax(kept_bps))]
 
 
