@@ -6,11 +6,11 @@ from support import network_from
 
 
 @st.composite
-def networks(draw, crowded=True, most_nodes=8):
-    """Parallel links, ties, links of no delay, islands and single-homed sites all turn up."""
+def networks(draw, crowded=True, most_nodes=8, risks=(0, 2), areas=(1, 4), **recovery):
+    """Parallel links, ties, links of no delay, islands, single-homed sites and risks turn up."""
     rng = draw(st.randoms(use_true_random=True))
     nodes = [f"n{number}" for number in range(draw(st.integers(2, most_nodes)))]
-    areas = draw(st.integers(1, 4))
+    areas = draw(st.integers(*areas))
     sites = {
         f"site{number}": {"attach": rng.sample(nodes, rng.randint(1, min(3, len(nodes))))}
         for number in range(draw(st.integers(0, 2)))
@@ -36,7 +36,16 @@ def networks(draw, crowded=True, most_nodes=8):
         )
         for number in range(rng.randint(1, 14))
     ]
+    named_risks = {
+        f"risk{number}": {
+            "nodes": (members := rng.sample(nodes, rng.choice([0, 0, 1, 2]))),
+            "links": [rng.choice(links)["ends"] for _ in range(rng.randint(not members, 3))],
+        }
+        for number in range(draw(st.integers(*risks)))
+    }
     return network_from(
+        risks=named_risks,
+        recovery=recovery,
         nodes={name: {"area": f"a{rng.randrange(areas)}"} for name in nodes},
         links=links,
         sites=sites,

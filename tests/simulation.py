@@ -106,6 +106,18 @@ class Simulation:
             self.connect(name)
         return self
 
+    def strike(self, *names):
+        """Let areas and risks fail in one instant."""
+        risks = [risk for risk in self.network.risks if risk.name in names]
+        nodes = [*self.members(*names), *(node for risk in risks for node in risk.nodes)]
+        ports = [port for risk in risks for n in risk.links for port in self.network.cables[n]]
+        self._change(lambda: (self.dead.update(nodes), self.cut.update(ports)))
+        return self
+
+    def mend(self):
+        self._change(self.cut.clear)
+        return self.revive(sorted(self.dead))
+
     def set_cable(self, cable, up):
         self._change(lambda: (self.cut.difference_update if up else self.cut.update)(cable))
         return self
@@ -140,13 +152,19 @@ class Simulation:
 
     @property
     def failed(self):
-        return self.network.failed_areas(self.controller.failed.bits)
+        return self.network.hazards.names(self.controller.failed.bits)
 
     def disagreeing(self):
         """The switches within reach that do not forward as the controller's recovery ID says."""
         sessions, row = self.controller.sessions, self.controller.row
         reachable = filter(self._talks, self.switches)
         return [n for n in reachable if not self.switches[n].forwards_as(sessions[n].mode, row)]
+
+    def assert_ends_as_planned(self, destroyed):
+        """Whatever ID the evidence supports, it must keep up all that the true one would."""
+        wanted = self.plan.choices[self.plan.row_of(destroyed)] >= 0
+        assert self.plan.survivors(self.controller.row, destroyed)[wanted].all()
+        assert self.disagreeing() == []
 
     def _new_switch(self, name):
         return Switch({mode: tables[name] for mode, tables in self._tables.items()})

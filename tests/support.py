@@ -14,6 +14,7 @@ SAMPLES = ROOT / "tests" / "samples"
 PAPER_32 = ROOT / "topologies" / "paper-32.yaml"
 PAPER_96 = ROOT / "topologies" / "paper-96.yaml"
 RING = SAMPLES / "ring.yaml"
+COAST = ROOT / "topologies" / "coast.yaml"
 AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 

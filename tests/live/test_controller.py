@@ -41,14 +41,14 @@ def test_a_stuck_switch_delays_no_other(framework, tmp_path):
     stuck = "  - {name: stuck, ends: [s1, e1], bandwidth: 1 Mbps}\n"  # by the north
     (tmp_path / "net.yaml").write_text(RING.read_text() + stuck)
     with running(tmp_path / "net.yaml", framework=framework) as lab:
-        lab.fabric.racks["south"].freeze()
+        lab.fabric.rack_of("s1").freeze()
         lab.fail(["north"])
         wait_for(
             lambda: [flip["waiting_for"] for flip in lab.status()["flips"]] == [["s1"]],
             "all others to confirm",
         )
         assert_delivered(lab, {"across", "beside", "homed"})
-        lab.fabric.racks["south"].freeze(False)
+        lab.fabric.rack_of("s1").freeze(False)
         lab.wait_until_settled(2)
         assert_delivered(lab, ALL - {"inner"} | {"stuck"})
 
@@ -69,7 +69,7 @@ def test_other_apps_run_beside_it(framework, stock_apps):
 @both_frameworks
 def test_a_full_table_is_reported_in_words_and_filled_once_there_is_room(framework):
     with Lab(plan_of(RING), ControllerOptions(framework=framework)) as lab:
-        rack = lab.fabric.racks["west"]
+        rack = lab.fabric.rack_of("w1")
         limit = "--id=@t create Flow_Table flow_limit=3 -- set Bridge w1 flow_tables:0=@t"
         rack.run("ovs-vsctl", *limit.split())
         rack.power_off()

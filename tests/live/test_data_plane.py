@@ -71,7 +71,7 @@ def trace(lab, port, packet):
 def test_the_walk_agrees_with_ofproto_trace_at_every_hop(lab, drained):
     network = lab.plan.network
     lab.controller.drain(drained, list(network.areas), force=True)
-    row = lab.plan.row(lab.wait_until_settled(network.recovery_id(drained))["recovery_id"])
+    row = lab.plan.row(lab.wait_until_settled(network.hazards.pattern(drained))["recovery_id"])
     walker = Walker(network, lab.tables)
     starts = [access for service in network.services for access in service.access]
     for number, access in enumerate(starts):
@@ -159,7 +159,7 @@ def test_exported_tables_carry_traffic_with_no_controller(mode):
         lab.controller.process.kill()
         lab.controller.process.wait()
         lab.fail(["north"])
-        directory = lab.sandbox.outside(lab.fabric.racks["west"].directory.parent) / "export"
+        directory = lab.sandbox.outside(lab.fabric.rack_of("w1").directory.parent) / "export"
         export_tables(lab.plan.network, compile_tables(lab.plan, mode), lab.plan.row(2), directory)
         for switch in lab.plan.network.dpids.keys() - {"n1", "n2"}:
             for kind in ("flows", "groups", "meters"):

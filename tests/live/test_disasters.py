@@ -36,7 +36,7 @@ def test_two_adjacent_areas_at_once(lab):
 
 @pytest.mark.parametrize("lab", ["ryu", "os-ken"], indirect=True)
 def test_a_lost_control_connection_alone_is_no_failure(lab):
-    rack = lab.fabric.racks["north"]
+    rack = lab.fabric.rack_of("n1")
     with Traffic(lab, everyone := range(len(ALL))) as traffic:
         rack.set_up(MANAGEMENT, False)
         wait_for(lambda: lab.status()["switches"]["silent"] == ["n1", "n2"], "the silence")

@@ -23,8 +23,8 @@ def ring():
 def test_a_disaster_is_one_flip_with_no_timer(path, areas):
     world = Simulation(plan_of(path)).start()
     world.kill(world.members(*areas)).deliver(batch=True)
-    assert world.flips == [world.network.recovery_id(areas)]
-    assert world.run(3).flips == [world.network.recovery_id(areas)]
+    assert world.flips == [world.network.hazards.pattern(areas)]
+    assert world.run(3).flips == [world.network.hazards.pattern(areas)]
     assert world.disagreeing() == world.controller.unconfirmed() == []
 
 
@@ -36,28 +36,20 @@ def test_reports_in_any_order_blame_only_the_dead(seed):
     assert all(not recovery_id & ~37 for recovery_id in world.flips)
 
 
-def assert_ends_as_planned(world, destroyed):
-    """Whatever ID the evidence supports, it must keep up all that the true one would."""
-    plan = world.plan
-    wanted = plan.choices[plan.row(destroyed)] >= 0
-    assert plan.survivors(world.controller.row, destroyed)[wanted].all()
-    assert world.disagreeing() == []
-
-
 @pytest.mark.parametrize("size", range(1, 6))
 def test_every_pattern_of_the_ring_ends_as_planned(size):
     for areas in combinations(plan_of(RING).network.areas, size):
         world = Simulation(plan_of(RING), seed=size).start()
         world.kill(world.members(*areas)).run(2)
-        assert_ends_as_planned(world, world.network.recovery_id(areas))
+        world.assert_ends_as_planned(world.network.hazards.pattern(areas))
 
 
 @settings(max_examples=300)
-@given(networks(crowded=False, most_nodes=12), st.integers(1, 15))
+@given(networks(crowded=False, most_nodes=12, risks=(0, 0)), st.integers(1, 15))
 def test_any_disaster_on_any_network_ends_as_planned(network, bits):
     world = Simulation(plan_areas(network), seed=bits).start()
-    world.kill(world.members(*(areas := network.failed_areas(bits)))).run(2)
-    assert_ends_as_planned(world, network.recovery_id(areas))
+    world.kill(world.members(*(areas := network.hazards.area_names(bits)))).run(2)
+    world.assert_ends_as_planned(network.hazards.pattern(areas))
 
 
 def test_a_spreading_disaster_flips_again(ring):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from areaflip.formats.network_file import parse_network, read_network
-from areaflip.formats.network_writer import tidy_yaml
+from areaflip.formats.tidy_yaml import tidy_yaml
 from areaflip.formats.topohub_import import convert, load_topohub
 from areaflip.model.errors import InputError
 from areaflip.recovery.areas.drawing import draw_areas

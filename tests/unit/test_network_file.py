@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from areaflip.formats.network_file import parse_network, read_network
-from areaflip.formats.network_writer import network_document, tidy_yaml
+from areaflip.formats.network_writer import network_document
+from areaflip.formats.tidy_yaml import tidy_yaml
 from areaflip.model.errors import InputError
 from areaflip.model.network import Access, Link, Node, Port, Service, Site, Uplink
 from generate import networks

@@ -1,6 +1,5 @@
 """The planner's rules, each held against NetworkX on random networks."""
 
-from dataclasses import replace
 from itertools import pairwise
 from math import inf
 
@@ -11,10 +10,9 @@ from hypothesis import given, settings
 from areaflip.formats.plan_file import plan_bytes
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Reason, Route
-from areaflip.recovery.areas.patterns import best_row
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
-from support import RING, network_from, plan_of
+from support import network_from
 
 
 class Pattern:
@@ -22,12 +20,18 @@ class Pattern:
 
     def __init__(self, plan, row):
         self.plan, self.network, self.row = plan, plan.network, row
-        self.failed = plan.recovery_ids[row]
+        failed = self.network.hazards.names(plan.patterns[row])
+        struck = [risk for risk in self.network.risks if risk.name in failed]
+        self.dead = {node.name for node in self.network.nodes if node.area in failed}
+        self.dead.update(node for risk in struck for node in risk.nodes)
+        self.cut = {link for risk in struck for link in risk.links}
         self.outcomes = [plan.outcome(row, index) for index in range(len(self.network.services))]
 
     def living(self, end):
-        bits = self.network.area_bits
-        return [node for node in self.network.attachments[end] if not bits[node] & self.failed]
+        return [node for node in self.network.attachments[end] if node not in self.dead]
+
+    def spares(self, route):
+        return self.dead.isdisjoint(route.nodes) and self.cut.isdisjoint(route.links)
 
     def room_bps(self, without, from_priority=-inf):
         room = [link.capacity_bps for link in self.network.links]
@@ -41,16 +45,16 @@ class Pattern:
         graph = nx.MultiGraph()
         graph.add_nodes_from(node.name for node in self.network.nodes if self.living(node.name))
         for index, link in enumerate(self.network.links):
-            ends = [port.switch for port in link.ends]
-            if all(map(self.living, ends)) and (not room or room[index] >= service.bandwidth_bps):
-                graph.add_edge(*ends, weight=link.delay_us)
+            whole = self.dead.isdisjoint(link.nodes) and index not in self.cut
+            if whole and (not room or room[index] >= service.bandwidth_bps):
+                graph.add_edge(*link.nodes, weight=link.delay_us)
         first, second = map(self.living, service.ends)
         lengths = nx.multi_source_dijkstra_path_length(graph, first)
         return min(lengths.get(node, inf) for node in second)
 
     def working_route_if_intact(self, index):
         route = self.plan.outcome(0, index)
-        return route if isinstance(route, Route) and not route.areas & self.failed else None
+        return route if isinstance(route, Route) and self.spares(route) else None
 
 
 def cases(network):
@@ -71,7 +75,7 @@ def test_routes_join_their_ends_clear_of_failures_and_in_time(network):
         if isinstance(route, Route):
             assert route.nodes[0] in network.attachments[service.ends[0]]
             assert route.nodes[-1] in network.attachments[service.ends[1]]
-            assert all(map(pattern.living, route.nodes))
+            assert pattern.spares(route)
             assert len(set(route.nodes)) == len(route.nodes)
             assert sum(network.links[link].delay_us for link in route.links) <= bound_us(service)
 
@@ -160,7 +164,7 @@ def two_ways(gold_priority, **more):
 @pytest.mark.parametrize(("gold_priority", "winner"), [(1, 0), (0, 1)])
 def test_only_a_higher_priority_takes_a_survivors_room(gold_priority, winner):
     plan = plan_areas(two_ways(gold_priority))
-    row = plan.row(plan.network.recovery_id(["north"]))
+    row = plan.row(plan.network.hazards.pattern(["north"]))
     assert plan.outcome(row, winner).nodes == ("west", "south", "east")
     assert plan.outcome(row, 1 - winner) is Reason.CAPACITY
 
@@ -187,22 +191,6 @@ def test_max_failed_areas_limits_the_patterns():
     assert plan.recovery_ids == (0, 1, 2, 4, 8)
     with pytest.raises(InputError, match="max_failed_areas is 1"):
         plan.row(6)
-
-
-def test_an_unplanned_pattern_takes_the_part_of_it_that_keeps_most_up():
-    network = plan_of(RING).network
-    plan = plan_areas(replace(network, max_failed_areas=1))
-    destroyed = network.recovery_id(["north", "south"])
-    kept = {
-        part: plan.survivors(plan.row(part), destroyed) @ plan.bandwidths_bps for part in (0, 2, 16)
-    }
-    assert kept[plan.recovery_ids[best_row(plan, destroyed)]] == max(kept.values()) > kept[0]
-
-
-def test_too_many_patterns_are_refused_with_advice():
-    network = network_from(nodes={str(n): {"area": str(n)} for n in range(30)})
-    with pytest.raises(InputError, match="max_failed_areas: 4"):
-        plan_areas(network)
 
 
 def test_a_long_chain_outgrows_the_first_route_store():

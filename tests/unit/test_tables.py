@@ -48,7 +48,7 @@ def test_a_selector_flip_is_one_message_at_most(network):
 
 @given(st.lists(st.integers(0, 3), min_size=32, max_size=32))
 def test_selector_rules_give_every_id_its_choice(column):
-    rules = RuleMaker(tuple(range(32)), areas=5).rules(np.array(column, np.int32))
+    rules = RuleMaker(tuple(range(32))).rules(np.array(column, np.int32))
     assert [next(r.choice for r in rules if n & r.mask == r.value) for n in range(32)] == column
 
 

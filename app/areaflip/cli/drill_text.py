@@ -5,12 +5,13 @@ from typing import Any
 
 from areaflip.cli.console import print_table
 from areaflip.model.errors import counted
+from areaflip.model.hazards import in_words
 
 
 def print_drill(report: dict[str, Any]) -> None:
-    failed, flips = report["failed"], report["flips"]
+    failed, flips = in_words(report["failed"], report["failed_risks"]), report["flips"]
     print(
-        f"\n{report['network']}: area{'s' if failed[1:] else ''} {', '.join(failed)} destroyed. "
+        f"\n{report['network']}: {failed} destroyed. "
         f"Recovery ID {' -> '.join(map(str, [0, *flips]))} in {counted(len(flips), 'flip')} "
         f"({', '.join([*report['flip_modes'], report['framework']])})\n"
     )
@@ -29,7 +30,10 @@ def print_drill(report: dict[str, Any]) -> None:
 
 def _print_timeline(report: dict[str, Any]) -> None:
     words = {
-        "failure": ("failure", "the areas lose power"),
+        "failure": (
+            "failure",
+            "the disaster strikes" if report["failed_risks"] else "the areas lose power",
+        ),
         "first_evidence": ("first evidence", "a neighbour reports a port down"),
         "decision": ("decision", f"recovery ID {report['recovery_id']}"),
         "last_barrier": (

@@ -13,7 +13,7 @@ from areaflip.cli import options as o
 from areaflip.cli.console import print_json, say
 from areaflip.cli.drill_text import print_drill
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.network import split_names
+from areaflip.model.hazards import split_names
 
 if TYPE_CHECKING:
     from areaflip.lab.lab import Lab
@@ -23,7 +23,7 @@ DEFAULT_SAMPLE = 8
 _HOSTED_BY_DEFAULT = 8
 _WAIT_TO_RESTORE_S = 1.0
 
-_Fail = Annotated[list[str], Option(metavar="A,B", help="The areas to destroy.")]
+_Fail = Annotated[list[str], Option(metavar="A,B", help="The areas or risks to destroy.")]
 
 
 def demo(
@@ -63,12 +63,11 @@ def drill(
     began = time.monotonic()
     plan = load_plan(source)
     network = plan.network
-    if not (areas := network.named_areas(fail)):
-        raise InputError(f"--fail: name at least one area: {', '.join(network.areas)}")
+    names = network.hazards.at_least_one(fail, "--fail: ")
     timed = [service_index(network, name) for name in _services(plan, services)]
-    timed = timed or Forecast(plan, network.recovery_id(areas)).sample(sample)
+    timed = timed or Forecast(plan, network.hazards.pattern(names)).sample(sample)
     with _lab(plan, [], flip, framework, began) as running:
-        report = drill_report(network, run_drill(running, areas, timed))
+        report = drill_report(network, run_drill(running, names, timed))
     (print_json if as_json else print_drill)(report)
     if report["problems"]:
         raise AreaflipError("\n".join(["The drill failed:", *report["problems"]]))

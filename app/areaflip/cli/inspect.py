@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _VIOLATIONS_SHOWN = 20
 
 _Failed = Annotated[
-    list[str] | None, Option(metavar="A,B", help="The configuration for these failed areas.")
+    list[str] | None,
+    Option(metavar="A,B", help="The configuration for these failed areas and risks."),
 ]
 _RecoveryId = Annotated[int | None, Option("--id", metavar="N", help="The one with this ID.")]
 
@@ -36,8 +37,8 @@ def show(
         raise InputError("--all cannot go with --failed or --id")
     plan = load_plan(source)
     viewer = Viewer(plan)
-    for row in range(len(plan.recovery_ids)) if everything else [_row(plan, failed, recovery_id)]:
-        view = viewer.routes(row) if node is None else viewer.table(row, node)
+    for pattern in plan.patterns if everything else [_pattern(plan, failed, recovery_id)]:
+        view = viewer.routes(pattern) if node is None else viewer.table(pattern, node)
         (print_json if as_json else _print_view)(view)
 
 
@@ -100,7 +101,7 @@ def export(
     from areaflip.formats.export import export_tables
 
     plan = load_plan(source)
-    row = _row(plan, failed, recovery_id)
+    row = plan.row_of(_pattern(plan, failed, recovery_id))
     mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
     if others := export_tables(plan.network, compile_tables(plan, mode), row, output):
         warn(f"{output} also holds {counted(len(others), 'file')} of other switches")
@@ -110,18 +111,21 @@ def export(
     )
 
 
-def _row(plan: "Plan", failed: list[str] | None, recovery_id: int | None) -> int:
+def _pattern(plan: "Plan", failed: list[str] | None, recovery_id: int | None) -> int:
     if failed is None:
-        return plan.row(recovery_id or 0)
+        return plan.patterns[plan.row(recovery_id or 0)]
     if recovery_id is not None:
         raise InputError("give --failed or --id, not both")
-    return plan.row(plan.network.recovery_id(plan.network.named_areas(failed)))
+    return plan.network.hazards.named(failed)
 
 
 def _print_view(view: dict[str, Any]) -> None:
     state = f"failed: {', '.join(view['failed'])}" if view["failed"] else "healthy"
     place = f" at {view['node']}" if "node" in view else ""
     print(f"Recovery ID {view['recovery_id']} ({state}){place}")
+    if "stands_in" in view:
+        made_for = ", ".join(view["stands_in"]) or "the healthy network"
+        print(f"This pattern was not planned. The configuration for {made_for} keeps most up.")
     rows: list[tuple[str, ...]] = []
     for name, entry in view["services"].items():
         if place:

@@ -10,10 +10,10 @@ from areaflip.cli import options as o
 from areaflip.cli.console import print_json
 from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
 from areaflip.controller.client import Client
-from areaflip.controller.status_text import status_lines
+from areaflip.controller.status_text import drained, status_lines
 from areaflip.controller.tokens import find_or_make_token, find_token
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.network import split_names
+from areaflip.model.hazards import split_names
 
 _CONFIRM_TIMEOUT_S = 10
 
@@ -58,10 +58,10 @@ def status(
 
 def flip(
     drain: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Move traffic off these areas.")
+        list[str] | None, Option(metavar="A,B", help="Move traffic off these areas or risks.")
     ] = None,
     release: Annotated[
-        list[str] | None, Option(metavar="A,B", help="End the drain of these areas.")
+        list[str] | None, Option(metavar="A,B", help="End the drain of these.")
     ] = None,
     release_all: Annotated[bool, Option("--release-all", help="End every drain.")] = False,
     force: Annotated[bool, Option("--force", help="Do it even if services must stop.")] = False,
@@ -69,14 +69,14 @@ def flip(
     token_file: o.TokenFile = None,
     as_json: o.Json = False,
 ) -> None:
-    """Drain areas ahead of a storm, or release them.
+    """Drain areas or risks ahead of a storm, or release them.
 
     Waits until the switches have confirmed the flip.
     """
     if not (split_names([*(drain or []), *(release or [])], ()) or release_all):
         raise InputError("say what to do: --drain A,B, --release A,B or --release-all")
     client = Client(Address.parse(api, "--api"), find_token(token_file))
-    released = client.status()["drained_areas"] if release_all else release or []
+    released = drained(client.status()) if release_all else release or []
     state = client.flip(drain or [], released, force)
     deadline = time.monotonic() + _CONFIRM_TIMEOUT_S
     while _is_in_flight(state) and time.monotonic() < deadline:

@@ -18,10 +18,10 @@ def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
     """Validate a network file."""
     from areaflip.cli.sources import load_network
     from areaflip.dataplane.compiler import check_limits
-    from areaflip.recovery.areas.patterns import planned_ids
+    from areaflip.recovery.areas.patterns import planned_patterns
 
     network = load_network(source)
-    for limit in (planned_ids, check_limits):
+    for limit in (planned_patterns, check_limits):
         try:
             limit(network)
         except InputError as error:

@@ -9,13 +9,13 @@ from areaflip.cli.console import progress_bar, say, warn
 from areaflip.cli.options import DEFAULT_AREAS, DEFAULT_CAPACITY, DEFAULT_DEMAND_UNIT
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.network_file import parse_network
-from areaflip.formats.network_writer import tidy_yaml
 from areaflip.formats.plan_file import is_plan, parse_plan
+from areaflip.formats.tidy_yaml import tidy_yaml
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.units import parse_bandwidth
-from areaflip.recovery.areas.patterns import planned_ids
+from areaflip.recovery.areas.patterns import planned_patterns
 
 
 class Planned(NamedTuple):
@@ -39,7 +39,7 @@ def make_plan(network: Network, source: str, quiet: bool = False) -> Planned:
     from areaflip.routing.compiled import is_cached
 
     try:
-        planned_ids(network)
+        planned_patterns(network)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     if not is_cached():

@@ -8,7 +8,7 @@ from areaflip.controller import messages as m
 from areaflip.controller.damage import Damage
 from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import SUSPICION_S, Evidence
-from areaflip.controller.failures import FailedAreas
+from areaflip.controller.failures import Failures
 from areaflip.controller.flips import Flips
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode
@@ -27,10 +27,10 @@ class Controller:
         self.flips = Flips()
         self.openflow_errors = 0
         self.evidence = Evidence(plan.network)
-        self.failed = FailedAreas(plan, self.evidence, wait_to_restore_s)
+        self.failed = Failures(plan, self.evidence, wait_to_restore_s)
         self.drains = Drains(plan)
         self._tables = tables
-        self._bit = plan.network.area_bits
+        self._hazards_of = plan.network.hazards.of_switch
         self._behaviour = {name: t.behaviour for name, t in next(iter(tables.values())).items()}
         self._liveness = liveness.Liveness()
         self._acted_on = 0, self.drains
@@ -45,7 +45,7 @@ class Controller:
 
     def unconfirmed(self) -> list[str]:
         """The living switches that are silent, or have yet to confirm their tables or a flip."""
-        return [s for s in self._bit if not self._is_settled(s) and self._is_living(s)]
+        return [s for s in self._hazards_of if not self._is_settled(s) and self._is_living(s)]
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
         self.disconnected(switch)
@@ -57,7 +57,7 @@ class Controller:
         self.sessions.pop(switch, None)
         self.evidence.went_silent(switch)
         self._liveness.answered(switch)
-        self.failed.disturb(self._bit[switch])
+        self.failed.disturb(self._hazards_of[switch])
         self._unweighed = True
 
     def heard(self, switch: str, report: m.Report, now: float) -> m.Outgoing:
@@ -106,24 +106,24 @@ class Controller:
     def drain(
         self, drain: Iterable[str], release: Iterable[str], force: bool, now: float
     ) -> m.Outgoing:
-        """Treat areas as failed on an operator's word, or stop doing so."""
-        network, failed = self.plan.network, self.failed.bits
-        added, released = (network.recovery_id(network.named_areas(w)) for w in (drain, release))
-        lost_nodes = {name for name, bit in self._bit.items() if bit & failed}
+        """Treat areas or risks as failed on an operator's word, or stop doing so."""
+        failed = self.failed.bits
+        added, released = map(self.plan.network.hazards.named, (drain, release))
+        lost_nodes = {name for name, bit in self._hazards_of.items() if bit & failed}
         damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
         bits = self.drains.bits & ~released | added
         self.drains = self.drains.changed(bits, failed, damage, force)
         return self._flip("operator", now)
 
     def _is_living(self, switch: str) -> bool:
-        return not (self._bit[switch] & self.failed.bits or self.evidence.is_gone(switch))
+        return not (self._hazards_of[switch] & self.failed.bits or self.evidence.is_gone(switch))
 
     def _is_settled(self, switch: str) -> bool:
         return switch in self.evidence.responsive and self.sessions[switch].settled
 
     def _has_heard_enough(self, now: float) -> bool:
-        absent = self._bit.keys() - self.sessions.keys()
-        in_doubt = any(not self._bit[switch] & self.failed.bits for switch in absent)
+        absent = self._hazards_of.keys() - self.sessions.keys()
+        in_doubt = any(not self._hazards_of[switch] & self.failed.bits for switch in absent)
         return not in_doubt or self.evidence.roll_call_is_over(now)
 
     def _stop_taking_stock(self) -> None:
@@ -134,8 +134,7 @@ class Controller:
     def _port_changed(self, port: Port, up: bool, now: float) -> None:
         self._unweighed = True
         if self.evidence.port_changed(port, up, now):
-            far = self.evidence.far_end[port]
-            self.failed.disturb(self._bit[port.switch] | self._bit[far.switch])
+            self.failed.disturb(self.plan.network.port_hazards[port])
             if not up:
                 self._liveness.hurry(now)
                 if now - self._last_evidence_at > SUSPICION_S:
@@ -164,8 +163,8 @@ class Controller:
         fresh = cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
         if self._taking_stock and (fresh or cause == "operator"):
             self._stop_taking_stock()
-        # Switches in failed areas come last and are not waited for. They may only be cut off.
-        in_order = sorted(self.sessions, key=lambda switch: bool(self._bit[switch] & failed))
+        # Switches that have failed come last and are not waited for. They may only be cut off.
+        in_order = sorted(self.sessions, key=lambda switch: bool(self._hazards_of[switch] & failed))
         outgoing: m.Outgoing = {}
         _merge(outgoing, {switch: self.sessions[switch].flip(self.row) for switch in in_order})
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[self.row])

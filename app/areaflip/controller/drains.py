@@ -6,8 +6,9 @@ import numpy as np
 
 from areaflip.controller.damage import Damage
 from areaflip.model.errors import AreaflipError, counted, first_few
+from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.patterns import best_row
+from areaflip.recovery.areas.stand_in import best_row
 
 
 class DrainRefused(AreaflipError):
@@ -15,7 +16,7 @@ class DrainRefused(AreaflipError):
 
 
 class Drains:
-    """Areas are recovery-ID bits throughout."""
+    """``bits`` is the pattern of drained areas and risks."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -29,7 +30,7 @@ class Drains:
             return row
         needed = plan.survivors(row, failed) & ~self._given_up
         avoided = failed
-        for more in (self.bits, *(1 << index for index in range(self.bits.bit_length()))):
+        for more in (self.bits, *bits_of(self.bits)):
             wider = avoided | more & self.bits
             wanted = wider != avoided and wider in plan.rows
             if wanted and plan.survivors(plan.rows[wider], failed)[needed].all():
@@ -41,7 +42,7 @@ class Drains:
         before, new = self.row(failed), copy(self)
         new.bits = bits
         if bits & ~self.bits:
-            after = self._plan.row(bits | failed)
+            after = self._plan.row_of(bits | failed)
             stopped = damage.up(before) & ~damage.up(after)
             undrained = self._plan.survivors(best_row(self._plan, failed), failed)
             new._given_up = undrained & ~self._plan.survivors(after, failed)

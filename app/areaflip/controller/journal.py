@@ -16,12 +16,12 @@ class Journal:
         self._was_ready = False
 
     def write_news(self) -> None:
-        controller = self._controller
+        controller, hazards = self._controller, self._controller.plan.network.hazards
         for flip in controller.flips:
             if flip.number > self._announced:
                 self._announced = flip.number
                 self._unconfirmed.add(flip.number)
-                areas = ", ".join(controller.plan.network.failed_areas(flip.to_id)) or "no area"
+                areas = ", ".join(hazards.names(hazards.pattern_of(flip.to_id))) or "no area"
                 log.info(
                     "recovery ID %d -> %d (%s): avoiding %s",
                     flip.from_id,

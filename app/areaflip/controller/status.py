@@ -4,22 +4,25 @@ from typing import Any
 
 from areaflip.controller.core import Controller
 from areaflip.controller.flips import Flip
+from areaflip.recovery.areas.stand_in import planned_row
 
 
 def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     """``epoch_offset_s`` turns the controller's clock into Unix time."""
     plan, sessions = controller.plan, controller.sessions
-    network = plan.network
+    network, hazards = plan.network, plan.network.hazards
+    failed, drained = controller.failed.bits, controller.drains.bits
     unconfirmed = controller.unconfirmed()
     served = int((plan.choices[controller.row] >= 0).sum())
     return {
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
-        "failed_areas": network.failed_areas(controller.failed.bits),
-        "drained_areas": network.failed_areas(controller.drains.bits),
-        "drains_set_aside": network.failed_areas(
-            controller.drains.bits & ~controller.failed.bits & ~controller.recovery_id
-        ),
+        "failed_areas": hazards.area_names(failed),
+        "failed_risks": hazards.risk_names(failed),
+        "planned": planned_row(plan, failed) is not None,
+        "drained_areas": hazards.area_names(drained),
+        "drained_risks": hazards.risk_names(drained),
+        "drains_set_aside": hazards.names(drained & ~failed & ~plan.patterns[controller.row]),
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},

@@ -12,11 +12,14 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     ports_down = [f"{switch}:{number}" for switch, number in status["ports_down"]]
     answering = switches["connected"] - len(switches["silent"])
     set_aside = ", ".join(status["drains_set_aside"])
+    stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
-        "Recovery ID": str(status["recovery_id"]),
+        "Recovery ID": f"{status['recovery_id']}{stand_in}",
         "Failed areas": ", ".join(status["failed_areas"]) or "none",
+        "Failed risks": _some(status.get("failed_risks", [])),
         "Drained areas": ", ".join(status["drained_areas"]),
+        "Drained risks": _some(status.get("drained_risks", [])),
         "Set aside": set_aside and f"{set_aside}: drained, but needed to keep services up",
         "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
         "Switches": f"{answering:,} of {switches['total']:,} answering",
@@ -28,6 +31,10 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     }
     lines = [f"{label:<15}{text}" for label, text in rows.items() if text]
     return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
+
+
+def drained(status: dict[str, Any]) -> list[str]:
+    return [*status["drained_areas"], *status.get("drained_risks", [])]
 
 
 def _flip(flip: dict[str, Any]) -> str:

@@ -22,7 +22,7 @@ from areaflip.dataplane.tables import SwitchTables
 
 SELECTOR_GROUP = 1
 FIRST_POINTER_GROUP = 2
-FIRST_PATH_GROUP = 1_000_001  # above every pointer, as a network has at most a million services
+FIRST_PATH_GROUP = 1_000_001  # above every pointer, as labels run out long before a million
 DROP = 0
 """In steering, stands for no group."""
 

@@ -97,7 +97,7 @@ class _Compiler:
                 tunnels[key] = [self._steering(service, columns[index], side) for side in (0, 1)]
             self._add_service(index, service, tunnels[key])
         ids = self._plan.recovery_ids
-        rule_maker = RuleMaker(ids, len(self._network.areas))
+        rule_maker = RuleMaker(ids)
         return {name: switch.finish(ids, rule_maker) for name, switch in self._switches.items()}
 
     def _guard_ports(self) -> None:

@@ -1,7 +1,12 @@
 """Sets of configurations as Python integers, in which bit r stands for row r of the plan."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
+
+from areaflip.model.exposure import Exposure
+from areaflip.model.hazards import bits_of, union
 
 
 def row_set(flags: NDArray[np.bool_]) -> int:
@@ -22,7 +27,7 @@ def rows_by_value(column: NDArray[np.int32]) -> dict[int, int]:
     return {value: row_set(column == value) for value in dict.fromkeys(column.tolist())}
 
 
-def rows_by_area(recovery_ids: tuple[int, ...], areas: int) -> list[int]:
-    """For each area, the rows in which it has failed."""
-    ids = np.array(recovery_ids, np.int64)
-    return [row_set(ids >> area & 1 == 1) for area in range(areas)]
+def rows_by_bit(values: Sequence[int]) -> dict[int, int]:
+    """For each bit that is set in some row's value, in rising order, the rows that have it."""
+    exposure = Exposure(values)
+    return {bit: row_set(~exposure.spared(bit)) for bit in bits_of(union(values))}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.dataplane.rowsets import first_row, rows_by_area, rows_by_value
+from areaflip.dataplane.rowsets import first_row, rows_by_bit, rows_by_value
 
 
 class Rule(NamedTuple):
@@ -22,10 +22,11 @@ class Rule(NamedTuple):
 
 
 class RuleMaker:
-    def __init__(self, recovery_ids: tuple[int, ...], areas: int) -> None:
+    def __init__(self, recovery_ids: tuple[int, ...]) -> None:
         self._ids = recovery_ids
         self._all = (1 << len(recovery_ids)) - 1
-        self._failed = rows_by_area(recovery_ids, areas)
+        self._set = rows_by_bit(recovery_ids)
+        self._clear = {bit: self._all & ~rows for bit, rows in self._set.items()}
 
     def rules(self, column: NDArray[np.int32]) -> list[Rule]:
         """Rules whose first match gives ``column[row]`` for the ID of every row.
@@ -33,7 +34,7 @@ class RuleMaker:
         Each rule starts as the exact ID of the first row still open, and gives up one bit after
         another for as long as it catches no open row with another choice.
 
-        >>> RuleMaker((0, 1, 2, 3), areas=2).rules(np.array([7, 8, 7, 8]))
+        >>> RuleMaker((0, 1, 2, 3)).rules(np.array([7, 8, 7, 8]))
         [Rule(value=0, mask=1, choice=7), Rule(value=0, mask=0, choice=8)]
         """
         rows_with, open_rows, rules = rows_by_value(column), self._all, []
@@ -48,16 +49,14 @@ class RuleMaker:
     def _widen(self, recovery_id: int, forbidden: int) -> tuple[int, int]:
         """A mask for an ID that keeps clear of the forbidden rows, and the rows it catches."""
         # Tests for a failed area go first: earlier rules have usually made them needless.
-        areas = sorted(range(len(self._failed)), key=lambda area: not recovery_id >> area & 1)
-        agreeing = [
-            self._failed[area] if recovery_id >> area & 1 else ~self._failed[area] for area in areas
-        ]
+        bits = sorted(self._set, key=lambda bit: not recovery_id & bit)
+        agreeing = [(self._set if recovery_id & bit else self._clear)[bit] for bit in bits]
         caught_by_rest = [self._all]
         for rows in reversed(agreeing[1:]):
             caught_by_rest.append(caught_by_rest[-1] & rows)
         mask, caught = 0, self._all
-        for area, rows, rest in zip(areas, agreeing, reversed(caught_by_rest), strict=True):
+        for bit, rows, rest in zip(bits, agreeing, reversed(caught_by_rest), strict=False):
             if caught & rest & forbidden:
-                mask |= 1 << area
+                mask |= bit
                 caught &= rows
         return mask, caught

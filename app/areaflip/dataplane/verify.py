@@ -8,9 +8,10 @@ import numpy as np
 
 from areaflip.dataplane.entries import ARP, IPV4, IPV6, PAYLOAD_TYPES
 from areaflip.dataplane.packet import Label
-from areaflip.dataplane.rowsets import first_row, row_flags, row_set, rows_by_area, rows_by_value
+from areaflip.dataplane.rowsets import first_row, row_flags, row_set, rows_by_bit, rows_by_value
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.dataplane.walker import Walk, Walker, frame
+from areaflip.model.hazards import bits_of, union
 from areaflip.model.network import Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.units import format_bandwidth, format_delay
@@ -43,9 +44,9 @@ def verify(
 ) -> Verdict:
     """Walk each service's frames, both ways and of each type, through all configurations.
 
-    A served service must arrive unchanged, at its own port, on its planned route, clear of failed
-    areas, within its delay and through a meter of its own. No link may be overbooked. In no mix
-    of configurations may a frame loop or come out anywhere else, and a customer's own labels
+    A served service must arrive unchanged, at its own port, on its planned route, clear of what
+    has failed, within its delay and through a meter of its own. No link may be overbooked. In no
+    mix of configurations may a frame loop or come out anywhere else, and a customer's own labels
     must be dropped. ``progress`` is told how many services are done, and of how many.
     """
     verifier = _Verifier(plan, tables)
@@ -64,10 +65,7 @@ class _Verifier:
         self._plan, self._network = plan, plan.network
         self._walker = Walker(plan.network, tables)
         self._all_rows = (1 << len(plan.recovery_ids)) - 1
-        by_area = rows_by_area(plan.recovery_ids, len(plan.network.areas))
-        self._rows_without = {
-            node.name: by_area[plan.network.areas.index(node.area)] for node in plan.network.nodes
-        }
+        self._rows_with = rows_by_bit(plan.patterns)
         self._link_at = {
             port: index for index, link in enumerate(plan.network.links) for port in link.ends
         }
@@ -161,10 +159,11 @@ class _Verifier:
             if rows := served | walk.rows & held:
                 self._report("undelivered", rows, f'{who} is dropped at "{walk.switches[-1]}"')
             return
-        if rows := walk.rows & ~served & ~held & ~self._cut_rows(walk):
+        cut = self._cut_rows(walk)
+        if rows := walk.rows & ~served & ~held & ~cut:
             self._report("unplanned", rows, f"{who} is delivered, and the plan has no room for it")
-        if rows := served & self._cut_rows(walk):
-            self._report("failed_area", rows, f"{who} crosses a failed area: {_path(walk)}")
+        if rows := served & cut:
+            self._report("failed_area", rows, f"{who} crosses what has failed: {_path(walk)}")
         links = tuple(self._link_at[port] for port in walk.exits if port in self._link_at)
         delay_us = sum(self._network.links[link].delay_us for link in links)
         if served and service.max_delay_us is not None and delay_us > service.max_delay_us:
@@ -187,10 +186,12 @@ class _Verifier:
                         return
 
     def _cut_rows(self, walk: Walk) -> int:
-        rows = 0
-        for switch in walk.switches:
-            rows |= self._rows_without.get(switch, 0)
-        return rows
+        """The rows whose patterns destroy a switch or cut a link on a walk."""
+        hazards = self._network.hazards
+        links = (self._link_at[port] for port in walk.exits if port in self._link_at)
+        met = union(hazards.of_switch[switch] for switch in walk.switches)
+        met |= union(hazards.of_link[link] for link in links)
+        return union(self._rows_with.get(bit, 0) for bit in bits_of(met))
 
     def _report(self, kind: str, rows: int, message: str) -> bool:
         recovery_id = self._plan.recovery_ids[first_row(rows)] if rows else None

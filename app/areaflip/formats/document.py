@@ -5,53 +5,60 @@ decides what is a number. Lines are found in a second pass, which only a faulty 
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import yaml
 
-from areaflip.model.errors import InputError
+from areaflip.model import limits
+from areaflip.model.errors import InputError, listed
 
 Place = tuple[str | int, ...]
 """The keys and indices that lead to a value, such as ``("links", 3, "ends")``."""
 
 Problem = tuple[Place, str]
 
-MAX_DEPTH = 32
-MAX_ALIASED_VALUES = 2_000_000
-_MAX_PROBLEMS_SHOWN = 20
 _NULLS = frozenset({"", "~", "null"})
+_SURROGATE_PAIR = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
+_COMMA_ADVICE = "Between braces a comma ends a value: quote such a name, and write 2.5 for 2,5"
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Document:
+    """``faults`` are those that leave the rest readable, such as repeated keys, by line."""
+
     def __init__(self, text: str, source: str) -> None:
         self._text, self._source = text, source
+        self.faults: list[tuple[int, str]] = []
         try:
             self.data: Any = json.loads(
                 text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
             )
         except (ValueError, RecursionError):
-            self.data = _Parser(text, source).parse()
+            parser = _Parser(text, source)
+            self.data, self.faults = parser.parse(), parser.faults
 
     def error(self, problems: Iterable[Problem]) -> InputError:
-        """One error that lists problems in file order, each with its line."""
-        lines: dict[Place, int] = {(): 1}
-        _Parser(self._text, self._source, lines).parse()
-        found = set()
+        """One error that lists the faults and these problems in file order, each with its line."""
+        found = set(self.faults)
         for place, message in problems:
-            while place not in lines:
-                place = place[:-1]
-            found.add((lines[place], _visible(message)))
-        report = [f"{self._source}:{line}: {message}" for line, message in sorted(found)]
-        if (hidden := len(report) - _MAX_PROBLEMS_SHOWN) > 0:
-            report[_MAX_PROBLEMS_SHOWN:] = [f"{self._source}: and {hidden:,} more"]
-        return InputError("\n".join(report))
+            found.add((self.line_of(place), message))
+        return listed([f"{self._source}:{n}: {text}" for n, text in sorted(found)], self._source)
 
+    def line_of(self, place: Place) -> int:
+        while place not in self._lines:
+            place = place[:-1]
+        return self._lines[place]
 
-def _visible(message: str) -> str:
-    """The message on one line, with what a terminal would hide or obey spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    @cached_property
+    def _lines(self) -> dict[Place, int]:
+        lines: dict[Place, int] = {(): 1}
+        # JSON may spell a character as two escapes, which YAML refuses.
+        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), self._text)
+        _Parser(text, self._source, lines).parse()
+        return lines
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -69,6 +76,8 @@ class _Parser:
         self._events: Iterator[Any] = yaml.parse(text, _Loader)
         self._anchors: dict[str, tuple[Any, int]] = {}  # each value, and its size
         self._values = self._aliased_values = 0
+        self._most_aliased = limits.EXPANSION.value
+        self.faults: list[tuple[int, str]] = []
 
     def parse(self) -> Any:
         try:
@@ -91,8 +100,8 @@ class _Parser:
             self._lines.setdefault(place, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
-        if len(place) > MAX_DEPTH:
-            raise self._error(event, f"values are nested more than {MAX_DEPTH} deep")
+        if len(place) > limits.MAX_DEPTH:
+            raise self._error(event, limits.TOO_DEEP)
         values_before = self._values
         self._values += 1
         value: Any
@@ -111,11 +120,11 @@ class _Parser:
     def _mapping(self, place: Place) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         merged: dict[str, Any] = {}
+        lines: dict[str, int] = {}
         while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+            line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._error(key, "a key must be a name, not a list, mapping or alias")
-            if key.value in mapping:
-                raise self._error(key, f'"{key.value}" is given twice. Remove or rename one')
             self._value(key, (*place, key.value))
             event = next(self._events)
             value = self._value(event, (*place, key.value))
@@ -124,11 +133,25 @@ class _Parser:
                     if not isinstance(part, dict):
                         raise self._error(key, '"<<" merges mappings, and this is not one')
                     merged = part | merged
+            elif key.value in mapping:
+                again = f'"{key.value}" is given twice, first on line {lines[key.value]}'
+                self.faults.append((line, f"{again}. Remove or rename one"))
             elif isinstance(event, yaml.ScalarEvent) and not event.style and value in _NULLS:
                 mapping[key.value] = None
+                if not value and not self._has_colon(key):
+                    self.faults.append((line, f'"{key.value}" has no value. {_COMMA_ADVICE}'))
             else:
                 mapping[key.value] = value
+            lines.setdefault(key.value, line)
         return merged | mapping if merged else mapping
+
+    def _has_colon(self, key: Any) -> bool:
+        rest: str = self._text_lines[key.end_mark.line][key.end_mark.column :]
+        return rest.lstrip().startswith(":")
+
+    @cached_property
+    def _text_lines(self) -> list[str]:
+        return re.split("\r\n|[\r\n\x85\u2028\u2029]", self._text)
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
@@ -136,8 +159,9 @@ class _Parser:
         value, size = self._anchors[event.anchor]
         self._values += size
         self._aliased_values += size
-        if self._aliased_values > MAX_ALIASED_VALUES:
-            raise self._error(event, f"aliases expand to over {MAX_ALIASED_VALUES:,} values")
+        if self._aliased_values > self._most_aliased:
+            too_many = f"aliases expand to over {self._most_aliased:,} values"
+            raise self._error(event, f"{too_many}. {limits.EXPANSION.advice}")
         return value
 
     def _error(self, event: Any, message: str) -> InputError:

@@ -6,12 +6,12 @@ import secrets
 import stat
 from pathlib import Path
 
+from areaflip.model import limits
 from areaflip.model.errors import InputError
 
-MAX_FILE_BYTES = 256 * 2**20
-
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+# UTF-32 comes before UTF-16, because its little-endian mark starts with UTF-16's.
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,28 +19,49 @@ _MARKS = (
 )
 
 
+class NotUnicode(InputError):
+    """A file in a legacy code page. Nothing in it says which."""
+
+
 def read_bytes(path: Path) -> bytes:
+    most_bytes = limits.FILE_MIB.value * 2**20
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which may never end
+            while max(size, len(data)) <= most_bytes and (part := file.read(2**24)):
+                data += part
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    return data
+    if max(size, len(data)) > most_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {most_bytes >> 20:,} MiB. "
+            f"{limits.FILE_MIB.advice}"
+        )
+    return bytes(data)
 
 
-def decode(data: bytes, source: str) -> str:
-    """Text in UTF-8, or in the encoding that a byte-order mark names."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+def decode(data: bytes, source: str, code_page: str | None = None) -> str:
+    """Text in the Unicode encoding that its first bytes show, else in ``code_page`` or UTF-8."""
+    encoding = _unicode_encoding(data) or code_page or "utf-8"
     try:
-        return data.decode(encoding).removeprefix("\ufeff")
+        return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{source}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text. "
-            "Save the file as UTF-8"
+        raise NotUnicode(
+            f"{source}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text, and "
+            "nothing says which code page it is in. Save the file as UTF-8"
         ) from error
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    """By the byte-order mark, or by the zero bytes that UTF-16 puts beside ASCII."""
+    zeros = tuple(byte == 0 for byte in data[:4])
+    unmarked: dict[tuple[bool, ...], str] = {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked.get(zeros))
 
 
 def write_atomically(path: Path, data: bytes, mode: int | None = None) -> None:

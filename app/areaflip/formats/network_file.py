@@ -1,16 +1,18 @@
 """Reading a network file: text, then shape, then references, then wiring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from areaflip.formats.document import Document
+from areaflip.formats.document import Document, Problem
 from areaflip.formats.files import decode, read_bytes
-from areaflip.formats.references import area_order, check_references
-from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec, explain
+from areaflip.formats.references import area_order, check_probabilities, check_references
+from areaflip.formats.risks import RiskResolver
+from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec
+from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
-from areaflip.model.errors import InputError, counted
+from areaflip.model.errors import InputError, counted, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
 
 Warn = Callable[[str], None]
@@ -34,16 +36,20 @@ def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     try:
         spec = NetworkSpec.model_validate(document.data)
     except ValidationError as error:
-        raise document.error(explain(error)) from None
-    if problems := check_references(spec):
+        problems, rest = explain(error), salvage(document.data, error)
+        raise document.error(problems + (check_references(rest) if rest else [])) from None
+    if (problems := [*check_references(spec), *check_probabilities(spec)]) or document.faults:
         raise document.error(problems)
     wiring = Wiring(spec)
     if wiring.problems:
         raise document.error(wiring.problems)
+    network = _build(spec, wiring)
+    if problems := list(_empty_risks(network)):
+        raise document.error(problems)
     if warn:
         for warning in _warnings(spec):
             warn(f"{source}: {warning}")
-    return _build(spec, wiring)
+    return network
 
 
 def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
@@ -56,6 +62,7 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
             wiring.cable(link.ends, link.ports),
             _first(link.capacity, spec.defaults.capacity, _FALLBACK.capacity),
             _first(link.delay, spec.defaults.delay, _FALLBACK.delay),
+            link.name,
         )
         for link in spec.links
     )
@@ -82,9 +89,36 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         for entry in spec.services
         for copy, name in enumerate(entry.names())
     )
-    most, layers = spec.recovery.max_failed_areas, spec.recovery.layers
-    layer_settings = layers.model_dump(exclude_none=True) if layers else None
-    return Network(spec.name, area_order(spec), nodes, links, sites, services, most, layer_settings)
+    areas, recovery, risks = area_order(spec), spec.recovery, RiskResolver(nodes, links)
+    default, given = spec.defaults.failure_probability, recovery.failure_probabilities
+    probabilities = tuple(given.get(name, default or 0.0) for name in (*areas, *spec.risks))
+    return Network(
+        spec.name,
+        areas,
+        nodes,
+        links,
+        sites,
+        services,
+        max_failed_areas=recovery.max_failed_areas,
+        layers=recovery.layers.model_dump(exclude_none=True) if recovery.layers else None,
+        risks=tuple(risks.resolve(name, risk) for name, risk in spec.risks.items()),
+        max_areas_with_risk=recovery.max_areas_with_risk,
+        adjacent_only=recovery.adjacent_only,
+        probabilities=probabilities if given or default is not None else None,
+        coverage=recovery.coverage,
+    )
+
+
+def _empty_risks(network: Network) -> Iterator[Problem]:
+    for risk in network.risks:
+        if not (risk.nodes or risk.links):
+            if not risk.circle:
+                why = 'Give it "nodes", "links" or a "circle"'
+            elif any(node.point for node in network.nodes):
+                why = "Check the circle's lat, lon and radius"
+            else:
+                why = 'A circle needs nodes with "lat" and "lon"'
+            yield ("risks", risk.name), f'risk "{risk.name}" takes no node and no link. {why}'
 
 
 def _first(*values: int | None) -> int:
@@ -100,6 +134,12 @@ def _warnings(spec: NetworkSpec) -> list[str]:
                 f"assuming {assumed} for {counted(bare, 'link')} without a {key}. "
                 f'Set "defaults: {{{key}: ...}}" to choose'
             )
+    unplaced = [name for name, node in spec.nodes.items() if node.lat is None or node.lon is None]
+    if unplaced and any(risk.circle for risk in spec.risks.values()):
+        warnings.append(
+            f"no circle can take the {counted(len(unplaced), 'node')} without lat and lon, or a "
+            f"link that ends there: {first_few(unplaced)}"
+        )
     if spec.recovery.layers or any(service.protection != "none" for service in spec.services):
         warnings.append(
             '"protection" and "layers" have no effect in this release; '

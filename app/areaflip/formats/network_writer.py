@@ -1,11 +1,10 @@
-"""Writing a network file: a document of plain values, and tidy YAML for one."""
+"""A network as the plain values of its file."""
 
+from decimal import Decimal
 from typing import Any
 
-import yaml
-
 from areaflip.formats.schema import VERSION
-from areaflip.model.network import Network, Service
+from areaflip.model.network import Network, Risk, Service
 from areaflip.model.units import format_bandwidth, format_delay
 
 
@@ -26,6 +25,7 @@ def network_document(network: Network) -> dict[str, Any]:
                 "capacity": format_bandwidth(link.capacity_bps),
                 "delay": format_delay(link.delay_us),
             }
+            | _present(name=link.name)
             for link in network.links
         ],
         "sites": {
@@ -37,21 +37,34 @@ def network_document(network: Network) -> dict[str, Any]:
             for site in network.sites
         },
         "services": [_service_entry(service) for service in network.services],
-        "recovery": _present(max_failed_areas=network.max_failed_areas, layers=network.layers),
+        **_present(risks={r.name: _risk_entry(network, r) for r in network.risks} or None),
+        "recovery": _recovery_entry(network),
     }
 
 
-def tidy_yaml(document: dict[str, Any], comments: list[str]) -> str:
-    """YAML with one node, link, site or service a line, under some lines of comment."""
-    lines = [f"# {line}" for comment in comments for line in comment.splitlines()]
-    for key, value in document.items():
-        if key in ("nodes", "sites"):
-            lines += [f"{key}:", *(f"  {_inline({k: v})[1:-1]}" for k, v in value.items())]
-        elif key in ("links", "services"):
-            lines += [f"{key}:", *(f"  - {_inline(entry)}" for entry in value)]
-        else:
-            lines.append(_inline({key: value})[1:-1])
-    return "\n".join(lines) + "\n"
+def _risk_entry(network: Network, risk: Risk) -> dict[str, Any]:
+    links = dict.fromkeys(network.links[n].name or network.links[n].nodes for n in risk.links)
+    entry = _present(
+        nodes=list(risk.nodes) or None,
+        links=[link if isinstance(link, str) else list(link) for link in links] or None,
+    )
+    if risk.circle:
+        radius = f"{Decimal(repr(risk.circle.radius_km)):f} km"
+        entry["circle"] = risk.circle.centre._asdict() | {"radius": radius}
+    return entry
+
+
+def _recovery_entry(network: Network) -> dict[str, Any]:
+    with_risk = network.max_areas_with_risk
+    return _present(
+        max_failed_areas=network.max_failed_areas,
+        max_areas_with_risk=None if with_risk == Network.max_areas_with_risk else with_risk,
+        adjacent_only=network.adjacent_only or None,
+        failure_probabilities=network.probabilities
+        and dict(zip(network.hazards.bit, network.probabilities, strict=True)),
+        coverage=network.coverage,
+        layers=network.layers,
+    )
 
 
 def _service_entry(service: Service) -> dict[str, Any]:
@@ -69,9 +82,3 @@ def _service_entry(service: Service) -> dict[str, Any]:
 
 def _present(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
-
-
-def _inline(value: Any) -> str:
-    return yaml.safe_dump(
-        value, default_flow_style=True, sort_keys=False, allow_unicode=True, width=2**31
-    ).rstrip("\n")

@@ -17,7 +17,7 @@ from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
 
 FORMAT = "areaflip-plan"
-VERSION = 1
+VERSION = 2
 _MAX_JSON_BYTES = 2**30
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
@@ -33,7 +33,8 @@ class _Manifest(_Header):
 
 
 def is_plan(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    """Whether this is the start of a zip archive, however early it was cut short."""
+    return data != b"" and b"PK\x03\x04".startswith(data[:4])
 
 
 def write_plan(plan: Plan, path: Path) -> None:
@@ -44,7 +45,7 @@ def plan_bytes(plan: Plan) -> bytes:
     """The file's content. It holds no time, host or path, so equal plans give equal bytes."""
     manifest = _Manifest(
         format=FORMAT,
-        version=VERSION,
+        version=_oldest_version_for(plan.network),
         recovery_ids=plan.recovery_ids,
         routes=[(route.nodes[0], route.links) for route in plan.routes],
     )
@@ -60,6 +61,18 @@ def plan_bytes(plan: Plan) -> bytes:
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
+
+
+def _oldest_version_for(network: Network) -> int:
+    """A plan that needs nothing from version 2 stays readable for older releases."""
+    needs_2 = (
+        network.risks
+        or network.adjacent_only
+        or network.probabilities
+        or network.max_areas_with_risk != Network.max_areas_with_risk
+        or any(link.name for link in network.links)
+    )
+    return 2 if needs_2 else 1
 
 
 def parse_plan(data: bytes, source: str) -> Plan:
@@ -90,7 +103,8 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
     network_text = _member(archive, "network.json", _MAX_JSON_BYTES).decode()
     network = parse_network(network_text, f"{source}(network.json)")
     ids = manifest.recovery_ids
-    if ids[:1] != (0,) or list(ids) != sorted(set(ids)) or ids[-1] >> len(network.areas):
+    too_high = 1 + len(network.risks) << len(network.areas)
+    if ids[:1] != (0,) or list(ids) != sorted(set(ids)) or ids[-1] >= too_high:
         raise ValueError("its recovery IDs do not fit its areas")
 
     shape, cells = (len(network.services), len(ids)), len(network.services) * len(ids)

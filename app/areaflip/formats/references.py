@@ -1,18 +1,37 @@
 """Checks that the names in a network file refer to things that exist, and to one each."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate
 
 from areaflip.formats.document import Place, Problem
-from areaflip.formats.schema import MAX_SERVICES, NetworkSpec
-from areaflip.model.errors import did_you_mean
-from areaflip.model.network import MAX_AREAS, MAX_VLAN
+from areaflip.formats.schema import NetworkSpec
+from areaflip.model import limits
+from areaflip.model.errors import did_you_mean, first_few
+from areaflip.model.network import MAX_AREAS, MAX_RISKS, MAX_VLAN
 
 _MAX_SUGGESTIONS = 50  # each compares a name with all others
 
 
 def check_references(spec: NetworkSpec) -> list[Problem]:
     checker = _Checker(spec)
-    return [*checker.areas(), *checker.links(), *checker.sites(), *checker.services()]
+    kinds = (checker.areas, checker.links, checker.sites, checker.services, checker.risks)
+    return [problem for kind in kinds for problem in kind()]
+
+
+def check_probabilities(spec: NetworkSpec) -> Iterator[Problem]:
+    """Either every area and risk has a probability, or none does."""
+    hazards, given = (*area_order(spec), *spec.risks), spec.recovery.failure_probabilities
+    place = ("recovery", "failure_probabilities")
+    yield from _Checker(spec).all_known(
+        place, "failure_probabilities", "area or risk", given, hazards
+    )
+    lacking = [name for name in hazards if name not in given]
+    if lacking and spec.defaults.failure_probability is None:
+        advice = 'Set "defaults: {failure_probability: ...}"'
+        if given:
+            yield place, f"there is no failure probability for {first_few(lacking)}. {advice}"
+        elif spec.recovery.coverage is not None:
+            yield ("recovery", "coverage"), f"coverage needs failure probabilities. {advice}"
 
 
 def area_order(spec: NetworkSpec) -> tuple[str, ...]:
@@ -30,7 +49,7 @@ class _Checker:
         areas = area_order(self._spec)
         if len(areas) > MAX_AREAS:
             place = ("areas" if self._spec.areas else "nodes",)
-            yield place, f"there are {len(areas)} areas, and the limit is {MAX_AREAS}"
+            yield place, f"there are {len(areas)} areas, and the limit is {MAX_AREAS}. Merge some"
             return
         used = {node.area for node in self._spec.nodes.values()}
         yield from _repeats(("areas",), self._spec.areas or [], "areas lists")
@@ -45,6 +64,9 @@ class _Checker:
     def links(self) -> Iterator[Problem]:
         for index, link in enumerate(self._spec.links):
             yield from self._ends(("links", index, "ends"), "link", link.ends, self._spec.nodes)
+        yield from _repeats(
+            ("links",), [link.name for link in self._spec.links], "links has the name"
+        )
 
     def sites(self) -> Iterator[Problem]:
         for name, site in self._spec.sites.items():
@@ -63,12 +85,18 @@ class _Checker:
     def services(self) -> Iterator[Problem]:
         switches = self._spec.nodes.keys() | self._spec.sites.keys()
         names: set[str] = set()
-        total = 0
+        most = limits.SERVICES.value
+        totals = accumulate(service.count for service in self._spec.services)
+        if (last := next((n for n, total in enumerate(totals) if total > most), None)) is not None:
+            subject = f'service "{self._spec.services[last].name}"'
+            advice = f'Lower its "count"; {limits.SERVICES.advice}'
+            yield (
+                ("services", last),
+                f"{subject} takes the network past {most:,} services. {advice}",
+            )
+            return
         for index, service in enumerate(self._spec.services):
             subject, place = f'service "{service.name}"', ("services", index)
-            if (total := total + service.count) > MAX_SERVICES:
-                yield place, f"{subject} takes the network past {MAX_SERVICES:,} services"
-                return
             yield from self._ends((*place, "ends"), subject, service.ends, switches)
             if taken := names.intersection(own := service.names()):
                 yield place, f'there is already a service named "{min(taken)}"'
@@ -77,6 +105,36 @@ class _Checker:
                 yield place, f"{subject} counts its VLANs up past {MAX_VLAN}"
             if service.ports and not service.vlan and service.count > 1:
                 yield place, f'{subject} puts {service.count} services on one port. Add a "vlan"'
+
+    def risks(self) -> Iterator[Problem]:
+        spec = self._spec
+        if len(spec.risks) > MAX_RISKS:
+            yield ("risks",), f"there are {len(spec.risks):,} risks, and the limit is {MAX_RISKS:,}"
+            return
+        areas, pairs = area_order(spec), {frozenset(link.ends) for link in spec.links}
+        link_names = {link.name for link in spec.links if link.name}
+        for name, risk in spec.risks.items():
+            subject, place = f'risk "{name}"', ("risks", name)
+            if name in areas:
+                yield place, f"{subject} has the name of an area. Rename one of them"
+            for index, node in enumerate(risk.nodes):
+                yield from self._known((*place, "nodes", index), subject, "node", node, spec.nodes)
+            for index, link in enumerate(risk.links):
+                here = (*place, "links", index)
+                if len(link) == 1 and link[0] in spec.nodes and link[0] not in link_names:
+                    yield here, f'{subject} has a node among its links. Write "links: [[A, B]]"'
+                elif len(link) == 1:
+                    yield from self._known(here, subject, "link", link[0], link_names)
+                elif any(end not in spec.nodes for end in link):
+                    yield from self.all_known(here, subject, "node", link, spec.nodes)
+                elif frozenset(link) not in pairs:
+                    yield here, f'{subject}: there is no link between "{link[0]}" and "{link[1]}"'
+
+    def all_known(
+        self, place: Place, subject: str, kind: str, names: Collection[str], known: Collection[str]
+    ) -> Iterator[Problem]:
+        for name in names:
+            yield from self._known((*place, name), subject, kind, name, known)
 
     def _ends(
         self, place: Place, subject: str, ends: list[str], known: Collection[str]
@@ -99,9 +157,9 @@ class _Checker:
             yield place, f'{subject} names the {kind} "{name}", which is not defined.{advice}'
 
 
-def _repeats(place: Place, names: list[str], lead: str) -> Iterator[Problem]:
+def _repeats(place: Place, names: Sequence[str | None], lead: str) -> Iterator[Problem]:
     seen = set()
     for index, name in enumerate(names):
-        if name in seen:
+        if name is not None and name in seen:
             yield (*place, index), f'{lead} "{name}" twice'
         seen.add(name)

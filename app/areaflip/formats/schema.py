@@ -1,19 +1,16 @@
-"""The shape of a network file, and plain words for each way to miss it."""
+"""The shape of a network file. The docstrings are what an editor shows from its JSON Schema."""
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
-from areaflip.formats.document import Place, Problem
-from areaflip.model.errors import did_you_mean
 from areaflip.model.network import MAX_VLAN
-from areaflip.model.units import parse_bandwidth, parse_delay
+from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
 
 VERSION = 1
 MAX_PORT = 0xFEFF  # Open vSwitch numbers ports in 16 bits and reserves the rest
-MAX_SERVICES = 1_000_000
 
 _T = TypeVar("_T")
 
@@ -45,17 +42,61 @@ def _at_both_ends(value: object) -> object:
     return value if isinstance(value, list) else [value, value]
 
 
-Name = Annotated[str, _from_text(_parse_name)]
-Bandwidth = Annotated[int, _from_text(parse_bandwidth)]
-Delay = Annotated[int, _from_text(parse_delay)]
-Dpid = Annotated[int, Field(gt=0, lt=2**64), _from_text(_parse_dpid)]
+def _name_or_ends(value: object) -> object:
+    names = value if isinstance(value, list) and len(value) == 2 else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError("give a link's name, or its two ends as [one, other]")
+    return tuple(names)
+
+
+def _written_as(*forms: dict[str, Any]) -> WithJsonSchema:
+    """What an editor sees. To its YAML parser some of our text is numbers or true/false."""
+    return WithJsonSchema({"anyOf": list(forms)} if forms[1:] else forms[0])
+
+
+def _with_unit(example: str) -> dict[str, Any]:
+    return {"type": "string", "pattern": r"^\s*[\d.].*[^\d\s.]\s*$", "examples": [example]}
+
+
+def _two(item: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": item, "minItems": 2, "maxItems": 2}
+
+
+_NAME = {"anyOf": [{"type": kind} for kind in ("string", "number", "boolean")]}
+_VLAN = {"type": "integer", "minimum": 1, "maximum": MAX_VLAN}
+
+Name = Annotated[str, _from_text(_parse_name), _written_as(_NAME)]
+Bandwidth = Annotated[int, _from_text(parse_bandwidth), _written_as(_with_unit("10 Gbps"))]
+Delay = Annotated[int, _from_text(parse_delay), _written_as(_with_unit("1.5 ms"), {"const": 0})]
+Length = Annotated[float, _from_text(parse_length), _written_as(_with_unit("80 km"))]
+Probability = Annotated[
+    float,
+    _from_text(parse_probability),
+    _written_as({"type": "number", "minimum": 0, "maximum": 1}, {"type": "string"}),
+]
+Dpid = Annotated[
+    int,
+    Field(gt=0, lt=2**64),
+    _from_text(_parse_dpid),
+    _written_as({"type": "integer", "minimum": 1}, {"type": "string"}),
+]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Count = Annotated[int, Field(ge=0)]
 PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]
-Vlan = Annotated[int, Field(ge=1, le=MAX_VLAN)]
 Pair = Annotated[list[_T], Field(min_length=2, max_length=2)]
+Vlans = Annotated[
+    Pair[Annotated[int, Field(ge=1, le=MAX_VLAN)]],
+    BeforeValidator(_at_both_ends),
+    _written_as(_VLAN, _two(_VLAN)),
+]
+LinkName = Annotated[
+    tuple[str, ...], BeforeValidator(_name_or_ends), _written_as(_NAME, _two(_NAME))
+]
 
 
 class _Spec(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -66,45 +107,84 @@ class _Spec(BaseModel):
 
 
 class DefaultsSpec(_Spec):
+    """For whatever gives no value of its own."""
+
     capacity: Bandwidth | None = None
     delay: Delay | None = None
+    failure_probability: Probability | None = None
+    """The share of time for which an area or risk is down."""
 
 
 class NodeSpec(_Spec):
+    """A transport switch."""
+
     area: Name
     dpid: Dpid | None = None
-    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
-    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
     tags: dict[Name, Name] = {}
 
 
-class LinkSpec(DefaultsSpec):
+class LinkSpec(_Spec):
+    """A full-duplex link between two nodes."""
+
     ends: Pair[Name]
+    name: Name | None = None
+    """Lets a risk name one of several parallel links."""
     ports: Pair[PortNumber] | None = None
+    capacity: Bandwidth | None = None
+    """For each direction."""
+    delay: Delay | None = None
+    """One way."""
 
 
 class SiteSpec(_Spec):
+    """An access switch, attached to one or more nodes."""
+
     attach: Annotated[list[Name], Field(min_length=1)]
     dpid: Dpid | None = None
     ports: list[Pair[PortNumber]] | None = None
+    """One [site port, node port] for each attachment."""
 
 
 class ServiceSpec(_Spec):
+    """A pseudowire between two nodes or sites."""
+
     name: Name
     ends: Pair[Name]
     bandwidth: Bandwidth
     max_delay: Delay | None = None
+    """One way, over the links."""
     priority: Annotated[int, Field(ge=-(2**31), lt=2**31)] = 0
+    """Higher is served first."""
     ports: Pair[PortNumber] | None = None
-    vlan: Annotated[Pair[Vlan], BeforeValidator(_at_both_ends)] | None = None
+    vlan: Vlans | None = None
     protection: Literal["none", "haskin", "one-to-one", "layers"] = "none"
-    count: Annotated[int, Field(ge=1, le=MAX_SERVICES)] = 1
+    count: Annotated[int, Field(ge=1)] = 1
+    """Makes this many services, named NAME-1, NAME-2 and so on."""
 
     def names(self) -> list[str]:
         """The names of the services that this entry stands for."""
         if self.count == 1:
             return [self.name]
         return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+
+
+class CircleSpec(_Spec):
+    """Takes the nodes inside it, and the links that pass through it."""
+
+    lat: Latitude
+    lon: Longitude
+    radius: Length
+
+
+class RiskSpec(_Spec):
+    """Nodes and links that fail together."""
+
+    nodes: list[Name] = []
+    links: list[LinkName] = []
+    """Each is a link's name, or two nodes for every link between them."""
+    circle: CircleSpec | None = None
 
 
 class LayersSpec(_Spec):
@@ -114,78 +194,47 @@ class LayersSpec(_Spec):
 
 
 class RecoverySpec(_Spec):
-    max_failed_areas: Annotated[int, Field(ge=0)] | None = None
+    """Which patterns of failures are planned."""
+
+    max_failed_areas: Count | None = None
+    max_areas_with_risk: Count = 1
+    """How many failed areas are planned together with a risk."""
+    adjacent_only: bool = False
+    """Plan only patterns whose areas hang together."""
+    failure_probabilities: dict[Name, Probability] = {}
+    """By area or risk."""
+    coverage: Probability | None = None
+    """Plan the likeliest patterns until their probabilities add up to this."""
     layers: LayersSpec | None = None
 
 
 class NetworkSpec(_Spec):
+    """A network for areaflip."""
+
     version: Annotated[int, Field(ge=1)] = VERSION
     name: Name = "network"
     defaults: DefaultsSpec = DefaultsSpec()
     areas: list[Name] | None = None
+    """Fixes the bits of the recovery ID. Without it they go by first use."""
     nodes: Annotated[dict[Name, NodeSpec], Field(min_length=1)]
     links: list[LinkSpec] = []
     sites: dict[Name, SiteSpec] = {}
     services: list[ServiceSpec] = []
+    risks: dict[Name, RiskSpec] = {}
     recovery: RecoverySpec = RecoverySpec()
 
 
-_SUBJECTS = {"nodes": "node", "links": "link", "sites": "site", "services": "service"}
-_EXPECTED = {
-    "model_type": "a mapping of keys to values",
-    "dict_type": "a mapping of names to values",
-    "list_type": "a list",
-    "int_parsing": "a whole number",
-    "int_type": "a whole number",
-    "float_parsing": "a number, with a point for decimals",
-    "float_type": "a number",
-}
-
-
-def explain(error: ValidationError) -> list[Problem]:
-    """Pydantic's findings, in the words of the network file."""
-    return [(detail["loc"], _explain(detail["loc"], detail)) for detail in error.errors()]
-
-
-def _explain(place: Place, detail: Any) -> str:
-    kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
-    if kind == "missing":
-        return f'{_subject(place[:-1])} has no "{place[-1]}"'
-    if kind == "extra_forbidden":
-        keys = _keys_beside(place)
-        advice = did_you_mean(str(place[-1]), keys) or f" Its keys are {', '.join(keys)}."
-        return f'{_subject(place[:-1])} has the unknown key "{place[-1]}".{advice}'
-    if kind == "value_error":
-        return f"{_subject(place)}: {context['error']}"
-    if kind in ("too_short", "too_long"):
-        wanted = context.get("min_length") or context["max_length"]
-        needs = "is empty" if wanted == 1 else f"needs {wanted} entries and has {len(given)}"
-        return f"{_subject(place)} {needs}"
-    expected = _EXPECTED.get(kind) or detail["msg"].removeprefix("Input should be ")
-    instead = f', not "{given[:60]}"' if isinstance(given, str) else ""
-    return f"{_subject(place)} must be {expected}{instead}"
-
-
-def _subject(place: Place) -> str:
-    """Words for a place, such as ``node "osaka": dpid``."""
-    words = [str(step) for step in place if isinstance(step, str) and step != "[key]"]
-    if len(place) > 1 and place[0] in _SUBJECTS:
-        noun = _SUBJECTS[str(place[0])]
-        words[0] = noun
-        if isinstance(place[1], str):
-            words[:2] = [f'{noun} "{place[1]}"' if place[1].isprintable() else noun]
-    return ": ".join(words) or "the file"
-
-
-def _keys_beside(place: Place) -> list[str]:
-    spec: type[BaseModel] = NetworkSpec
-    if len(place) > 1:
-        spec = _spec_in(spec.model_fields[str(place[0])].annotation)
-    if spec is RecoverySpec and len(place) > 2:
-        spec = LayersSpec
-    return list(spec.model_fields)
-
-
-def _spec_in(annotation: Any) -> Any:
-    """The spec class in an annotation such as ``list[LinkSpec]``."""
-    return get_args(annotation)[-1] if get_args(annotation) else annotation
+def json_schema() -> dict[str, Any]:
+    schema = NetworkSpec.model_json_schema()
+    for spec in (schema, *schema["$defs"].values()):
+        spec["title"] = spec["title"].removesuffix("Spec")
+        for key, field in spec["properties"].items():
+            notes = {k: field.pop(k) for k in ("description", "default") if k in field}
+            field.pop("title", None)
+            forms = field.get("anyOf", [field])
+            if key not in spec.get("required", ()) and {"type": "null"} not in forms:
+                field = {"anyOf": [*forms, {"type": "null"}]}  # an empty value is an absent one
+            if notes.get("default") is None or isinstance(notes["default"], dict | list):
+                notes.pop("default", None)
+            spec["properties"][key] = notes | field
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

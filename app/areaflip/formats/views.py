@@ -2,31 +2,39 @@
 
 from typing import Any
 
+import numpy as np
+
 from areaflip.model.errors import InputError, did_you_mean
 from areaflip.model.plan import Plan, Reason, Route
+from areaflip.recovery.areas.stand_in import best_row, planned_row
 
 View = dict[str, Any]
+
+_UNPLANNED = min(Reason) - 1  # the configuration that stands in leaves it on a broken route
 
 
 class Viewer:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         # Reasons are negative, so they index the end of the list.
-        self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, sorted(Reason))]
+        reasons = ("unplanned", *map(str, sorted(Reason)))
+        self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, reasons)]
 
-    def routes(self, row: int) -> View:
+    def routes(self, pattern: int) -> View:
         """Every service's route, or its reason for having none (the paper's Table I)."""
-        pairs = zip(self._plan.network.services, self._plan.choices[row].tolist(), strict=True)
-        return self._heading(row) | {"services": {s.name: self._entries[c] for s, c in pairs}}
+        heading, choices = self._configuration(pattern)
+        pairs = zip(self._plan.network.services, choices, strict=True)
+        return heading | {"services": {s.name: self._entries[c] for s, c in pairs}}
 
-    def table(self, row: int, switch: str) -> View:
+    def table(self, pattern: int, switch: str) -> View:
         """The services through one switch, with the switches on either side (Table II)."""
         network = self._plan.network
         if switch not in network.dpids:
             advice = did_you_mean(switch, network.dpids)
             raise InputError(f'{network.name} has no node or site "{switch}".{advice}')
+        heading, choices = self._configuration(pattern)
         through = {}
-        for service, choice in zip(network.services, self._plan.choices[row].tolist(), strict=True):
+        for service, choice in zip(network.services, choices, strict=True):
             if choice >= 0:
                 first, second = service.ends
                 way = [
@@ -38,16 +46,26 @@ class Viewer:
                     place = way.index(switch)
                     sides = {"previous": way[place - 1], "next": way[place + 1]}
                     through[service.name] = sides | self._entries[choice]
-        return self._heading(row) | {"node": switch, "services": through}
+        return heading | {"node": switch, "services": through}
 
-    def _heading(self, row: int) -> View:
-        recovery_id = self._plan.recovery_ids[row]
-        return {"recovery_id": recovery_id, "failed": self._plan.network.failed_areas(recovery_id)}
+    def _configuration(self, pattern: int) -> tuple[View, list[int]]:
+        plan = self._plan
+        row = plan.rows[pattern] if pattern in plan.rows else best_row(plan, pattern)
+        heading: View = {
+            "recovery_id": plan.recovery_ids[row],
+            "failed": plan.network.hazards.names(pattern),
+        }
+        if pattern in plan.rows or planned_row(plan, pattern) is not None:
+            return heading, plan.choices[row].tolist()
+        reasons = np.where(plan.ends_survive(pattern), _UNPLANNED, Reason.ENDPOINT_DOWN)
+        choices = np.where(plan.survivors(row, pattern), plan.steered(row), reasons)
+        heading["stands_in"] = plan.network.hazards.names(plan.patterns[row])
+        return heading, choices.tolist()
 
 
 def _route_entry(route: Route) -> View:
     return {"path": list(route.nodes), "delay_ms": route.delay_us / 1000}
 
 
-def _reason_entry(reason: Reason) -> View:
-    return {"path": None, "reason": str(reason)}
+def _reason_entry(reason: str) -> View:
+    return {"path": None, "reason": reason}

@@ -11,6 +11,7 @@ from areaflip.lab.stream import Loss
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut
 from areaflip.model.errors import counted, first_few
+from areaflip.model.hazards import in_words
 
 _HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
 _WARM_UP_S = 0.5
@@ -33,15 +34,15 @@ class Outcome:
     problems: list[str] = field(default_factory=list)
 
 
-def drill(lab: Lab, areas: Sequence[str], timed: Collection[int]) -> Outcome:
-    """Destroy areas of a healthy lab and repair them, timing the outage of some services."""
-    return _Drill(lab, areas, timed).run()
+def drill(lab: Lab, names: Sequence[str], timed: Collection[int]) -> Outcome:
+    """Fail areas or risks in a healthy lab and repair them, timing some services' outage."""
+    return _Drill(lab, names, timed).run()
 
 
 class _Drill:
-    def __init__(self, lab: Lab, areas: Sequence[str], timed: Collection[int]) -> None:
-        self._lab, self._areas, self._timed = lab, areas, timed
-        self._forecast = Forecast(lab.plan, lab.plan.network.recovery_id(areas))
+    def __init__(self, lab: Lab, names: Sequence[str], timed: Collection[int]) -> None:
+        self._lab, self._names, self._timed = lab, names, timed
+        self._forecast = Forecast(lab.plan, lab.plan.network.hazards.pattern(names))
         self._outcome = Outcome(self._forecast)
 
     def run(self) -> Outcome:
@@ -61,12 +62,12 @@ class _Drill:
         lab, forecast, outcome = self._lab, self._forecast, self._outcome
         earlier_flips = max((flip["number"] for flip in lab.status()["flips"]), default=0)
         with Traffic(lab, self._timed) as traffic:
-            plural = "s" if self._areas[1:] else ""
-            lab.say(f"Destroying area{plural} {', '.join(self._areas)} under traffic")
+            risks = lab.plan.network.hazards.risk_names(forecast.destroyed)
+            lab.say(f"Destroying {in_words(self._names, risks)} under traffic")
             traffic.mark(forecast.up_before)
             starts = traffic.mark(forecast.up_before)
             time.sleep(_WARM_UP_S)
-            outcome.failed_at = lab.fail(self._areas)
+            outcome.failed_at = lab.fail(self._names)
             time.sleep(_HANDS_OFF_S)
             patience_s = _DETECTION_TIMEOUT_S if forecast.up_after else _SILENCE_S
             with suppress(TimedOut):
@@ -94,7 +95,7 @@ class _Drill:
     def _repair(self) -> None:
         self._lab.say("Repairing, and waiting for the controller to go back")
         began_at = time.time()
-        self._lab.repair(self._areas)
+        self._lab.repair(self._names)
         try:
             self._lab.wait_until_settled(0)
             self._outcome.repair_s = time.time() - began_at

@@ -1,7 +1,6 @@
 """The emulated switches, hosts and cables, and the disasters that befall them."""
 
 import time
-from collections.abc import Collection
 from contextlib import suppress
 from itertools import chain, zip_longest
 
@@ -10,81 +9,96 @@ from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.nodes import LabNet
 from areaflip.lab.rack import MANAGEMENT, Bridge, Rack
 from areaflip.lab.sandbox import Sandbox
+from areaflip.model.errors import InputError
+from areaflip.model.network import Network
 
 CONTROLLER = Address("192.0.2.254", 6653)
 
-_SITES = None  # their rack is in no area
+_MAX_RACKS = 253  # each has an address beside the controller's
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags
 _FIRST_INDEX = 10_000
 
 
+def check_racks(network: Network) -> None:
+    if (racks := len(set(network.hazards.of_switch.values()))) > _MAX_RACKS:
+        raise InputError(
+            f"the areas and risks of {network.name} cut it into {racks} parts that can fail apart, "
+            f"and the lab runs at most {_MAX_RACKS}. Leave some risks out"
+        )
+
+
 class Fabric:
+    """A rack holds the switches that the same hazards destroy, and is known by that pattern."""
+
     def __init__(self, sandbox: Sandbox, layout: Layout) -> None:
         self._sandbox, self._layout = sandbox, layout
         self.net = LabNet()
-        self.racks: dict[str | None, Rack] = {}
-        self.destroyed: set[str] = set()
-        self._area_of: dict[str, str | None] = dict.fromkeys(layout.names.values(), _SITES)
-        self._area_of |= {layout.names[node.name]: node.area for node in layout.network.nodes}
-        self._plugs: dict[str, list[Plug]] = {name: [] for name in self._area_of}
-        self._borders: dict[tuple[str | None, str | None], list[Plug]] = {}  # by both areas
-        for one, other in layout.cables:
-            for near, far in ((one, other), (other, one)):
-                if near.node in self._plugs:
-                    self._plugs[near.node].append(near)
-                    here = self._area_of[near.node]
-                    if (there := self._area_of.get(far.node, here)) != here:
-                        self._borders.setdefault((here, there), []).append(near)
+        self.racks: dict[int, Rack] = {}
+        self.destroyed = 0
+        network = layout.network
+        self._home = {layout.names[s]: key for s, key in network.hazards.of_switch.items()}
+        self._cut_by = {layout.plug(port): key for port, key in network.port_hazards.items()}
+        self._plugs: dict[str, list[Plug]] = {name: [] for name in self._home}
+        for plug in chain.from_iterable(layout.cables):
+            if plug.node in self._plugs:
+                self._plugs[plug.node].append(plug)
+        self._far = {layout.plug(one): layout.plug(far) for one, far in network.far_end.items()}
 
     def build(self) -> None:
-        for number, area in enumerate(dict.fromkeys(self._area_of.values()), 1):
-            self.racks[area] = Rack(self._sandbox, number)
+        for number, key in enumerate(dict.fromkeys(self._home.values()), 1):
+            self.racks[key] = Rack(self._sandbox, number)
         self._add_nodes()
         self._add_cables()
         self._configure_hosts()
         dpids = {self._layout.names[name]: n for name, n in self._layout.network.dpids.items()}
-        for area, rack in self.racks.items():
-            names = [name for name in self._area_of if self._area_of[name] == area]
+        for key, rack in self.racks.items():
+            names = [name for name in self._home if self._home[name] == key]
             rack.configure([Bridge(n, dpids[n], self._plugs[n]) for n in names], CONTROLLER)
         self._switch_on(list(self.racks))
 
     def rack_of(self, switch: str) -> Rack:
-        return self.racks[self._area_of[self._layout.names[switch]]]
+        return self.racks[self._home[self._layout.names[switch]]]
 
-    def destroy(self, areas: Collection[str]) -> float:
-        """Cut the power to some areas, and return when that was, in Unix time.
+    def destroy(self, pattern: int) -> float:
+        """Cut the power and the links that a pattern takes, and return when, in Unix time.
 
         The switches stop first, so they say nothing. Their neighbours then lose carrier, one
         cable of each border in turn, which is as near to all at once as a kernel gets. No
         connection is closed in a way that the controller could see.
         """
-        areas = [a for a in self._layout.network.areas if a in areas and a not in self.destroyed]
-        borders = [
-            [(here, plug) for plug in plugs]
-            for (here, there), plugs in self._borders.items()
-            if here in areas and there not in areas
-        ]
+        before, after = self.destroyed, self.destroyed | pattern
+        dying = [key for key in sorted(self.racks) if key & after and not key & before]
+        borders: dict[tuple[int, int], list[Plug]] = {}  # by the racks at both ends
+        for near, far in self._far.items():
+            here, there = self._home[near.node], self._home[far.node]
+            if self._cut_by[near] & pattern and not here & before and not there & after:
+                borders.setdefault((here, there), []).append(near)
         began_at = time.time()
-        for area in areas:
-            self.racks[area].freeze()
-        for area, plug in filter(None, chain.from_iterable(zip_longest(*borders))):
-            self.racks[area].set_up(plug.interface, False)
-        for area in areas:
-            self.racks[area].set_up(MANAGEMENT, False)
-            self.destroyed.add(area)
+        for key in dying:
+            self.racks[key].freeze()
+        for plug in filter(None, chain.from_iterable(zip_longest(*borders.values()))):
+            self._set_up(plug, False)
+        for key in dying:
+            self.racks[key].set_up(MANAGEMENT, False)
+        self.destroyed = after
         return began_at
 
     def clear_wreckage(self) -> None:
-        """End what is frozen in destroyed areas. It is slow, and no living switch can tell."""
-        for area in self.destroyed:
-            self.racks[area].power_off()
-            for plug in self._plugs_in(area):
-                self.racks[area].set_up(plug.interface, False)
+        """End what is frozen in destroyed racks. It is slow, and no living switch can tell."""
+        for key, rack in self.racks.items():
+            if key & self.destroyed:
+                rack.power_off()
+                for plug in self._plugs_in(key):
+                    self._set_up(plug, False)
 
-    def rebuild(self, areas: Collection[str]) -> None:
+    def rebuild(self, pattern: int) -> None:
+        """Mend what a pattern took, except for what another failure still holds down."""
         self.clear_wreckage()
-        self._switch_on([area for area in self.racks if area in areas and area in self.destroyed])
-        self.destroyed.difference_update(areas)
+        before, self.destroyed = self.destroyed, self.destroyed & ~pattern
+        for plug, cut_by in self._cut_by.items():
+            if cut_by & before & pattern and not self._home[plug.node] & before:
+                self._set_up(plug, not self._is_cut(plug))
+        self._switch_on([key for key in self.racks if key & before and not key & self.destroyed])
 
     def close(self) -> None:
         """Let go of our handles, once the sandbox has ended what they belong to."""
@@ -95,16 +109,25 @@ class Fabric:
             with suppress(OSError):
                 node.cleanup()
 
-    def _switch_on(self, areas: list[str | None]) -> None:
+    def _switch_on(self, keys: list[int]) -> None:
         """All links come up first, or the first switches would report the last as a disaster."""
-        for area in areas:
-            for interface in (MANAGEMENT, *(plug.interface for plug in self._plugs_in(area))):
-                self.racks[area].set_up(interface, True)
-        for area in areas:
-            self.racks[area].power_on()
+        for key in keys:
+            self.racks[key].set_up(MANAGEMENT, True)
+            for plug in self._plugs_in(key):
+                self._set_up(plug, not self._is_cut(plug))
+        for key in keys:
+            self.racks[key].power_on()
 
-    def _plugs_in(self, area: str | None) -> list[Plug]:
-        return [p for name in self._plugs if self._area_of[name] == area for p in self._plugs[name]]
+    def _is_cut(self, plug: Plug) -> bool:
+        """Whether a risk holds a cable down between two switches that have power."""
+        cut = plug in self._far and self._cut_by[plug] & self.destroyed
+        return bool(cut) and not self._home[self._far[plug].node] & self.destroyed
+
+    def _set_up(self, plug: Plug, up: bool) -> None:
+        self.racks[self._home[plug.node]].set_up(plug.interface, up)
+
+    def _plugs_in(self, key: int) -> list[Plug]:
+        return [p for name in self._plugs if self._home[name] == key for p in self._plugs[name]]
 
     def _add_nodes(self) -> None:
         for switch, dpid in self._layout.network.dpids.items():

@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.patterns import best_row
+from areaflip.recovery.areas.stand_in import best_row
 
 
 class Fate(str, Enum):

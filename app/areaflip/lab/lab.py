@@ -8,7 +8,7 @@ from typing import Any
 from areaflip.dataplane.compiler import check_limits
 from areaflip.lab import machine
 from areaflip.lab.control import ControllerOptions, LabController
-from areaflip.lab.fabric import CONTROLLER, Fabric
+from areaflip.lab.fabric import CONTROLLER, Fabric, check_racks
 from areaflip.lab.layout import lay_out
 from areaflip.lab.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
@@ -32,6 +32,7 @@ class Lab:
         say: Say = lambda _: None,
     ) -> None:
         check_limits(plan.network)
+        check_racks(plan.network)
         self.layout = lay_out(plan.network, hosted)
         self.plan = replace(plan, network=self.layout.network)
         self.options = options or ControllerOptions()
@@ -64,14 +65,12 @@ class Lab:
     def start_controller(self) -> None:
         self.controller = LabController(self.sandbox, self.plan, CONTROLLER, self.options)
 
-    def fail(self, areas: Collection[str]) -> float:
-        """Destroy areas, and return when, in Unix time. The controller is told nothing."""
-        self.plan.network.recovery_id(areas)  # to refuse unknown names
-        return self.fabric.destroy(areas)
+    def fail(self, names: Collection[str]) -> float:
+        """Let areas or risks fail, and return when, in Unix time. The controller is not told."""
+        return self.fabric.destroy(self.plan.network.hazards.pattern(names))
 
-    def repair(self, areas: Collection[str]) -> None:
-        self.plan.network.recovery_id(areas)
-        self.fabric.rebuild(areas)
+    def repair(self, names: Collection[str]) -> None:
+        self.fabric.rebuild(self.plan.network.hazards.pattern(names))
 
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")

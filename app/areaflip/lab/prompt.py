@@ -12,13 +12,14 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import lg, output
 
-from areaflip.controller.status_text import status_lines
+from areaflip.controller.status_text import drained, status_lines
 from areaflip.controller.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
 from areaflip.lab.lab import Lab, Status
 from areaflip.lab.layout import IpHost
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.hazards import bits_of
 
 _FLIP_TIMEOUT_S, _REPAIR_TIMEOUT_S = 5, 30
 _IPERF_S = "3"
@@ -35,7 +36,7 @@ class _Prompt(CLI):
     readlineInited = True  # or a history file that belongs to root is left in the home directory
 
     def __init__(self, lab: Lab) -> None:
-        self._lab = lab
+        self._lab, self._hazards = lab, lab.plan.network.hazards
         if not sys.stdin.isatty():
             self.prompt = ""
         self.do_hosts("")
@@ -43,32 +44,40 @@ class _Prompt(CLI):
         super().__init__(lab.fabric.net, stdin=sys.stdin)
 
     def do_fail(self, line: str) -> None:
-        """Destroy areas. The controller has to find out by itself.
-        Usage: fail AREA [AREA ...]"""
-        self._lab.fail(areas := self._areas(line))
-        self._show_when(lambda s: set(areas) <= {*s["failed_areas"]} and s["switches"]["silent"])
+        """Destroy areas, or let risks strike. The controller has to find out by itself.
+        Usage: fail NAME [NAME ...]"""
+        self._lab.fail(names := self._names(line))
+        hazards = self._hazards
+        pattern = hazards.pattern(names)
+        dead = {node for bit in bits_of(pattern) for node in hazards.nodes[bit]}
+
+        def noticed(status: Status) -> bool:
+            found = hazards.pattern(_failed(status))
+            return hazards.covers(found, pattern) and (status["switches"]["silent"] or not dead)
+
+        self._show_when(noticed)
         self._lab.fabric.clear_wreckage()
 
     def do_repair(self, line: str) -> None:
-        """Bring destroyed areas back, with empty tables. Without a name, all of them.
-        Usage: repair [AREA ...]"""
-        areas = set(self._areas(line) if line else self._lab.fabric.destroyed)
-        self._lab.repair(areas)
-        self._show_when(lambda status: areas.isdisjoint(status["failed_areas"]), _REPAIR_TIMEOUT_S)
+        """Bring back what was destroyed, with empty tables. Without a name, all of it.
+        Usage: repair [NAME ...]"""
+        names = set(self._names(line) if line else self._hazards.names(self._lab.fabric.destroyed))
+        self._lab.repair(names)
+        self._show_when(lambda status: names.isdisjoint(_failed(status)), _REPAIR_TIMEOUT_S)
 
     def do_drain(self, line: str) -> None:
-        """Ask the controller to move traffic off healthy areas.
-        Usage: drain AREA [AREA ...] [--force]"""
+        """Ask the controller to move traffic off healthy areas, or away from a risk.
+        Usage: drain NAME [NAME ...] [--force]"""
         line, force = _without_force(line)
-        self._lab.controller.drain(self._areas(line), [], force)
+        self._lab.controller.drain(self._names(line), [], force)
         self._show_when(bool)
 
     def do_release(self, line: str) -> None:
-        """End the drain of areas. Without a name, of all.
-        Usage: release [AREA ...] [--force]"""
+        """End drains. Without a name, all of them.
+        Usage: release [NAME ...] [--force]"""
         line, force = _without_force(line)
-        areas = self._areas(line) if line else self._lab.status()["drained_areas"]
-        self._lab.controller.drain([], areas, force)
+        names = self._names(line) if line else drained(self._lab.status())
+        self._lab.controller.drain([], names, force)
         self._show_when(bool)
 
     def do_status(self, _: str) -> None:
@@ -160,21 +169,22 @@ class _Prompt(CLI):
         hosts = self._lab.layout.hosts
         return list(zip(hosts[::2], hosts[1::2], strict=True))
 
-    def _areas(self, line: str) -> list[str]:
-        network = self._lab.plan.network
+    def _names(self, line: str) -> list[str]:
         try:
-            words = [line] if line in network.areas else shlex.split(line, comments=True)
+            words = [line] if line in self._hazards.bit else shlex.split(line, comments=True)
         except ValueError as error:
             raise InputError(f"{line}: {error}") from None
-        if not (areas := network.named_areas(words)):
-            raise InputError(f"name at least one area: {', '.join(network.areas)}")
-        return areas
+        return self._hazards.at_least_one(words)
 
     def _show_when(self, done: Callable[[Status], Any], timeout_s: float = _FLIP_TIMEOUT_S) -> None:
         """Show the status once it is ready and as expected, or else whatever it has become."""
         with suppress(TimedOut):
             wait_for(lambda: (s := self._lab.status())["ready"] and done(s), "a flip", timeout_s)
         self.do_status("")
+
+
+def _failed(status: Status) -> list[str]:
+    return [*status["failed_areas"], *status["failed_risks"]]
 
 
 def _without_force(line: str) -> tuple[str, bool]:

@@ -1,4 +1,4 @@
-"""The switches of one area, or of all sites: one Open vSwitch in a network of its own."""
+"""Switches that always fail together: one Open vSwitch in a network of its own."""
 
 import os
 import signal

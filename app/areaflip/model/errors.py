@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+_MAX_PROBLEMS_SHOWN = 200
+
 
 class AreaflipError(Exception):
     """Something went wrong that the message explains in full. Commands exit with 1."""
@@ -10,6 +12,23 @@ class AreaflipError(Exception):
 
 class InputError(AreaflipError):
     """A file, an argument or the machine's set-up must be mended. Commands exit with 2."""
+
+
+def listed(problems: Sequence[str], source: str) -> InputError:
+    """One error with a line for each problem."""
+    lines = list(map(visible, problems[:_MAX_PROBLEMS_SHOWN]))
+    if (hidden := len(problems) - len(lines)) > 0:
+        lines.append(f"{source}: and {hidden:,} more")
+    return InputError("\n".join(lines))
+
+
+def visible(message: str) -> str:
+    r"""A message on one line, with what a terminal would hide or obey spelled out.
+
+    >>> print(visible("a\tb"))
+    a\tb
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -1,24 +1,16 @@
 """A network: its areas, switches, links and services, with every port and VLAN settled."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from areaflip.model.errors import InputError, did_you_mean
+from areaflip.model.geography import Circle, Point
+from areaflip.model.hazards import Hazards
 
 MAX_AREAS = 48
+MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
 MAX_VLAN = 4094
-
-
-def split_names(words: Iterable[str], known: Container[str]) -> list[str]:
-    """Names from words such as "1,3". A word that is a known name keeps its commas.
-
-    >>> split_names(["1, 3,", "Paris, Texas"], {"Paris, Texas"})
-    ['1', '3', 'Paris, Texas']
-    """
-    parts = ([word] if word in known else map(str.strip, word.split(",")) for word in words)
-    return [name for names in parts for name in names if name]
 
 
 class Port(NamedTuple):
@@ -39,6 +31,10 @@ class Node:
     lon: float | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def point(self) -> Point | None:
+        return None if self.lat is None or self.lon is None else Point(self.lat, self.lon)
+
 
 @dataclass(frozen=True, slots=True)
 class Link:
@@ -47,6 +43,11 @@ class Link:
     ends: tuple[Port, Port]
     capacity_bps: int
     delay_us: int
+    name: str | None = None
+
+    @property
+    def nodes(self) -> tuple[str, str]:
+        return self.ends[0].switch, self.ends[1].switch
 
 
 class Uplink(NamedTuple):
@@ -88,9 +89,19 @@ class Service:
         return self.access[0].port.switch, self.access[1].port.switch
 
 
+@dataclass(frozen=True, slots=True)
+class Risk:
+    """Nodes and links that fail together. They include all that its circle takes."""
+
+    name: str
+    nodes: tuple[str, ...]
+    links: tuple[int, ...]  # indices into the network's links
+    circle: Circle | None = None
+
+
 @dataclass(frozen=True)
 class Network:
-    """Everything that a network file says. Bit i of a recovery ID stands for ``areas[i]``."""
+    """Everything that a network file says."""
 
     name: str
     areas: tuple[str, ...]
@@ -100,6 +111,11 @@ class Network:
     services: tuple[Service, ...]
     max_failed_areas: int | None = None
     layers: Mapping[str, Any] | None = None
+    risks: tuple[Risk, ...] = ()
+    max_areas_with_risk: int = 1
+    adjacent_only: bool = False
+    probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
+    coverage: float | None = None
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -139,27 +155,23 @@ class Network:
         return dict(self.cables) | {far: near for near, far in self.cables}
 
     @cached_property
-    def members(self) -> dict[int, list[str]]:
-        """The names of each area's nodes, by the area's bit."""
-        return {
-            1 << index: [node.name for node in self.nodes if node.area == area]
-            for index, area in enumerate(self.areas)
-        }
+    def port_hazards(self) -> dict[Port, int]:
+        """For each port on a link or uplink, the hazards that take its cable down."""
+        of_uplink = (
+            self.hazards.of_switch[node.switch] for _, node in self.cables[len(self.links) :]
+        )
+        of_cable = zip(self.cables, (*self.hazards.of_link, *of_uplink), strict=True)
+        return {port: pattern for cable, pattern in of_cable for port in cable}
 
-    def recovery_id(self, failed: Iterable[str]) -> int:
-        """The ID of the pattern in which just these areas have failed."""
-        recovery_id = 0
-        for area in failed:
-            if area not in self.areas:
-                advice = did_you_mean(area, self.areas) or f" It has {', '.join(self.areas)}."
-                raise InputError(f'{self.name} has no area "{area}".{advice}')
-            recovery_id |= 1 << self.areas.index(area)
-        return recovery_id
-
-    def named_areas(self, words: Iterable[str]) -> list[str]:
-        """The areas that a user's words name, in the network's order."""
-        return self.failed_areas(self.recovery_id(split_names(words, self.areas)))
-
-    def failed_areas(self, recovery_id: int) -> list[str]:
-        """The areas whose bits are set in an ID."""
-        return [area for index, area in enumerate(self.areas) if recovery_id >> index & 1]
+    @cached_property
+    def hazards(self) -> Hazards:
+        of_switch, of_link = dict(self.area_bits), [0] * len(self.links)
+        for place, risk in enumerate(self.risks, len(self.areas)):
+            for node in risk.nodes:
+                of_switch[node] |= 1 << place
+            for link in risk.links:
+                of_link[link] |= 1 << place
+        for index, (one, other) in enumerate(link.nodes for link in self.links):
+            of_link[index] |= of_switch[one] | of_switch[other]
+        risks = tuple(risk.name for risk in self.risks)
+        return Hazards(self.name, self.areas, risks, of_switch, of_link)

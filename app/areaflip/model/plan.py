@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.model.errors import InputError
+from areaflip.model.exposure import Exposure
 from areaflip.model.network import Network
 
 
@@ -28,18 +29,18 @@ class Route:
     """A path over transport nodes, from a service's first end to its second.
 
     ``links`` holds indices into the network's links, which tell parallel links apart.
-    ``areas`` holds the bits of the areas it touches, so ``areas & recovery_id`` says it is cut.
+    ``hazards`` holds the bits of all that would cut it, so ``hazards & pattern`` says it is cut.
     """
 
     nodes: tuple[str, ...]
     links: tuple[int, ...]
     delay_us: int
-    areas: int
+    hazards: int
 
     @classmethod
     def along(cls, network: Network, start: str, links: tuple[int, ...]) -> "Route":
         """The route that follows links from a node. Raises ValueError if they do not join up."""
-        nodes, delay_us, areas = [start], 0, network.area_bits[start]
+        nodes, delay_us, hazards = [start], 0, network.hazards.of_switch[start]
         for index in links:
             link = network.links[index]
             (one, _), (other, _) = link.ends
@@ -47,8 +48,8 @@ class Route:
                 raise ValueError(f'link {index} does not touch "{nodes[-1]}"')
             nodes.append(other if nodes[-1] == one else one)
             delay_us += link.delay_us
-            areas |= network.area_bits[nodes[-1]]
-        return cls(tuple(nodes), links, delay_us, areas)
+            hazards |= network.hazards.of_link[index]
+        return cls(tuple(nodes), links, delay_us, hazards)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,13 @@ class Plan:
     held: NDArray[np.bool_]
 
     @cached_property
+    def patterns(self) -> tuple[int, ...]:
+        return tuple(map(self.network.hazards.pattern_of, self.recovery_ids))
+
+    @cached_property
     def rows(self) -> dict[int, int]:
-        return {recovery_id: row for row, recovery_id in enumerate(self.recovery_ids)}
+        """The row of each planned pattern."""
+        return {pattern: row for row, pattern in enumerate(self.patterns)}
 
     @cached_property
     def bandwidths_bps(self) -> NDArray[np.float64]:
@@ -79,15 +85,28 @@ class Plan:
 
     def row(self, recovery_id: int) -> int:
         """The row of a planned ID. Raises InputError for any other."""
-        if recovery_id in self.rows:
-            return self.rows[recovery_id]
-        areas = len(self.network.areas)
-        if not 0 <= recovery_id < 1 << areas:
-            raise InputError(f"recovery ID {recovery_id} is not between 0 and {(1 << areas) - 1}")
-        raise InputError(
-            f"recovery ID {recovery_id} has {recovery_id.bit_count()} failed areas and was not "
-            f"planned: recovery.max_failed_areas is {self.network.max_failed_areas}"
-        )
+        return self.row_of(self.network.hazards.pattern_of(recovery_id))
+
+    def row_of(self, pattern: int) -> int:
+        """The row of a planned pattern. Raises InputError for any other."""
+        if pattern in self.rows:
+            return self.rows[pattern]
+        network = self.network
+        areas, risks = network.hazards.area_names(pattern), network.hazards.risk_names(pattern)
+        if len(risks) > 1:
+            why = "a planned pattern has at most one risk"
+        elif network.max_failed_areas is not None and len(areas) > network.max_failed_areas:
+            why = f"recovery.max_failed_areas is {network.max_failed_areas}"
+        elif risks and len(areas) > network.max_areas_with_risk:
+            why = f"recovery.max_areas_with_risk is {network.max_areas_with_risk}"
+        else:
+            settings = {"adjacent_only": network.adjacent_only, "coverage": network.coverage}
+            why = " or ".join(f"recovery.{k}" for k in settings if settings[k]) + " leaves it out"
+        raise InputError(f"the loss of {', '.join(areas + risks)} was not planned: {why}")
+
+    def rows_within(self, pattern: int) -> NDArray[np.intp]:
+        """The rows whose patterns are parts of this one."""
+        return np.flatnonzero(self._row_exposure.spared(~pattern))
 
     def outcome(self, row: int, service: int) -> Route | Reason:
         """The route that a service is guaranteed in a configuration, or why it has none."""
@@ -100,9 +119,32 @@ class Plan:
         return np.asarray(np.maximum(routes, -1), np.int32)
 
     def intact(self, destroyed: int) -> NDArray[np.bool_]:
-        """Which routes avoid the areas of an ID. Index -1, for no route, is False."""
-        return np.array([*(not route.areas & destroyed for route in self.routes), False])
+        """Which routes a pattern spares. Index -1, for no route, is False."""
+        return np.append(self._route_exposure.spared(destroyed), False)
 
     def survivors(self, row: int, destroyed: int) -> NDArray[np.bool_]:
-        """Which services a configuration delivers when the areas of an ID are really gone."""
+        """Which services a configuration delivers when a pattern's hazards have really struck."""
         return self.intact(destroyed)[self.steered(row)]
+
+    def ends_survive(self, destroyed: int) -> NDArray[np.bool_]:
+        """Which services still have a living node at both ends."""
+        of_switch = self.network.hazards.of_switch
+        living = [
+            any(not of_switch[node] & destroyed for node in nodes)
+            for nodes in self.network.attachments.values()
+        ]
+        return np.asarray(np.array(living)[self._service_ends].all(axis=1))
+
+    @cached_property
+    def _service_ends(self) -> NDArray[np.intp]:
+        index = {switch: place for place, switch in enumerate(self.network.attachments)}
+        ends = [index[end] for service in self.network.services for end in service.ends]
+        return np.array(ends, np.intp).reshape(-1, 2)
+
+    @cached_property
+    def _route_exposure(self) -> Exposure:
+        return Exposure([route.hazards for route in self.routes])
+
+    @cached_property
+    def _row_exposure(self) -> Exposure:
+        return Exposure(self.patterns)

@@ -21,9 +21,8 @@ def _cache_directory() -> Path:
     # Numba notices a change to a cached function's own file, but not to the files of the
     # functions it calls. A directory named after all kernel sources never holds stale code.
     digest = hashlib.sha256()
-    for layer in ("routing", "recovery"):
-        for source in sorted((_PACKAGE / layer).rglob("*.py")):
-            digest.update(source.read_bytes())
+    for source in sorted([*_PACKAGE.glob("routing/*.py"), *_PACKAGE.glob("recovery/*/kernel.py")]):
+        digest.update(source.read_bytes())
     name = f"kernel-{digest.hexdigest()[:16]}"
     if os.access(_PACKAGE, os.W_OK):
         return _PACKAGE / "__pycache__" / name

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.model.network import Network
-from areaflip.routing.compiled import Ints
+from areaflip.routing.compiled import Flags, Ints
 
 
 class Graph(NamedTuple):
@@ -14,6 +14,8 @@ class Graph(NamedTuple):
 
     An *end* is a switch, numbered as in ``Network.dpids``. The nodes where its routes may start
     are ``attachment[first_attachment[end]:first_attachment[end + 1]]``.
+
+    ``node_up`` and ``link_up`` say what has survived. A link to a dead node must be down too.
     """
 
     first_arc: Ints
@@ -21,9 +23,10 @@ class Graph(NamedTuple):
     arc_link: Ints
     link_delay_us: Ints
     link_capacity_bps: Ints
-    node_area_bit: Ints
     first_attachment: Ints
     attachment: Ints
+    node_up: Flags
+    link_up: Flags
 
 
 def build_graph(network: Network) -> Graph:
@@ -40,8 +43,8 @@ def build_graph(network: Network) -> Graph:
         [link for row in arcs for _, link in row],
         [link.delay_us for link in network.links],
         [link.capacity_bps for link in network.links],
-        [network.area_bits[node.name] for node in network.nodes],
         list(accumulate(map(len, attachments), initial=0)),
         [index[name] for names in attachments for name in names],
     )
-    return Graph(*(np.array(column, np.int64) for column in columns))
+    healthy = (np.ones(len(things), np.bool_) for things in (network.nodes, network.links))
+    return Graph._make([*(np.array(column, np.int64) for column in columns), *healthy])

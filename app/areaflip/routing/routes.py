@@ -2,7 +2,7 @@
 
 It is a trie in one array. A row is a route: its parent's route and one more link. Rows 0 to
 nodes - 1 are the routes that start at a node and go nowhere. Comparing two routes, or asking for
-a route's delay or areas, takes constant time.
+a route's delay, takes constant time.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from areaflip.routing.compiled import Ints, compiled
 from areaflip.routing.graph import Graph
 from areaflip.routing.search import ROUTE, VIA_LINK, VIA_NODE
 
-PARENT, LINK, DELAY_US, AREAS, FIRST_CHILD, NEXT_SIBLING = range(6)
+PARENT, LINK, DELAY_US, FIRST_CHILD, NEXT_SIBLING = range(5)
 
 
 class RouteStore(NamedTuple):
@@ -24,10 +24,9 @@ class RouteStore(NamedTuple):
 
 
 def new_store(graph: Graph) -> RouteStore:
-    nodes = len(graph.node_area_bit)
-    rows = np.full((64 * nodes, 6), -1, np.int64)
+    nodes = len(graph.node_up)
+    rows = np.full((64 * nodes, 5), -1, np.int64)
     rows[:nodes, DELAY_US] = 0
-    rows[:nodes, AREAS] = graph.node_area_bit
     return RouteStore(rows, np.array([nodes], np.int64), np.empty(nodes, np.int64))
 
 
@@ -64,7 +63,7 @@ def intern(store: RouteStore, graph: Graph, tree: Ints, node: int) -> int:
     route = tree[ROUTE, node] if tree[ROUTE, node] >= 0 else node
     for place in range(depth - 1, -1, -1):
         node = store.stack[place]
-        route = tree[ROUTE, node] = _extend(store, graph, route, tree[VIA_LINK, node], node)
+        route = tree[ROUTE, node] = _extend(store, graph, route, tree[VIA_LINK, node])
     return route
 
 
@@ -87,7 +86,7 @@ def book(store: RouteStore, route: int, room_bps: Ints, bandwidth_bps: int) -> N
 
 
 @compiled
-def _extend(store: RouteStore, graph: Graph, parent: int, link: int, node: int) -> int:
+def _extend(store: RouteStore, graph: Graph, parent: int, link: int) -> int:
     rows = store.rows
     child: int = rows[parent, FIRST_CHILD]
     while child >= 0 and rows[child, LINK] != link:
@@ -97,7 +96,6 @@ def _extend(store: RouteStore, graph: Graph, parent: int, link: int, node: int) 
         store.used[0] += 1
         rows[child, PARENT], rows[child, LINK] = parent, link
         rows[child, DELAY_US] = rows[parent, DELAY_US] + graph.link_delay_us[link]
-        rows[child, AREAS] = rows[parent, AREAS] | graph.node_area_bit[node]
         rows[child, NEXT_SIBLING] = rows[parent, FIRST_CHILD]
         rows[parent, FIRST_CHILD] = child
     return child

@@ -1,4 +1,4 @@
-"""Dijkstra's search from all attachments of an end, around failed areas and full links.
+"""Dijkstra's search from all attachments of an end, around failures and full links.
 
 Among routes of equal delay the one with fewest hops wins, then the one that arrives over the
 earliest link. A route that wins also wins in any part of the network that still contains it, so
@@ -29,17 +29,15 @@ class Heap(NamedTuple):
 
 
 def new_heap(graph: Graph) -> Heap:
-    size = len(graph.arc_head) + len(graph.node_area_bit)
+    size = len(graph.arc_head) + len(graph.node_up)
     return Heap(np.empty(size, np.int64), np.empty(size, np.int64))
 
 
 @compiled
-def search(
-    graph: Graph, end: int, failed: int, room_bps: Ints, needed_bps: int, heap: Heap, tree: Ints
-) -> None:
+def search(graph: Graph, end: int, room_bps: Ints, needed_bps: int, heap: Heap, tree: Ints) -> None:
     """Fill ``tree`` with the least-delay routes from an end to every node, in O(m log m).
 
-    Nodes in the ``failed`` areas and links with less room than ``needed_bps`` are left out.
+    Links with less room than ``needed_bps`` are left out.
     """
     for node in range(tree.shape[1]):
         tree[COST, node] = UNREACHED
@@ -47,7 +45,7 @@ def search(
     size = 0
     for place in range(graph.first_attachment[end], graph.first_attachment[end + 1]):
         node = graph.attachment[place]
-        if not graph.node_area_bit[node] & failed:
+        if graph.node_up[node]:
             tree[COST, node] = 0
             _push(heap, size, 0, node)
             size += 1
@@ -59,7 +57,7 @@ def search(
             continue
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             head, link = graph.arc_head[arc], graph.arc_link[arc]
-            if graph.node_area_bit[head] & failed or room_bps[link] < needed_bps:
+            if not graph.link_up[link] or room_bps[link] < needed_bps:
                 continue
             onward = cost + (graph.link_delay_us[link] << HOP_BITS) + 1
             if onward < tree[COST, head]:

@@ -1,4 +1,4 @@
-"""Routing all services for one pattern of failed areas.
+"""Routing all services for one pattern of failures.
 
 Services are numbered in serving order: highest priority first, then as in the file. Those whose
 working route survives are booked on it. Then each priority in turn settles its other services,
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from areaflip.model.plan import Reason
 from areaflip.routing.compiled import Flags, Ints, compiled, entry_point
 from areaflip.routing.graph import Graph
-from areaflip.routing.routes import AREAS, DELAY_US, RouteStore, book, fits, intern, is_full
+from areaflip.routing.routes import DELAY_US, RouteStore, book, fits, intern, is_full
 from areaflip.routing.search import COST, HOP_BITS, TREE_ROWS, Heap, nearest, new_heap, search
 
 Choices = NDArray[np.int32]
@@ -54,7 +54,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(graph: Graph, services: int) -> Workspace:
-    nodes, ends = len(graph.node_area_bit), len(graph.first_attachment) - 1
+    nodes, ends = len(graph.node_up), len(graph.first_attachment) - 1
     slots = min(ends, _MAX_TREE_CELLS // nodes)
     return Workspace(
         free_bps=np.empty_like(graph.link_capacity_bps),
@@ -74,7 +74,7 @@ class Job(NamedTuple):
     demands: Demands
     store: RouteStore
     space: Workspace
-    failed: int
+    spared: Flags  # whether each service has a working route, and the pattern leaves it whole
     choices: Choices
     held: Flags
 
@@ -87,7 +87,7 @@ def route_pattern(job: Job) -> bool:
     _copy(job.graph.link_capacity_bps, space.free_bps)
     for service in range(len(choices)):
         choices[service] = _CAPACITY
-        if _working_route_survives(job, service):
+        if job.spared[service]:
             _move(job, service, demands.working[service])
 
     classes = len(demands.first_of_class) - 1
@@ -103,7 +103,7 @@ def route_pattern(job: Job) -> bool:
                 for service in range(first, lower):
                     _claim(job, choices[service], demands.bandwidth_bps[service])
             for service in range(first, lower):
-                if _is_displaced(job, service) and _working_route_survives(job, service):
+                if _is_displaced(job, service) and job.spared[service]:
                     unsettled |= _return_to_working_route(job, service, lower)
             for service in range(first, lower):
                 if is_full(store):
@@ -112,12 +112,6 @@ def route_pattern(job: Job) -> bool:
                     unsettled |= _reroute(job, service, lower)
     _hold(job)
     return True
-
-
-@compiled
-def _working_route_survives(job: Job, service: int) -> bool:
-    route = job.demands.working[service]
-    return bool(route >= 0 and not job.store.rows[route, AREAS] & job.failed)
 
 
 @compiled
@@ -163,7 +157,7 @@ def _shortest_route(job: Job, service: int) -> int:
     slot = source % len(space.tree_ends)
     if space.tree_ends[slot] != source:
         space.tree_ends[slot] = source
-        search(graph, source, job.failed, graph.link_capacity_bps, 0, space.heap, space.trees[slot])
+        search(graph, source, graph.link_capacity_bps, 0, space.heap, space.trees[slot])
     return _route_in_tree(job, service, space.trees[slot])
 
 
@@ -173,7 +167,7 @@ def _route_with_room(job: Job, service: int, shortest: int, room_bps: Ints) -> i
     if fits(job.store, shortest, room_bps, bandwidth_bps):
         return shortest
     source, space = job.demands.source[service], job.space
-    search(job.graph, source, job.failed, room_bps, bandwidth_bps, space.heap, space.scratch_tree)
+    search(job.graph, source, room_bps, bandwidth_bps, space.heap, space.scratch_tree)
     route = _route_in_tree(job, service, space.scratch_tree)
     return route if route >= 0 else _CAPACITY
 
@@ -192,7 +186,7 @@ def _route_in_tree(job: Job, service: int, tree: Ints) -> int:
 def _is_down(job: Job, end: int) -> bool:
     graph = job.graph
     for place in range(graph.first_attachment[end], graph.first_attachment[end + 1]):
-        if not graph.node_area_bit[graph.attachment[place]] & job.failed:
+        if graph.node_up[graph.attachment[place]]:
             return False
     return True
 

@@ -1,40 +1,120 @@
-"""Which patterns of failed areas are planned, and what stands in for the others."""
+"""Which patterns are planned.
 
-from itertools import combinations
-from math import comb
+Without settings, every set of areas is. Three settings narrow that, and they combine: a most
+number of failed areas, adjacency, and a probability to cover.
+"""
 
-import numpy as np
-
-from areaflip.model.errors import InputError
+from areaflip.model import limits
+from areaflip.model.errors import InputError, counted
+from areaflip.model.hazards import bits_of, union
 from areaflip.model.network import Network
-from areaflip.model.plan import Plan
+from areaflip.model.odds import Odds, percent
 
-MAX_PATTERNS = 2**16
+_TRIES_A_PATTERN = 3  # how many patterns the other settings may turn down for each one taken
 
 
-def planned_ids(network: Network) -> tuple[int, ...]:
-    """The recovery IDs to plan, in rising order."""
-    areas = len(network.areas)
-    most = areas if network.max_failed_areas is None else min(areas, network.max_failed_areas)
-    if (count := _pattern_count(areas, most)) > MAX_PATTERNS:
-        allowed = max(k for k in range(most) if _pattern_count(areas, k) <= MAX_PATTERNS)
+def planned_patterns(network: Network) -> tuple[int, ...]:
+    """The patterns to plan, in rising order of recovery ID. Raises InputError for too many."""
+    rules = _Rules(network)
+    if network.coverage is None or network.probabilities is None:
+        patterns = rules.all_allowed()
+    else:
+        patterns = _likeliest(rules, Odds(network.probabilities), network.coverage)
+    if (choices := len(patterns) * len(network.services)) > limits.CHOICES.value:
         raise InputError(
-            f"{areas} areas make {count:,} patterns, and the limit is {MAX_PATTERNS:,}. "
-            f'Add "recovery: {{max_failed_areas: {allowed}}}", or a lower number, to the network'
+            f"{len(network.services):,} services in {len(patterns):,} patterns make {choices:,} "
+            f"choices of route, and the limit is {limits.CHOICES.value:,}. Lower "
+            f"recovery.max_failed_areas; {limits.CHOICES.advice}"
         )
-    bits = [1 << index for index in range(areas)]
-    return tuple(sorted(sum(ids) for k in range(most + 1) for ids in combinations(bits, k)))
+    return tuple(sorted(patterns))
 
 
-def best_row(plan: Plan, recovery_id: int) -> int:
-    """The configuration to use for any pattern: its own, else the one that keeps most up."""
-    if recovery_id in plan.rows:
-        return plan.rows[recovery_id]
-    # Only parts of the pattern are candidates, since any other gives up on a living area.
-    rows = [row for row, planned in enumerate(plan.recovery_ids) if not planned & ~recovery_id]
-    kept_bps = plan.intact(recovery_id)[np.maximum(plan.choices[rows], -1)] @ plan.bandwidths_bps
-    return rows[int(np.argmax(kept_bps))]
+class _Rules:
+    """What the settings other than coverage allow."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, hazards = network, network.hazards
+        self._areas = hazards.all_areas
+        self._most = network.max_failed_areas
+        self._neighbours = dict.fromkeys(hazards.bit.values(), self._areas)
+        if network.adjacent_only:
+            self._neighbours = dict.fromkeys(hazards.bit.values(), 0)
+            for pattern in {*hazards.of_link, *hazards.of_switch.values()}:
+                for bit in bits_of(pattern):
+                    self._neighbours[bit] |= pattern & self._areas
+        self.singles = [bit for bit in hazards.bit.values() if self.allow(bit)]
+
+    def allow(self, pattern: int) -> bool:
+        risks = pattern & ~self._areas
+        if risks.bit_count() > 1 or self._room(pattern) < 0:
+            return False
+        if not self._network.adjacent_only:
+            return True
+        reached = edge = risks or pattern & -pattern
+        while edge := self._around(edge) & pattern & ~reached:
+            reached |= edge
+        return reached == pattern
+
+    def all_allowed(self) -> set[int]:
+        """Grows patterns an area at a time, so that too many are noticed early."""
+        limit = limits.PATTERNS.value
+        level = {bit: self._neighbours[bit] for bit in self.singles}  # each with its neighbours
+        patterns, size = {0, *level}, 1
+        while level and len(patterns) <= limit:
+            grown: dict[int, int] = {}
+            for pattern, around in level.items():
+                if self._room(pattern) > 0 and len(patterns) + len(grown) <= limit:
+                    for bit in bits_of(around & ~pattern):
+                        grown[pattern | bit] = around | self._neighbours[bit]
+            patterns.update(level := grown)
+            size += 1
+        if len(patterns) > limit:
+            raise InputError(self._too_many(patterns, size - 1))
+        return patterns
+
+    def _room(self, pattern: int) -> int:
+        """How many more areas may fail."""
+        most = len(self._network.areas) if self._most is None else self._most
+        if pattern > self._areas:
+            most = min(most, self._network.max_areas_with_risk)
+        return most - (pattern & self._areas).bit_count()
+
+    def _around(self, pattern: int) -> int:
+        return union(self._neighbours[bit] for bit in bits_of(pattern))
+
+    def _too_many(self, patterns: set[int], fitting_size: int) -> str:
+        network = self._network
+        what = counted(len(network.areas), "area")
+        what += f" and {counted(len(network.risks), 'risk')}" if network.risks else ""
+        setting = f"max_failed_areas: {fitting_size}"
+        if 2 * sum(pattern > self._areas for pattern in patterns) > len(patterns):
+            setting += f", max_areas_with_risk: {max(fitting_size - 1, 0)}"
+        return (
+            f"{what} make more than the limit of {limits.PATTERNS.value:,} patterns. Add "
+            f'"recovery: {{{setting}}}" to the network, or a lower number. recovery.adjacent_only '
+            f"and recovery.coverage also help, and {limits.PATTERNS.advice}"
+        )
 
 
-def _pattern_count(areas: int, most_failed: int) -> int:
-    return sum(comb(areas, failed) for failed in range(most_failed + 1))
+def _likeliest(rules: _Rules, odds: Odds, coverage: float) -> set[int]:
+    """Every single failure, and then the likeliest patterns until they cover enough."""
+    limit = limits.PATTERNS.value
+    patterns = {0, *rules.singles}
+    covered = sum(map(odds.of, patterns))
+    for tries, (pattern, chance) in enumerate(odds.falling()):
+        if odds.reaches(covered, coverage):
+            return patterns
+        if len(patterns) >= limit or tries > _TRIES_A_PATTERN * limit:
+            break
+        if pattern not in patterns and rules.allow(pattern):
+            patterns.add(pattern)
+            covered += chance
+    else:
+        return patterns
+    try:
+        return rules.all_allowed()  # the other settings put the target out of reach
+    except InputError:
+        raise InputError(
+            f"the likeliest {len(patterns):,} patterns cover {percent(covered)}, and the limit is "
+            f"{limit:,} patterns. Lower recovery.coverage to that; {limits.PATTERNS.advice}"
+        ) from None

@@ -5,36 +5,44 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
+from areaflip.model.exposure import Exposure
+from areaflip.model.hazards import union
 from areaflip.model.network import Network, Node
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.recovery.areas.kernel import Choices, Demands, Job, new_workspace, route_pattern
-from areaflip.recovery.areas.patterns import planned_ids
+from areaflip.recovery.areas.patterns import planned_patterns
 from areaflip.routing.graph import build_graph
 from areaflip.routing.routes import RouteStore, enlarged, new_store, spell_out
 from areaflip.routing.search import UNREACHED
 
 
 def plan_areas(network: Network, progress: Callable[[int, int], None] | None = None) -> Plan:
-    """Route every service for every pattern of failed areas (Suzuki et al., section III.D).
+    """Route every service for every planned pattern (Suzuki et al., section III.D).
 
     The result depends on the network alone. With ample capacity a pattern costs one search for
     each end whose services it cuts; a service that meets a full link costs a search of its own.
     ``progress`` is told how many patterns are done, and of how many.
     """
-    recovery_ids = planned_ids(network)
+    patterns, hazards = planned_patterns(network), network.hazards
     services = network.services
     order = sorted(range(len(services)), key=lambda index: -services[index].priority)
     graph, demands = build_graph(network), _demands(network, order)
     store, space = new_store(graph), new_workspace(graph, len(order))
-    choices = np.empty((len(recovery_ids), len(order)), np.int32)
+    choices = np.empty((len(patterns), len(order)), np.int32)
     held = np.empty(choices.shape, np.bool_)
-    for row, failed in enumerate(recovery_ids):
-        while not route_pattern(Job(graph, demands, store, space, failed, choices[row], held[row])):
+    nodes = Exposure([hazards.of_switch[node.name] for node in network.nodes])
+    links, working = Exposure(hazards.of_link), Exposure([0] * len(order))
+    for row, pattern in enumerate(patterns):
+        left = graph._replace(node_up=nodes.spared(pattern), link_up=links.spared(pattern))
+        spared = working.spared(pattern) & (demands.working >= 0)
+        while not route_pattern(Job(left, demands, store, space, spared, choices[row], held[row])):
             store = enlarged(store)
-        if failed == 0:
+        if pattern == 0:
             demands.working[:] = choices[row]
+            working = _exposure(network, store, choices[row].tolist())
         if progress:
-            progress(row + 1, len(recovery_ids))
+            progress(row + 1, len(patterns))
+    recovery_ids = tuple(map(hazards.recovery_id, patterns))
     routes = _renumber_routes(network, store, choices)
     file_order = np.argsort(np.array(order, np.int64))
     return Plan(
@@ -61,6 +69,16 @@ def _demands(network: Network, order: list[int]) -> Demands:
         first_of_class=np.array(list(accumulate(class_sizes, initial=0)), np.int64),
         working=np.full(len(services), -1, np.int32),
     )
+
+
+def _exposure(network: Network, store: RouteStore, choices: list[int]) -> Exposure:
+    routes = [choice for choice in set(choices) if choice >= 0]
+    of_switch, of_link = network.hazards.of_switch, network.hazards.of_link
+    hazards = {
+        route: of_switch[network.nodes[start].name] | union(map(of_link.__getitem__, links))
+        for route, (start, links) in zip(routes, spell_out(store, routes), strict=True)
+    }
+    return Exposure([hazards.get(choice, 0) for choice in choices])
 
 
 def _renumber_routes(network: Network, store: RouteStore, choices: Choices) -> tuple[Route, ...]:

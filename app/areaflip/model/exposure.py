@@ -1,0 +1,31 @@
+"""Asking at once which of many things a pattern hits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WORD_BITS = 64
+_WORD = (1 << _WORD_BITS) - 1
+
+
+class Exposure:
+    """Built from the hazards of each thing: a node, a link or a route.
+
+    >>> Exposure([0b01, 0b10, 1 << 70]).spared(0b01 | 1 << 70).tolist()
+    [False, True, False]
+    """
+
+    def __init__(self, hazards: Sequence[int]) -> None:
+        shifts = range(0, max(max(hazards, default=0).bit_length(), 1), _WORD_BITS)
+        self._words = [
+            np.array([h >> shift & _WORD for h in hazards], np.uint64) for shift in shifts
+        ]
+
+    def spared(self, pattern: int) -> NDArray[np.bool_]:
+        hits = self._words[0] & np.uint64(pattern & _WORD)
+        for words in self._words[1:]:
+            pattern >>= _WORD_BITS
+            if pattern & _WORD:
+                hits |= words & np.uint64(pattern & _WORD)
+        return np.asarray(hits == 0)
