@@ -52,11 +52,20 @@ def verify(
     Covers every configuration, and every mixture of them that a flip can pass through.
     """
     from areaflip.cli.sources import load_plan
+
+    report = verified(load_plan(source), flip, quiet=as_json)
+    if as_json:
+        print_json(report)
+    if not report["ok"]:
+        raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
+
+
+def verified(plan: "Plan", flip: o.FlipChoice, quiet: bool) -> dict[str, Any]:
+    """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
     from areaflip.dataplane import verify as verifier
     from areaflip.dataplane.compiler import compile_tables
     from areaflip.dataplane.entries import FlipMode
 
-    plan = load_plan(source)
     results = {}
     for mode in FlipMode if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)]:
         with progress_bar(f"Verifying {mode.value}") as progress:
@@ -67,7 +76,7 @@ def verify(
             "most_entries": max(switch.entry_count for switch in tables.values()),
             "violations": [vars(violation) for violation in verdict.violations],
         }
-        if not as_json:
+        if not quiet:
             print(
                 f"{mode.value}: {counted(verdict.walks, 'walk')}, "
                 f"{counted(len(verdict.violations), 'violation')}; "
@@ -75,16 +84,13 @@ def verify(
             )
             print_table([(str(v),) for v in verdict.violations[:_VIOLATIONS_SHOWN]])
     ok = not any(result["violations"] for result in results.values())
-    if as_json:
-        print_json({"ok": ok, "patterns": len(plan.recovery_ids), "flips": results})
-    if not ok:
-        raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
-    if not as_json:
+    if ok and not quiet:
         print(
             f"Verified {counted(len(plan.recovery_ids), 'pattern')}, both directions: delivered, "
             "no loop, no failed area, no link overbooked, delay met.\n"
             "No half-finished flip can loop or misdeliver."
         )
+    return {"ok": ok, "patterns": len(plan.recovery_ids), "flips": results}
 
 
 def export(

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from areaflip import __version__
-from areaflip.cli import emulate, inspect, operate, prepare
+from areaflip.cli import analyze, emulate, importing, inspect, operate, prepare
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
 
@@ -24,10 +24,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(emulate.demo, prepare.check, prepare.import_, prepare.plan),
+    *(emulate.demo, importing.import_, prepare.check, prepare.plan, analyze.analyze),
     *(inspect.show, inspect.verify, inspect.export),
     *(operate.controller, operate.status, operate.flip),
-    *(emulate.lab, emulate.drill),
+    *(emulate.lab, emulate.drill, prepare.schema),
 ):
     app.command(command.__name__.rstrip("_"))(command)
 
@@ -56,6 +56,9 @@ def main() -> None:
     except AreaflipError as error:
         say(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        say("areaflip: out of memory. Fewer patterns (recovery.max_failed_areas) need less")
+        sys.exit(1)
     except Exception as error:
         if os.environ.get("AREAFLIP_DEBUG"):
             raise

@@ -8,10 +8,6 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-DEFAULT_AREAS = 8
-DEFAULT_CAPACITY = "10 Gbps"
-DEFAULT_DEMAND_UNIT = "1 Mbps"
-
 
 class FlipChoice(str, Enum):
     AUTO = "auto"
@@ -34,6 +30,13 @@ NetworkSource = Annotated[
     str, Argument(metavar="NETWORK", help="A network file, a plan, or topohub:GROUP/NAME.")
 ]
 PlanSource = Annotated[str, Argument(metavar="PLAN", help="A plan, or a network to plan first.")]
+MaxFailedAreas = Annotated[
+    int | None, Option(min=0, metavar="N", help="Plan for at most this many failed areas.")
+]
+FailureProbability = Annotated[
+    str | None,
+    Option(metavar="P", help="Of every area and risk, in place of the file's: 0.001 or 0.1%."),
+]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Flip = Annotated[
     FlipChoice, Option(help="How head ends flip. auto: selector on Open vSwitch, else pointers.")

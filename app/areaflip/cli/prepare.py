@@ -1,21 +1,28 @@
-"""From a source to a plan: ``check``, ``import`` and ``plan``."""
+"""From a network file to a plan: ``check``, ``schema`` and ``plan``."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, say, warn
+from areaflip.cli.counts import counts, counts_in_words
+from areaflip.cli.inspect import verified
 from areaflip.model.errors import AreaflipError, InputError, counted
-from areaflip.model.network import MAX_AREAS, Network
+from areaflip.model.network import Network
+from areaflip.model.odds import Odds, percent
 
 if TYPE_CHECKING:
     from areaflip.model.summary import Summary
 
 
 def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
-    """Validate a network file."""
+    """Validate a network file, and tell what no plan can protect."""
+    from areaflip.analysis.weaknesses import find_weaknesses
+    from areaflip.cli.analysis_text import print_weaknesses
     from areaflip.cli.sources import load_network
     from areaflip.dataplane.compiler import check_limits
     from areaflip.recovery.areas.patterns import planned_patterns
@@ -26,37 +33,19 @@ def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
             limit(network)
         except InputError as error:
             warn(f"{source}: {error}")
+    weaknesses = find_weaknesses(network)
     if as_json:
-        print_json({"name": network.name} | {f"{k}s": n for k, n in _counts(network).items()})
+        print_json(counts(network) | {"unprotectable": vars(weaknesses)})
     else:
-        print(f"{network.name}: {_in_words(network)}")
+        print(f"{network.name}: {counts_in_words(network)}")
+        print_weaknesses(weaknesses)
 
 
-def import_(
-    source: Annotated[str, Argument(help="Such as topohub:sndlib/germany50.")],
-    areas: Annotated[
-        int, Option(min=1, max=MAX_AREAS, help="How many areas to draw on the map.")
-    ] = o.DEFAULT_AREAS,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="NETWORK", help="Without this, stdout.")
-    ] = None,
-    capacity: Annotated[str, Option(help="For links that have none.")] = o.DEFAULT_CAPACITY,
-    demand_unit: Annotated[
-        str, Option(help="The bandwidth of a demand of 1.")
-    ] = o.DEFAULT_DEMAND_UNIT,
-) -> None:
-    """Turn a public topology into a network file."""
-    from areaflip.cli.sources import import_text
-    from areaflip.formats.files import write_atomically
-    from areaflip.formats.network_file import parse_network
+def schema() -> None:
+    """Print the JSON Schema of the network file, for editors."""
+    from areaflip.formats.schema import json_schema
 
-    text = import_text(source, areas, capacity, demand_unit)
-    network = parse_network(text, source)
-    if output is None:
-        print(text, end="")
-    else:
-        write_atomically(output, text.encode())
-        print(f"{output}: {_in_words(network)}")
+    print(json.dumps(json_schema(), indent=2))
 
 
 def plan(
@@ -64,30 +53,76 @@ def plan(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="PLAN", help="Where to write the plan.")
     ] = None,
+    verify: Annotated[bool, Option("--verify", help="Verify the plan too.")] = False,
+    max_failed_areas: o.MaxFailedAreas = None,
+    adjacent_only: Annotated[
+        bool, Option("--adjacent-only", help="Plan only for failed areas that hang together.")
+    ] = False,
+    failure_probability: o.FailureProbability = None,
+    coverage: Annotated[
+        str | None, Option(metavar="P", help="Plan the likeliest patterns, up to this probability.")
+    ] = None,
     as_json: o.Json = False,
     strict: Annotated[
         bool, Option("--strict", help="Exit with 1 if a service whose ends survive is unserved.")
     ] = False,
 ) -> None:
-    """Route every service for every pattern of failed areas."""
-    from areaflip.cli.sources import load_network, make_plan, refuse_to_overwrite
+    """Route every service for every pattern of failures."""
+    from areaflip.analysis.availability import availability
+    from areaflip.cli.analysis_text import print_coverage
+    from areaflip.cli.sources import load_network, make_plan, refuse_to_overwrite, with_probability
     from areaflip.formats.plan_file import write_plan
     from areaflip.model.summary import summarize
 
     if output:
         refuse_to_overwrite(source, output)
-    made, seconds = make_plan(load_network(source), source)
+    network = with_probability(load_network(source), failure_probability)
+    network = _with_patterns(network, max_failed_areas, adjacent_only, coverage)
+    made, seconds = make_plan(network, source)
     if output:
         write_plan(made, output)
     else:
         say("note: the plan is not kept. Name a file for it with -o")
-    summary = summarize(made)
+    summary, odds = summarize(made), availability(made)
+    report: dict[str, Any] = {"seconds": round(seconds, 6)} | vars(summary)
+    if odds:
+        names = (service.name for service in network.services)
+        report["probability_covered"] = odds.covered
+        report["availability"] = dict(zip(names, odds.at_least.round(15).tolist(), strict=True))
+        if not Odds.reaches(odds.covered, network.coverage or 0):
+            warn(
+                f"the patterns cover only {percent(odds.covered)}. The other settings of "
+                '"recovery" leave out the rest, and a pattern holds at most one risk'
+            )
+    if not as_json:
+        _print_summary(network.name, summary, seconds)
+        if odds:
+            print_coverage(made, odds)
+    if verify:
+        report["verified"] = verified(made, o.FlipChoice.AUTO, quiet=as_json)
     if as_json:
-        print_json({"seconds": round(seconds, 6)} | vars(summary))
-    else:
-        _print_summary(made.network.name, summary, seconds)
+        print_json(report)
+    if verify and not report["verified"]["ok"]:
+        raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
     if strict and (count := sum(summary.unserved.values()) - summary.unserved["endpoint_down"]):
         raise AreaflipError(f"--strict: services whose ends survive are unserved {count:,} times")
+
+
+def _with_patterns(
+    network: Network, max_failed_areas: int | None, adjacent_only: bool, coverage: str | None
+) -> Network:
+    from areaflip.importing.units import quantity
+    from areaflip.model.units import parse_probability
+
+    if coverage is not None:
+        if network.probabilities is None:
+            raise InputError(
+                "--coverage needs probabilities: in the file, or --failure-probability"
+            )
+        network = replace(network, coverage=quantity(coverage, parse_probability, "--coverage"))
+    if max_failed_areas is not None:
+        network = replace(network, max_failed_areas=max_failed_areas)
+    return replace(network, adjacent_only=True) if adjacent_only else network
 
 
 def _print_summary(name: str, summary: "Summary", seconds: float) -> None:
@@ -97,14 +132,5 @@ def _print_summary(name: str, summary: "Summary", seconds: float) -> None:
     )
     print(f"The healthy network serves {summary.served_when_healthy:,}. Over all patterns:")
     if cases := summary.services * summary.patterns:
-        counts = {"served": cases - sum(summary.unserved.values())} | summary.unserved
-        print_table([(k, f"{n:,}", f"{n / cases:.1%}") for k, n in counts.items() if n], (1, 2))
-
-
-def _counts(network: Network) -> dict[str, int]:
-    kinds = ("node", "link", "area", "site", "service")
-    return {kind: len(getattr(network, f"{kind}s")) for kind in kinds}
-
-
-def _in_words(network: Network) -> str:
-    return ", ".join(counted(number, kind) for kind, number in _counts(network).items())
+        shares = {"served": cases - sum(summary.unserved.values())} | summary.unserved
+        print_table([(k, f"{n:,}", f"{n / cases:.1%}") for k, n in shares.items() if n], (1, 2))

@@ -1,21 +1,28 @@
 """From a command's argument to a network or a plan."""
 
 import os
+import shlex
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from areaflip.cli.console import progress_bar, say, warn
-from areaflip.cli.options import DEFAULT_AREAS, DEFAULT_CAPACITY, DEFAULT_DEMAND_UNIT
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.plan_file import is_plan, parse_plan
-from areaflip.formats.tidy_yaml import tidy_yaml
+from areaflip.importing.units import quantity
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
-from areaflip.model.units import parse_bandwidth
+from areaflip.model.units import parse_probability
 from areaflip.recovery.areas.patterns import planned_patterns
+
+if TYPE_CHECKING:
+    from areaflip.importing.importer import Imported
+    from areaflip.importing.readers.mininet_custom import RunCustom
+    from areaflip.importing.settings import Settings
 
 
 class Planned(NamedTuple):
@@ -35,13 +42,14 @@ def load_plan(source: str, quiet: bool = False) -> Plan:
 
 
 def make_plan(network: Network, source: str, quiet: bool = False) -> Planned:
+    try:
+        planned_patterns(network)  # to refuse too many before the kernel takes time to load
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
     from areaflip.recovery.areas.planner import load_kernel, plan_areas
     from areaflip.routing.compiled import is_cached
 
-    try:
-        planned_patterns(network)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     if not is_cached():
         say("Compiling the routing kernel. This happens once, and takes about 15 s")
     load_kernel()
@@ -50,15 +58,26 @@ def make_plan(network: Network, source: str, quiet: bool = False) -> Planned:
         return Planned(plan_areas(network, progress), time.perf_counter() - began)
 
 
-def import_text(source: str, areas: int, capacity: str, demand_unit: str) -> str:
-    """A network file's text for a public source. Says what it has assumed."""
-    from areaflip.formats.topohub_import import convert, load_topohub
+def run_import(
+    sources: Sequence[str],
+    settings: "Settings | None" = None,
+    run_custom: "RunCustom | None" = None,
+) -> "Imported":
+    """Import a network, and say what was assumed."""
+    from areaflip.importing.importer import import_network
+    from areaflip.importing.settings import Settings
 
-    sizes = _bandwidth(capacity, "--capacity"), _bandwidth(demand_unit, "--demand-unit")
-    document, notes = convert(load_topohub(source), areas, *sizes)
-    for note in notes:
-        say(f"note: {note}")
-    return tidy_yaml(document, [f"Imported from {source} (TopoHub, by Piotr Jurkiewicz).", *notes])
+    imported = import_network(sources, settings or Settings(), run_custom)
+    for assumption in imported.assumptions:
+        say(f"note: {assumption}")
+    return imported
+
+
+def with_probability(network: Network, text: str | None) -> Network:
+    """The network with one failure probability for all its areas and risks, if one is given."""
+    if (probability := quantity(text, parse_probability, "--failure-probability")) is None:
+        return network
+    return replace(network, probabilities=(probability,) * len(network.hazards.bit))
 
 
 def refuse_to_overwrite(source: str, output: Path) -> None:
@@ -68,16 +87,20 @@ def refuse_to_overwrite(source: str, output: Path) -> None:
 
 def _load(source: str) -> Network | Plan:
     if source.startswith("topohub:"):
-        text = import_text(source, DEFAULT_AREAS, DEFAULT_CAPACITY, DEFAULT_DEMAND_UNIT)
-        return parse_network(text, source)
+        return run_import([source]).network
     data = read_bytes(Path(source))
     if is_plan(data):
         return parse_plan(data, source)
-    return parse_network(decode(data, source), source, warn)
-
-
-def _bandwidth(text: str, option: str) -> int:
     try:
-        return parse_bandwidth(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
+        return parse_network(decode(data, source), source, warn)
+    except InputError:
+        _refuse_other_formats(data, source)
+        raise
+
+
+def _refuse_other_formats(data: bytes, source: str) -> None:
+    from areaflip.importing.recognise import foreign_format
+
+    if kind := foreign_format(data):
+        command = shlex.join(["areaflip", "import", source, "-o", "network.yaml"])
+        raise InputError(f"{source}:1: this looks like {kind}, not a network file. Run: {command}")

@@ -6,8 +6,7 @@ from urllib.parse import quote
 from areaflip.dataplane.entries import Entry
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.dataplane.tables import Tables
-from areaflip.formats.files import write_atomically
-from areaflip.model.errors import InputError
+from areaflip.formats.files import make_directory, write_atomically
 from areaflip.model.network import Network
 
 _MAX_STEM = 200
@@ -18,10 +17,7 @@ def export_tables(network: Network, tables: Tables, row: int, directory: Path) -
 
     Returns the files of those kinds that were there before and belong to no switch.
     """
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{directory}: cannot be made a directory: {error.strerror}") from error
+    make_directory(directory)
     strangers = {p for p in directory.iterdir() if p.suffix in (".meters", ".groups", ".flows")}
     for name, switch in tables.items():
         parts: dict[str, tuple[Entry, ...]] = {

@@ -64,6 +64,13 @@ def _unicode_encoding(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked.get(zeros))
 
 
+def make_directory(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a directory: {error.strerror}") from error
+
+
 def write_atomically(path: Path, data: bytes, mode: int | None = None) -> None:
     """Replace a file in one step: a reader, or a crash, finds the old content or the new.
 

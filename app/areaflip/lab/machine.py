@@ -46,5 +46,10 @@ def prepare() -> None:
 
 def own_command(*arguments: str) -> list[str]:
     """A command line for this very installation, whatever user or environment runs it."""
-    start = f"import sys; sys.path[:] = {sys.path!r}; from areaflip.cli.main import main; main()"
-    return [sys.executable, "-I", "-B", "-c", start, *arguments]
+    return [*own_python("areaflip.cli.main"), *arguments]
+
+
+def own_python(module: str) -> list[str]:
+    """A command line that calls the ``main`` of one of our modules."""
+    start = f"import sys; sys.path[:] = {sys.path!r}; from {module} import main; main()"
+    return [sys.executable, "-I", "-B", "-c", start]

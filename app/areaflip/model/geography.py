@@ -30,7 +30,7 @@ class Circle(NamedTuple):
         """
         if self.holds(one) or self.holds(other):
             return True
-        start, end, centre = _vector(one), _vector(other), _vector(self.centre)
+        start, end, centre = unit_vector(one), unit_vector(other), unit_vector(self.centre)
         pole = _cross(start, end)
         beside = _dot(_cross(start, centre), pole) > 0 and _dot(_cross(centre, end), pole) > 0
         if not beside:  # so the nearest point of the arc is one of its ends
@@ -45,11 +45,11 @@ def distance_km(one: Point, other: Point) -> float:
     >>> round(distance_km(Point(0, 0), Point(90, 0)))
     10008
     """
-    start, end = _vector(one), _vector(other)
+    start, end = unit_vector(one), unit_vector(other)
     return EARTH_RADIUS_KM * atan2(hypot(*_cross(start, end)), _dot(start, end))
 
 
-def _vector(point: Point) -> _Vector:
+def unit_vector(point: Point) -> _Vector:
     lat, lon = radians(point.lat), radians(point.lon)
     return cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat)
 

@@ -1,83 +1,102 @@
-"""Drawing areas on a map."""
+"""Drawing areas that are connected, of like size and compact, in that order of importance."""
 
-from collections.abc import Mapping
-from math import cos, radians, sin
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
-Position = tuple[float, float]
-"""Kilometres east and north, or any other flat coordinates."""
+from areaflip.recovery.areas.cutting import Cutter
 
-_DIRECTIONS = [radians(degrees) for degrees in range(0, 180, 15)]
+Position = Sequence[float]
+
+_LANDMARKS = 8
+_ROUNDS = 6
 
 
 def draw_areas(
-    graph: "nx.Graph[str]", positions: Mapping[str, Position], count: int
+    graph: "nx.Graph[str]",
+    positions: Mapping[str, Position],
+    count: int,
+    weights: Mapping[str, int] | None = None,
 ) -> list[list[str]]:
-    """Split the nodes into ``count`` areas that are compact, of like size and connected.
+    """Split the nodes into ``count`` areas. Areas and nodes come in the graph's order.
 
-    The map is cut in two by a straight line, again and again. A piece that a cut leaves apart
-    from its side goes to the other, so the areas of a connected graph are connected. Of twelve
-    directions, the cut takes the one that best balances sizes and keeps the sides compact.
-    Areas come in order from west to east, and nodes in the graph's order.
+    Each part of the graph is cut in two, again and again. Then every two areas that touch are
+    joined and cut afresh, for as long as that helps. A part that is too small for an area of its
+    own joins the nearest. Nodes without a position are put among their neighbours; with no
+    positions at all, nearness is counted in hops.
     """
-    order = {node: index for index, node in enumerate(graph)}
-    areas = _split(graph, positions, list(graph), count)
-    areas.sort(key=lambda area: _centre(positions, area))
-    return [sorted(area, key=order.__getitem__) for area in areas]
+    names = list(graph)
+    number = {name: index for index, name in enumerate(names)}
+    numbered: nx.Graph[int] = nx.empty_graph(len(names))
+    numbered.add_edges_from((number[one], number[other]) for one, other in graph.edges)
+    sizes = [weights[name] if weights else 1 for name in names]
+    parts = sorted(map(sorted, nx.connected_components(numbered)))
+    known = {index: positions[name] for index, name in enumerate(names) if name in positions}
+    places = _completed(numbered, known) if known else _by_hops(numbered, parts)
+    cutter = Cutter([list(numbered[node]) for node in numbered], places, sizes)
+
+    shares = _shares([cutter.weight(part) for part in parts], list(map(len, parts)), count)
+    areas = []
+    for part, share in zip(parts, shares, strict=True):
+        if share:
+            areas += _refined(cutter, cutter.split(part, share))
+    centres = np.array([places[area].mean(axis=0) for area in areas])
+    for part in (part for part, share in zip(parts, shares, strict=True) if not share):
+        if known.keys().isdisjoint(part):
+            min(areas, key=cutter.weight).extend(part)
+        else:
+            areas[np.linalg.norm(centres - places[part].mean(axis=0), axis=1).argmin()] += part
+    return [[names[node] for node in area] for area in sorted(map(sorted, areas))]
 
 
-def _split(
-    graph: "nx.Graph[str]", positions: Mapping[str, Position], nodes: list[str], count: int
-) -> list[list[str]]:
-    if count == 1:
-        return [nodes]
-    share = round(len(nodes) * (count // 2) / count)
-
-    def cut(angle: float) -> tuple[list[str], list[str]]:
-        along = sorted(
-            nodes, key=lambda n: positions[n][0] * cos(angle) + positions[n][1] * sin(angle)
-        )
-        near, far = _reunite(graph, along[:share], along[share:])
-        far, near = _reunite(graph, far, near)
-        return near, far
-
-    def cost(sides: tuple[list[str], list[str]]) -> float:
-        imbalance = abs(len(sides[0]) - share) / share
-        return (1 + 2 * imbalance) * (1 + sum(_spread(positions, side) for side in sides))
-
-    near, far = min(map(cut, _DIRECTIONS), key=cost)
-    near_count = min(round(count * len(near) / len(nodes)), len(near), count - 1)
-    near_count = max(near_count, count - len(far), 1)
-    return _split(graph, positions, near, near_count) + _split(
-        graph, positions, far, count - near_count
-    )
+def _shares(weights: list[int], nodes: list[int], count: int) -> list[int]:
+    """How many areas each part gets: every next one goes where areas would stay largest."""
+    shares = [0] * len(weights)
+    for _ in range(count):
+        open_parts = (part for part in range(len(shares)) if shares[part] < nodes[part])
+        shares[max(open_parts, key=lambda part: weights[part] / (shares[part] + 1))] += 1
+    return shares
 
 
-def _reunite(
-    graph: "nx.Graph[str]", side: list[str], other: list[str]
-) -> tuple[list[str], list[str]]:
-    """Move to the other side each lesser piece of a side that has a link to it."""
-    place = {node: index for index, node in enumerate(side)}
-    pieces = list(nx.connected_components(graph.subgraph(side)))
-    pieces.sort(key=lambda piece: (-len(piece), min(map(place.__getitem__, piece))))
-    beyond = set(other)
-    moved = {
-        node
-        for piece in pieces[1:]
-        if any(neighbour in beyond for member in piece for neighbour in graph[member])
-        for node in piece
-    }
-    return [n for n in side if n not in moved], other + [n for n in side if n in moved]
+def _refined(cutter: Cutter, areas: list[list[int]]) -> list[list[int]]:
+    size = sum(map(cutter.weight, areas)) / len(areas)
+    spread = sum(map(cutter.spread, areas)) / len(areas)
+    tried: set[frozenset[int]] = set()
+    for _ in range(_ROUNDS):
+        for one, other in combinations(range(len(areas)), 2):
+            if not cutter.touch(areas[one], areas[other]):
+                continue
+            if (both := frozenset(areas[one] + areas[other])) not in tried:
+                tried.add(both)
+                areas[one], areas[other] = min(
+                    [(areas[one], areas[other]), *cutter.cuts(sorted(both), 0.5)],
+                    key=lambda pair: sum(cutter.cost(area, size, spread) for area in pair),
+                )
+    return areas
 
 
-def _centre(positions: Mapping[str, Position], nodes: list[str]) -> Position:
-    return (
-        sum(positions[node][0] for node in nodes) / len(nodes),
-        sum(positions[node][1] for node in nodes) / len(nodes),
-    )
+def _completed(graph: "nx.Graph[int]", known: Mapping[int, Position]) -> NDArray[np.float64]:
+    places = np.tile(np.mean(list(known.values()), axis=0, dtype=np.float64), (len(graph), 1))
+    places[list(known)] = list(known.values())
+    placed = set(known)
+    for layer in map(sorted, nx.bfs_layers(graph, list(known))):
+        for node in layer if placed.isdisjoint(layer) else ():
+            places[node] = places[[other for other in graph[node] if other in placed]].mean(axis=0)
+        placed.update(layer)
+    return places
 
 
-def _spread(positions: Mapping[str, Position], nodes: list[str]) -> float:
-    east, north = _centre(positions, nodes)
-    return sum((positions[n][0] - east) ** 2 + (positions[n][1] - north) ** 2 for n in nodes)
+def _by_hops(graph: "nx.Graph[int]", parts: list[list[int]]) -> NDArray[np.float64]:
+    """Each node's distances from a few landmarks that lie far apart."""
+    places = np.zeros((len(graph), _LANDMARKS))
+    for part in parts:
+        hops = nx.single_source_shortest_path_length(graph, part[0])
+        nearest = np.array([hops[node] for node in part])
+        for column in range(min(_LANDMARKS, len(part))):
+            hops = nx.single_source_shortest_path_length(graph, part[nearest.argmax()])
+            places[part, column] = [hops[node] for node in part]
+            nearest = places[part, : column + 1].min(axis=1)
+    return places

@@ -16,14 +16,19 @@ from areaflip.routing.routes import RouteStore, enlarged, new_store, spell_out
 from areaflip.routing.search import UNREACHED
 
 
-def plan_areas(network: Network, progress: Callable[[int, int], None] | None = None) -> Plan:
+def plan_areas(
+    network: Network,
+    progress: Callable[[int, int], None] | None = None,
+    patterns: tuple[int, ...] | None = None,
+) -> Plan:
     """Route every service for every planned pattern (Suzuki et al., section III.D).
 
     The result depends on the network alone. With ample capacity a pattern costs one search for
     each end whose services it cuts; a service that meets a full link costs a search of its own.
-    ``progress`` is told how many patterns are done, and of how many.
+    ``progress`` is told how many patterns are done, and of how many. ``patterns`` takes the place
+    of those that the network calls for.
     """
-    patterns, hazards = planned_patterns(network), network.hazards
+    patterns, hazards = patterns or planned_patterns(network), network.hazards
     services = network.services
     order = sorted(range(len(services)), key=lambda index: -services[index].priority)
     graph, demands = build_graph(network), _demands(network, order)

@@ -1,0 +1,1 @@
+"""What a planner asks of a network and of its plan."""

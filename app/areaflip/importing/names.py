@@ -1,0 +1,100 @@
+"""A name for every node, and the way from a link's or demand's ends to those names."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from areaflip.importing import roles
+from areaflip.importing.cells import chosen_columns, text_in
+from areaflip.importing.notes import Notes
+from areaflip.importing.records import Record, Table
+from areaflip.model.errors import did_you_mean
+
+_MAX_SUGGESTIONS = 20
+
+Ends = tuple[str, str]
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """The names, with " 2", " 3" and so on after each repeat.
+
+    >>> numbered(["a", "a", "a 2"])
+    ['a', 'a 3', 'a 2']
+    """
+    names = list(names)
+    taken, seen, unique = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        if seen[name] > 1:
+            while f"{name} {seen[name]}" in taken:
+                seen[name] += 1
+            name = f"{name} {seen[name]}"
+            taken.add(name)
+        unique.append(name)
+    return unique
+
+
+def printable(text: str) -> str:
+    """Text on one line, without what a network file refuses in a name."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+class Names:
+    def __init__(self, nodes: Table, names_from: str | None, notes: Notes) -> None:
+        self._notes, self._suggestions_left = notes, _MAX_SUGGESTIONS
+        by_key = names_from is not None and names_from.casefold() == "id"
+        self.columns = (
+            [] if by_key else chosen_columns(nodes, roles.NAME, names_from, "--names-from")
+        )
+        first_at: dict[str, str] = {}
+        for place, (key,), _ in nodes.records:
+            if key in first_at:
+                notes.fault(place, f'the node "{key}" is given twice, first at {first_at[key]}')
+            first_at.setdefault(key, place)
+        labels = [text_in(record, self.columns) for record in nodes.records]
+        keys = [record.keys[0] for record in nodes.records]
+        given = [label or key for label, key in zip(labels, keys, strict=True)]
+        self.all = numbered(printable(name) or "node" for name in given)
+        changed = sum(old != new for old, new in zip(given, self.all, strict=True))
+        notes.assume(
+            "renamed",
+            changed,
+            "node",
+            "Renamed {} with a repeated or unprintable name",
+            "--names-from",
+        )
+        unlabelled = labels.count(None) if any(labels) else 0
+        notes.assume(
+            "unnamed",
+            unlabelled,
+            "node",
+            "Used the ID as the name of {} without a label",
+            "--names-from",
+        )
+        # Ends are given by key, by name or, from old versions of NetworkX, by position.
+        self._ways = [
+            dict(zip(handles, self.all, strict=True))
+            for handles in (keys, self.all, map(str, range(len(keys))))
+        ]
+
+    def add_sites(self, sites: Iterable[str]) -> None:
+        """From now on these are known too."""
+        for way in self._ways[:2]:
+            way.update((site, site) for site in sites)
+
+    def resolve(self, records: Sequence[Record], kind: str) -> list[Ends | None]:
+        """The names at the ends of each record. An unknown end is a fault, and gives None."""
+        ends = {end for record in records for end in record.keys}
+        by_key, by_name, by_position = self._ways
+        known = max(by_key, by_name, key=lambda way: len(ends & way.keys()))
+        if ends.isdisjoint(known) and ends <= by_position.keys():
+            known = by_position
+        resolved: list[Ends | None] = []
+        for place, (one, other), _ in records:
+            for end in [end for end in (one, other) if end not in known]:
+                self._suggestions_left -= 1
+                advice = did_you_mean(end, known) if self._suggestions_left > 0 else ""
+                self._notes.fault(
+                    place, f'{kind} names the node "{end}", which is not defined.{advice}'
+                )
+            resolved.append((known[one], known[other]) if one in known and other in known else None)
+        return resolved
