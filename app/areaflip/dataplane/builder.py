@@ -1,6 +1,6 @@
 """Collecting one switch's entries, and turning its steering into pointer groups."""
 
-from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,25 @@ DROP = 0
 _TOP_PRIORITY = 0xFFFF
 _BURST_S = 0.1
 _MIN_BURST_KBITS = 50  # four full frames
+
+
+class Selector:
+    """What the selector group needs for a plan. It is the same in every switch, so all share it."""
+
+    def __init__(self, recovery_ids: tuple[int, ...]) -> None:
+        self.recovery_ids = recovery_ids
+        self.pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
+
+    @cached_property
+    def versions(self) -> tuple[Group, ...]:
+        return tuple(
+            Group(SELECTOR_GROUP, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
+            for recovery_id in self.recovery_ids
+        )
+
+    @cached_property
+    def rule_maker(self) -> RuleMaker:
+        return RuleMaker(self.recovery_ids)
 
 
 class SwitchBuilder:
@@ -62,14 +81,14 @@ class SwitchBuilder:
             return (ToGroup(FIRST_POINTER_GROUP + pointer),)
         return SetField("reg0", pointer + 1), ToGroup(SELECTOR_GROUP)
 
-    def finish(self, recovery_ids: Sequence[int], rule_maker: RuleMaker) -> SwitchTables:
-        steering = np.array(self._steering, np.int32).reshape(-1, len(recovery_ids)).T
+    def finish(self, selector: Selector) -> SwitchTables:
+        rows = len(selector.recovery_ids)
+        steering = np.ascontiguousarray(np.array(self._steering, np.int32).reshape(-1, rows).T)
         pointers: NDArray[np.int32]
         flows = self.flows
         if self._mode is FlipMode.SELECTOR and self._steering:
-            versions = [_selector(recovery_id) for recovery_id in recovery_ids]
-            pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
-            flows = flows + self._select_flows(rule_maker)
+            versions, pointers = selector.versions, selector.pointers
+            flows = flows + self._select_flows(selector.rule_maker)
         else:
             versions, pointers = _pointer_versions(steering)
         kinds: dict[bytes, int] = {}
@@ -77,7 +96,7 @@ class SwitchBuilder:
             groups=tuple(Group(number, actions) for actions, number in self._group_ids.items()),
             meters=tuple(self._meters),
             flows=tuple(flows),
-            versions=tuple(versions),
+            versions=versions,
             pointers=pointers,
             behaviour=tuple(kinds.setdefault(row.tobytes(), len(kinds)) for row in steering),
         )
@@ -98,15 +117,11 @@ def _bucket(group_id: int) -> tuple[Action, ...]:
     return () if group_id == DROP else (ToGroup(group_id),)
 
 
-def _selector(recovery_id: int) -> Group:
-    return Group(SELECTOR_GROUP, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
-
-
-def _pointer_versions(steering: NDArray[np.int32]) -> tuple[list[Group], NDArray[np.int32]]:
+def _pointer_versions(steering: NDArray[np.int32]) -> tuple[tuple[Group, ...], NDArray[np.int32]]:
     versions: list[Group] = []
     pointers = np.empty(steering.shape, np.int32)
     for pointer, column in enumerate(steering.T):
         targets, which = np.unique(column, return_inverse=True)
         pointers[:, pointer] = len(versions) + which
         versions += (Group(FIRST_POINTER_GROUP + pointer, _bucket(t)) for t in targets.tolist())
-    return versions, pointers
+    return tuple(versions), pointers

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.dataplane.builder import DROP, SwitchBuilder
+from areaflip.dataplane.builder import DROP, Selector, SwitchBuilder
 from areaflip.dataplane.entries import (
     MPLS,
     PAYLOAD_TYPES,
@@ -25,7 +25,6 @@ from areaflip.dataplane.entries import (
     SetMplsTtl,
     Table,
 )
-from areaflip.dataplane.selector import RuleMaker
 from areaflip.dataplane.tables import Tables
 from areaflip.model.errors import InputError
 from areaflip.model.network import MAX_VLAN, Access, Network, Service
@@ -96,9 +95,8 @@ class _Compiler:
             if key not in tunnels:
                 tunnels[key] = [self._steering(service, columns[index], side) for side in (0, 1)]
             self._add_service(index, service, tunnels[key])
-        ids = self._plan.recovery_ids
-        rule_maker = RuleMaker(ids)
-        return {name: switch.finish(ids, rule_maker) for name, switch in self._switches.items()}
+        selector = Selector(self._plan.recovery_ids)
+        return {name: switch.finish(selector) for name, switch in self._switches.items()}
 
     def _guard_ports(self) -> None:
         """Believe labels only on links, and drop whatever else no service claims."""
@@ -117,12 +115,14 @@ class _Compiler:
     def _steering(self, service: Service, column: NDArray[np.int32], side: int) -> Steering:
         """How one direction of a tunnel follows the routes in a column of the plan."""
         end = service.ends[side]
-        routes = {c: self._plan.routes[c] for c in dict.fromkeys(column.tolist()) if c >= 0}
+        choices, first_rows, which = np.unique(column, return_index=True, return_inverse=True)
+        in_order = choices[first_rows.argsort()].tolist()
+        routes = {choice: self._plan.routes[choice] for choice in in_order if choice >= 0}
         heads = {choice: route.nodes[-side] for choice, route in routes.items()}
 
         def steer(switch: str, groups: dict[int, int]) -> tuple[Action, ...]:
-            group_ids = [groups.get(choice, DROP) for choice in column.tolist()]
-            return self._switches[switch].steer(np.array(group_ids, np.int32))
+            group_ids = [groups.get(choice, DROP) for choice in choices.tolist()]
+            return self._switches[switch].steer(np.array(group_ids, np.int32)[which])
 
         steering = {}
         for head in dict.fromkeys(heads.values()):

@@ -23,6 +23,7 @@ from areaflip.dataplane.entries import (
 from areaflip.dataplane.packet import Mishandled, Packet
 from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.tables import SwitchTables
+from areaflip.model.hazards import bits_of, union
 
 ALL_ROWS = -1
 MAX_CHAIN = 64  # Open vSwitch's limit on nested groups and resubmits
@@ -57,29 +58,37 @@ class _Loads:
     """The metadata that one group loads in each row."""
 
     def __init__(self, rows_by_value: dict[int, int]) -> None:
-        self._rows_by_value = rows_by_value
+        self._all = union(rows_by_value.values())
+        self._with_bit: dict[int, int] = {}
+        for value, rows in rows_by_value.items():
+            for bit in bits_of(value):
+                self._with_bit[bit] = self._with_bit.get(bit, 0) | rows
         self._matching: dict[Match, int] = {}
 
     def matching(self, match: Match) -> int:
         if match not in self._matching:
-            self._matching[match] = sum(
-                rows for value, rows in self._rows_by_value.items() if _holds(match, value)
-            )
+            mask = 2**64 - 1 if match.mask is None else match.mask
+            rows = 0 if match.value & ~mask else self._all
+            for bit in bits_of(mask):
+                having = self._with_bit.get(bit, 0)
+                rows &= having if match.value & bit else ~having
+            self._matching[match] = rows
         return self._matching[match]
 
 
+PointerCache = dict[tuple[int, int], dict[int, list[_Bucket]]]
+"""Pointer groups by the identity of their versions and rows, which many switches may share."""
+
+
 class SwitchModel:
-    def __init__(self, tables: SwitchTables) -> None:
+    def __init__(self, tables: SwitchTables, cache: PointerCache) -> None:
         self.meters = {meter.meter_id: meter for meter in tables.meters}
         self.forks: set[int] = set()  # each set of rows that has had a result of its own
         self._tables = {table: _FlowTable(table, tables.flows) for table in Table}
         self._buckets = {g.group_id: _buckets([(ALL_ROWS, g)]) for g in tables.groups}
-        versions: dict[int, list[tuple[int, Group]]] = {}
-        for column in tables.pointers.T:
-            for index, rows in rows_by_value(column).items():
-                group = tables.versions[index]
-                versions.setdefault(group.group_id, []).append((rows, group))
-        self._buckets |= {group_id: _buckets(each) for group_id, each in versions.items()}
+        if (key := (id(tables.versions), id(tables.pointers))) not in cache:
+            cache[key] = _pointer_buckets(tables)
+        self._buckets |= cache[key]
 
     def run(self, packet: Packet) -> list[Result]:
         """Every result that a packet can have here, each with the configurations that give it."""
@@ -149,6 +158,15 @@ class SwitchModel:
             open_rows &= ~rows
         rows_with[()] = rows_with.get((), 0) | open_rows
         return [_Bucket(rows, actions, None) for actions, rows in rows_with.items()]
+
+
+def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:
+    versions: dict[int, list[tuple[int, Group]]] = {}
+    for column in tables.pointers.T:
+        for index, rows in rows_by_value(column).items():
+            group = tables.versions[index]
+            versions.setdefault(group.group_id, []).append((rows, group))
+    return {group_id: _buckets(each) for group_id, each in versions.items()}
 
 
 def _buckets(versions: list[tuple[int, Group]]) -> list[_Bucket]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,14 @@ def verify(
     return verifier.verdict
 
 
+class _Promises(NamedTuple):
+    """For one service, the rows in which it is served, is held, and takes each list of links."""
+
+    served: int
+    held: int
+    routed: dict[tuple[int, ...], int]
+
+
 class _Verifier:
     def __init__(self, plan: Plan, tables: Tables) -> None:
         self.verdict = Verdict()
@@ -74,8 +83,12 @@ class _Verifier:
         self._load_bps: Counter[tuple[Port, int]] = Counter()  # by port and set of rows
 
     def check_service(self, index: int, service: Service) -> None:
-        planned = rows_by_value(self._plan.choices[:, index])
-        held = row_set(self._plan.held[:, index])
+        choices, routes = self._plan.choices[:, index], self._plan.routes
+        promises = _Promises(row_set(choices >= 0), row_set(self._plan.held[:, index]), {})
+        for choice, rows in rows_by_value(choices).items():
+            if choice >= 0:
+                links = routes[choice].links
+                promises.routed[links] = promises.routed.get(links, 0) | rows
         for side, access in enumerate(service.access):
             carried: dict[Port, int] = {}
             for payload in PAYLOAD_TYPES:
@@ -85,7 +98,7 @@ class _Verifier:
                     self.verdict.walks += 1
                     self.verdict.mid_flip_walks += not walk.rows
                     if self._is_safe(who, walk, service, side):
-                        self._check_promises(who, walk, service, side, planned, held)
+                        self._check_promises(who, walk, service, side, promises)
                     for port in walk.exits:
                         carried[port] = carried.get(port, 0) | walk.rows
             for port, rows in carried.items():
@@ -114,9 +127,11 @@ class _Verifier:
     def check_skipped_flips(self, tables: Tables) -> None:
         """A flip passes a switch by between rows of equal behaviour, so they must be alike."""
         for name, switch in tables.items():
-            forks = self._walker.models[name].forks
-            for rows in rows_by_value(np.array(switch.behaviour, np.int32)).values():
-                if split := next((rows & f for f in forks if rows & f not in (0, rows)), 0):
+            behaviour = np.array(switch.behaviour, np.int32)
+            _, firsts, kinds = np.unique(behaviour, return_index=True, return_inverse=True)
+            for fork in self._walker.models[name].forks:
+                inside = row_flags(fork & self._all_rows, len(behaviour))
+                if split := row_set(inside != inside[firsts][kinds]):
                     self._report("stale", split, f'a flip skips "{name}", whose forwarding changes')
                     break
 
@@ -152,9 +167,9 @@ class _Verifier:
         return True
 
     def _check_promises(
-        self, who: str, walk: Walk, service: Service, side: int, planned: dict[int, int], held: int
+        self, who: str, walk: Walk, service: Service, side: int, promises: _Promises
     ) -> None:
-        served = walk.rows & sum(rows for choice, rows in planned.items() if choice >= 0)
+        served, held = walk.rows & promises.served, promises.held
         if walk.delivered is None:
             if rows := served | walk.rows & held:
                 self._report("undelivered", rows, f'{who} is dropped at "{walk.switches[-1]}"')
@@ -169,10 +184,8 @@ class _Verifier:
         if served and service.max_delay_us is not None and delay_us > service.max_delay_us:
             bound = format_delay(service.max_delay_us)
             self._report("delay", served, f"{who} takes {format_delay(delay_us)}, over {bound}")
-        links = links[::-1] if side else links
-        for choice, rows in planned.items():
-            if choice >= 0 and rows & walk.rows and self._plan.routes[choice].links != links:
-                self._report("route", rows & walk.rows, f"{who} is off its route: {_path(walk)}")
+        if rows := served & ~promises.routed.get(links[::-1] if side else links, 0):
+            self._report("route", rows, f"{who} is off its route: {_path(walk)}")
 
     def _check_forged_labels(self, service: Service, side: int) -> None:
         access = service.access[side]

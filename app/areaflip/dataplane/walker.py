@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from areaflip.dataplane.packet import Packet
-from areaflip.dataplane.switch_model import ALL_ROWS, SwitchModel
+from areaflip.dataplane.switch_model import ALL_ROWS, PointerCache, SwitchModel
 from areaflip.dataplane.tables import Tables
 from areaflip.model.network import Access, Network, Port
 
@@ -32,7 +32,8 @@ class Walk(NamedTuple):
 
 class Walker:
     def __init__(self, network: Network, tables: Tables) -> None:
-        self.models = {name: SwitchModel(switch) for name, switch in tables.items()}
+        cache: PointerCache = {}
+        self.models = {name: SwitchModel(switch, cache) for name, switch in tables.items()}
         self._far_end = network.far_end
 
     def walk(self, port: Port, packet: Packet) -> Iterator[Walk]:
