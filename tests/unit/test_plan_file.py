@@ -45,6 +45,26 @@ def test_version_1_opens_whole():
     assert plan.held[1].tolist() == [False, True, True, True, True]
 
 
+def test_version_2_opens_whole():
+    plan = parse_plan((SAMPLES / "plan-v2.plan").read_bytes(), "plan")
+    network = plan.network
+    assert network == read_network(SAMPLES / "network-v1-risks.yaml")
+    assert [(risk.nodes, risk.links) for risk in network.risks] == [(("b",), (0, 2)), ((), (0, 1))]
+    assert network.probabilities == (0.001, 0.001, 0.001, 0.001, 0.02)
+    assert (network.coverage, network.adjacent_only, network.max_areas_with_risk) == (0.9, True, 0)
+    assert plan.recovery_ids == (0, 1, 2, 4, 8, 16)
+    assert [plan.outcome(row, 0).links for row in (0, 4, 5)] == [(0,), (1,), (2, 3)]
+
+
+def test_a_plan_without_the_newer_keys_is_written_as_before():
+    def members(data):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+    plan = plan_areas(read_network(SAMPLES / "network-v1.yaml"))
+    assert members(plan_bytes(plan)) == members(SAMPLE)
+
+
 @settings(max_examples=50)
 @given(networks())
 def test_a_plan_reads_back_equal(network):

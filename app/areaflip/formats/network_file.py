@@ -1,6 +1,8 @@
 """Reading a network file: text, then shape, then references, then wiring."""
 
+import gc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -24,6 +26,19 @@ def read_network(path: Path, warn: Warn | None = None) -> Network:
     return parse_network(decode(read_bytes(path), str(path)), str(path), warn)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Loading makes no cycles, and the collector's passes over it would take over linear time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
     document = Document(text, source)

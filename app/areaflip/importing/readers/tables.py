@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -33,27 +32,9 @@ def is_csv(text: str) -> bool:
 
 
 def read_csv(text: str, source: str, only_demands: bool = False) -> Part:
-    """A file holds one table under any title rows, or several with an empty row between them."""
     delimiter = _delimiter(text) or ","
-    start = islice(_rows(text, delimiter, source), _MOST_TITLE_ROWS)
-    wide = any(len(set(r.cells) - {""}) > 1 and _is_header(r.cells, first=True) for r in start)
     part = Part(source, FORMAT)
-    tables: list[tuple[str, list[_Row]]] = []  # each with its title, and its header first
-    titles: list[str] = []
-    after_gap = True
-    for row in _rows(text, delimiter, source):
-        filled = [cell for cell in row.cells if cell]
-        if not filled:
-            after_gap = True
-        elif after_gap and _is_header(row.cells, first=not tables) and (filled[1:] or not wide):
-            tables.append((" ".join(titles), [row]))
-            titles, after_gap = [], False
-        elif not tables or (not filled[1:] and _is_remark(filled[0], after_gap)):
-            titles.append(filled[0])
-        else:
-            tables[-1][1].append(row)
-            after_gap = False
-    for title, (header, *rows) in tables:
+    for title, (header, *rows) in _tables(list(_rows(text, delimiter, source))):
         place = f"{source}:{header.line}"
         if _has_ends(header.cells):
             is_demands = only_demands or _holds_demands(header.cells, title, source)
@@ -68,6 +49,29 @@ def read_csv(text: str, source: str, only_demands: bool = False) -> Part:
             raise InputError(f"{place}: a second table of {kind}. {TELL_APART}")
         setattr(part, kind, Table(list(records), {}, None, delimiter == ";"))
     return part
+
+
+def _tables(rows: list[_Row]) -> list[tuple[str, list[_Row]]]:
+    """Each table's title and its rows, header first. An empty row must come between two."""
+    tables: list[tuple[str, list[_Row]]] = []
+    titles: list[str] = []
+    after_gap = True
+    for place, row in enumerate(rows):
+        if not (filled := list(filter(None, row.cells))):
+            after_gap = True
+            continue
+        below = (r.cells for r in rows[place + 1 : place + _MOST_TITLE_ROWS] if any(r.cells))
+        # One word over a wider row is a title, even if the word is "Site".
+        is_title = after_gap and not filled[1:] and any(next(below, [])[1:])
+        if after_gap and not is_title and _is_header(row.cells, first=not tables):
+            tables.append((" ".join(titles), [row]))
+            titles, after_gap = [], False
+        elif not tables or (not filled[1:] and _is_remark(filled[0], after_gap)):
+            titles.append(filled[0])
+        else:
+            tables[-1][1].append(row)
+            after_gap = False
+    return tables
 
 
 def _delimiter(text: str) -> str | None:

@@ -1,0 +1,50 @@
+"""The public Python names."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+
+import areaflip
+from generate import networks
+from importing import links_of, services_of
+from support import COAST, PAPER_32, SAMPLES
+
+
+def test_the_public_names_are_these():
+    functions = ["from_networkx", "read_network", "to_networkx", "write_network"]
+    assert areaflip.__all__ == ["InputError", "Network", *functions]
+    assert all(callable(getattr(areaflip, name)) for name in areaflip.__all__)
+
+
+@pytest.mark.parametrize("path", [COAST, PAPER_32, *sorted(SAMPLES.glob("network-*.yaml"))])
+def test_nothing_is_lost_through_networkx_and_a_file(tmp_path, path):
+    network = areaflip.read_network(path)
+    areaflip.write_network(areaflip.from_networkx(areaflip.to_networkx(network)), tmp_path / "n")
+    assert areaflip.read_network(str(tmp_path / "n")) == network
+
+
+@given(networks())
+def test_any_network_survives_the_round_trip(network):
+    assert areaflip.from_networkx(areaflip.to_networkx(network)) == network
+
+
+def test_an_edited_graph_takes_effect():
+    graph = areaflip.to_networkx(areaflip.read_network(COAST))
+    graph.edges["kanazawa", "niigata", 0]["capacity_bps"] *= 2
+    graph.add_edge("osaka", "tokyo", capacity="100G", delay="3 ms")
+    links = links_of(areaflip.from_networkx(graph))
+    assert (links[9][2], links[-1]) == (2 * 10**9, ("osaka", "tokyo", 10**11, 3000))
+    graph.remove_node("shizuoka")
+    with pytest.raises(areaflip.InputError, match=r'graph: service "factory" names .* "shizuoka"'):
+        areaflip.from_networkx(graph)
+
+
+def test_any_graph_will_do_and_assumptions_are_logged(caplog):
+    graph = nx.grid_2d_graph(2, 2).to_directed()
+    nx.set_edge_attributes(graph, np.float64(2.5), "capacity")
+    demands = {((0, 0), (1, 1)): 40, ((1, 1), (0, 0)): "1 Gbps"}
+    network = areaflip.from_networkx(graph, areas=2, capacity_unit="Gbps", demands=demands)
+    assert [link.capacity_bps for link in network.links] == [2_500_000_000] * 4
+    assert services_of(network) == [("0,0", "1,1", 10**9)]
+    assert "Merged the two directions of 4 links" in caplog.messages
