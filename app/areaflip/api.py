@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,8 @@ def from_networkx(
     >>> from_networkx(nx.cycle_graph(6), areas=3, demands={(0, 3): "1 Gbps"}).areas
     ('1', '2', '3')
     """
-    if areas is not None and not 1 <= areas <= MAX_AREAS:
-        raise InputError(f"areas must be from 1 to {MAX_AREAS}, not {areas}")
-    if gravity is not None and gravity < 1:
-        raise InputError(f"gravity must be a number of services, not {gravity}")
     settings = Settings(
-        areas=areas,
+        areas=None if areas is None else _whole("areas", areas, range(1, MAX_AREAS + 1)),
         areas_from=areas_from,
         capacity_bps=quantity(capacity, parse_bandwidth, "capacity"),
         capacity_unit=unit(capacity_unit, parse_bandwidth, "capacity_unit"),
@@ -80,11 +77,20 @@ def from_networkx(
         delay_unit=unit(delay_unit, parse_delay, "delay_unit"),
         demand_unit=unit(demand_unit, parse_bandwidth, "demand_unit"),
         gravity=gravity is not None,
-        services=None if gravity is True else gravity,
-        seed=seed,
+        services=None
+        if gravity is None or gravity is True
+        else _whole("gravity", gravity, range(1, 10**6 + 1)),
+        seed=_whole("seed", seed, range(-(2**63), 2**64)),
     )
     notes = Notes()
-    network = checked(convert(part_of(graph, demands or {}), settings, notes), "graph")
+    network = checked(convert(part_of(graph, demands), settings, notes), "graph")
     for assumption in notes.assumptions:
         _log.warning("%s", assumption.message)
     return network
+
+
+def _whole(name: str, value: Any, allowed: range) -> int:
+    if not isinstance(value, Integral) or int(value) not in allowed:
+        bounds = f"from {allowed[0]:,} to {allowed[-1]:,}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")
+    return int(value)

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from areaflip.formats.network_file import parse_network, read_network
+from areaflip.importing.speeds import speed_in
 from areaflip.model.errors import InputError
 from areaflip.model.network import Port
 from areaflip.recovery.areas.planner import plan_areas
@@ -149,6 +150,48 @@ def test_demands_come_from_a_matrix_in_another_file(tmp_path):
     assert services_of(network) == [("NO", "010", 3 * G), ("010", "1e3", G)]
 
 
+@pytest.mark.parametrize("head", ["Traffic matrix (Gbps)\n,A,B,C", "Gbps,A,B,C"])
+def test_a_matrix_can_follow_the_links_and_state_its_unit(tmp_path, head):
+    text = f"from,to\nA,B\nB,C\n\n{head}\nA,0,0,2\nB,0,0,0\nC,3,0,0"
+    assert services_of(from_text(tmp_path, text).network) == [("A", "C", 3 * G)]
+
+
+@pytest.mark.parametrize(
+    ("words", "speed_bps"),
+    [
+        *(("2,5 Gbit/s", 2500 * M), ("1 500 Mbps", 1500 * M), ("10 gbps", 10 * G)),
+        *(("Primary 2x100G", 200 * G), ("100G x 2", 200 * G), ("OC48/STM16", 2_488_320_000)),
+        *(("10 GB/s", None), ("1,000 Mbps", None), ("300 m", None), ("Pink", None)),
+    ],
+)
+def test_a_speed_in_a_label(words, speed_bps):
+    assert speed_in(words) == speed_bps
+
+
+@pytest.mark.parametrize(
+    ("chosen", "delay_us"),
+    [
+        ({}, 9000),
+        ({"delay_from": "distance", "length_unit": "1 m"}, 1000),
+        ({"delay_from": "Trench (km)"}, 1500),
+        ({"delay_from": "rtt", "delay_unit": "0.5 ms"}, 2000),
+        ({"delay_from": "none", "delay_us": 7}, 7),
+    ],
+)
+def test_the_source_of_the_delay_can_be_chosen(tmp_path, chosen, delay_us):
+    text = "from,to,delay,length,Trench (km),rtt\nx,y,9,200000,300,4"
+    result = from_text(tmp_path, text, **chosen)
+    assert result.network.links[0].delay_us == delay_us
+    assert told(result)["unread_columns"] == 2 - (delay_us in (1500, 2000))
+
+
+def test_a_graphs_own_units_count_and_yeds_geometry_is_a_drawing(tmp_path):
+    nodes = ["graphics [ x 10.5 y 20.25 ]", "graphics [ x 150.5 y 70 ]", "isGroup 1"]
+    text = gml(nodes, [(0, "1 capacity 40")]).replace("[", '[ capacity_unit "Gbps"', 1)
+    network = from_text(tmp_path, text).network
+    assert (len(network.nodes), links_of(network)) == (2, [("0", "1", 40 * G, 1000)])
+
+
 def test_units_and_assumed_capacity_give_way_to_huge_demands(tmp_path):
     result = from_text(tmp_path, "from,to\na,b\nb,c\n\nfrom,to,demand\na,c,9e6\nb,c,1\na,b,6e3")
     assert services_of(result.network)[0] == ("a", "c", 9 * G)
@@ -252,6 +295,24 @@ def test_only_an_import_of_the_file_itself_executes_it(tmp_path):
 def test_a_mininet_script_starts_no_network(tmp_path):
     start = "from mininet.net import Mininet\nMininet(Line(4)).start()\nraise OSError"
     assert len(from_text(tmp_path, CUSTOM + start).network.nodes) == 4
+
+
+def test_a_script_in_the_style_of_miniedit_is_read_to_its_start(tmp_path):
+    text = """
+from mininet.net import Mininet
+def network():
+    net = Mininet(topo=None, build=False)
+    net.addController("c0")
+    s1, s2, s3 = (net.addSwitch(name) for name in ("s1", "s2", "s3"))
+    net.addLink(s1, s2)
+    net.addNAT().configDefault()
+    net.addLink(net.get("s2"), net["s3"])
+    net.build()
+if __name__ == "__main__":
+    network()
+"""
+    links = from_text(tmp_path, text).network.links
+    assert [link.nodes for link in links] == [("s1", "s2"), ("s2", "s3")]
 
 
 @pytest.mark.parametrize(

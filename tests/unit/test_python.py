@@ -33,7 +33,10 @@ def test_an_edited_graph_takes_effect():
     graph = areaflip.to_networkx(areaflip.read_network(COAST))
     graph.edges["kanazawa", "niigata", 0]["capacity_bps"] *= 2
     graph.add_edge("osaka", "tokyo", capacity="100G", delay="3 ms")
-    links = links_of(areaflip.from_networkx(graph))
+    graph.edges["osaka", "kyoto", 0]["delay"] = "7 ms"
+    network = areaflip.from_networkx(graph, demands={("gifu", "tokyo"): "1G"})
+    links = links_of(network)
+    assert (links[0][3], len(network.services)) == (7000, 5)
     assert (links[9][2], links[-1]) == (2 * 10**9, ("osaka", "tokyo", 10**11, 3000))
     graph.remove_node("shizuoka")
     with pytest.raises(areaflip.InputError, match=r'graph: service "factory" names .* "shizuoka"'):
@@ -48,3 +51,9 @@ def test_any_graph_will_do_and_assumptions_are_logged(caplog):
     assert [link.capacity_bps for link in network.links] == [2_500_000_000] * 4
     assert services_of(network) == [("0,0", "1,1", 10**9)]
     assert "Merged the two directions of 4 links" in caplog.messages
+
+
+@pytest.mark.parametrize("wrong", [{"areas": 2.0}, {"demands": [(0, 1, 5)]}, {"delay_unit": 5}])
+def test_a_wrong_argument_is_an_input_error(wrong):
+    with pytest.raises(areaflip.InputError, match=next(iter(wrong))):
+        areaflip.from_networkx(nx.cycle_graph(4), seed=np.int64(1), **wrong)

@@ -42,7 +42,7 @@ def test_any_format_in_any_unicode(tmp_path, name, save):
 
 @pytest.mark.parametrize("name", ["four.txt", "four.xml", "links.csv"])
 def test_a_code_page_is_known_from_the_format_or_asked_for(tmp_path, name):
-    data, encoding = (FOREIGN / name).read_text().encode("cp1252"), None
+    data, encoding = (FOREIGN / name).read_text().replace("&#246;", "ö").encode("cp1252"), None
     if name == "links.csv":
         with pytest.raises(InputError, match=r"file:2: byte 0xf6 .* \"--encoding cp1252"):
             from_text(tmp_path, data)
@@ -60,8 +60,12 @@ def test_a_code_page_is_known_from_the_format_or_asked_for(tmp_path, name):
         "sep=;\nA;B;bw_mbps;latency_us\nKöln;010;2.500,0;1.500\n010;NO;10.000;30.000",
         'src\tdst\tspeed\tunit\tdelay\nKöln\t="010"\t2.5\tGbps\t1.5\n010\tNO\t10 000\tMb/s\t30',
         'Node A, Node Z, Link Speed, km\n Köln , "010", "2,500.0", 300\n010,NO,"10,000",6000,,',
+        "id,From City,To City,Total Capacity (Gbps),latency (one way)\n1,Köln,010,2.5,1.5\n"
+        "# 2,x,y,1,1\n3,010,NO,10,30\n\nNote:,as of May",
+        "Router A,Router B,speed,delay,unit\nKöln,010,2.5G,1500,us\n010,NO,10GE,30,ms\n\n"
+        "Name,Country\nKöln,DE\n010,DE\nNO,NO",
     ],
-    ids=["units", "semicolons", "titles", "thousands", "tabs", "quotes"],
+    ids=["units", "semicolons", "titles", "thousands", "tabs", "quotes", "remarks", "nodes-last"],
 )
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path, text):
     assert links_of(from_text(tmp_path, text).network) == CLEAN
@@ -83,6 +87,7 @@ def test_an_ambiguous_number_can_be_settled(tmp_path):
         ("a,b,delay (weeks)\nx,y,1", ':2: delay: .* unknown unit "weeks"'),
         ("a,b,delay\nx,y,soon\ny,z,-1", r'(?s):2: delay: "soon" is not a number.*:3: delay'),
         ("a,b,delay,Delay\nx,y,1,2", ':1: the column "Delay" is given twice'),
+        ("name\nx\ny\nz\n\nfrom,to\n1,2", ':7: link names the node "1"'),
         ("a,b\nx,", ':2: "b" is empty'),
         ('a,b\nx,"y\nz,w', ":2: not valid CSV"),
         ("name\nOsaka\nTokyo\n\nfrom,to\nOsaka,Tokio", ':6: link names .* mean "Tokyo"'),

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_json
+from areaflip.cli.console import print_file, print_json
 from areaflip.model.errors import AreaflipError, InputError, counted, first_few
 
 _ROWS_IN_A_TABLE = 10
@@ -91,7 +91,7 @@ def analyze(
         heading = {"name": plan.network.name, "probability_covered": odds and odds.covered}
         print_json(heading | {name: rows[:top] for name, rows in answers.items()})
     elif as_csv:
-        print(*texts.values(), end="")
+        print_file(*texts.values())
     else:
         print_coverage(plan, odds)
         for name, rows in answers.items():

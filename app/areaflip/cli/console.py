@@ -19,6 +19,13 @@ def print_json(document: Any) -> None:
     print(json.dumps(document))
 
 
+def print_file(text: str) -> None:
+    """In UTF-8 whatever the locale, since it is likely to be saved."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
+
+
 def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> None:
     """Aligned columns, never wrapped or cut. The ``numeric`` ones are set to the right."""
     from rich.cells import cell_len

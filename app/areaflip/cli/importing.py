@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_json, say
+from areaflip.cli.console import print_file, print_json, say
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.model.errors import InputError
 from areaflip.model.network import MAX_AREAS
@@ -71,8 +71,11 @@ def import_(
     capacity_from: Annotated[str | None, _text("ATTRIBUTE", 'Capacities, or "none".')] = None,
     capacity_unit: Annotated[str | None, _text("RATE", "A bare capacity of 1.")] = None,
     delay: Annotated[str | None, _text("TIME", "For links without a delay or a length.")] = None,
-    delay_from: Annotated[str | None, _text("ATTRIBUTE", 'Delays, or "distance".')] = None,
+    delay_from: Annotated[
+        str | None, _text("ATTRIBUTE", 'Delays or lengths, "distance" or "none".')
+    ] = None,
     delay_unit: Annotated[str | None, _text("TIME", "A bare delay of 1.")] = None,
+    length_unit: Annotated[str | None, _text("LENGTH", "A bare length of 1.")] = None,
     min_delay: Annotated[str, _text("TIME", "For links of no length.")] = "0.01 ms",
     km_per_unit: Annotated[float | None, _text("KM", "The scale of flat coordinates.")] = None,
     demands: Annotated[Path | None, _text("FILE", "Take the demands from this file.")] = None,
@@ -103,7 +106,7 @@ def import_(
     from areaflip.formats.files import write_atomically
     from areaflip.importing.settings import Settings
     from areaflip.importing.units import quantity, unit
-    from areaflip.model.units import parse_bandwidth, parse_delay, parse_probability
+    from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
 
     gravity = gravity or services is not None or seed is not None
     if gravity + no_demands + bool(demands) > 1:
@@ -124,6 +127,7 @@ def import_(
         delay_us=quantity(delay, parse_delay, "--delay"),
         delay_from=delay_from,
         delay_unit=unit(delay_unit, parse_delay, "--delay-unit"),
+        length_unit=unit(length_unit, parse_length, "--length-unit"),
         min_delay_us=quantity(min_delay, parse_delay, "--min-delay") or 0,
         km_per_unit=km_per_unit,
         demands=demands,
@@ -155,7 +159,7 @@ def import_(
     elif output:
         print(f"{output}: {counts_in_words(imported.network)}")
     else:
-        print(imported.text, end="")
+        print_file(imported.text)
 
 
 def _run_custom(text: str, source: str, topo: str | None) -> dict[str, Any]:

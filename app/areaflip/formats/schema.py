@@ -11,6 +11,7 @@ from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, par
 
 VERSION = 1
 MAX_PORT = 0xFEFF  # Open vSwitch numbers ports in 16 bits and reserves the rest
+UNFIT_FOR_A_NAME = "[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
 
 _T = TypeVar("_T")
 
@@ -27,7 +28,7 @@ def _from_text(parse: Callable[[str], Any]) -> BeforeValidator:
 def _parse_name(text: str) -> str:
     if not text.strip():
         raise ValueError("a name cannot be empty")
-    if re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text):
+    if re.search(UNFIT_FOR_A_NAME, text):
         raise ValueError(f"{text!a} holds a control character")
     return text
 

@@ -10,12 +10,15 @@ from areaflip.importing.notes import Notes
 from areaflip.importing.records import Record, Table
 from areaflip.importing.roles import Column, Role
 from areaflip.importing.settings import NOTHING
+from areaflip.importing.speeds import speed_in
 from areaflip.model.errors import InputError, did_you_mean, first_few
 from areaflip.model.units import decimal_mark_in, plain_number
 
-_BLANKS = {"", "-", "?", "n/a", "#n/a", "na", "nan", "none", "null", "unknown", "inf", "unlimited"}
+_BLANKS = {"", "-", "?", "n/a", "#n/a", "na", "nan", "none", "null", "unknown", "unlimited"}
+_BLANKS |= {"inf", "+inf", "infinity"}
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+))([eE][-+]?\d{1,3})?\s*(\D*)", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))")
+_SPEED_NAME = re.compile(r"(?i)\d+ ?[x*]|OC|STM|DS|[TE]-?[13]$|\d* ?G(ig)?E$")
 _NUMERIC = (roles.CAPACITY, roles.DELAY, roles.LENGTH, roles.DEMAND, roles.MAX_DELAY)
 _COORDINATES = (roles.LAT, roles.LON, roles.X, roles.Y)
 _SURELY_BPS = 10**6
@@ -53,6 +56,24 @@ def chosen_columns(table: Table, role: Role, name: str | None, flag: str) -> lis
     return found
 
 
+def tell_unread(
+    table: Table, known: Iterable[Role], chosen: list[Column], notes: Notes, flag: str | None
+) -> None:
+    """Name the columns of a person's table that mean nothing to us."""
+    found = [
+        *chosen,
+        *(c for role in (*known, roles.ID) for c in roles.columns(table.headers, role)),
+    ]
+    unread = [
+        header
+        for header in table.headers
+        if table.typed
+        and not any(header == c.header or _is_unit_of(header, c.header) for c in found)
+    ]
+    message = f"Did not use {{}}: {first_few(unread, 10)}"
+    notes.assume("unread_columns", len(unread), "column", message, flag)
+
+
 def text_in(record: Record, columns: Iterable[Column]) -> str | None:
     """The first of some fields that a record has, on one line."""
     texts = (" ".join(record.fields.get(column.header, "").split()) for column in columns)
@@ -68,7 +89,7 @@ class Cells:
         self._table, self._role, self._notes = table, role, notes
         self._columns = roles.columns(table.headers, role) if columns is None else columns
         self._unit_headers = {
-            header: [other for other in table.headers if _is_unit_of(other, header, role)]
+            header: [other for other in table.headers if _is_unit_of(other, header)]
             for header, _ in self._columns
         }
         self._cells = [self._read(record) for record in table.records]
@@ -115,14 +136,24 @@ class Cells:
             text = _tidy(record.fields.get(header, ""))
             if text.casefold() in _BLANKS:
                 continue
+            if self._role == roles.CAPACITY and _SPEED_NAME.match(text) and (bps := speed_in(text)):
+                return Decimal(bps), "bps"
             try:
                 number, own_unit = self._split(text)
             except ValueError as error:
                 self._notes.fault(record.place, f"{header}: {error}")
                 return None
-            beside = (record.fields.get(other, "") for other in self._unit_headers[header])
-            return number, own_unit or unit or next(beside, "").strip()
+            return number, own_unit or unit or self._unit_beside(record, header)
         return None
+
+    def _unit_beside(self, record: Record, header: str) -> str:
+        """A column called just "unit" may serve another quantity."""
+        for other in self._unit_headers[header]:
+            unit = record.fields.get(other, "").strip()
+            fits = [role for role in _NUMERIC if roles.is_unit(unit, role)]
+            if self._role in fits or (self._role.parse and not fits):
+                return unit
+        return ""
 
     def _split(self, text: str) -> tuple[Decimal, str]:
         if not (match := _NUMBER.fullmatch(text)):
@@ -147,8 +178,7 @@ def _tidy(text: str) -> str:
     return _SPACED_THOUSANDS.sub("", text.strip().replace("\N{MINUS SIGN}", "-"))
 
 
-def _is_unit_of(other: str, header: str, role: Role) -> bool:
-    """Whether a field holds another's unit, as LinkSpeedUnits does for LinkSpeed."""
+def _is_unit_of(other: str, header: str) -> bool:
+    """Whether a field may hold another's unit, as LinkSpeedUnits does for LinkSpeed."""
     stem = other.casefold().removesuffix("s")
-    owners = (header.casefold(), *([""] if role in (roles.CAPACITY, roles.DEMAND) else []))
-    return stem.endswith("unit") and stem[:-4].strip(" _") in owners
+    return stem.endswith("unit") and stem[:-4].strip(" _") in (header.casefold(), "")

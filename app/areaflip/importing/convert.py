@@ -78,7 +78,7 @@ def convert(part: Part, settings: Settings, notes: Notes) -> dict[str, Any]:
         "links": list(map(_link_entry, links)),
         "sites": sites,
         "risks": part.native.get("risks"),
-        "services": _service_entries(demands) or part.native.get("services"),
+        "services": [*part.native.get("services", []), *_service_entries(demands)],
     }
     return {key: value for key, value in document.items() if value}
 

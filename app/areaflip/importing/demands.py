@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from areaflip.dataplane.compiler import MAX_METERED_BPS
 from areaflip.importing import roles
-from areaflip.importing.cells import Cells, text_in
+from areaflip.importing.cells import Cells, tell_unread, text_in
 from areaflip.importing.names import Ends, Names, printable
 from areaflip.importing.notes import Notes
 from areaflip.importing.records import Table
@@ -26,10 +26,13 @@ class Demand:
 
 
 def read_demands(table: Table, names: Names, settings: Settings, notes: Notes) -> list[Demand]:
-    name_columns = roles.columns(table.headers, roles.NAME)
+    name_columns = roles.columns(table.headers, roles.DEMAND_NAME)
     bounds = Cells(table, roles.MAX_DELAY, notes)
     message = f"Took a delay bound of 1 as {settings.delay_unit or '1 ms'}, for {{}} without a unit"
     notes.assume("max_delay_unit", len(bounds.bare), "value", message, "--delay-unit")
+    tell_unread(
+        table, (roles.DEMAND_NAME, roles.DEMAND, roles.MAX_DELAY, roles.PRIORITY), [], notes, None
+    )
     demands, empty = [], 0
     for record, ends, bandwidth_bps, bound_us, priority in zip(
         table.records,

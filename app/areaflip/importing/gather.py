@@ -51,6 +51,7 @@ def gather(
         message = f"Also read {{}} beside it: {', '.join(Path(p.source).name for p in found)}"
         notes.assume("companions", len(found), "file", message, "--alone")
         parts += found
+    notes.assumptions += (each for part in parts for each in part.notes.assumptions)
     if any(part.format == rocketfuel.FORMAT for part in parts):
         parts = [part for part in parts if part.format != rocketfuel.WEIGHTS]
     if settings.demands:
@@ -108,7 +109,10 @@ def _joined(parts: list[Part], notes: Notes) -> Part:
         message = f"Took the demands of {with_demands[0].source}, and not those of {{}}"
         notes.assume("other_demands", len(with_demands) - 1, "other file", message, "--demands")
     if not whole.links and (len(whole.nodes.records) != 1 or whole.demands):
-        raise InputError(f"{whole.source}: holds no links. Name the file that has them too")
+        advice = "Name the file that has them too"
+        if whole.format == tables.FORMAT:
+            advice += ', or call the columns for their ends "source" and "target"'
+        raise InputError(f"{whole.source}: holds no links. {advice}")
     whole.name = whole.name or _name_from(whole.source)
     return whole
 

@@ -6,7 +6,9 @@ from typing import Any
 import networkx as nx
 
 from areaflip.formats.network_writer import network_document
-from areaflip.importing.readers.node_link import key_text
+from areaflip.importing import roles
+from areaflip.importing.readers.about import describe
+from areaflip.importing.readers.node_link import demands_in, key_text
 from areaflip.importing.records import Part, Record, flattened
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
@@ -31,7 +33,7 @@ def graph_of(network: Network) -> "nx.MultiGraph[str]":
     return graph
 
 
-def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any]) -> Part:
+def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any] | None) -> Part:
     if not isinstance(graph, nx.Graph):
         raise InputError(f"from_networkx needs a NetworkX graph, not {type(graph).__name__}")
     part = Part("graph", "NetworkX", str(graph.name), directed=graph.is_directed())
@@ -45,10 +47,18 @@ def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any]) -> P
         fields, ours = flattened(attributes, place), attributes.get(_NATIVE, {})
         if ours.get("ports", {}).keys() == set(ends):
             ends, fields["_ports"] = list(ours["ports"]), "{} {}".format(*ours["ports"].values())
+        for role, own in ((roles.CAPACITY, "capacity_bps"), (roles.DELAY, "delay_us")):
+            if ours and roles.columns(fields, role)[1:]:  # the user has added a value beside ours
+                fields.pop(own, None)
         if ours.get("name"):
             fields["_name"] = ours["name"]
         part.links.records.append(Record(place, _keys(ends), fields))
-    for pair, size in demands.items():
+    describe(part, {str(k).lower(): v for k, v in graph.graph.items() if isinstance(v, str)})
+    if demands is None:
+        part.demands.records = demands_in(graph.graph, "graph")
+    elif not isinstance(demands, Mapping):
+        raise InputError('demands must be a dict such as {("Osaka", "Tokyo"): "1 Gbps"}')
+    for pair, size in (demands or {}).items():
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise InputError(f"demands: the key {pair!r} is not a pair of nodes")
         part.demands.records.append(Record(f"demand {pair!r}", _keys(pair), {"demand": str(size)}))

@@ -45,6 +45,6 @@ def import_network(
 def checked(document: dict[str, Any], source: str) -> Network:
     """The network in a document. Its lines would mean nothing to the user, so errors give none."""
     try:
-        return parse_network(json.dumps(document, ensure_ascii=False), "")
+        return parse_network(json.dumps(document), "")
     except InputError as error:
         raise InputError(re.sub(r"(?m)^(:\d+)?(?=:)", lambda _: source, str(error))) from None

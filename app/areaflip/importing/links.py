@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from areaflip.importing import roles
-from areaflip.importing.cells import Cells, chosen_columns, text_in
+from areaflip.importing.cells import Cells, chosen_columns, tell_unread, text_in
 from areaflip.importing.names import Ends, Names
 from areaflip.importing.notes import Notes
 from areaflip.importing.places import Places
 from areaflip.importing.records import Part, Table
+from areaflip.importing.roles import Column, Role
 from areaflip.importing.settings import Settings
 from areaflip.importing.speeds import speed_in
 from areaflip.model.geography import FIBRE_US_PER_KM
@@ -17,6 +18,7 @@ from areaflip.model.units import MAX_DELAY_US, format_delay
 
 FROM_DISTANCE = "distance"
 _DEFAULT_DELAY_US = 1000
+_USUAL_UNITS = {roles.DELAY: "1 ms", roles.LENGTH: "1 km"}
 
 
 @dataclass
@@ -35,13 +37,17 @@ def read_links(part: Part, names: Names, settings: Settings, notes: Notes) -> li
     table = part.links
     all_ends = names.resolve(table.records, "link")
     word_columns = [] if settings.capacity_from else roles.columns(table.headers, roles.SPEED_WORDS)
+    capacity = chosen_columns(table, roles.CAPACITY, settings.capacity_from, "--capacity-from")
+    delay, length = _delay_and_length_columns(table, settings.delay_from)
+    known = (roles.CAPACITY, roles.DELAY, roles.LENGTH, roles.SPEED_WORDS, roles.NAME)
+    tell_unread(table, known, capacity + delay + length, notes, "--capacity-from, --delay-from")
     links, loops = [], 0
     for record, ends, capacity_bps, delay_us, length_km in zip(
         table.records,
         all_ends,
-        _capacities(table, settings, notes),
-        _delays(table, settings, notes),
-        _lengths(table, notes),
+        _quantities(table, roles.CAPACITY, capacity, settings.capacity_unit, notes),
+        _quantities(table, roles.DELAY, delay, settings.delay_unit, notes),
+        _quantities(table, roles.LENGTH, length, settings.length_unit, notes),
         strict=True,
     ):
         if ends and ends[0] == ends[1]:
@@ -98,30 +104,29 @@ def settle_delays(links: list[DraftLink], places: Places, settings: Settings, no
     return default_us
 
 
-def _capacities(table: Table, settings: Settings, notes: Notes) -> list[float | None]:
-    columns = chosen_columns(table, roles.CAPACITY, settings.capacity_from, "--capacity-from")
-    cells = Cells(table, roles.CAPACITY, notes, columns)
-    unit = settings.capacity_unit or cells.likely_bandwidth_unit()
-    if not settings.capacity_unit:
-        message = f"Took a capacity of 1 as {unit}, for {{}} without a unit"
-        notes.assume("capacity_unit", len(cells.bare), "value", message, "--capacity-unit")
+def _delay_and_length_columns(table: Table, name: str | None) -> tuple[list[Column], list[Column]]:
+    """The attribute that a user names for the delay may well be a length."""
+    lengths = roles.columns(table.headers, roles.LENGTH)
+    if name is None:
+        return roles.columns(table.headers, roles.DELAY), lengths
+    if name == FROM_DISTANCE:
+        return [], lengths
+    as_length = roles.named(table.headers, name, roles.LENGTH)[:1]
+    if any(c in lengths or roles.is_unit(c.unit or "", roles.LENGTH) for c in as_length):
+        return [], as_length
+    return chosen_columns(table, roles.DELAY, name, "--delay-from"), []
+
+
+def _quantities(
+    table: Table, role: Role, columns: list[Column], unit: str | None, notes: Notes
+) -> list[float | None]:
+    cells = Cells(table, role, notes, columns)
+    if unit is None:
+        usual = _USUAL_UNITS.get(role) or cells.likely_bandwidth_unit()
+        unit = table.units.get(role.name, usual)
+        message = f"Took a {role.name} of 1 as {unit}, for {{}} without a unit"
+        notes.assume(f"{role.name}_unit", len(cells.bare), "value", message, f"--{role.name}-unit")
     return cells.quantities(unit)
-
-
-def _delays(table: Table, settings: Settings, notes: Notes) -> list[float | None]:
-    if settings.delay_from == FROM_DISTANCE:
-        return [None] * len(table.records)
-    columns = chosen_columns(table, roles.DELAY, settings.delay_from, "--delay-from")
-    cells = Cells(table, roles.DELAY, notes, columns)
-    unit = settings.delay_unit or table.units.get("delay", "1 ms")
-    if not settings.delay_unit:
-        message = f"Took a delay of 1 as {unit}, for {{}} without a unit"
-        notes.assume("delay_unit", len(cells.bare), "value", message, "--delay-unit")
-    return cells.quantities(unit)
-
-
-def _lengths(table: Table, notes: Notes) -> list[float | None]:
-    return Cells(table, roles.LENGTH, notes).quantities("1 km")
 
 
 def _merge_directions(

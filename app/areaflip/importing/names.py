@@ -1,8 +1,10 @@
 """A name for every node, and the way from a link's or demand's ends to those names."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from areaflip.formats.schema import UNFIT_FOR_A_NAME
 from areaflip.importing import roles
 from areaflip.importing.cells import chosen_columns, text_in
 from areaflip.importing.notes import Notes
@@ -35,7 +37,7 @@ def numbered(names: Iterable[str]) -> list[str]:
 
 def printable(text: str) -> str:
     """Text on one line, without what a network file refuses in a name."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join(re.sub(UNFIT_FOR_A_NAME, " ", text).split())
 
 
 class Names:
@@ -70,24 +72,24 @@ class Names:
             "Used the ID as the name of {} without a label",
             "--names-from",
         )
-        # Ends are given by key, by name or, from old versions of NetworkX, by position.
-        self._ways = [
-            dict(zip(handles, self.all, strict=True))
-            for handles in (keys, self.all, map(str, range(len(keys))))
-        ]
+        self._ways = [dict(zip(handles, self.all, strict=True)) for handles in (keys, self.all)]
+        for column in roles.columns(nodes.headers, roles.PLACE_NAME):
+            handles = [record.fields.get(column.header, "") for record in nodes.records]
+            if len(set(handles)) == len(handles):
+                self._ways.append(dict(zip(handles, self.all, strict=True)))
+        alike = len(self.all) - len({name.casefold() for name in self.all})
+        message = "Kept {} apart from another whose name differs only in case"
+        notes.assume("alike_names", alike, "node", message, None)
 
     def add_sites(self, sites: Iterable[str]) -> None:
         """From now on these are known too."""
-        for way in self._ways[:2]:
+        for way in self._ways:
             way.update((site, site) for site in sites)
 
     def resolve(self, records: Sequence[Record], kind: str) -> list[Ends | None]:
         """The names at the ends of each record. An unknown end is a fault, and gives None."""
         ends = {end for record in records for end in record.keys}
-        by_key, by_name, by_position = self._ways
-        known = max(by_key, by_name, key=lambda way: len(ends & way.keys()))
-        if ends.isdisjoint(known) and ends <= by_position.keys():
-            known = by_position
+        known = max(self._ways, key=lambda way: len(ends & way.keys()))  # by key, or by name
         resolved: list[Ends | None] = []
         for place, (one, other), _ in records:
             for end in [end for end in (one, other) if end not in known]:

@@ -11,6 +11,7 @@ from areaflip.importing.records import Part, Table
 from areaflip.importing.settings import Settings
 from areaflip.model.geography import Point, distance_km, unit_vector
 
+_DRAWING_TOOLS = {"graphics.x", "r"}  # fields of yEd and of Gephi
 _Pair = tuple[float, float]  # east, then north
 
 
@@ -42,7 +43,8 @@ def locate(part: Part, names: Sequence[str], settings: Settings, notes: Notes) -
     known, kind = _pairs(part.nodes, names, roles.LON, roles.LAT, notes), "degrees"
     if not known:
         known = _pairs(part.nodes, names, roles.X, roles.Y, notes)
-        kind = part.coordinates or _likely_kind(list(known.values()))
+        drawn = settings.km_per_unit or not _DRAWING_TOOLS.isdisjoint(part.nodes.headers)
+        kind = "flat" if drawn else part.coordinates or _likely_kind(list(known.values()))
         if settings.coordinates == "auto":
             as_what = "longitude and latitude" if kind == "degrees" else "a drawing's, not a map's"
             message = f"Took the x and y of {{}} as {as_what}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from areaflip.importing.notes import Notes
 from areaflip.model import limits
 from areaflip.model.errors import InputError
 
@@ -23,6 +24,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)  # of bare numbers, by role, if fixed
     decimal_mark: str | None = "."  # None if the numbers must show it
     continental: bool = False  # saved where "1.000" may be a thousand
+    typed: bool = False  # by a person, who expects each column to be read
 
     def __bool__(self) -> bool:
         return bool(self.records)
@@ -45,6 +47,7 @@ class Part:
     directed: bool | None = None  # False if opposite links are known to be two
     coordinates: str | None = None  # "degrees" or "flat", if the file says what x and y are
     credit: str | None = None
+    notes: Notes = field(default_factory=Notes)  # what the reader has assumed
     native: dict[str, Any] = field(default_factory=dict)  # sections of a network file, to keep
 
 

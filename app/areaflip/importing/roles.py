@@ -9,7 +9,10 @@ from typing import NamedTuple
 from areaflip.model.units import parse_bandwidth, parse_delay, parse_length
 
 _GAP = r"[\W_]*"
-_OWNER = rf"(?:(?:link|edge|node|demand|service|site){_GAP})?"
+_THINGS = "node|site|city|router|switch|pop"
+_QUALIFIERS = "link|edge|demand|service|total|avg|average|mean|fibre|fiber|route|cable|installed"
+_OWNER = rf"(?:(?:{_THINGS}|{_QUALIFIERS}){_GAP}){{0,2}}"
+_END_TAIL = re.compile(rf"({_THINGS})?{_GAP}(id|name)?", re.IGNORECASE)
 _LONGEST_HEADER = 80
 
 
@@ -30,6 +33,7 @@ def _role(name: str, aliases: str, parse: Callable[[str], float] | None = None) 
 
 ID = _role("id", "id|key|code|node|index")
 NAME = _role("name", "name|label|hostname")
+DEMAND_NAME = _role("name", "name|label|service")
 PLACE_NAME = _role("name", "site|pop|router|switch|city|location")
 LAT = _role("lat", "lat|latitude")
 LON = _role("lon", "lon|long|lng|longitude")
@@ -53,7 +57,11 @@ TRAFFIC = _role("demand", "demand|traffic|volume|demand value|amount", parse_ban
 DEMAND = Role(
     "demand", (*TRAFFIC.aliases, "bandwidth", "bw", "rate", "value", "size", ""), parse_bandwidth
 )
-MAX_DELAY = _role("max_delay", "max delay|max latency|delay bound|delay|latency", parse_delay)
+MAX_DELAY = _role(
+    "max_delay",
+    "max delay|max latency|delay bound|delay limit|latency limit|delay|latency",
+    parse_delay,
+)
 PRIORITY = _role("priority", "priority|prio")
 
 
@@ -79,7 +87,7 @@ def named(headers: Iterable[str], name: str, role: Role | None = None) -> list[C
 
 def _unit_at_end(header: str, role: Role) -> str | None:
     last = re.split(r"[\s_(\[]+", header.rstrip(")] "))[-1]
-    return last if last != header and _is_unit(last, role) else None
+    return last if last != header and is_unit(last, role) else None
 
 
 @lru_cache(maxsize=4096)
@@ -92,16 +100,19 @@ def _match(header: str, role: Role) -> tuple[int, Column] | None:
         unit = re.sub(r"^in[ _]", "", rest.strip(" _-,./()[]")).replace("_", "/")
         if alias and not unit:
             return rank, Column(header, "bps" if alias == "speed raw" else None)
-        if (alias or len(unit) > 1) and _is_unit(unit, role):
+        if (alias or len(unit) > 1) and is_unit(unit, role):
             return rank, Column(header, unit)
-        if alias and rest.startswith(("(", "[")):  # a unit that we do not know, or a remark
-            return rank, Column(header, unit if role.parse else None)
-        if alias and role in (FIRST_END, SECOND_END) and unit.casefold() in ("id", "name"):
+        if alias and rest.startswith(("(", "[")) and role != AREA:
+            words = re.findall(r"[\w/]+", unit) if role.parse else []
+            # One word is a unit that we do not know. More are a remark, perhaps with a unit.
+            units = [word for word in words if is_unit(word, role) or not words[1:]]
+            return rank, Column(header, next(iter(units), None))
+        if alias and role in (FIRST_END, SECOND_END) and _END_TAIL.fullmatch(unit):
             return rank, Column(header)
     return None
 
 
-def _is_unit(text: str, role: Role) -> bool:
+def is_unit(text: str, role: Role) -> bool:
     with suppress(ValueError):
         return role.parse is not None and role.parse(f"1 {text}") >= 0
     return False

@@ -23,6 +23,7 @@ class Settings:
     delay_us: int | None = None
     delay_from: str | None = None
     delay_unit: str | None = None
+    length_unit: str | None = None
     min_delay_us: int = 10
     km_per_unit: float | None = None
 

@@ -65,7 +65,9 @@ class Sizing:
                     enough = (speed for speed in _SPEEDS_BPS if speed >= _HEADROOM * peak_bps)
                     capacity_bps = next(enough, MAX_BANDWIDTH_BPS)
                     why = ", at least twice the busiest link's load,"
-        message = f"Gave {format_bandwidth(capacity_bps)}{why} to {{}} without a capacity"
+        message = (
+            f"Gave {format_bandwidth(capacity_bps)}{why} to {{}} with no capacity, or one of 0"
+        )
         notes.assume("no_capacity", lacking, "link", message, "--capacity")
         return capacity_bps
 

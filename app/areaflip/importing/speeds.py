@@ -3,17 +3,19 @@
 import re
 from contextlib import suppress
 
-from areaflip.model.units import parse_bandwidth
+from areaflip.model.units import MAX_BANDWIDTH_BPS, parse_bandwidth
 
-_NUMBER = r"\d{1,6}(?:\.\d{1,4})?"
+_NUMBER = r"\d{1,3}(?:[ ,]\d{3})+|\d{1,6}(?:[.,]\d{1,4})?"
 _RATE = re.compile(
-    rf"({_NUMBER})(?: ?[-/] ?{_NUMBER})? ?([kMGT])(?i:b(?:its?)?(?:ps|/s)?|b?e|ige?)?\b"
+    rf"(?<![\d.,])(?<!OC-)(?<!STM-)({_NUMBER})(?: ?[-/] ?(?:{_NUMBER}))? ?"
+    r"([kMGT](?!B/s)|[kmgt](?=b))(?i:b(?:its?)?(?:ps|/s)?|b?e|ige?)?\b"
 )
 _OPTICAL = re.compile(r"\b(OC|STM)[- ]?(\d{1,4})", re.IGNORECASE)
 _OPTICAL_BPS = {"OC": 51_840_000, "STM": 155_520_000}
 _CARRIER = re.compile(r"\b(T|DS|E)-?([13])\b|\b(GigE|GbE|GE)\b")
 _CARRIER_BPS = {"T1": 1_544_000, "T3": 44_736_000, "E1": 2_048_000, "E3": 34_368_000}
-_TIMES = re.compile(r"\s*(\d{1,3}) ?[x*\N{MULTIPLICATION SIGN}] ?(.*)", re.DOTALL)
+_BY = r" ?[x*\N{MULTIPLICATION SIGN}] ?"
+_TIMES = re.compile(rf"\b(\d{{1,3}}){_BY}(?=[\dOSDTEG])|(?<=[\w ]){_BY}(\d{{1,3}})$")
 
 
 def speed_in(words: str) -> int | None:
@@ -23,16 +25,16 @@ def speed_in(words: str) -> int | None:
     [9953280000, 1000000000, 20000000000, 44736000, None]
     """
     times = 1
-    if match := _TIMES.fullmatch(words):
-        times, words = int(match[1]), match[2]
+    if match := _TIMES.search(words):
+        times, words = int(match[1] or match[2]), words.replace(match[0], " ", 1)
     speed_bps = 0
     if match := _RATE.search(words):
-        with suppress(ValueError):
-            speed_bps = parse_bandwidth(f"{times * float(match[1]):f} {match[2]}bps")
+        with suppress(ValueError):  # "1,000" could be either
+            speed_bps = times * parse_bandwidth(f"{match[1].replace(' ', '')} {match[2]}bps")
     elif match := _OPTICAL.search(words):
         speed_bps = times * int(match[2]) * _OPTICAL_BPS[match[1].upper()]
     elif match := _CARRIER.search(words):
         speed_bps = times * (
             10**9 if match[3] else _CARRIER_BPS[match[1].replace("DS", "T") + match[2]]
         )
-    return speed_bps or None
+    return speed_bps if 0 < speed_bps <= MAX_BANDWIDTH_BPS else None

@@ -17,7 +17,7 @@ def quantity(text: str | None, parse: Callable[[str], _T], flag: str) -> _T | No
         raise InputError(f"{flag}: {error}") from None
 
 
-def unit(text: str | None, parse: Callable[[str], int], flag: str) -> str | None:
+def unit(text: str | None, parse: Callable[[str], float], flag: str) -> str | None:
     """What a bare 1 stands for, as a number, a space and a unit.
 
     >>> unit("ms", len, "--delay-unit"), unit("2,5G", len, "--capacity-unit")
@@ -25,7 +25,7 @@ def unit(text: str | None, parse: Callable[[str], int], flag: str) -> str | None
     """
     if text is None:
         return None
-    whole = text if re.match(r"\s*[\d.]", text) else f"1 {text}"
+    whole = str(text) if re.match(r"\s*[\d.]", str(text)) else f"1 {text}"
     quantity(whole, parse, flag)
     name = re.sub(r".*[\d.,\s]", "", whole.strip(), flags=re.DOTALL)
     if not name:

@@ -17,6 +17,7 @@ from areaflip.model.network import MAX_AREAS
 from areaflip.recovery.areas.drawing import draw_areas
 
 DEFAULT_AREAS = 8
+_NO_AREA = {"", "-", "?", "n/a", "#n/a"}  # but NA may be North America
 
 Areas = dict[str, list[str]]
 
@@ -33,7 +34,8 @@ def zone(
     """The nodes of each area. The graph's nodes are in the order of the table's."""
     columns = area_columns(nodes, settings)
     values = (printable(text_in(record, columns) or "") for record in nodes.records)
-    if given := {node: value for node, value in zip(graph, values, strict=True) if value}:
+    pairs = zip(graph, values, strict=True)
+    if given := {node: value for node, value in pairs if value.casefold() not in _NO_AREA}:
         areas = _by_attribute(graph, given, notes)
         attribute = columns[0].header.lstrip("_")
         if settings.areas and settings.areas != len(areas):

@@ -9,7 +9,7 @@ import json
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import mininet.clean
@@ -34,12 +34,29 @@ class _NoNetwork:
     def __init__(self, topo: Any = None, *_: Any, **__: Any) -> None:
         _NoNetwork.topo = topo or Topo()
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
+    def get(self, *names: str) -> Any:
+        return list(names) if names[1:] else names[0]
+
+    getNodeByName = __getitem__ = get
+
+    def __getattr__(self, name: str) -> Any:
         if name in ("addHost", "addSwitch", "addLink"):
-            return getattr(self.topo, name)  # type: ignore[no-any-return]
-        if name == "addController":
-            return lambda *_, **__: None
-        raise _Started
+            return getattr(self.topo, name)
+        if name in ("addController", "addNAT"):
+            return _Absent()
+        if name in ("start", "build", "run", "interact"):
+            raise _Started
+        raise _Refused(f"net.{name} needs a running network, and an import starts none")
+
+
+class _Absent:
+    """A controller or a NAT, which is no part of the topology. It ignores every call."""
+
+    def __call__(self, *_: Any, **__: Any) -> "_Absent":
+        return self
+
+    def __getattr__(self, _: str) -> "_Absent":
+        return self
 
 
 def _forbid_launches(event: str, _: tuple[Any, ...]) -> None:
@@ -47,14 +64,19 @@ def _forbid_launches(event: str, _: tuple[Any, ...]) -> None:
         raise _Refused("the file starts a program, and an import only builds its topology")
 
 
-def _topology(text: str, source: str, choice: str | None) -> tuple[str | None, Any]:
-    scope: dict[str, Any] = {"__name__": "custom", "__file__": source}
-    try:
+def _topology(
+    text: str, source: str, choice: str | None, module: str = "custom"
+) -> tuple[Any, Any]:
+    """The name and the topology. A script that offers none is run again, as a main program."""
+    scope: dict[str, Any] = {"__name__": module, "__file__": source}
+    with suppress(_Started):
         exec(compile(text, source, "exec"), scope)
-    except _Started:
+    if _NoNetwork.topo is not None and not (choice and "topos" in scope):
         return None, _NoNetwork.topo
-    own = {n: c for n, c in scope.items() if inspect.isclass(c) and c.__module__ == "custom"}
+    own = {n: c for n, c in scope.items() if inspect.isclass(c) and c.__module__ == module}
     topos = scope.get("topos") or {name: c for name, c in own.items() if issubclass(c, Topo)}
+    if not topos and module != "__main__" and "__main__" in text:
+        return _topology(text, source, choice, "__main__")
     if not topos:
         raise _Refused("defines no topology. Add a line like \"topos = {'mine': MyTopo}\"")
     name = choice.partition(",")[0] if choice else next(iter(topos))

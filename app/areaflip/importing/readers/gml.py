@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple, Union
 
+from areaflip.importing.readers.about import describe
 from areaflip.importing.records import Part, Record
 from areaflip.model import limits
 from areaflip.model.errors import InputError
@@ -39,7 +40,9 @@ def read_gml(text: str, source: str) -> Part:
             about[key.lower()] = value
         elif key.lower() == "node":
             fields = dict(_fields(value))
-            part.nodes.records.append(Record(place, _take(fields, place, "node", "id"), fields))
+            keys = _take(fields, place, "node", "id")
+            if fields.get("isGroup") != "1":  # yEd's frame around other nodes
+                part.nodes.records.append(Record(place, keys, fields))
         elif key.lower() == "edge":
             fields = dict(_fields(value))
             ends = _take(fields, place, "edge", "source", "target")
@@ -47,13 +50,6 @@ def read_gml(text: str, source: str) -> Part:
     part.directed = about.get("directed") == "1" or None
     describe(part, about)
     return part
-
-
-def describe(part: Part, about: dict[str, str]) -> None:
-    """Take a name and a credit from the attributes of a graph, whose keys are in lower case."""
-    part.name = about.get("label") or about.get("name") or about.get("network")
-    if "Topology Zoo" in about.get("creator", ""):
-        part.credit = "The Internet Topology Zoo, by Knight, Nguyen, Falkner, Bowden and Roughan"
 
 
 def _parse(text: str, source: str) -> list[_Entry]:

@@ -1,6 +1,6 @@
 """GraphML, as the Topology Zoo, NetworkX, Gephi and yEd write it."""
 
-from areaflip.importing.readers.gml import describe
+from areaflip.importing.readers.about import describe
 from areaflip.importing.readers.xml_tree import Element
 from areaflip.importing.records import Part, Record
 from areaflip.model.errors import InputError

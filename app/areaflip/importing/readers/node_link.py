@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from areaflip.formats.document import Document
+from areaflip.importing.readers.about import describe
 from areaflip.importing.records import Part, Record, flattened
 from areaflip.model import limits
 from areaflip.model.errors import InputError
@@ -47,14 +48,19 @@ def read_node_link(data: Any, source: str) -> Part:
         key = key_text(node.pop("id", index), place)
         part.nodes.records.append(Record(place, (key,), flattened(node, place)))
     part.links.records = list(_with_ends(data, _links_key(data, source), source))
-    holder = about if about.get("demands") else data
-    if isinstance(holder.get("demands"), dict):
-        part.demands.records = list(_matrix(holder["demands"], source))
-    elif holder.get("demands"):
-        part.demands.records = list(_with_ends(holder, "demands", source))
+    _follow_positions(part)
+    part.demands.records = demands_in(about, source) or demands_in(data, source)
+    describe(part, {key.lower(): value for key, value in about.items() if isinstance(value, str)})
     if "stats" in about and any(key.startswith("ecmp_") for key in part.links.headers):
         _mend_topohub(part)
     return part
+
+
+def demands_in(holder: dict[str, Any], source: str) -> list[Record]:
+    """Those under "demands": sizes by source and target, or a list like that of the links."""
+    if isinstance(holder.get("demands"), dict):
+        return list(_matrix(holder["demands"], source))
+    return [] if holder.get("demands") is None else list(_with_ends(holder, "demands", source))
 
 
 def key_text(key: Any, place: str) -> str:
@@ -70,6 +76,17 @@ def _links_key(data: dict[str, Any], source: str) -> str:
     if keys[1:] and data["links"] and data["edges"] and data["links"] != data["edges"]:
         raise InputError(f'{source}: has both "links" and "edges", and they differ. Remove one')
     return max(keys, key=lambda key: bool(data[key]))
+
+
+def _follow_positions(part: Part) -> None:
+    """NetworkX 1 and early D3 give a link's ends as places in the list of nodes."""
+    nodes, links = part.nodes.records, part.links.records
+    key_at = {str(index): node.keys[0] for index, node in enumerate(nodes)}
+    ends = {end for link in links for end in link.keys}
+    if ends.isdisjoint(key_at.values()) and ends <= key_at.keys():
+        links[:] = (link._replace(keys=tuple(key_at[end] for end in link.keys)) for link in links)
+        message = "Took the ends of {} as places in the list of nodes, since no node has such an ID"
+        part.notes.assume("ends_by_position", len(links), "link", message, None)
 
 
 def _with_ends(data: dict[str, Any], key: str, source: str) -> Iterator[Record]:

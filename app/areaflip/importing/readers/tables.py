@@ -19,6 +19,10 @@ _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 30
 _DEMAND_WORDS = re.compile(r"demand|traffic|service|flow|matri", re.IGNORECASE)
 _LINK_WORDS = re.compile(r"link|edge", re.IGNORECASE)
+_RATE_UNIT = re.compile(r"(?<!\d )\b[kMGT](bps|b/s|bit/s)")
+_OTHER_WORDS = re.compile(r"\b(nodes|sites|links|edges)\b", re.IGNORECASE)
+_CORNER = re.compile(r"(?i)|(from|source|src|origin) ?[/\\] ?\w+")
+_FOOTER = re.compile(r"(?i).*:|notes?|totals?|sum")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([=+@-].*)""", re.DOTALL)  # both stop a formula
 
 
@@ -34,20 +38,28 @@ def is_csv(text: str) -> bool:
 def read_csv(text: str, source: str, only_demands: bool = False) -> Part:
     delimiter = _delimiter(text) or ","
     part = Part(source, FORMAT)
-    for title, (header, *rows) in _tables(list(_rows(text, delimiter, source))):
+    all_rows = list(_rows(text, delimiter, source))
+    tables = _tables(all_rows)
+    for title, (header, *rows) in tables:
         place = f"{source}:{header.line}"
-        if _has_ends(header.cells):
-            is_demands = only_demands or _holds_demands(header.cells, title, source)
+        if _is_matrix(header, rows):
+            kind, records = "demands", _matrix(header, rows, source)
+        elif _has_ends(header.cells):
+            labels = [title] if tables[1:] else [title, PurePath(source).stem]
+            is_demands = only_demands or _holds_demands(header.cells, labels)
             kind, records = "demands" if is_demands else "links", _pairs(header, rows, source)
             if is_demands and not columns(header.cells, roles.DEMAND):
                 raise InputError(f'{place}: a table of demands needs a "bandwidth" column')
-        elif _is_matrix(header, rows):
-            kind, records = "demands", _matrix(header, rows, source)
         else:
             kind, records = "nodes", _nodes(header, rows, source)
         if getattr(part, kind):
             raise InputError(f"{place}: a second table of {kind}. {TELL_APART}")
-        setattr(part, kind, Table(list(records), {}, None, delimiter == ";"))
+        units = {}
+        if stated := _RATE_UNIT.search(f"{title} {header.cells[0]}"):
+            units = dict.fromkeys(("capacity", "demand"), f"1 {stated[0]}")
+        setattr(part, kind, Table(list(records), units, None, delimiter == ";", typed=True))
+    passed = sum(any(row.cells) for row in all_rows) - sum(len(rows) for _, rows in tables)
+    part.notes.assume("title_rows", passed, "row", "Passed over {} of titles and remarks", None)
     return part
 
 
@@ -63,10 +75,11 @@ def _tables(rows: list[_Row]) -> list[tuple[str, list[_Row]]]:
         below = (r.cells for r in rows[place + 1 : place + _MOST_TITLE_ROWS] if any(r.cells))
         # One word over a wider row is a title, even if the word is "Site".
         is_title = after_gap and not filled[1:] and any(next(below, [])[1:])
-        if after_gap and not is_title and _is_header(row.cells, first=not tables):
+        above = tables[-1][1][0].cells if tables else None
+        if after_gap and not is_title and _is_header(row.cells, above):
             tables.append((" ".join(titles), [row]))
             titles, after_gap = [], False
-        elif not tables or (not filled[1:] and _is_remark(filled[0], after_gap)):
+        elif not tables or _is_remark(filled, after_gap):
             titles.append(filled[0])
         else:
             tables[-1][1].append(row)
@@ -85,13 +98,14 @@ def _delimiter(text: str) -> str | None:
             cells = [[cell.strip() for cell in row] for row in rows]
         except csv.Error:
             continue
-        if headers := [row for row in cells if _is_header(row, first=True)]:
+        if headers := [row for row in cells if _is_header(row)]:
             widths[delimiter] = max(map(len, headers))
     return max(widths, key=widths.__getitem__, default=None)
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    csv.field_size_limit(max(len(text), csv.field_size_limit()))  # a cell may hold a whole map
     line = 1
     try:
         for cells in reader:
@@ -114,33 +128,43 @@ def _key_columns(cells: list[str]) -> list[roles.Column]:
     return [c for role in (roles.ID, roles.NAME, roles.PLACE_NAME) for c in columns(cells, role)]
 
 
-def _is_header(cells: list[str], first: bool = False) -> bool:
-    """A later header must prove itself, since nodes may be called "a" and "b", or "site"."""
-    if first:
-        corner = len(cells) > 2 and re.fullmatch(r"|\w+ ?[/\\] ?\w+", cells[0]) and all(cells[1:])
-        return bool(_has_ends(cells) or _key_columns(cells) or corner)
+def _is_header(cells: list[str], above: list[str] | None = None) -> bool:
+    """One under another header must prove itself, as nodes may be called "a", "b" or "site"."""
+    corner = cells and (_CORNER.fullmatch(cells[0]) or _RATE_UNIT.match(cells[0]))
+    if above is None:
+        return bool(
+            _has_ends(cells)
+            or _key_columns(cells)
+            or (corner and len(cells) > 2 and all(cells[1:]))
+        )
     details = (roles.LAT, roles.AREA, roles.X, roles.CAPACITY, roles.DELAY, roles.DEMAND)
-    spelled_out = [cell for cell in cells if len(cell) > 1]
     detailed = any(columns(cells, role) for role in details)
-    return _has_ends(spelled_out) or (detailed and bool(_has_ends(cells) or _key_columns(cells)))
+    names_nodes = any(columns(cells[:1], role) for role in (roles.ID, roles.NAME))
+    return bool(
+        _has_ends([cell for cell in cells if len(cell) > 1])
+        or (detailed and (_has_ends(cells) or _key_columns(cells)))
+        or (names_nodes and _has_ends(above))
+        or (corner and sum(map(bool, cells[1:])) > 1)
+    )
 
 
-def _is_remark(cell: str, after_gap: bool) -> bool:
-    """Whether a row with this one cell is a comment, or the title of the next table."""
-    title = re.search(r"(?i)\b(nodes|links|edges|demands|services|traffic)\b", cell)
-    return cell.startswith("# ") or (after_gap and title is not None)
+def _is_remark(filled: list[str], after_gap: bool) -> bool:
+    """Whether a row is a comment, a footer, or the title of the next table."""
+    title = not filled[1:] and (_DEMAND_WORDS.search(filled[0]) or _OTHER_WORDS.search(filled[0]))
+    return filled[0].startswith("# ") or (after_gap and bool(title or _FOOTER.fullmatch(filled[0])))
 
 
-def _holds_demands(cells: list[str], title: str, source: str) -> bool:
-    """By what only one kind of table has; failing that, by its title or its file's name."""
-    if columns(cells, roles.TRAFFIC) or columns(cells, roles.PRIORITY):
-        return not columns(cells, roles.Role("capacity", ("capacity",), roles.CAPACITY.parse))
-    if not columns(cells, roles.DEMAND) or columns(cells, roles.LENGTH):
+def _holds_demands(cells: list[str], labels: list[str]) -> bool:
+    """By its title or its file's name; failing that, by what only one kind of table has."""
+    headers = " ".join(cells)
+    if not columns(cells, roles.DEMAND) or re.search("(?i)capacity", headers):
         return False
-    for words in (" ".join(cells), PurePath(source).stem, title):
+    for words in (*labels, headers):
         if bool(_DEMAND_WORDS.search(words)) != bool(_LINK_WORDS.search(words)):
             return bool(_DEMAND_WORDS.search(words))
-    return any(re.match("(?i)max.?(delay|latency)", cell) for cell in cells)
+    if columns(cells, roles.TRAFFIC) or columns(cells, roles.PRIORITY):
+        return True
+    return re.search("(?i)max.?(delay|latency)", headers) is not None
 
 
 def _fields(header: _Row, rows: list[_Row], source: str) -> Iterator[tuple[str, dict[str, str]]]:
