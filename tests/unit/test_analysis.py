@@ -16,7 +16,7 @@ from areaflip.model.plan import Reason
 from areaflip.recovery.areas.planner import plan_areas
 from areaflip.recovery.areas.stand_in import best_row
 from generate import networks
-from support import COAST, RING, SAMPLES, plan_of, run
+from support import COAST, RING, SAMPLES, network_from, plan_of, run
 
 
 def joined_pairs(network, dead=(), cut=()):
@@ -76,6 +76,25 @@ def test_with_the_advised_capacity_no_service_is_refused(monkeypatch, tries, net
     for upgrade in advice:
         links[upgrade.link] = replace(links[upgrade.link], capacity_bps=upgrade.needs_bps)
     assert not (plan_areas(replace(network, links=tuple(links))).choices == Reason.CAPACITY).any()
+
+
+def test_the_advice_takes_a_longer_way_that_is_nearly_wide_enough():
+    links = {
+        "ab": "10G",
+        "bz": "10G",
+        "ac": "1G",
+        "cz": "1G",
+        "ad": "9.9G",
+        "de": "10G",
+        "ez": "10G",
+    }
+    network = network_from(
+        nodes={name: {"area": "storm" if name == "b" else "calm"} for name in "abcdez"},
+        links=[{"ends": list(ends), "capacity": capacity} for ends, capacity in links.items()],
+        services=[{"name": "s", "ends": ["a", "z"], "bandwidth": "10G"}],
+    )
+    (upgrade,) = upgrades.find_upgrades(plan_areas(network))
+    assert (upgrade.link, upgrade.needs_bps, upgrade.services) == (4, 10**10, {0})
 
 
 def test_the_four_answers_for_the_coast():

@@ -5,6 +5,7 @@ from math import prod
 
 import networkx as nx
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -92,6 +93,22 @@ def test_too_many_patterns_are_refused_with_the_setting_that_helps(recovery, adv
     network = ring_of(48, recovery=recovery, defaults={"failure_probability": "0.1"})
     with pytest.raises(InputError, match=f"{advice}.*AREAFLIP_MAX_PATTERNS"):
         planned_patterns(network)
+
+
+@pytest.mark.parametrize(("risks", "with_risk"), [(10, 3), (700, 1), (2000, 1)])
+def test_the_advice_works_when_it_is_pasted(risks, with_risk):
+    named = {f"r{n}": {"nodes": [str(n % 48)]} for n in range(risks)}
+    with pytest.raises(InputError) as raised:
+        planned_patterns(ring_of(48, risks=named, recovery={"max_areas_with_risk": with_risk}))
+    advice = yaml.safe_load(str(raised.value).split('"')[1])
+    assert len(planned_patterns(ring_of(48, risks=named, **advice))) > 48 + risks
+
+
+def test_a_coverage_that_adjacency_puts_out_of_reach_still_gives_a_plan(monkeypatch):
+    monkeypatch.setenv("AREAFLIP_MAX_PATTERNS", "2000")
+    recovery = {"adjacent_only": True, "coverage": "99.99%"}
+    network = ring_of(48, recovery=recovery, defaults={"failure_probability": "0.001"})
+    assert {0b11, 0b110} <= set(planned_patterns(network))
 
 
 @settings(max_examples=150)

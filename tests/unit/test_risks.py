@@ -11,6 +11,7 @@ from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
 from areaflip.model.geography import Circle, Point, distance_km
 from areaflip.recovery.areas.planner import plan_areas
+from areaflip.recovery.areas.stand_in import best_row
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import COAST, RING, plan_of
@@ -127,6 +128,31 @@ def test_two_risks_at_once_take_the_best_planned_configuration(coast):
     assert (state["failed_risks"], state["planned"]) == (["tunnel", "earthquake"], False)
     destroyed = coast.network.hazards.pattern(state["failed_risks"])
     assert coast.plan.survivors(coast.controller.row, destroyed).tolist() == [1, 0, 0, 1]
+
+
+def test_an_area_that_a_risk_and_another_area_cut_off_is_not_blamed(coast):
+    assert coast.strike("tunnel", "north").run(2).failed == ["north", "tunnel"]
+
+
+def test_a_risk_ends_although_a_failed_area_keeps_its_node_down(coast):
+    coast.strike("earthquake").run(1).strike("coast").run(1)
+    coast.set_cable(coast.network.cables[6], True)
+    assert coast.run(WAIT_TO_RESTORE_S + 1).failed == ["coast"]
+
+
+def test_a_risk_that_swallows_an_area_is_one_failure_beside_drains_and_other_risks():
+    flood = "risks:\n  flood: {nodes: [kanazawa, niigata], links: [[gifu, nagoya]]}"
+    plan = plan_areas(parse_network(COAST.read_text().replace("risks:", flood), "coast"))
+    world, pattern = Simulation(plan).start(), plan.network.hazards.pattern
+    world.send(world.controller.drain(["coast"], [], False, world.now))
+    state = status(world.strike("flood").run(2).controller, 0)
+    assert world.controller.row == best_row(plan, pattern(["coast", "flood"]))
+    assert state["drains_set_aside"] == []
+    for change in ([], ["coast"]), (["coast"], []), ([], ["coast"]):
+        world.send(world.controller.drain(*change, False, world.now))
+    assert world.strike("tunnel").run(2).controller.row == best_row(
+        plan, pattern(["flood", "tunnel"])
+    )
 
 
 def test_a_risk_can_be_drained(coast):

@@ -142,6 +142,11 @@ def test_one_run_reports_repeated_keys_unknown_keys_and_unknown_names():
         assert f"n:{expected}" in str(raised.value)
 
 
+def test_a_known_key_without_a_colon_is_only_empty():
+    text = RING.read_text().replace("w1: {area: west}", "w1: {area: west, tags}")
+    assert parse_network(text, "n") == read_network(RING)
+
+
 def entity_bomb(levels):
     lines = [f'<!ENTITY e{n} "{f"&e{n - 1};" * 10}">' for n in range(1, levels)]
     return f'<!DOCTYPE graphml [<!ENTITY e0 "lol">{"".join(lines)}]><graphml a="&e{levels - 1};"/>'

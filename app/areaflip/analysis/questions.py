@@ -113,7 +113,7 @@ def limiting_links(plan: Plan) -> list[Row]:
                 link.capacity_bps,
                 upgrade.needs_bps,
                 upgrade.needs_bps - link.capacity_bps,
-                upgrade.services,
+                len(upgrade.services),
                 upgrade.patterns,
                 None if worst is None else plan.network.hazards.names(plan.patterns[worst]),
             )

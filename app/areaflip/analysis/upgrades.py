@@ -1,71 +1,61 @@
 """Which links stand in the way of recovery, and how much more capacity they need."""
 
-from dataclasses import dataclass, replace
-from itertools import chain
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from areaflip.analysis.detours import Detours
+from areaflip.analysis.loads import Floats, Loads
 from areaflip.model.plan import Plan, Reason
 
-_TRIES = 5
+_TRIES = 8
+_WORK_ON_PRUNING = 10**9  # services times patterns times links, summed over the replannings
 
-_Floats = NDArray[np.float64]
 
-
-@dataclass(frozen=True)
+@dataclass
 class Upgrade:
-    link: int
-    needs_bps: int
-    patterns: int  # in which a refused service lacks room on it
-    services: int  # that do so in some pattern
-    worst_row: int | None  # None if it fills only once the other links are upgraded
+    link: int = 0
+    needs_bps: int = 0
+    patterns: int = 0  # in which a refused service lacks room on it
+    services: set[int] = field(default_factory=set)  # that do so in some pattern
+    worst_row: int | None = None  # None if it fills only once the other links are upgraded
+    worst_bps: float = 0
 
 
 def find_upgrades(plan: Plan) -> list[Upgrade]:
-    """Capacities with which no service is refused for capacity. They are enough, not the least.
+    """Capacities with which no service is refused for capacity.
 
-    Each refused service is laid on the route it would have with unlimited room, on top of the
-    served ones. Links grow to hold that, and the network is planned again to see whether it was
-    enough. If a few rounds are not, links grow to hold every service on such a route.
+    Each refused service is laid, on top of the served ones, on the route that needs least new
+    capacity. The network is then planned again to see whether that was enough. If a few rounds
+    are not, links grow to hold every service on its shortest route. Last, the upgrades that the
+    others make needless are taken back.
     """
     if not _short_rows(plan):
         return []
     had_bps = np.array([link.capacity_bps for link in plan.network.links], np.float64)
-    ample = _Loads(_replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum())))
-    needs_bps, trial = had_bps, plan
+    ample = Loads(_replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum())))
+    detours, needs_bps, trial = Detours(plan.network), had_bps, plan
+    upgrades: dict[int, Upgrade] = defaultdict(Upgrade)
     for _ in range(_TRIES):
-        served = _Loads(trial)
+        served = Loads(trial)
         for row in _short_rows(trial):
-            needs_bps = np.maximum(needs_bps, _wanted_bps(served, ample, row))
+            loads_bps, users = _with_the_refused(served, ample, detours, row, needs_bps)
+            needs_bps = np.maximum(needs_bps, loads_bps)
+            for link in np.flatnonzero(loads_bps > had_bps).tolist() if trial is plan else ():
+                _note(upgrades[link], row, loads_bps[link], users[0][users[1] == link])
         if not _short_rows(trial := _replanned(plan, needs_bps)):
             break
     else:
         needs_bps = had_bps
         for row in range(len(plan.patterns)):
             needs_bps = np.maximum(needs_bps, ample.of(row))
-    return _explained(plan, ample, had_bps, needs_bps)
-
-
-class _Loads:
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self._lengths = np.array([len(route.links) for route in plan.routes], np.intp)
-        self._starts = np.cumsum(self._lengths) - self._lengths
-        self._links = np.fromiter(chain.from_iterable(r.links for r in plan.routes), np.intp)
-
-    def hops(self, row: int, among: NDArray[np.bool_] | bool) -> tuple[NDArray[np.intp], ...]:
-        """For every hop of these services' routes, the service and the link."""
-        services = np.flatnonzero((self.plan.choices[row] >= 0) & among)
-        routes = self.plan.choices[row, services]
-        lengths = self._lengths[routes]
-        shifts = np.repeat(self._starts[routes] - (np.cumsum(lengths) - lengths), lengths)
-        return np.repeat(services, lengths), self._links[np.arange(len(shifts)) + shifts]
-
-    def of(self, row: int, among: NDArray[np.bool_] | bool = True) -> _Floats:
-        services, links = self.hops(row, among)
-        weights = self.plan.bandwidths_bps[services]
-        return np.asarray(np.bincount(links, weights, len(self.plan.network.links)), np.float64)
+    needs_bps = _pruned(plan, had_bps, needs_bps)
+    return [
+        replace(upgrades[link], link=link, needs_bps=int(needs_bps[link]))
+        for link in np.flatnonzero(needs_bps > had_bps).tolist()
+    ]
 
 
 def _refused(plan: Plan, row: int) -> NDArray[np.bool_]:
@@ -73,41 +63,54 @@ def _refused(plan: Plan, row: int) -> NDArray[np.bool_]:
 
 
 def _short_rows(plan: Plan) -> list[int]:
-    return [row for row in range(len(plan.patterns)) if _refused(plan, row).any()]
+    """The rows that refuse a service, those with fewest failures first."""
+    rows = (row for row in range(len(plan.patterns)) if _refused(plan, row).any())
+    return sorted(rows, key=lambda row: plan.patterns[row].bit_count())
 
 
-def _wanted_bps(served: _Loads, ample: _Loads, row: int) -> _Floats:
-    return served.of(row) + ample.of(row, _refused(served.plan, row))
+def _with_the_refused(
+    served: Loads, ample: Loads, detours: Detours, row: int, capacities_bps: Floats
+) -> tuple[Floats, tuple[NDArray[np.intp], ...]]:
+    """The loads once a row's refused services are laid too, and the hops of those services."""
+    plan, refused = served.plan, _refused(served.plan, row)
+    if detours.exhausted:
+        return served.of(row) + ample.of(row, refused), ample.hops(row, refused)
+    room_bps = (capacities_bps - served.of(row)).tolist()
+    hops = []
+    for index in np.flatnonzero(refused).tolist():
+        service = plan.network.services[index]
+        links = list(ample.plan.routes[ample.plan.choices[row, index]].links)
+        if any(room_bps[link] < service.bandwidth_bps for link in links) and not detours.exhausted:
+            free_bps = [max(bps, 0) for bps in room_bps]
+            links = detours.cheapest(service, plan.patterns[row], free_bps) or links
+        for link in links:
+            room_bps[link] -= service.bandwidth_bps
+            hops.append((index, link))
+    return capacities_bps - room_bps, tuple(np.array(hops, np.intp).T)
 
 
-def _replanned(plan: Plan, capacities_bps: _Floats) -> Plan:
+def _note(upgrade: Upgrade, row: int, load_bps: float, services: NDArray[np.intp]) -> None:
+    upgrade.patterns += 1
+    upgrade.services.update(services.tolist())
+    if load_bps > upgrade.worst_bps:
+        upgrade.worst_row, upgrade.worst_bps = row, load_bps
+
+
+def _pruned(plan: Plan, had_bps: Floats, needs_bps: Floats) -> Floats:
+    """Tries the largest upgrades first, and as many as a large network leaves time for."""
+    more_bps = needs_bps - had_bps
+    links = np.argsort(-more_bps, kind="stable")[: np.count_nonzero(more_bps)]
+    for link in links[: _WORK_ON_PRUNING // (plan.choices.size * len(had_bps))]:
+        fewer_bps = needs_bps.copy()
+        fewer_bps[link] = had_bps[link]
+        if not _short_rows(_replanned(plan, fewer_bps)):
+            needs_bps = fewer_bps
+    return needs_bps
+
+
+def _replanned(plan: Plan, capacities_bps: Floats) -> Plan:
     from areaflip.recovery.areas.planner import plan_areas  # only now is the kernel needed
 
     pairs = zip(plan.network.links, capacities_bps.tolist(), strict=True)
     links = tuple(replace(link, capacity_bps=min(int(bps), 2**62)) for link, bps in pairs)
     return plan_areas(replace(plan.network, links=links), patterns=plan.patterns)
-
-
-def _explained(plan: Plan, ample: _Loads, had_bps: _Floats, needs_bps: _Floats) -> list[Upgrade]:
-    served = _Loads(plan)
-    patterns, worst_bps = np.zeros(len(had_bps), np.intp), had_bps.copy()
-    worst_rows = np.zeros_like(patterns)
-    waiting = np.zeros((len(had_bps), len(plan.network.services)), np.bool_)
-    for row in _short_rows(plan):
-        wanted_bps = _wanted_bps(served, ample, row)
-        patterns += wanted_bps > had_bps
-        worst_rows[wanted_bps > worst_bps] = row
-        worst_bps = np.maximum(worst_bps, wanted_bps)
-        services, links = ample.hops(row, _refused(plan, row))
-        full = (wanted_bps > had_bps)[links]
-        waiting[links[full], services[full]] = True
-    return [
-        Upgrade(
-            link,
-            int(needs_bps[link]),
-            int(patterns[link]),
-            int(waiting[link].sum()),
-            int(worst_rows[link]) if patterns[link] else None,
-        )
-        for link in np.flatnonzero(needs_bps > had_bps).tolist()
-    ]

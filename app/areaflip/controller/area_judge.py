@@ -112,10 +112,10 @@ class AreaJudge:
             bit
             for bit, borders in links.items()
             if bit & islands
-            and any(not self._cut_by[out] & risks for _, out in borders)
             and sum(
                 self._evidence.reports_down(out) and not self._bit[out.switch] & (islands | failed)
                 for _, out in borders
+                if not self._cut_by[out] & risks
             )
             >= 2
         )

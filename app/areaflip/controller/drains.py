@@ -8,7 +8,7 @@ from areaflip.controller.damage import Damage
 from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.stand_in import best_row
+from areaflip.recovery.areas.stand_in import best_row, planned_row
 
 
 class DrainRefused(AreaflipError):
@@ -32,9 +32,9 @@ class Drains:
         avoided = failed
         for more in (self.bits, *bits_of(self.bits)):
             wider = avoided | more & self.bits
-            wanted = wider != avoided and wider in plan.rows
-            if wanted and plan.survivors(plan.rows[wider], failed)[needed].all():
-                avoided, row = wider, plan.rows[wider]
+            wider_row = None if wider == avoided else planned_row(plan, wider)
+            if wider_row is not None and plan.survivors(wider_row, failed)[needed].all():
+                avoided, row = wider, wider_row
         return row
 
     def changed(self, bits: int, failed: int, damage: Damage, force: bool) -> "Drains":
@@ -42,7 +42,8 @@ class Drains:
         before, new = self.row(failed), copy(self)
         new.bits = bits
         if bits & ~self.bits:
-            after = self._plan.row_of(bits | failed)
+            planned = planned_row(self._plan, bits | failed)
+            after = self._plan.row_of(bits | failed) if planned is None else planned  # says why not
             stopped = damage.up(before) & ~damage.up(after)
             undrained = self._plan.survivors(best_row(self._plan, failed), failed)
             new._given_up = undrained & ~self._plan.survivors(after, failed)

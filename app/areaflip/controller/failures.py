@@ -18,7 +18,7 @@ class Failures:
         self._plan, self._evidence, self._wait_s = plan, evidence, wait_to_restore_s
         self._areas = AreaJudge(plan.network, evidence)
         self._risks = RiskJudge(plan.network, evidence)
-        self._nodes = plan.network.hazards.nodes
+        self._nodes, self._hazards_of = plan.network.hazards.nodes, plan.network.hazards.of_switch
         self._proven = self._presumed = self._down_now = 0
         self._proven_at: dict[int, float] = {}
         self._restore_at: dict[int, float] = {}
@@ -57,7 +57,9 @@ class Failures:
         self.disturb(~self._proven)
         due = 0
         for bit in bits_of(self._proven):
-            returned = self._evidence.responsive.intersection(members := self._nodes[bit])
+            # A node that something else holds down cannot show that this hazard is over.
+            members = [n for n in self._nodes[bit] if not self._hazards_of[n] & self._down_now]
+            returned = self._evidence.responsive.intersection(members)
             if bit & self._down_now or (members and not returned) or not returned <= ready:
                 self.disturb(bit)
             elif now >= self._restore_at.setdefault(bit, now + self._wait_s):

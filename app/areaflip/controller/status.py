@@ -4,6 +4,7 @@ from typing import Any
 
 from areaflip.controller.core import Controller
 from areaflip.controller.flips import Flip
+from areaflip.model.hazards import bits_of
 from areaflip.recovery.areas.stand_in import planned_row
 
 
@@ -12,6 +13,8 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     plan, sessions = controller.plan, controller.sessions
     network, hazards = plan.network, plan.network.hazards
     failed, drained = controller.failed.bits, controller.drains.bits
+    avoided = failed | plan.patterns[controller.row]
+    set_aside = sum(bit for bit in bits_of(drained) if not hazards.covers(avoided, bit))
     unconfirmed = controller.unconfirmed()
     served = int((plan.choices[controller.row] >= 0).sum())
     return {
@@ -22,7 +25,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "planned": planned_row(plan, failed) is not None,
         "drained_areas": hazards.area_names(drained),
         "drained_risks": hazards.risk_names(drained),
-        "drains_set_aside": hazards.names(drained & ~failed & ~plan.patterns[controller.row]),
+        "drains_set_aside": hazards.names(set_aside),
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},

@@ -6,7 +6,7 @@ decides what is a number. Lines are found in a second pass, which only a faulty 
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -27,9 +27,13 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Document:
-    """``faults`` are those that leave the rest readable, such as repeated keys, by line."""
+    """``faults`` are those that leave the rest readable, such as repeated keys, by line.
 
-    def __init__(self, text: str, source: str) -> None:
+    A key without a colon is one too, unless it is among the ``known_keys``: it is then only empty,
+    and not the tail of a value with a comma.
+    """
+
+    def __init__(self, text: str, source: str, known_keys: Container[str] = ()) -> None:
         self._text, self._source = text, source
         self.faults: list[tuple[int, str]] = []
         try:
@@ -39,6 +43,11 @@ class Document:
         except (ValueError, RecursionError):
             parser = _Parser(text, source)
             self.data, self.faults = parser.parse(), parser.faults
+            self.faults += (
+                (line, f'"{key}" has no value. {_COMMA_ADVICE}')
+                for line, key in parser.bare_keys
+                if key not in known_keys
+            )
 
     def error(self, problems: Iterable[Problem]) -> InputError:
         """One error that lists the faults and these problems in file order, each with its line."""
@@ -77,6 +86,7 @@ class _Parser:
         self._anchors: dict[str, tuple[Any, int]] = {}  # each value, and its size
         self._values = self._aliased_values = 0
         self._most_aliased = limits.EXPANSION.value
+        self.bare_keys: list[tuple[int, str]] = []
         self.faults: list[tuple[int, str]] = []
 
     def parse(self) -> Any:
@@ -139,7 +149,7 @@ class _Parser:
             elif isinstance(event, yaml.ScalarEvent) and not event.style and value in _NULLS:
                 mapping[key.value] = None
                 if not value and not self._has_colon(key):
-                    self.faults.append((line, f'"{key.value}" has no value. {_COMMA_ADVICE}'))
+                    self.bare_keys.append((line, key.value))
             else:
                 mapping[key.value] = value
             lines.setdefault(key.value, line)

@@ -11,7 +11,7 @@ from areaflip.formats.document import Document, Problem
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.references import area_order, check_probabilities, check_references
 from areaflip.formats.risks import RiskResolver
-from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec
+from areaflip.formats.schema import KEYS, VERSION, DefaultsSpec, NetworkSpec
 from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.errors import InputError, counted, first_few
@@ -41,7 +41,7 @@ def _without_collecting() -> Iterator[None]:
 @_without_collecting()
 def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
-    document = Document(text, source)
+    document = Document(text, source, KEYS)
     if document.data is None:
         raise InputError(f'{source}:1: the file is empty. A network needs at least "nodes"')
     version = document.data.get("version") if isinstance(document.data, dict) else None

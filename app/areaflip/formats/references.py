@@ -22,9 +22,6 @@ def check_probabilities(spec: NetworkSpec) -> Iterator[Problem]:
     """Either every area and risk has a probability, or none does."""
     hazards, given = (*area_order(spec), *spec.risks), spec.recovery.failure_probabilities
     place = ("recovery", "failure_probabilities")
-    yield from _Checker(spec).all_known(
-        place, "failure_probabilities", "area or risk", given, hazards
-    )
     lacking = [name for name in hazards if name not in given]
     if lacking and spec.defaults.failure_probability is None:
         advice = 'Set "defaults: {failure_probability: ...}"'
@@ -112,6 +109,8 @@ class _Checker:
             yield ("risks",), f"there are {len(spec.risks):,} risks, and the limit is {MAX_RISKS:,}"
             return
         areas, pairs = area_order(spec), {frozenset(link.ends) for link in spec.links}
+        given, place = spec.recovery.failure_probabilities, ("recovery", "failure_probabilities")
+        yield from self._all_known(place, place[1], "area or risk", given, {*areas, *spec.risks})
         link_names = {link.name for link in spec.links if link.name}
         for name, risk in spec.risks.items():
             subject, place = f'risk "{name}"', ("risks", name)
@@ -126,11 +125,11 @@ class _Checker:
                 elif len(link) == 1:
                     yield from self._known(here, subject, "link", link[0], link_names)
                 elif any(end not in spec.nodes for end in link):
-                    yield from self.all_known(here, subject, "node", link, spec.nodes)
+                    yield from self._all_known(here, subject, "node", link, spec.nodes)
                 elif frozenset(link) not in pairs:
                     yield here, f'{subject}: there is no link between "{link[0]}" and "{link[1]}"'
 
-    def all_known(
+    def _all_known(
         self, place: Place, subject: str, kind: str, names: Collection[str], known: Collection[str]
     ) -> Iterator[Problem]:
         for name in names:

@@ -225,6 +225,9 @@ class NetworkSpec(_Spec):
     recovery: RecoverySpec = RecoverySpec()
 
 
+KEYS = frozenset(key for spec in _Spec.__subclasses__() for key in spec.model_fields)
+
+
 def json_schema() -> dict[str, Any]:
     schema = NetworkSpec.model_json_schema()
     for spec in (schema, *schema["$defs"].values()):

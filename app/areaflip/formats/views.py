@@ -2,22 +2,18 @@
 
 from typing import Any
 
-import numpy as np
-
 from areaflip.model.errors import InputError, did_you_mean
-from areaflip.model.plan import Plan, Reason, Route
-from areaflip.recovery.areas.stand_in import best_row, planned_row
+from areaflip.model.plan import Plan, Route
+from areaflip.recovery.areas.stand_in import UNPLANNED, best_row, outcomes, planned_row, reason_text
 
 View = dict[str, Any]
-
-_UNPLANNED = min(Reason) - 1  # the configuration that stands in leaves it on a broken route
 
 
 class Viewer:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         # Reasons are negative, so they index the end of the list.
-        reasons = ("unplanned", *map(str, sorted(Reason)))
+        reasons = map(reason_text, range(UNPLANNED, 0))
         self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, reasons)]
 
     def routes(self, pattern: int) -> View:
@@ -57,10 +53,8 @@ class Viewer:
         }
         if pattern in plan.rows or planned_row(plan, pattern) is not None:
             return heading, plan.choices[row].tolist()
-        reasons = np.where(plan.ends_survive(pattern), _UNPLANNED, Reason.ENDPOINT_DOWN)
-        choices = np.where(plan.survivors(row, pattern), plan.steered(row), reasons)
         heading["stands_in"] = plan.network.hazards.names(plan.patterns[row])
-        return heading, choices.tolist()
+        return heading, outcomes(plan, row, pattern).tolist()
 
 
 def _route_entry(route: Route) -> View:

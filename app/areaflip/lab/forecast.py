@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.stand_in import best_row
+from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row, reason_text
 
 
 class Fate(str, Enum):
@@ -23,6 +23,10 @@ class Forecast:
         self.recovery_id = plan.recovery_ids[self.row]
         self.up_before = set(np.flatnonzero(plan.survivors(0, 0)).tolist())
         self.up_after = set(np.flatnonzero(plan.survivors(self.row, destroyed)).tolist())
+        is_planned = planned_row(plan, destroyed) is not None
+        self._outcomes = (
+            plan.choices[self.row] if is_planned else outcomes(plan, self.row, destroyed)
+        )
         self._stays = plan.steered(0) == plan.steered(self.row)
 
     def fate(self, service: int) -> Fate:
@@ -32,9 +36,7 @@ class Forecast:
 
     def reason(self, service: int) -> str | None:
         """Why the plan gives a service no route, if it gives none."""
-        if self._plan.choices[self.row, service] < 0:
-            return str(self._plan.outcome(self.row, service))
-        return None if service in self.up_after else "unplanned"
+        return reason_text(choice) if (choice := int(self._outcomes[service])) < 0 else None
 
     def hitless(self, recovery_ids: Iterable[int]) -> set[int]:
         """The services that must lose nothing while the controller passes through these IDs."""

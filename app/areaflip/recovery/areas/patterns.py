@@ -4,6 +4,9 @@ Without settings, every set of areas is. Three settings narrow that, and they co
 number of failed areas, adjacency, and a probability to cover.
 """
 
+from itertools import accumulate
+from math import comb
+
 from areaflip.model import limits
 from areaflip.model.errors import InputError, counted
 from areaflip.model.hazards import bits_of, union
@@ -69,7 +72,7 @@ class _Rules:
             patterns.update(level := grown)
             size += 1
         if len(patterns) > limit:
-            raise InputError(self._too_many(patterns, size - 1))
+            raise InputError(self._too_many(size - 1))
         return patterns
 
     def _room(self, pattern: int) -> int:
@@ -82,18 +85,33 @@ class _Rules:
     def _around(self, pattern: int) -> int:
         return union(self._neighbours[bit] for bit in bits_of(pattern))
 
-    def _too_many(self, patterns: set[int], fitting_size: int) -> str:
+    def _too_many(self, fitting_size: int) -> str:
         network = self._network
         what = counted(len(network.areas), "area")
         what += f" and {counted(len(network.risks), 'risk')}" if network.risks else ""
         setting = f"max_failed_areas: {fitting_size}"
-        if 2 * sum(pattern > self._areas for pattern in patterns) > len(patterns):
-            setting += f", max_areas_with_risk: {max(fitting_size - 1, 0)}"
+        if network.risks:
+            setting = "max_failed_areas: {}, max_areas_with_risk: {}".format(
+                *self._fitting_with_risks()
+            )
         return (
             f"{what} make more than the limit of {limits.PATTERNS.value:,} patterns. Add "
             f'"recovery: {{{setting}}}" to the network, or a lower number. recovery.adjacent_only '
             f"and recovery.coverage also help, and {limits.PATTERNS.advice}"
         )
+
+    def _fitting_with_risks(self) -> tuple[int, int]:
+        """The widest settings, within the present ones, that fit even without adjacency."""
+        network, areas = self._network, len(self._network.areas)
+        up_to = list(accumulate(comb(areas, size) for size in range(areas + 1)))
+        most = areas if self._most is None else min(self._most, areas)
+        fitting = (
+            (alone, with_risk)
+            for with_risk in range(min(network.max_areas_with_risk, most), -1, -1)
+            for alone in range(most, with_risk - 1, -1)
+            if up_to[alone] + len(network.risks) * up_to[with_risk] <= limits.PATTERNS.value
+        )
+        return next(fitting, (0, 0))
 
 
 def _likeliest(rules: _Rules, odds: Odds, coverage: float) -> set[int]:
@@ -114,6 +132,8 @@ def _likeliest(rules: _Rules, odds: Odds, coverage: float) -> set[int]:
     try:
         return rules.all_allowed()  # the other settings put the target out of reach
     except InputError:
+        if len(patterns) < limit:  # and what they still allow is less likely than all of these
+            return patterns
         raise InputError(
             f"the likeliest {len(patterns):,} patterns cover {percent(covered)}, and the limit is "
             f"{limit:,} patterns. Lower recovery.coverage to that; {limits.PATTERNS.advice}"

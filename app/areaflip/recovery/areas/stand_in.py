@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.model.plan import Plan
+from areaflip.model.plan import Plan, Reason
+
+UNPLANNED = min(Reason) - 1
+"""In place of a reason: the configuration that stands in has no whole route for the service."""
 
 _CELLS_A_STEP = 2**18
 
@@ -22,12 +25,25 @@ def best_row(plan: Plan, pattern: int) -> int:
     """
     if (row := planned_row(plan, pattern)) is not None:
         return row
+    pattern = next(plan.network.hazards.equivalents(pattern))  # so that equal harm is met alike
 
     def misfit(row: int) -> tuple[int, int]:
         planned = plan.patterns[row]
         return (planned & ~pattern).bit_count(), (pattern & ~planned).bit_count()
 
     return int(min(_least_lossy_rows(plan, pattern).tolist(), key=misfit))
+
+
+def outcomes(plan: Plan, row: int, pattern: int) -> NDArray[np.int32]:
+    """Like ``plan.choices[row]``, for a configuration that stands in for a pattern."""
+    refused = plan.choices[row] == Reason.CAPACITY.value
+    reasons = np.where(refused, Reason.CAPACITY.value, UNPLANNED)
+    reasons[~plan.ends_survive(pattern)] = Reason.ENDPOINT_DOWN.value
+    return np.where(plan.survivors(row, pattern), plan.steered(row), reasons).astype(np.int32)
+
+
+def reason_text(choice: int) -> str:
+    return "unplanned" if choice == UNPLANNED else str(Reason(choice))
 
 
 def _least_lossy_rows(plan: Plan, pattern: int) -> NDArray[np.intp]:
