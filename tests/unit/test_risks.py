@@ -14,7 +14,7 @@ from areaflip.recovery.areas.planner import plan_areas
 from areaflip.recovery.areas.stand_in import best_row
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
-from support import COAST, RING, plan_of
+from support import COAST, RING, network_from, plan_of
 
 TUNNEL, EARTHQUAKE = 32, 64  # the recovery IDs, above five areas
 
@@ -138,6 +138,19 @@ def test_a_risk_ends_although_a_failed_area_keeps_its_node_down(coast):
     coast.strike("earthquake").run(1).strike("coast").run(1)
     coast.set_cable(coast.network.cables[6], True)
     assert coast.run(WAIT_TO_RESTORE_S + 1).failed == ["coast"]
+
+
+def test_services_between_dead_nodes_do_not_keep_a_mended_risk_in_force():
+    delays_ms = {"ab": 9, "ax": 1, "xb": 1, "ac": 5, "bd": 5, "cd": 1, "cx": 1, "dx": 1}
+    network = network_from(
+        nodes={name: {"area": "all"} for name in "abcdx"},
+        links=[{"ends": list(ends), "delay": f"{ms} ms"} for ends, ms in delays_ms.items()],
+        services=[{"name": e, "ends": list(e), "bandwidth": "1M"} for e in ("ab", "cd")],
+        risks={"hub": {"nodes": ["x"], "links": [["c", "d"]]}, "pair": {"nodes": ["a", "b"]}},
+    )
+    world = Simulation(plan_areas(network)).start().strike("hub").run(1).strike("pair").run(1)
+    world.set_cable(network.cables[5], True).revive(["x"])
+    assert world.run(WAIT_TO_RESTORE_S + 2).failed == ["pair"]
 
 
 def test_a_risk_that_swallows_an_area_is_one_failure_beside_drains_and_other_risks():

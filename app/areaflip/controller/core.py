@@ -92,7 +92,7 @@ class Controller:
             self._stop_taking_stock()
             _merge(outgoing, {name: each.flip(self.row) for name, each in self.sessions.items()})
         if self.failed.bits:
-            settled = {switch for switch, session in self.sessions.items() if session.settled}
+            settled = set(filter(self._is_settled, self.sessions))
             self.failed.restore(settled, self.drains, now)
             _merge(outgoing, self._flip("repair", now))
         self._write_off_the_dead(now)
