@@ -24,11 +24,11 @@ def test_the_demo_recovers_the_96_switches():
 
 def test_germany50_with_its_662_demands(tmp_path):
     run("import", "topohub:sndlib/germany50", "--areas", 8, "-o", tmp_path / "germany50.yaml")
-    done = run("drill", tmp_path / "germany50.yaml", "--fail", "1,3,6", "--json")
+    done = run("drill", tmp_path / "germany50.yaml", "--fail", "1,3,7", "--json")
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
     assert (report["recovery_id"], len(report["services"]), report["timed_services"]) == (
-        37,
+        69,
         662,
         8,
     )
