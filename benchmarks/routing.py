@@ -8,7 +8,8 @@ import networkx as nx
 
 from areaflip.formats.network_file import read_network
 from areaflip.model.network import Network
-from areaflip.recovery.areas.planner import load_kernel, plan_areas
+from areaflip.recovery.areas.planner import plan_areas
+from areaflip.recovery.planner import load_kernels
 from common import PAPER_96, judge, random_pairs, with_services
 
 RUNS = 5
@@ -36,7 +37,7 @@ def _delay_us(graph: nx.Graph, first: str, second: str) -> int | None:
 
 def main() -> bool:
     network = with_services(random_pairs(1000, list(read_network(PAPER_96).node_index)))
-    load_kernel()
+    load_kernels(reroute=False)
     times_s = []
     for _ in range(RUNS):
         began = time.perf_counter()

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from areaflip.formats.network_file import parse_network, read_network
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.recovery.planner import plan_network
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
@@ -20,7 +20,7 @@ AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 @cache
 def plan_of(path):
-    return plan_areas(read_network(path))
+    return plan_network(read_network(path)).plan
 
 
 def network_from(**document):

@@ -82,7 +82,7 @@ def test_separate_runs_write_the_same_bytes(tmp_path):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("plan.json", lambda data: data.replace(b'"version":1', b'"version":3'), "Upgrade"),
+        ("plan.json", lambda data: data.replace(b'"version":1', b'"version":4'), "Upgrade"),
         ("plan.json", lambda data: data.replace(b"[0,1,", b"[1,0,", 1), "recovery IDs"),
         ("plan.json", lambda data: data.replace(b'"kanazawa"', b'"11"'), "does not follow"),
         ("choices.i32", lambda data: data[:-4], "too short"),

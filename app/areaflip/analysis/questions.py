@@ -1,10 +1,11 @@
-"""The four answers of ``areaflip analyze``, as rows of plain values, worst first."""
+"""The answers of ``areaflip analyze``, as rows of plain values, worst first."""
 
 from typing import Any
 
 import numpy as np
 
 from areaflip.analysis.availability import Availability
+from areaflip.analysis.protection import Cover, Covers
 from areaflip.analysis.upgrades import find_upgrades
 from areaflip.dataplane.tables import Tables
 from areaflip.model.plan import Plan, Reason
@@ -26,6 +27,10 @@ COLUMNS = {
         *("services", "patterns", "worst_pattern"),
     ),
     "tables": ("switch", "flows", "groups", "meters", "entries", "budget", "over_budget"),
+    "protection": (
+        *("service", "scheme", "protected", "unprotected", "reasons", "first_portion"),
+        *("switching_delay_ms", "patterns_served", "patterns_exposed"),
+    ),
 }
 """A service is *stranded* when both its ends survive and it has no route."""
 
@@ -129,6 +134,29 @@ def table_sizes(tables: Tables, budget: int | None) -> list[Row]:
         groups = entries - flows - meters
         rows.append(_row("tables", name, flows, groups, meters, entries, budget, excess))
     return sorted(rows, key=lambda row: -row["entries"])
+
+
+def protection_gaps(plan: Plan) -> list[Row]:
+    """By the parts that a working route is not protected against, then by such patterns."""
+    network, covers, rows = plan.network, Covers(plan), []
+    for number in network.protected:
+        service, later = network.services[number], covers.after_failures(number)
+        cover = covers.healthy.get(number, Cover("unserved", {}, 0, 0))
+        rows.append(
+            _row(
+                "protection",
+                service.name,
+                service.protection,
+                cover.state,
+                list(map(network.parts.label, cover.exposed)),
+                sorted(set(map(str, cover.exposed.values()))),
+                cover.first_portion,
+                cover.switching_delay_us / 1000,
+                later.total() + (number in covers.healthy),
+                later.total() - later["full"] + bool(cover.exposed),
+            )
+        )
+    return sorted(rows, key=lambda row: (-len(row["unprotected"]), -row["patterns_exposed"]))
 
 
 def _row(question: str, *values: Any) -> Row:

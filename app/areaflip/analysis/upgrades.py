@@ -111,6 +111,9 @@ def _pruned(plan: Plan, had_bps: Floats, needs_bps: Floats) -> Floats:
 def _replanned(plan: Plan, capacities_bps: Floats) -> Plan:
     from areaflip.recovery.areas.planner import plan_areas  # only now is the kernel needed
 
-    pairs = zip(plan.network.links, capacities_bps.tolist(), strict=True)
+    network = plan.network
+    pairs = zip(network.links, capacities_bps.tolist(), strict=True)
     links = tuple(replace(link, capacity_bps=min(int(bps), 2**62)) for link, bps in pairs)
-    return plan_areas(replace(plan.network, links=links), patterns=plan.patterns)
+    # The fast-reroute program takes too long to solve each time, so its working routes stay.
+    start = [plan.outcome(0, n) for n in range(len(network.services))] if plan.protection else []
+    return plan_areas(replace(network, links=links), patterns=plan.patterns, start=start)

@@ -8,18 +8,13 @@ from areaflip.cli.console import print_table
 from areaflip.model.errors import counted, first_few
 from areaflip.model.odds import percent
 from areaflip.model.plan import Plan
-from areaflip.model.units import format_bandwidth
+from areaflip.model.units import rounded_rate
 
 if TYPE_CHECKING:
     from areaflip.analysis.weaknesses import Weaknesses
 
 _SHOWN = 10
-
-
-def _rate(bandwidth_bps: int) -> str:
-    """To three digits, and never too little."""
-    step = int(10 ** max(len(str(bandwidth_bps)) - 3, 0))
-    return format_bandwidth(-(-bandwidth_bps // step) * step) if bandwidth_bps else "0"
+_NOTHING = {"links": "No link limits recovery.", "protection": "No service asks for fast reroute."}
 
 
 def _names(names: list[str]) -> str:
@@ -40,8 +35,8 @@ _LAYOUTS: dict[str, tuple[str, list[tuple[str, str, Callable[[Any], str]]]]] = {
             ("failed", "Failed", _names),
             ("recovery_id", "ID", "{}".format),
             ("probability", "Probability", "{:.2e}".format),
-            ("lost_bps", "Lost", _rate),
-            ("stranded_bps", "Stranded", _rate),
+            ("lost_bps", "Lost", rounded_rate),
+            ("stranded_bps", "Stranded", rounded_rate),
             *_REASONS,
         ],
     ),
@@ -60,8 +55,8 @@ _LAYOUTS: dict[str, tuple[str, list[tuple[str, str, Callable[[Any], str]]]]] = {
             ("from", "From", str),
             ("to", "To", str),
             ("name", "Name", str),
-            ("capacity_bps", "Has", _rate),
-            ("more_bps", "Needs more", _rate),
+            ("capacity_bps", "Has", rounded_rate),
+            ("more_bps", "Needs more", rounded_rate),
             ("services", "Services", _count),
             ("patterns", "Patterns", _count),
             ("worst_pattern", "Worst when failed", _names),
@@ -75,15 +70,26 @@ _LAYOUTS: dict[str, tuple[str, list[tuple[str, str, Callable[[Any], str]]]]] = {
             ("over_budget", "Over budget", _count),
         ],
     ),
+    "protection": (
+        "Fast reroute: each working route, and the patterns in which one more failure can stop it",
+        [
+            ("service", "Service", str),
+            ("scheme", "Scheme", str),
+            ("protected", "Protected", str),
+            ("first_portion", "First portion", _count),
+            ("switching_delay_ms", "Switching delay", "{:.3f} ms".format),
+            ("patterns_served", "Served in", _count),
+            ("patterns_exposed", "Exposed in", _count),
+            ("unprotected", "Not against", _names),
+        ],
+    ),
 }
 
 
 def print_answer(question: str, rows: list[dict[str, Any]], top: int) -> None:
     title, layout = _LAYOUTS[question]
     if not rows:
-        print(
-            "\nNo link limits recovery." if question == "links" else f"\nThere are no {question}."
-        )
+        print("\n" + _NOTHING.get(question, f"There are no {question}."))
         return
     print(f"\n{title}:")
     shown = rows[:top]

@@ -20,6 +20,7 @@ class Question(str, Enum):
     SERVICES = "services"
     LINKS = "links"
     TABLES = "tables"
+    PROTECTION = "protection"
 
 
 class Rank(str, Enum):
@@ -32,7 +33,7 @@ def analyze(
     source: o.PlanSource,
     question: Annotated[
         Question | None,
-        Argument(metavar="[patterns|services|links|tables]", help="Without this, all four."),
+        Argument(metavar="[patterns|services|links|tables|protection]", help="Without this, all."),
     ] = None,
     top: Annotated[
         int | None, Option(min=1, metavar="N", help="Only the worst N. A table has 10.")
@@ -64,7 +65,7 @@ def analyze(
     if as_csv and (as_json or question is None):
         raise InputError('--csv prints one answer, as in "analyze PLAN links --csv". -o writes all')
     if budget and question not in (None, Question.TABLES):
-        raise InputError('--budget goes with "tables", or with all four answers')
+        raise InputError('--budget goes with "tables", or with all answers')
     plan = load_plan(source)
     plan = replace(plan, network=with_probability(plan.network, failure_probability))
     odds = availability(plan)
@@ -77,6 +78,8 @@ def analyze(
         Question.LINKS: lambda: questions.limiting_links(plan),
         Question.TABLES: lambda: questions.table_sizes(compile_tables(plan, mode), budget),
     }
+    if question or plan.network.protected:
+        answerers[Question.PROTECTION] = lambda: questions.protection_gaps(plan)
     answers = {q.value: answer() for q, answer in answerers.items() if question in (None, q)}
     texts = {
         n: csv_text(questions.COLUMNS[n], rows[:top])

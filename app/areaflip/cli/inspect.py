@@ -7,6 +7,7 @@ from typer import Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, progress_bar, warn
+from areaflip.cli.reroute import exposure_in_words
 from areaflip.model.errors import AreaflipError, InputError, counted
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def show(
     recovery_id: _RecoveryId = None,
     everything: Annotated[bool, Option("--all", help="Every configuration.")] = False,
     node: Annotated[str | None, Option(help="Only this node's or site's table.")] = None,
+    detours: Annotated[bool, Option("--detours", help="List each route's detours too.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Show the routes of a configuration. Without a choice, those of the healthy network."""
@@ -39,7 +41,10 @@ def show(
     viewer = Viewer(plan)
     for pattern in plan.patterns if everything else [_pattern(plan, failed, recovery_id)]:
         view = viewer.routes(pattern) if node is None else viewer.table(pattern, node)
-        (print_json if as_json else _print_view)(view)
+        if as_json:
+            print_json(view)
+        else:
+            _print_view(view, detours)
 
 
 def verify(
@@ -49,7 +54,8 @@ def verify(
 ) -> None:
     """Walk packets through the compiled tables.
 
-    Covers every configuration, and every mixture of them that a flip can pass through.
+    Covers every configuration, every mixture of them that a flip can pass through, and every
+    single link and node failure.
     """
     from areaflip.cli.sources import load_plan
 
@@ -73,6 +79,7 @@ def verified(plan: "Plan", flip: o.FlipChoice, quiet: bool) -> dict[str, Any]:
             verdict = verifier.verify(plan, tables, progress)
         results[mode.value] = {
             "walks": verdict.walks,
+            "failover_walks": verdict.failover_walks,
             "most_entries": max(switch.entry_count for switch in tables.values()),
             "violations": [vars(violation) for violation in verdict.violations],
         }
@@ -90,6 +97,11 @@ def verified(plan: "Plan", flip: o.FlipChoice, quiet: bool) -> dict[str, Any]:
             "no loop, no failed area, no link overbooked, delay met.\n"
             "No half-finished flip can loop or misdeliver."
         )
+        if plan.protection:
+            print(
+                "With any one link or node down, in every pattern, each service that the plan "
+                "protects against it arrives by its detour, within capacity and delay."
+            )
     return {"ok": ok, "patterns": len(plan.recovery_ids), "flips": results}
 
 
@@ -125,7 +137,7 @@ def _pattern(plan: "Plan", failed: list[str] | None, recovery_id: int | None) ->
     return plan.network.hazards.named(failed)
 
 
-def _print_view(view: dict[str, Any]) -> None:
+def _print_view(view: dict[str, Any], detours: bool) -> None:
     state = f"failed: {', '.join(view['failed'])}" if view["failed"] else "healthy"
     place = f" at {view['node']}" if "node" in view else ""
     print(f"Recovery ID {view['recovery_id']} ({state}){place}")
@@ -139,6 +151,18 @@ def _print_view(view: dict[str, Any]) -> None:
             rows.append((name, "", "from {} to {}".format(*sides)))
         elif entry["path"]:
             rows.append((name, f"{entry['delay_ms']:.3f} ms", " > ".join(entry["path"])))
+            rows += _protection_rows(entry, detours) if "protection" in entry else ()
         else:
             rows.append((name, "", f"no route: {entry['reason']}"))
     print_table(rows or [("no services",)], numeric=[1])
+
+
+def _protection_rows(entry: dict[str, Any], detours: bool) -> list[tuple[str, ...]]:
+    missed = exposure_in_words(entry["unprotected"])
+    words = f"not protected against {missed}" if missed else "fully protected"
+    rows: list[tuple[str, ...]] = [("", "", f"  {entry['protection']}: {words}")]
+    for detour in entry["detours"] if detours else ():
+        around = " or ".join("{kind} {name}".format(**part) for part in detour["around"])
+        words = f"  to {detour['towards']} without {around}: {' > '.join(detour['path'])}"
+        rows.append(("", f"{detour['delay_ms']:.3f} ms", words))
+    return rows

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from areaflip.cli import options as o
+from areaflip.cli import reroute as r
 from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.cli.inspect import verified
@@ -62,6 +63,19 @@ def plan(
     coverage: Annotated[
         str | None, Option(metavar="P", help="Plan the likeliest patterns, up to this probability.")
     ] = None,
+    old_source: Annotated[
+        str | None,
+        Option("--from", metavar="OLD_PLAN", help="Keep its working routes and their detours."),
+    ] = None,
+    protection: r.ProtectionFlag = None,
+    objective: r.ObjectiveFlag = None,
+    sharing: r.SharingFlag = None,
+    candidates: r.CandidatesFlag = None,
+    paths: r.PathsFlag = None,
+    u_paths: r.UPathsFlag = None,
+    max_first_portion: r.FirstPortionFlag = None,
+    time_limit: r.TimeLimitFlag = None,
+    gap: r.GapFlag = None,
     as_json: o.Json = False,
     strict: Annotated[
         bool, Option("--strict", help="Exit with 1 if a service whose ends survive is unserved.")
@@ -69,16 +83,29 @@ def plan(
 ) -> None:
     """Route every service for every pattern of failures."""
     from areaflip.analysis.availability import availability
+    from areaflip.cli import sources
     from areaflip.cli.analysis_text import print_coverage
-    from areaflip.cli.sources import load_network, make_plan, refuse_to_overwrite, with_probability
     from areaflip.formats.plan_file import write_plan
     from areaflip.model.summary import summarize
 
     if output:
-        refuse_to_overwrite(source, output)
-    network = with_probability(load_network(source), failure_probability)
+        sources.refuse_to_overwrite(source, output)
+    network = sources.with_probability(sources.load_network(source), failure_probability)
     network = _with_patterns(network, max_failed_areas, adjacent_only, coverage)
-    made, seconds = make_plan(network, source)
+    network = r.with_reroute(
+        network,
+        protection,
+        time_limit,
+        gap,
+        objective=objective,
+        sharing=sharing,
+        candidates=candidates,
+        paths=paths,
+        u_paths=u_paths,
+        max_first_portion=max_first_portion,
+    )
+    old = None if old_source is None else sources.load_plan(old_source)
+    made, seconds, optimum = sources.make_plan(network, source, old=old)
     if output:
         write_plan(made, output)
     else:
@@ -94,10 +121,18 @@ def plan(
                 f"the patterns cover only {percent(odds.covered)}. The other settings of "
                 '"recovery" leave out the rest, and a pattern holds at most one risk'
             )
+    if network.protected:
+        report["protection"] = r.protection_report(made, optimum)
+    if old:
+        report["from"] = r.growth_report(made, old)
     if not as_json:
         _print_summary(network.name, summary, seconds)
         if odds:
             print_coverage(made, odds)
+        if network.protected:
+            r.print_protection(report["protection"])
+        if old:
+            r.print_growth(report["from"])
     if verify:
         report["verified"] = verified(made, o.FlipChoice.AUTO, quiet=as_json)
     if as_json:

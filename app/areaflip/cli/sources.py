@@ -23,11 +23,13 @@ if TYPE_CHECKING:
     from areaflip.importing.importer import Imported
     from areaflip.importing.readers.mininet_custom import RunCustom
     from areaflip.importing.settings import Settings
+    from areaflip.recovery.reroute.optimiser import Optimum
 
 
 class Planned(NamedTuple):
     plan: Plan
     seconds: float  # spent on routing
+    optimum: "Optimum | None"  # of the fast-reroute program
 
 
 def load_network(source: str) -> Network:
@@ -41,21 +43,29 @@ def load_plan(source: str, quiet: bool = False) -> Plan:
     return loaded if isinstance(loaded, Plan) else make_plan(loaded, source, quiet).plan
 
 
-def make_plan(network: Network, source: str, quiet: bool = False) -> Planned:
+def make_plan(
+    network: Network, source: str, quiet: bool = False, old: Plan | None = None
+) -> Planned:
     try:
         planned_patterns(network)  # to refuse too many before the kernel takes time to load
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
-    from areaflip.recovery.areas.planner import load_kernel, plan_areas
-    from areaflip.routing.compiled import is_cached
+    from areaflip.recovery.planner import plan_network
 
-    if not is_cached():
-        say("Compiling the routing kernel. This happens once, and takes about 15 s")
-    load_kernel()
+    prepare_kernels(reroute=bool(network.protected))
     with progress_bar("Routing", quiet) as progress:
         began = time.perf_counter()
-        return Planned(plan_areas(network, progress), time.perf_counter() - began)
+        plan, optimum = plan_network(network, progress, old)
+        return Planned(plan, time.perf_counter() - began, optimum)
+
+
+def prepare_kernels(reroute: bool) -> None:
+    from areaflip.recovery.planner import kernels_are_cached, load_kernels
+
+    if not kernels_are_cached(reroute):
+        say("Compiling the routing kernel. This happens once, and takes about 15 s")
+    load_kernels(reroute)
 
 
 def run_import(

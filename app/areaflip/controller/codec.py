@@ -23,7 +23,7 @@ class Codec:
     def add(self, entry: e.Entry, cookie: int) -> Any:
         ofproto, parser = self.ofproto, self.parser
         match entry:
-            case e.Group():
+            case e.Group() | e.FailoverGroup():
                 return self._group_mod(entry, ofproto.OFPGC_ADD)
             case e.Meter(meter_id, rate_kbps, burst_kbits):
                 flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
@@ -50,10 +50,16 @@ class Codec:
             properties=[],
         )
 
-    def _group_mod(self, group: e.Group, command: int) -> Any:
-        bucket = self.parser.OFPBucket(actions=[self._action(a) for a in group.actions])
-        kind = self.ofproto.OFPGT_INDIRECT
-        return self.parser.OFPGroupMod(self.datapath, command, kind, group.group_id, [bucket])
+    def _group_mod(self, group: e.Group | e.FailoverGroup, command: int) -> Any:
+        if isinstance(group, e.Group):
+            kind, buckets = self.ofproto.OFPGT_INDIRECT, [self._bucket(group.actions)]
+        else:
+            kind = self.ofproto.OFPGT_FF
+            buckets = [self._bucket(actions, watch_port=port) for port, actions in group.buckets]
+        return self.parser.OFPGroupMod(self.datapath, command, kind, group.group_id, buckets)
+
+    def _bucket(self, actions: tuple[e.Action, ...], **watch: int) -> Any:
+        return self.parser.OFPBucket(actions=[self._action(a) for a in actions], **watch)
 
     def _flow_mod(self, flow: e.Flow, cookie: int) -> Any:
         parser, instructions = self.parser, []

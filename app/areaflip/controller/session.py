@@ -120,7 +120,8 @@ class Session:
         tables, found = self._tables, self._found
         return (
             found.flow_count == len(tables.flows)
-            and all(g.group_id in found.group_ids for g in (*tables.groups, *tables.versions))
+            and all(g.group_id in found.group_ids for g in tables.groups)
+            and all(g.group_id in found.group_ids for g in tables.versions)
             and all(meter.meter_id in found.meter_ids for meter in tables.meters)
         )
 

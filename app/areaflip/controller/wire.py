@@ -189,7 +189,9 @@ class Wire:
         entries = {_Purpose.FIXED_ENTRY: _fixed_entries(tables), _Purpose.VERSION: tables.versions}
         if number < len(entries.get(purpose, ())):
             entry = entries[purpose][number]
-            return f"the {type(entry).__name__.lower()} {entry_text(entry)}"
+            return (
+                f"the {type(entry).__name__.lower().removeprefix('failover')} {entry_text(entry)}"
+            )
         subjects = {_Purpose.BUNDLE: "a flip's bundle", _Purpose.WIPE: "to delete old entries"}
         return subjects.get(purpose, "a query")
 

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.dataplane.entries import (
+    MPLS,
     Action,
+    Bucket,
+    FailoverGroup,
     FlipMode,
     Flow,
     Group,
@@ -25,6 +28,9 @@ FIRST_POINTER_GROUP = 2
 FIRST_PATH_GROUP = 1_000_001  # above every pointer, as labels run out long before a million
 DROP = 0
 """In steering, stands for no group."""
+
+# Both are far above the priorities that Ryu's sample apps use, so those never see our traffic.
+FORWARD, REFUSE = 2000, 1000
 
 _TOP_PRIORITY = 0xFFFF
 _BURST_S = 0.1
@@ -55,7 +61,7 @@ class SwitchBuilder:
         self._mode = mode
         self.flows: list[Flow] = []
         self._meters: list[Meter] = []
-        self._group_ids: dict[tuple[Action, ...], int] = {}
+        self._groups: dict[tuple[Action, ...] | tuple[Bucket, ...], Group | FailoverGroup] = {}
         self._pointer_of: dict[bytes, int] = {}
         self._steering: list[NDArray[np.int32]] = []
 
@@ -68,7 +74,21 @@ class SwitchBuilder:
 
     def group(self, *actions: Action) -> int:
         """The ID of the group with these actions, which is added if it is new."""
-        return self._group_ids.setdefault(actions, FIRST_PATH_GROUP + len(self._group_ids))
+        if actions not in self._groups:
+            self._groups[actions] = Group(FIRST_PATH_GROUP + len(self._groups), actions)
+        return self._groups[actions].group_id
+
+    def failover(self, *buckets: Bucket) -> int:
+        """The same for a group that falls back from one bucket to the next, if there is one."""
+        if len(buckets) == 1:
+            return self.group(*buckets[0].actions)
+        if buckets not in self._groups:
+            self._groups[buckets] = FailoverGroup(FIRST_PATH_GROUP + len(self._groups), buckets)
+        return self._groups[buckets].group_id
+
+    def label_flow(self, label: int, bottom: bool, actions: tuple[Action, ...]) -> None:
+        match = Match("eth_type", MPLS), Match("mpls_label", label), Match("mpls_bos", int(bottom))
+        self.flows.append(Flow(Table.LABELS, FORWARD, match, actions))
 
     def steer(self, group_ids: NDArray[np.int32]) -> tuple[Action, ...]:
         """Actions that hand a packet to ``group_ids[row]`` in each configuration."""
@@ -93,7 +113,7 @@ class SwitchBuilder:
             versions, pointers = _pointer_versions(steering)
         kinds: dict[bytes, int] = {}
         return SwitchTables(
-            groups=tuple(Group(number, actions) for actions, number in self._group_ids.items()),
+            groups=tuple(self._groups.values()),
             meters=tuple(self._meters),
             flows=tuple(flows),
             versions=versions,

@@ -12,6 +12,9 @@ PAYLOAD_TYPES = (IPV4, IPV6, ARP)
 VLAN_PRESENT = 0x1000
 """Set in ``vlan_vid`` for a tagged frame. An untagged frame has ``vlan_vid`` 0."""
 
+IN_PORT = 0xFFFFFFF8
+"""The way back out of the port that a packet came in on. A switch ignores that port's number."""
+
 MAX_GROUP_ID = 0xFFFFFF
 """Higher group IDs are left to other apps on the same switches."""
 
@@ -122,6 +125,19 @@ class Group:
     actions: tuple[Action, ...]
 
 
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class FailoverGroup:
+    """A fast-failover group. It runs the first bucket whose port is up."""
+
+    group_id: int
+    buckets: tuple[Bucket, ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Meter:
     """Drops what exceeds a rate."""
@@ -131,4 +147,4 @@ class Meter:
     burst_kbits: int
 
 
-Entry = Flow | Group | Meter
+Entry = Flow | Group | FailoverGroup | Meter

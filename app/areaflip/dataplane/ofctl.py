@@ -1,11 +1,13 @@
 """Entries in the text form that ``ovs-ofctl`` reads."""
 
 from areaflip.dataplane.entries import (
+    IN_PORT,
     MPLS,
     VLAN,
     Action,
     DecMplsTtl,
     Entry,
+    FailoverGroup,
     Flow,
     Group,
     Match,
@@ -34,6 +36,12 @@ def entry_text(entry: Entry) -> str:
         case Group():
             actions = ",".join(map(_action_text, entry.actions)) or "drop"
             return f"group_id={entry.group_id},type=indirect,bucket=actions={actions}"
+        case FailoverGroup():
+            buckets = (
+                f"bucket=watch_port:{port},actions={','.join(map(_action_text, steps))}"
+                for port, steps in entry.buckets
+            )
+            return f"group_id={entry.group_id},type=ff,{','.join(buckets)}"
         case Meter():
             band = f"type=drop,rate={entry.rate_kbps},burst_size={entry.burst_kbits}"
             return f"meter={entry.meter_id},kbps,burst,stats,bands={band}"
@@ -50,7 +58,7 @@ def _match_text(match: Match) -> str:
 def _action_text(action: Action) -> str:
     match action:
         case Output(port):
-            return f"output:{port}"
+            return "in_port" if port == IN_PORT else f"output:{port}"
         case ToGroup(group_id):
             return f"group:{group_id}"
         case PushVlan():

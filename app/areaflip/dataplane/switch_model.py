@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from areaflip.dataplane.entries import (
+    IN_PORT,
     Action,
     DecMplsTtl,
+    FailoverGroup,
     Flow,
     Group,
     Match,
@@ -29,6 +31,8 @@ ALL_ROWS = -1
 MAX_CHAIN = 64  # Open vSwitch's limit on nested groups and resubmits
 
 Actions = tuple[Action, ...]
+Watched = tuple[tuple[int, bool], ...]
+"""The ports that a result depends on, and whether each must be up."""
 
 # An action set runs in this order, whatever order it was written in. The last three exclude
 # one another, and the first of them that is present wins.
@@ -44,6 +48,7 @@ class Result(NamedTuple):
     packet: Packet
     meter_id: int | None = None
     fault: str | None = None
+    watched: Watched = ()
 
 
 class _Bucket(NamedTuple):
@@ -52,6 +57,7 @@ class _Bucket(NamedTuple):
     rows: int
     actions: Actions
     loads: "_Loads | None"
+    watched: Watched = ()
 
 
 class _Loads:
@@ -85,7 +91,10 @@ class SwitchModel:
         self.meters = {meter.meter_id: meter for meter in tables.meters}
         self.forks: set[int] = set()  # each set of rows that has had a result of its own
         self._tables = {table: _FlowTable(table, tables.flows) for table in Table}
-        self._buckets = {g.group_id: _buckets([(ALL_ROWS, g)]) for g in tables.groups}
+        self._buckets = {
+            g.group_id: _buckets([(ALL_ROWS, g)]) if isinstance(g, Group) else _failovers(g)
+            for g in tables.groups
+        }
         if (key := (id(tables.versions), id(tables.pointers))) not in cache:
             cache[key] = _pointer_buckets(tables)
         self._buckets |= cache[key]
@@ -126,13 +135,18 @@ class SwitchModel:
                 if isinstance(action, Output):
                     if action.port == packet.in_port:  # a switch skips this without a word
                         raise Mishandled("outputs to the port that the packet came in on")
-                    yield Result(rows, action.port, packet)
+                    yield Result(
+                        rows, packet.in_port if action.port == IN_PORT else action.port, packet
+                    )
                     return
                 if isinstance(action, ToGroup | Resubmit):
                     for bucket in self._branches(action, packet, loads):
                         if both := rows & bucket.rows:
                             loaded = bucket.loads or loads
-                            yield from self._follow(bucket.actions, packet, both, loaded, depth + 1)
+                            results = self._follow(bucket.actions, packet, both, loaded, depth + 1)
+                            yield from (
+                                _depending(results, bucket.watched) if bucket.watched else results
+                            )
                     return
                 packet = packet.after(action)
         except Mishandled as fault:
@@ -158,6 +172,18 @@ class SwitchModel:
             open_rows &= ~rows
         rows_with[()] = rows_with.get((), 0) | open_rows
         return [_Bucket(rows, actions, None) for actions, rows in rows_with.items()]
+
+
+def _depending(results: Iterator[Result], watched: Watched) -> Iterator[Result]:
+    return (result._replace(watched=watched + result.watched) for result in results)
+
+
+def _failovers(group: FailoverGroup) -> list[_Bucket]:
+    buckets, dead = [], Watched()
+    for port, actions in group.buckets:
+        buckets.append(_Bucket(ALL_ROWS, _as_set(actions), None, (*dead, (port, True))))
+        dead += ((port, False),)
+    return [*buckets, _Bucket(ALL_ROWS, (), None, dead)]
 
 
 def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:

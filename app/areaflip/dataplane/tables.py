@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.dataplane.entries import Flow, Group, Meter
+from areaflip.dataplane.entries import FailoverGroup, Flow, Group, Meter
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class SwitchTables:
     in which this switch forwards alike, so that a flip between them can pass it by.
     """
 
-    groups: tuple[Group, ...]
+    groups: tuple[Group | FailoverGroup, ...]
     meters: tuple[Meter, ...]
     flows: tuple[Flow, ...]
     versions: tuple[Group, ...]

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.dataplane.entries import ARP, IPV4, IPV6, PAYLOAD_TYPES
+from areaflip.dataplane.failover_check import FailoverCheck
 from areaflip.dataplane.packet import Label
 from areaflip.dataplane.rowsets import first_row, row_flags, row_set, rows_by_bit, rows_by_value
 from areaflip.dataplane.tables import SwitchTables, Tables
-from areaflip.dataplane.walker import Walk, Walker, frame
+from areaflip.dataplane.walker import LOOPS, Walk, Walker, frame
 from areaflip.model.hazards import bits_of, union
 from areaflip.model.network import Port, Service
 from areaflip.model.plan import Plan
@@ -37,6 +38,7 @@ class Violation:
 class Verdict:
     walks: int = 0
     mid_flip_walks: int = 0
+    failover_walks: int = 0
     violations: list[Violation] = field(default_factory=list)
 
 
@@ -48,7 +50,8 @@ def verify(
     A served service must arrive unchanged, at its own port, on its planned route, clear of what
     has failed, within its delay and through a meter of its own. No link may be overbooked. In no
     mix of configurations may a frame loop or come out anywhere else, and a customer's own labels
-    must be dropped. ``progress`` is told how many services are done, and of how many.
+    must be dropped. All that holds too with any one link or node down, for a service that the plan
+    protects against it. ``progress`` is told how many services are done, and of how many.
     """
     verifier = _Verifier(plan, tables)
     for index, service in enumerate(plan.network.services):
@@ -81,6 +84,7 @@ class _Verifier:
         self._forgeries = {name: _first_labels(switch) for name, switch in tables.items()}
         self._meter_users: dict[tuple[str, int], tuple[str, int]] = {}
         self._load_bps: Counter[tuple[Port, int]] = Counter()  # by port and set of rows
+        self._failovers = FailoverCheck(plan, self._cut_rows)
 
     def check_service(self, index: int, service: Service) -> None:
         choices, routes = self._plan.choices[:, index], self._plan.routes
@@ -89,18 +93,30 @@ class _Verifier:
             if choice >= 0:
                 links = routes[choice].links
                 promises.routed[links] = promises.routed.get(links, 0) | rows
+        # Under its labels one payload is like another, so one is enough to try the detours,
+        # unless they can begin or end at another of a site's nodes.
+        has_a_site = any(end not in self._network.node_index for end in service.ends)
         for side, access in enumerate(service.access):
             carried: dict[Port, int] = {}
             for payload in PAYLOAD_TYPES:
                 who = f'{_PAYLOAD_NAMES[payload]} of "{service.name}" from "{service.ends[side]}"'
-                for walk in self._walker.walk(access.port, frame(access, payload)):
-                    walk = walk._replace(rows=walk.rows & self._all_rows)
+                failures = has_a_site or payload == PAYLOAD_TYPES[-1]
+                walks = [
+                    walk._replace(rows=walk.rows & self._all_rows)
+                    for walk in self._walker.walk(access.port, frame(access, payload), failures)
+                ]
+                for walk in walks:
                     self.verdict.walks += 1
                     self.verdict.mid_flip_walks += not walk.rows
-                    if self._is_safe(who, walk, service, side):
+                    self.verdict.failover_walks += bool(walk.failed)
+                    if self._is_safe(who, walk, service, side) and not walk.failed:
                         self._check_promises(who, walk, service, side, promises)
-                    for port in walk.exits:
+                    for port in () if walk.failed else walk.exits:
                         carried[port] = carried.get(port, 0) | walk.rows
+                if failures:
+                    for finding in self._failovers.check_walks(who, index, side, walks):
+                        self._report(*finding)
+            self._failovers.book(walks, service.bandwidth_bps)
             for port, rows in carried.items():
                 self._load_bps[port, rows] += service.bandwidth_bps
             self._check_forged_labels(service, side)
@@ -123,6 +139,8 @@ class _Verifier:
                     f"{format_bandwidth(int(load_bps[first_row(rows)]))} and has "
                     f"{format_bandwidth(link.capacity_bps)}",
                 )
+        for finding in self._failovers.check_capacity(loads):
+            self._report(*finding)
 
     def check_skipped_flips(self, tables: Tables) -> None:
         """A flip passes a switch by between rows of equal behaviour, so they must be alike."""
@@ -139,7 +157,7 @@ class _Verifier:
         """Check what must hold even while the switches disagree."""
         goal = service.access[1 - side]
         if walk.fault:
-            kind = "loop" if walk.switches[-1] in walk.switches[:-1] else "mishandled"
+            kind = "loop" if walk.fault.startswith(LOOPS) else "mishandled"
             return self._report(kind, walk.rows, f"{who}: {walk.fault}")
         if walk.delivered is None:
             return True

@@ -16,6 +16,7 @@ from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.errors import InputError, counted, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
+from areaflip.model.protection import RerouteSettings
 
 Warn = Callable[[str], None]
 
@@ -78,6 +79,7 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
             _first(link.capacity, spec.defaults.capacity, _FALLBACK.capacity),
             _first(link.delay, spec.defaults.delay, _FALLBACK.delay),
             link.name,
+            link.cost,
         )
         for link in spec.links
     )
@@ -121,6 +123,10 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         adjacent_only=recovery.adjacent_only,
         probabilities=probabilities if given or default is not None else None,
         coverage=recovery.coverage,
+        reroute=RerouteSettings(
+            **recovery.reroute.model_dump(exclude={"time_limit"}),
+            time_limit_us=recovery.reroute.time_limit,
+        ),
     )
 
 
@@ -155,9 +161,8 @@ def _warnings(spec: NetworkSpec) -> list[str]:
             f"no circle can take the {counted(len(unplaced), 'node')} without lat and lon, or a "
             f"link that ends there: {first_few(unplaced)}"
         )
-    if spec.recovery.layers or any(service.protection != "none" for service in spec.services):
+    if spec.recovery.layers or any(service.protection == "layers" for service in spec.services):
         warnings.append(
-            '"protection" and "layers" have no effect in this release; '
-            "area recovery covers every service"
+            '"layers" have no effect in this release; area recovery covers every service'
         )
     return warnings

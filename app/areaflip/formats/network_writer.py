@@ -5,6 +5,7 @@ from typing import Any
 
 from areaflip.formats.schema import VERSION
 from areaflip.model.network import Network, Risk, Service
+from areaflip.model.protection import RerouteSettings
 from areaflip.model.units import format_bandwidth, format_delay
 
 
@@ -25,7 +26,7 @@ def network_document(network: Network) -> dict[str, Any]:
                 "capacity": format_bandwidth(link.capacity_bps),
                 "delay": format_delay(link.delay_us),
             }
-            | _present(name=link.name)
+            | _present(name=link.name, cost=None if link.cost == 1 else link.cost)
             for link in network.links
         ],
         "sites": {
@@ -63,8 +64,17 @@ def _recovery_entry(network: Network) -> dict[str, Any]:
         failure_probabilities=network.probabilities
         and dict(zip(network.hazards.bit, network.probabilities, strict=True)),
         coverage=network.coverage,
+        reroute=_reroute_entry(network.reroute) or None,
         layers=network.layers,
     )
+
+
+def _reroute_entry(settings: RerouteSettings) -> dict[str, Any]:
+    usual = vars(RerouteSettings())
+    entry = {key: value for key, value in vars(settings).items() if value != usual[key]}
+    if "time_limit_us" in entry:
+        entry["time_limit"] = format_delay(entry.pop("time_limit_us"))
+    return entry
 
 
 def _service_entry(service: Service) -> dict[str, Any]:

@@ -1,23 +1,26 @@
-"""The plan file: a zip archive of two JSON documents and two raw arrays (docs/plan-file.md)."""
+"""The plan file: a zip archive of JSON documents and raw arrays (docs/plan-file.md)."""
 
 import io
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from areaflip.formats.files import write_atomically
+from areaflip.formats.guards import guard_members, parse_guards
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.network_writer import network_document
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
+from areaflip.model.protection import RerouteSettings
 
 FORMAT = "areaflip-plan"
-VERSION = 2
+VERSION = 3
 _MAX_JSON_BYTES = 2**30
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
@@ -45,7 +48,7 @@ def plan_bytes(plan: Plan) -> bytes:
     """The file's content. It holds no time, host or path, so equal plans give equal bytes."""
     manifest = _Manifest(
         format=FORMAT,
-        version=_oldest_version_for(plan.network),
+        version=_oldest_version_for(plan),
         recovery_ids=plan.recovery_ids,
         routes=[(route.nodes[0], route.links) for route in plan.routes],
     )
@@ -55,7 +58,7 @@ def plan_bytes(plan: Plan) -> bytes:
         "network.json": json.dumps(network_document(plan.network)).encode(),
         "choices.i32": plan.choices.T.astype("<i4", copy=False).tobytes(),
         "held.bits": np.packbits(plan.held.T).tobytes(),
-    }
+    } | (guard_members(plan.protection) if plan.protection else {})
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
@@ -63,8 +66,12 @@ def plan_bytes(plan: Plan) -> bytes:
     return buffer.getvalue()
 
 
-def _oldest_version_for(network: Network) -> int:
-    """A plan that needs nothing from version 2 stays readable for older releases."""
+def _oldest_version_for(plan: Plan) -> int:
+    """A plan that needs nothing from a later version stays readable for older releases."""
+    network = plan.network
+    costs = any(link.cost != 1 for link in network.links)
+    if plan.protection or costs or network.reroute != RerouteSettings():
+        return 3
     needs_2 = (
         network.risks
         or network.adjacent_only
@@ -81,7 +88,8 @@ def parse_plan(data: bytes, source: str) -> Plan:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _read_archive(archive, source)
     except ValidationError as error:
-        cause = "plan.json: " + error.errors()[0]["msg"]
+        member = "guards.json" if "Guards" in error.title else "plan.json"
+        cause = f"{member}: " + error.errors()[0]["msg"]
     except zipfile.BadZipFile as error:
         cause = "it is cut short" if "not a zip" in str(error) else str(error)
     except _DAMAGE as error:
@@ -122,7 +130,13 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
         np.ascontiguousarray(np.unpackbits(bits, count=cells).reshape(shape).T, np.bool_),
     )
     _check_route_ends(plan)
-    return plan
+    if header.version < 3 or not network.protected:
+        return plan
+    text, array = (
+        _member(archive, "guards.json", _MAX_JSON_BYTES),
+        _member(archive, "guards.i32", 4 * cells),
+    )
+    return replace(plan, protection=parse_guards(plan, text, array))
 
 
 def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:

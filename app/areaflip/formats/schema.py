@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from areaflip.model.network import MAX_VLAN
+from areaflip.model.protection import MAX_PATHS, RerouteSettings
 from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
 
 VERSION = 1
@@ -137,6 +138,8 @@ class LinkSpec(_Spec):
     """For each direction."""
     delay: Delay | None = None
     """One way."""
+    cost: Annotated[float, Field(ge=0.001, le=1000)] = 1.0
+    """Of reserving bandwidth on it, to the fast-reroute planner."""
 
 
 class SiteSpec(_Spec):
@@ -194,6 +197,26 @@ class LayersSpec(_Spec):
     selection: Literal["static", "dynamic"] | None = None
 
 
+class RerouteSpec(_Spec):
+    """How the services with "protection: haskin" or "one-to-one" are planned."""
+
+    objective: Literal["capacity", "delay"] = RerouteSettings.objective
+    """Reserve least capacity, or add least delay on the detours."""
+    sharing: Literal["shared", "dedicated"] = RerouteSettings.sharing
+    """Whether detours for different failures may reserve the same capacity."""
+    candidates: Literal["seeded", "paper"] = RerouteSettings.candidates
+    """With "paper", only disjoint pairs among the least-cost paths."""
+    paths: Annotated[int, Field(ge=1, le=MAX_PATHS)] = RerouteSettings.paths
+    """K, the number of least-cost paths for each service."""
+    u_paths: Literal["variable", "fixed"] = RerouteSettings.u_paths
+    max_first_portion: Annotated[int, Field(ge=1)] = RerouteSettings.max_first_portion
+    """The most links of a route that one U-path covers. A packet turns back over one fewer."""
+    time_limit: Delay | None = None
+    """Search for up to this long, and not for a fixed effort."""
+    gap: Probability = RerouteSettings.gap
+    """Stop when the plan is sure to be this near the best."""
+
+
 class RecoverySpec(_Spec):
     """Which patterns of failures are planned."""
 
@@ -206,6 +229,7 @@ class RecoverySpec(_Spec):
     """By area or risk."""
     coverage: Probability | None = None
     """Plan the likeliest patterns until their probabilities add up to this."""
+    reroute: RerouteSpec = RerouteSpec()
     layers: LayersSpec | None = None
 
 

@@ -1,9 +1,12 @@
 """One configuration as the JSON of ``areaflip show``: its routes, or one switch's part in them."""
 
+from functools import cache, partial
 from typing import Any
 
 from areaflip.model.errors import InputError, did_you_mean
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Route
+from areaflip.model.protection import Guard, Lack, exposed, uncovered
 from areaflip.recovery.areas.stand_in import UNPLANNED, best_row, outcomes, planned_row, reason_text
 
 View = dict[str, Any]
@@ -15,12 +18,20 @@ class Viewer:
         # Reasons are negative, so they index the end of the list.
         reasons = map(reason_text, range(UNPLANNED, 0))
         self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, reasons)]
+        self._guard_entry = cache(partial(_guard_entry, plan.network))
 
     def routes(self, pattern: int) -> View:
         """Every service's route, or its reason for having none (the paper's Table I)."""
         heading, choices = self._configuration(pattern)
         pairs = zip(self._plan.network.services, choices, strict=True)
-        return heading | {"services": {s.name: self._entries[c] for s, c in pairs}}
+        services = {service.name: self._entries[choice] for service, choice in pairs}
+        row = self._plan.row(heading["recovery_id"])
+        for number in self._plan.network.protected:
+            if choices[number] >= 0 and (guard := self._plan.guard(row, number)):
+                service = self._plan.network.services[number]
+                more = {"protection": service.protection} | self._guard_entry(guard)
+                services[service.name] = services[service.name] | more
+        return heading | {"services": services}
 
     def table(self, pattern: int, switch: str) -> View:
         """The services through one switch, with the switches on either side (Table II)."""
@@ -63,3 +74,31 @@ def _route_entry(route: Route) -> View:
 
 def _reason_entry(reason: str) -> View:
     return {"path": None, "reason": reason}
+
+
+def _guard_entry(network: Network, guard: Guard) -> View:
+    arcs, detours = network.arcs, []
+    for lane in guard:
+        far_end = arcs.links + arcs.head[lane.path[-1]]
+        for hop, (arc, detour) in enumerate(zip(lane.path, lane.detours, strict=True)):
+            missed = {far_end, *uncovered(arcs, lane.path, hop, detour)}
+            if detour:
+                delay_us = arcs.delay_of(lane.path) + lane.switching_delay_us(arcs, hop)
+                around = (part for part in arcs.parts_ahead(arc) if part not in missed)
+                detours.append(
+                    {
+                        "towards": arcs.names(lane.path)[-1],
+                        "around": [_part_entry(network, part) for part in around],
+                        "path": arcs.names(detour),
+                        "delay_ms": delay_us / 1000,
+                    }
+                )
+    return {"detours": detours, "unprotected": exposure_entries(network, exposed(arcs, guard))}
+
+
+def exposure_entries(network: Network, lacks: dict[int, Lack]) -> list[View]:
+    return [_part_entry(network, part) | {"reason": str(lack)} for part, lack in lacks.items()]
+
+
+def _part_entry(network: Network, part: int) -> View:
+    return {"kind": network.parts.kind(part), "name": network.parts.names[part]}

@@ -151,6 +151,8 @@ def _link_entry(link: DraftLink) -> dict[str, Any]:
     entry: dict[str, Any] = {"ends": list(link.ends)}
     if "_name" in link.fields:
         entry["name"] = link.fields["_name"]
+    if "_cost" in link.fields:
+        entry["cost"] = link.fields["_cost"]
     if "_ports" in link.fields:
         entry["ports"] = list(map(_as_typed, link.fields["_ports"].split()))
     if link.capacity_bps:

@@ -28,7 +28,8 @@ def graph_of(network: Network) -> "nx.MultiGraph[str]":
             *link.nodes,
             capacity_bps=link.capacity_bps,
             delay_us=link.delay_us,
-            areaflip={"index": index, "ports": dict(link.ends), "name": link.name},
+            areaflip={"index": index, "ports": dict(link.ends), "name": link.name}
+            | ({} if link.cost == 1 else {"cost": link.cost}),
         )
     return graph
 
@@ -50,8 +51,7 @@ def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any] | Non
         for role, own in ((roles.CAPACITY, "capacity_bps"), (roles.DELAY, "delay_us")):
             if ours and roles.columns(fields, role)[1:]:  # the user has added a value beside ours
                 fields.pop(own, None)
-        if ours.get("name"):
-            fields["_name"] = ours["name"]
+        fields |= {f"_{key}": str(ours[key]) for key in ("name", "cost") if ours.get(key)}
         part.links.records.append(Record(place, _keys(ends), fields))
     describe(part, {str(k).lower(): v for k, v in graph.graph.items() if isinstance(v, str)})
     if demands is None:

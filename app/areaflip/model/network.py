@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from areaflip.model.arcs import Arcs
 from areaflip.model.geography import Circle, Point
 from areaflip.model.hazards import Hazards
+from areaflip.model.parts import Parts
+from areaflip.model.protection import SCHEMES, RerouteSettings
 
 MAX_AREAS = 48
 MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
@@ -44,6 +47,7 @@ class Link:
     capacity_bps: int
     delay_us: int
     name: str | None = None
+    cost: float = 1.0  # of reserving one unit of bandwidth on it, to the fast-reroute planner
 
     @property
     def nodes(self) -> tuple[str, str]:
@@ -116,6 +120,20 @@ class Network:
     adjacent_only: bool = False
     probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
     coverage: float | None = None
+    reroute: RerouteSettings = field(default_factory=RerouteSettings)
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        return Arcs(self)
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts(self)
+
+    @cached_property
+    def protected(self) -> tuple[int, ...]:
+        """The services that ask for fast reroute."""
+        return tuple(n for n, service in enumerate(self.services) if service.protection in SCHEMES)
 
     @cached_property
     def node_index(self) -> dict[str, int]:

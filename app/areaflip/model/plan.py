@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from areaflip.model.arcs import backwards
 from areaflip.model.errors import InputError
 from areaflip.model.exposure import Exposure
 from areaflip.model.network import Network
+from areaflip.model.protection import Guard, Lane, Protection
 
 
 class Reason(IntEnum):
@@ -61,6 +63,8 @@ class Plan:
     ``held[row, service]`` marks an unserved service that is left pointing along its working
     route because the spare capacity allows it. If the areas are really gone its packets are lost
     on the way. If they are only drained or cut off, the service goes on working.
+
+    ``protection`` holds the detours of the served services that ask for fast reroute.
     """
 
     network: Network
@@ -68,6 +72,7 @@ class Plan:
     routes: tuple[Route, ...]
     choices: NDArray[np.int32]
     held: NDArray[np.bool_]
+    protection: Protection | None = None
 
     @cached_property
     def patterns(self) -> tuple[int, ...]:
@@ -112,6 +117,17 @@ class Plan:
         """The route that a service is guaranteed in a configuration, or why it has none."""
         choice = int(self.choices[row, service])
         return self.routes[choice] if choice >= 0 else Reason(choice)
+
+    def guard(self, row: int, service: int) -> Guard | None:
+        """Both directions of the way that `steered` gives, with what detours they have."""
+        if self.protection and (guard := self.protection.guard(row, service)):
+            return guard
+        route = self.outcome(0 if self.held[row, service] else row, service)
+        if not isinstance(route, Route):
+            return None
+        ends = self.network.services[service].ends
+        path = self.network.arcs.way(ends, route.nodes[0], route.links)
+        return Lane.bare(path), Lane.bare(backwards(path))
 
     def steered(self, row: int | slice) -> NDArray[np.int32]:
         """Like ``choices[row]``, but the route that packets are sent along, or -1 to drop them."""

@@ -146,3 +146,13 @@ def _parse(text: str, units: Mapping[str, Decimal | int], example: str) -> Decim
         return Decimal(plain_number(number)) * units[unit.casefold()]
     except ArithmeticError:
         raise ValueError(f'"{text}" is not a number with a unit, such as "{example}"') from None
+
+
+def rounded_rate(bandwidth_bps: int) -> str:
+    """To three digits, and never too little.
+
+    >>> rounded_rate(1_234_000)
+    '1.24 Mbps'
+    """
+    step = int(10 ** max(len(str(bandwidth_bps)) - 3, 0))
+    return format_bandwidth(-(-bandwidth_bps // step) * step) if bandwidth_bps else "0"

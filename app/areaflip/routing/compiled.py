@@ -33,9 +33,9 @@ def _cache_directory() -> Path:
 _CACHE = _cache_directory()
 
 
-def is_cached() -> bool:
-    """Whether the kernel has been compiled before, so that the first call will be quick."""
-    return any(_CACHE.rglob("*.nbc"))
+def is_cached(function: str) -> bool:
+    """Whether an entry point has been compiled before, so that the first call will be quick."""
+    return any(_CACHE.rglob(f"*.{function}-*.nbc"))
 
 
 def compiled(function: _Function) -> _Function:

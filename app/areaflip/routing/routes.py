@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.routing.compiled import Ints, compiled
+from areaflip.routing.compiled import Ints, compiled, entry_point
 from areaflip.routing.graph import Graph
 from areaflip.routing.search import ROUTE, VIA_LINK, VIA_NODE
 
@@ -44,6 +44,15 @@ def spell_out(store: RouteStore, routes: list[int]) -> Iterator[tuple[int, tuple
             links.append(last_links[route])
             route = parents[route]
         yield route, tuple(reversed(links))
+
+
+@entry_point
+def add_route(store: RouteStore, graph: Graph, node: int, links: Ints) -> int:
+    """The number of the route that follows links from a node. There must be a row for each."""
+    route = node
+    for link in links:
+        route = _extend(store, graph, route, link)
+    return route
 
 
 @compiled

@@ -1,18 +1,18 @@
 """From a network to a plan: arrays in, one kernel call a pattern, routes out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate, groupby
 
 import numpy as np
 
 from areaflip.model.exposure import Exposure
 from areaflip.model.hazards import union
-from areaflip.model.network import Network, Node
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.recovery.areas.kernel import Choices, Demands, Job, new_workspace, route_pattern
 from areaflip.recovery.areas.patterns import planned_patterns
-from areaflip.routing.graph import build_graph
-from areaflip.routing.routes import RouteStore, enlarged, new_store, spell_out
+from areaflip.routing.graph import Graph, build_graph
+from areaflip.routing.routes import RouteStore, add_route, enlarged, new_store, spell_out
 from areaflip.routing.search import UNREACHED
 
 
@@ -20,13 +20,16 @@ def plan_areas(
     network: Network,
     progress: Callable[[int, int], None] | None = None,
     patterns: tuple[int, ...] | None = None,
+    start: Sequence[Route | Reason] = (),
+    start_is_final: bool = False,
 ) -> Plan:
     """Route every service for every planned pattern (Suzuki et al., section III.D).
 
     The result depends on the network alone. With ample capacity a pattern costs one search for
     each end whose services it cuts; a service that meets a full link costs a search of its own.
     ``progress`` is told how many patterns are done, and of how many. ``patterns`` takes the place
-    of those that the network calls for.
+    of those that the network calls for. ``start`` gives each service a route to begin with in the
+    healthy network. Unless that is final, those without one are routed, and may evict others.
     """
     patterns, hazards = patterns or planned_patterns(network), network.hazards
     services = network.services
@@ -37,11 +40,17 @@ def plan_areas(
     held = np.empty(choices.shape, np.bool_)
     nodes = Exposure([hazards.of_switch[node.name] for node in network.nodes])
     links, working = Exposure(hazards.of_link), Exposure([0] * len(order))
+    if start:
+        store, demands.working[:] = _with_routes(network, graph, store, [start[n] for n in order])
     for row, pattern in enumerate(patterns):
         left = graph._replace(node_up=nodes.spared(pattern), link_up=links.spared(pattern))
         spared = working.spared(pattern) & (demands.working >= 0)
-        while not route_pattern(Job(left, demands, store, space, spared, choices[row], held[row])):
-            store = enlarged(store)
+        if pattern == 0 and start_is_final:
+            choices[row], held[row] = demands.working, False
+        else:
+            job = Job(left, demands, store, space, spared, choices[row], held[row])
+            while not route_pattern(job._replace(store=store)):
+                store = enlarged(store)
         if pattern == 0:
             demands.working[:] = choices[row]
             working = _exposure(network, store, choices[row].tolist())
@@ -55,9 +64,17 @@ def plan_areas(
     )
 
 
-def load_kernel() -> None:
-    """Compile the kernel or load it from the cache, so that a timed plan measures routing."""
-    plan_areas(Network("empty", ("a",), (Node("n", "a", 1),), (), (), ()))
+def _with_routes(
+    network: Network, graph: Graph, store: RouteStore, outcomes: list[Route | Reason]
+) -> tuple[RouteStore, list[int]]:
+    numbers: dict[Route | Reason, int] = {reason: reason.value for reason in Reason}
+    for route in outcomes:
+        if isinstance(route, Route) and route not in numbers:
+            while store.used[0] + len(route.links) > len(store.rows):
+                store = enlarged(store)
+            start, links = network.node_index[route.nodes[0]], np.array(route.links, np.int64)
+            numbers[route] = add_route(store, graph, start, links)
+    return store, [numbers[outcome] for outcome in outcomes]
 
 
 def _demands(network: Network, order: list[int]) -> Demands:

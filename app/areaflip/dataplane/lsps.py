@@ -1,0 +1,124 @@
+"""Laying one direction of a route, with its detours, as labels and groups."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from areaflip.dataplane.builder import SwitchBuilder
+from areaflip.dataplane.entries import (
+    IN_PORT,
+    MPLS,
+    Action,
+    Bucket,
+    DecMplsTtl,
+    Output,
+    PopMpls,
+    PushMpls,
+    SetField,
+    ToGroup,
+)
+from areaflip.model.arcs import Arcs, Path
+from areaflip.model.errors import InputError
+from areaflip.model.protection import Lane
+
+FIRST_LSP_LABEL = 16  # lower labels are reserved
+FIRST_SERVICE_LABEL = 100_000
+MAX_HOPS = 255
+
+
+class _Exit(NamedTuple):
+    """A way on from a switch. The last transit node pops, so the egress gets no label."""
+
+    arc: int
+    label: int | None
+
+
+_Exits = tuple[_Exit, ...]  # the usual one, then any to fall back on. An egress has none
+
+
+class Lsp(NamedTuple):
+    groups: dict[str, int]  # for each switch that may send a packet into it, the group that does
+    egresses: frozenset[str]
+
+
+class LspLayer:
+    """Labels are laid from the egress back, and equal suffixes share them."""
+
+    def __init__(self, arcs: Arcs, switches: Mapping[str, SwitchBuilder]) -> None:
+        self._arcs, self._switches = arcs, list(switches.values())
+        self._labels: list[dict[tuple[_Exits, int | None], int]] = [{} for _ in switches]
+        self._laid: dict[Lane, Lsp] = {}
+
+    def lay(self, lane: Lane) -> Lsp:
+        if lane not in self._laid:
+            self._laid[lane] = self._lay(lane)
+        return self._laid[lane]
+
+    def _lay(self, lane: Lane) -> Lsp:
+        """A detour ends on the lane's own label at a later switch, so no packet can go round."""
+        arcs, path = self._arcs, lane.path
+        if sum(map(arcs.is_link, path)) + max(map(len, lane.detours)) > MAX_HOPS:
+            raise InputError(f'a route from "{arcs.names(path)[0]}" has more hops than an MPLS TTL')
+        onward: dict[int, _Exits] = {arcs.head[path[-1]]: ()}
+        groups: dict[str, int] = {}
+        for arc, detour in zip(path[::-1], lane.detours[::-1], strict=True):
+            ways = [(arc,), detour] if detour else [(arc,)]
+            if arcs.tail[arc] < arcs.nodes:
+                exits = (self._enter(way, onward[arcs.head[way[-1]]]) for way in ways)
+                onward[arcs.tail[arc]] = tuple(exit_ for each in exits for exit_ in each)
+                continue
+            for uplink, *rest in ways:  # the site picks a head end, and that pushes the label
+                last = onward[arcs.head[rest[-1] if rest else uplink]]
+                groups |= self._head_end(self._enter(tuple(rest), last))
+            ports = (arcs.port[way[0]].number for way in ways)
+            site = self._switches[arcs.tail[arc]]
+            groups[arcs.port[arc].switch] = site.failover(*(Bucket(p, (Output(p),)) for p in ports))
+        groups |= self._head_end(onward.get(arcs.tail[path[0]], ()))
+        ends = (
+            way[-1]
+            for way in (path, *lane.detours)
+            if way and arcs.head[way[-1]] == arcs.head[path[-1]]
+        )
+        nodes = (arcs.head[arc] if arcs.head[arc] < arcs.nodes else arcs.tail[arc] for arc in ends)
+        return Lsp(groups, frozenset(arcs.switches[node] for node in nodes))
+
+    def _enter(self, way: Path, exits: _Exits) -> _Exits:
+        """The exit into a way, given those of the switch at its end. An uplink takes no label."""
+        for arc in filter(self._arcs.is_link, reversed(way)):
+            exits = (_Exit(arc, self._label(arc, exits)),)
+        return exits
+
+    def _label(self, arrival: int, exits: _Exits) -> int | None:
+        """The label that makes the switch at an arc's head take some exits."""
+        if not exits:
+            return None
+        node, back = self._arcs.head[arrival], arrival ^ 1
+        # A U-turn must name the ingress port, so its label is for packets from that port alone.
+        key = exits, back if any(arc == back for arc, _ in exits) else None
+        if key not in (labels := self._labels[node]):
+            label = labels[key] = FIRST_LSP_LABEL + len(labels)
+            if label >= FIRST_SERVICE_LABEL:
+                name = self._arcs.switches[node]
+                raise InputError(f'"{name}" has run out of labels. Lower max_failed_areas')
+            buckets = [self._transit_bucket(exit_, back) for exit_ in exits]
+            switch, actions = self._switches[node], buckets[0].actions
+            if buckets[1:]:
+                actions = (ToGroup(switch.failover(*buckets)),)
+            switch.label_flow(label, False, actions)
+        return labels[key]
+
+    def _transit_bucket(self, exit_: _Exit, back: int) -> Bucket:
+        rewrite: tuple[Action, ...] = (PopMpls(MPLS),)
+        if exit_.label is not None:
+            rewrite = (DecMplsTtl(), SetField("mpls_label", exit_.label))
+        port = self._arcs.port[exit_.arc].number
+        return Bucket(port, (*rewrite, Output(IN_PORT if exit_.arc == back else port)))
+
+    def _head_end(self, exits: _Exits) -> dict[str, int]:
+        if not exits:
+            return {}
+        buckets = []
+        for arc, label in exits:
+            push = () if label is None else (PushMpls(), SetField("mpls_label", label))
+            port = self._arcs.port[arc]
+            buckets.append(Bucket(port.number, (*push, Output(port.number))))
+        return {port.switch: self._switches[self._arcs.tail[arc]].failover(*buckets)}

@@ -1,0 +1,81 @@
+"""A plan's detours as the JSON and the array of its file (docs/plan-file.md)."""
+
+from itertools import pairwise
+
+import numpy as np
+from pydantic import BaseModel, NonNegativeInt
+
+from areaflip.model.arcs import Arcs, backwards
+from areaflip.model.plan import Plan
+from areaflip.model.protection import Lack, Lane, Protection
+
+_Path = tuple[NonNegativeInt, ...]
+
+
+class _Guards(BaseModel):
+    lanes: list[tuple[_Path, tuple[_Path, ...], tuple[Lack, ...]]]
+    guards: list[tuple[NonNegativeInt, NonNegativeInt]]
+
+
+def guard_members(protection: Protection) -> dict[str, bytes]:
+    numbers: dict[Lane, int] = {}
+    guards = [
+        (numbers.setdefault(forth, len(numbers)), numbers.setdefault(back, len(numbers)))
+        for forth, back in protection.guards
+    ]
+    return {
+        "guards.json": _Guards(lanes=list(numbers), guards=guards).model_dump_json().encode(),
+        "guards.i32": protection.choices.T.astype("<i4", copy=False).tobytes(),
+    }
+
+
+def parse_guards(plan: Plan, text: bytes, array: bytes) -> Protection:
+    """Raises ValueError unless they fit the plan's network and routes."""
+    network, read = plan.network, _Guards.model_validate_json(text)
+    lanes = [Lane(*lane) for lane in read.lanes]
+    if not all(_is_sound(network.arcs, lane) for lane in lanes):
+        raise ValueError("a detour does not lead from its hop to a later switch")
+    if any(max(pair) >= len(lanes) for pair in read.guards):
+        raise ValueError("a guard names no lane")
+    guards = tuple((lanes[forth], lanes[back]) for forth, back in read.guards)
+    choices = np.frombuffer(array, "<i4")
+    if len(choices) != len(network.protected) * len(plan.recovery_ids):
+        raise ValueError("an array is too short")
+    choices = choices.reshape(-1, len(plan.recovery_ids))
+    for service, column in zip(network.protected, choices, strict=True):
+        ends = network.services[service].ends
+        for choice, guard in set(
+            zip(plan.choices[:, service].tolist(), column.tolist(), strict=True)
+        ):
+            if choice < 0 and guard == -1:
+                continue
+            if choice >= 0 and 0 <= guard < len(guards):
+                path = network.arcs.way(
+                    ends, plan.routes[choice].nodes[0], plan.routes[choice].links
+                )
+                if [lane.path for lane in guards[guard]] == [path, backwards(path)]:
+                    continue
+            raise ValueError(
+                f'the detours of "{network.services[service].name}" are for another route'
+            )
+    columns = {service: column for column, service in enumerate(network.protected)}
+    return Protection(columns, guards, np.ascontiguousarray(choices.T, np.int32))
+
+
+def _is_sound(arcs: Arcs, lane: Lane) -> bool:
+    ways = [way for way in (lane.path, *lane.detours) if way]
+    if not 0 < len(lane.path) == len(lane.detours) == len(lane.lacks):
+        return False
+    if max(map(max, ways)) >= len(arcs.tail):
+        return False
+    joints = ((arcs.head[a], arcs.tail[b]) for way in ways for a, b in pairwise(way))
+    places = arcs.places(lane.path)
+    return (
+        all(here == there < arcs.nodes for here, there in joints)
+        and len(places) > len(lane.path)
+        and all(
+            arcs.tail[detour[0]] == arcs.tail[arc] and places.get(arcs.head[detour[-1]], 0) > hop
+            for hop, (arc, detour) in enumerate(zip(lane.path, lane.detours, strict=True))
+            if detour
+        )
+    )

@@ -1,0 +1,79 @@
+"""A network as numbers, for all that deals with single links and nodes.
+
+Switches are numbered as in ``Network.dpids``, and cables as in ``Network.cables``. An *arc* is one
+direction of a cable: ``2 * cable`` leaves its first end, and ``arc ^ 1`` is the way back. A *part*
+is one thing that can fail alone: the links by their numbers, and then the nodes.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from areaflip.model.network import Network
+
+Path = tuple[int, ...]
+"""Arcs, each of which starts where the one before it ends."""
+
+
+def backwards(path: Sequence[int]) -> Path:
+    """
+    >>> backwards((0, 5))
+    (4, 1)
+    """
+    return tuple([arc ^ 1 for arc in reversed(path)])
+
+
+class Arcs:
+    """A site's uplinks are arcs too. They have no delay, and are not parts."""
+
+    def __init__(self, network: "Network") -> None:
+        self.switches = list(network.dpids)
+        self.number = {name: number for number, name in enumerate(self.switches)}
+        self.nodes, self.links = len(network.nodes), len(network.links)
+        self.port = [port for cable in network.cables for port in cable]  # where each arc starts
+        self.leaving = {port: arc for arc, port in enumerate(self.port)}
+        self.tail = [self.number[port.switch] for port in self.port]
+        self.head = [self.tail[arc ^ 1] for arc in range(len(self.port))]
+        self.hazards = [network.port_hazards[port] for port in self.port]
+        self.delay_us = [link.delay_us for link in network.links for _ in link.ends]
+        self.delay_us += [0] * (len(self.port) - 2 * self.links)
+        self._uplink = {
+            (self.tail[arc], self.head[arc]): arc for arc in range(2 * self.links, len(self.port))
+        }
+
+    @property
+    def parts(self) -> int:
+        return self.links + self.nodes
+
+    def is_link(self, arc: int) -> bool:
+        return arc < 2 * self.links
+
+    def parts_ahead(self, arc: int) -> list[int]:
+        """The parts whose failure a switch sees as the loss of this arc: its link and its head."""
+        parts = [arc >> 1] if arc < 2 * self.links else []
+        return [*parts, self.links + self.head[arc]] if self.head[arc] < self.nodes else parts
+
+    def cut_by(self, parts: Iterable[int]) -> set[int]:
+        """The arcs that go down with some parts."""
+        parts = set(parts)
+        ahead = [a for a in range(len(self.port)) if not parts.isdisjoint(self.parts_ahead(a))]
+        return {*ahead, *backwards(ahead)}
+
+    def way(self, ends: tuple[str, str], first_node: str, links: Iterable[int]) -> Path:
+        """A route from one end of a service to the other, with the uplinks of any sites."""
+        (start, goal), here = (self.number[end] for end in ends), self.number[first_node]
+        path = [] if here == start else [self._uplink[start, here]]
+        for link in links:
+            path.append(2 * link + (self.tail[2 * link] != here))
+            here = self.head[path[-1]]
+        return tuple(path if here == goal else [*path, self._uplink[here, goal]])
+
+    def places(self, path: Path) -> dict[int, int]:
+        """For each switch on a path, how many arcs lie before it."""
+        return {self.tail[path[0]]: 0} | {self.head[arc]: n for n, arc in enumerate(path, 1)}
+
+    def names(self, path: Path) -> list[str]:
+        return [self.switches[n] for n in (self.tail[path[0]], *map(self.head.__getitem__, path))]
+
+    def delay_of(self, path: Iterable[int]) -> int:
+        return sum(map(self.delay_us.__getitem__, path))

@@ -1,0 +1,80 @@
+"""The working paths that a demand may take, each with its recovery paths (section 3.2)."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+from areaflip.model.arcs import Path, backwards
+from areaflip.model.protection import RerouteSettings
+from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.recovery.reroute.u_paths import Ladder, LadderMaker
+from areaflip.routing.alternatives import DisjointPairs, cheapest_paths, most_disjoint
+from areaflip.routing.compiled import Flags, Ints
+
+
+class Demand(NamedTuple):
+    ends: tuple[int, int]
+    bandwidth_bps: int
+    scheme: str
+    max_delay_us: int | None = None
+    both_ways: bool = True  # a service is, and the paper's demands are not
+    rank: int = 0  # of its priority, from the lowest
+    served_on: Path = ()  # a path on which it is sure to fit. With one, it is never left out
+    all_or_nothing: bool = False  # as in the paper: no demand is served without full protection
+
+
+class Option(NamedTuple):
+    """A working path, and for each direction the ladders that can protect it."""
+
+    path: Path
+    ladders: tuple[tuple[Ladder, ...], ...]
+
+
+class Candidates:
+    def __init__(self, terrain: Terrain, settings: RerouteSettings, room_bps: Ints) -> None:
+        self._terrain, self._settings = terrain, settings
+        self._room_bps = room_bps.reshape(-1, 2).min(axis=1, initial=2**62).repeat(2)
+        self._disjoint = DisjointPairs(terrain.graph)
+        self._known: dict[tuple[Demand, bytes], list[Option]] = {}
+
+    def options(self, demand: Demand) -> list[Option]:
+        usable = self._room_bps >= demand.bandwidth_bps
+        key = demand._replace(bandwidth_bps=0, rank=0), usable.tobytes()
+        if key not in self._known:
+            pairs = self._pairs(demand, usable).items()
+            self._known[key] = [self._option(demand, *pair, usable) for pair in pairs]
+        return self._known[key]
+
+    def _pairs(self, demand: Demand, usable: Flags) -> dict[Path, dict[Path, Ints]]:
+        """For each working path its recovery paths, with the measure that picks their shortcuts."""
+        terrain, graph, ends = self._terrain, self._terrain.graph, demand.ends
+        allowed = terrain.leaving(ends[0], usable)
+        cheapest = cheapest_paths(graph, ends, terrain.cost, allowed, self._settings.paths)
+        pairs: dict[Path, dict[Path, Ints]] = {path: {} for path in cheapest}
+        for working, recovery in permutations(cheapest, 2):
+            if {graph.head[arc] for arc in working[:-1]}.isdisjoint(
+                graph.head[a] for a in recovery
+            ):
+                pairs[working][recovery] = terrain.cost
+        if demand.served_on:
+            pairs.setdefault(demand.served_on, {})
+        if self._settings.candidates == "seeded":
+            in_a_hurry = demand.max_delay_us is not None or self._settings.objective == "delay"
+            for cost in (terrain.cost, terrain.delay)[: 1 + in_a_hurry]:
+                for working, recovery in permutations(self._disjoint.between(ends, cost, allowed)):
+                    pairs.setdefault(working, {})[recovery] = cost
+                for working, recoveries in pairs.items():
+                    recoveries[most_disjoint(graph, working, cost, allowed)] = cost
+        bound_us, delay_of = demand.max_delay_us, terrain.arcs.delay_of
+        return {p: pairs[p] for p in pairs if bound_us is None or delay_of(p) <= bound_us}
+
+    def _option(
+        self, demand: Demand, path: Path, recoveries: dict[Path, Ints], usable: Flags
+    ) -> Option:
+        sides = []
+        for turn in (tuple, backwards)[: 1 + demand.both_ways]:
+            maker = LadderMaker(
+                self._terrain, self._settings, turn(path), demand.scheme, demand.max_delay_us
+            )
+            ladders = (maker.ladder(turn(r), cost, usable) for r, cost in recoveries.items())
+            sides.append(tuple(dict.fromkeys(ladder for ladder in ladders if ladder.recovery)))
+        return Option(path, tuple(sides))

@@ -1,0 +1,159 @@
+"""Detours for a route that is given, found hop by hop, in what a pattern leaves of the network.
+
+The program chooses for the healthy network. A recovery route is fixed by area recovery and needs
+detours of its own, and so does a working route whose detours lead through what has failed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areaflip.model.arcs import Path
+from areaflip.model.exposure import Exposure
+from areaflip.model.hazards import union
+from areaflip.model.protection import HASKIN, Lack, Lane, RerouteSettings, uncovered
+from areaflip.recovery.reroute.ledger import Ledger
+from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.routing.alternatives import toll
+from areaflip.routing.compiled import Flags, Ints
+
+
+class Remains:
+    """What one pattern leaves."""
+
+    def __init__(self, exposure: Exposure, pattern: int) -> None:
+        self.pattern, self.usable = pattern, exposure.spared(pattern)
+
+
+class _Known(NamedTuple):
+    """A hop's detour. It serves in any pattern that spares it, and holds all of ``needs``."""
+
+    detour: Path
+    lack: Lack
+    hazards: int
+    needs: int
+
+
+class Mender:
+    """For one lane. It remembers detours, so that patterns share them and tables stay small."""
+
+    def __init__(
+        self,
+        terrain: Terrain,
+        settings: RerouteSettings,
+        lane: Lane,
+        scheme: str,
+        max_delay_us: int | None,
+    ) -> None:
+        self._terrain, self._arcs, self._settings = terrain, terrain.arcs, settings
+        self._scheme, self._max_delay_us = scheme, max_delay_us
+        self.bare, self._first, self._path = Lane.bare(lane.path), lane, lane.path
+        self._known: list[list[_Known]] = [[] for _ in lane.path]
+        for hop, detour in enumerate(lane.detours):
+            if not self._misses(hop, detour):
+                self._known[hop].append(_Known(detour, Lack.NONE, self._hazards(detour), 0))
+
+    def kept(self, pattern: int) -> Lane:
+        """The lane as it was given, less the detours that a pattern cuts."""
+        detours = (() if self._hazards(d) & pattern else d for d in self._first.detours)
+        return self.bare._replace(detours=tuple(detours))
+
+    def ideal(self, remains: Remains) -> Lane:
+        """The best protection there is, if capacity does not count."""
+        pattern, detours, lacks = remains.pattern, [], []
+        for hop, known in enumerate(self._known):
+            for each in known:
+                if not (each.hazards & pattern or each.needs & ~pattern):
+                    break
+            else:
+                each = self._learn(hop, remains)
+            detours.append(each.detour)
+            lacks.append(each.lack)
+        return Lane(self._path, tuple(detours), tuple(lacks))
+
+    def fitted(self, lane: Lane, remains: Remains, ledger: Ledger, bandwidth_bps: int) -> Lane:
+        """Bring a lane that is booked as near to the ideal as there is room for."""
+        ideal = self.ideal(remains)
+        if ledger.exchange([(lane, ideal, bandwidth_bps)]):
+            return ideal
+        lacks = list(ideal.lacks)
+        for hop, best in enumerate(ideal.detours):
+            if self._misses(hop, lane.detours[hop]) > self._misses(hop, best):
+                lane = self._fit_hop(lane, hop, best, remains, ledger, bandwidth_bps)
+                if self._misses(hop, lane.detours[hop]) > self._misses(hop, best):
+                    lacks[hop] = Lack.CAPACITY
+        return lane._replace(lacks=tuple(lacks))
+
+    def _fit_hop(
+        self, lane: Lane, hop: int, best: Path, remains: Remains, ledger: Ledger, bandwidth_bps: int
+    ) -> Lane:
+        def books(detour: Path) -> Lane | None:
+            new = lane._replace(detours=(*lane.detours[:hop], detour, *lane.detours[hop + 1 :]))
+            gains = self._misses(hop, detour) < self._misses(hop, lane.detours[hop])
+            return new if gains and ledger.exchange([(lane, new, bandwidth_bps)]) else None
+
+        if booked := books(best):
+            return booked
+        usable, parts = remains.usable.copy(), self._arcs.parts_ahead(self._path[hop])
+        own = {arc for detour in lane.detours for arc in detour}
+        freed = own if self._settings.sharing == "dedicated" else ()
+        usable[list(ledger.full_arcs(parts, bandwidth_bps, freed))] = False
+        return books(self._search(hop, usable)[0]) or lane
+
+    def _learn(self, hop: int, remains: Remains) -> _Known:
+        detour, lack = self._search(hop, remains.usable)
+        first = self.kept(remains.pattern).detours[hop]
+        if self._misses(hop, first) <= self._misses(hop, detour):
+            detour = first
+        known = _Known(detour, lack, self._hazards(detour), remains.pattern if lack else 0)
+        if lack is not Lack.DELAY:  # a further failure may leave no detour at all
+            self._known[hop].append(known)
+        return known
+
+    def _search(self, hop: int, usable: Flags) -> tuple[Path, Lack]:
+        """The detour that covers most within the delay bound, and why it covers no more."""
+        terrain, path = self._terrain, self._path
+        allowed = terrain.leaving(self._arcs.tail[path[hop]], usable)
+        allowed[path[hop]] = False
+        for arc in path[hop:]:  # a detour ends at the first later switch that it comes to
+            allowed[terrain.graph.out_of[self._arcs.head[arc]]] = False
+        cost = terrain.delay if self._settings.objective == "delay" else terrain.cost
+        if hop >= (longest := self._settings.max_first_portion):
+            cost = cost.copy()
+            cost[path[hop - longest] ^ 1] += toll(cost)
+        detours = self._detours(hop, cost, allowed)
+        fewest = self._misses(hop, detours[0])
+        if not self._is_quick(hop, detours[0]):
+            detours += self._detours(hop, terrain.delay, allowed)
+        quick = (detour for detour in detours if self._is_quick(hop, detour))
+        best = min(quick, key=lambda detour: self._misses(hop, detour))
+        if self._misses(hop, best) > fewest:
+            return best, Lack.DELAY
+        return best, Lack.TOPOLOGY if fewest else Lack.NONE
+
+    def _detours(self, hop: int, cost: Ints, allowed: Flags) -> list[Path]:
+        """One to each later switch, and the empty one, best first."""
+        arcs, path = self._arcs, self._path
+        tree = self._terrain.graph.tree([arcs.tail[path[hop]]], cost, allowed)
+        ranked: list[tuple[int, float, int, Path]] = [(self._misses(hop, ()), -np.inf, 0, ())]
+        rest = 0
+        for place in range(len(path), hop, -1):
+            switch = arcs.head[path[place - 1]]
+            if detour := tree.path_to(switch):
+                merit = -place if self._scheme == HASKIN else int(tree.costs[switch]) + rest
+                ranked.append((self._misses(hop, detour), merit, place, detour))
+            rest += int(cost[path[place - 1]])
+        return [detour for *_, detour in sorted(ranked)]
+
+    def _is_quick(self, hop: int, detour: Path) -> bool:
+        if self._max_delay_us is None or not detour:
+            return True
+        merge = self._arcs.places(self._path)[self._arcs.head[detour[-1]]]
+        way = self._path[:hop] + detour + self._path[merge:]
+        return self._arcs.delay_of(way) <= self._max_delay_us
+
+    def _misses(self, hop: int, detour: Path) -> int:
+        return len(uncovered(self._arcs, self._path, hop, detour))
+
+    def _hazards(self, detour: Path) -> int:
+        return union(map(self._arcs.hazards.__getitem__, detour))

@@ -1,0 +1,67 @@
+"""From demands to their lanes: list the candidates, write the program and solve it."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from areaflip.model.network import Network
+from areaflip.model.protection import Lane, RerouteSettings
+from areaflip.recovery.reroute.candidates import Candidates, Demand
+from areaflip.recovery.reroute.ledger import Cell
+from areaflip.recovery.reroute.program import ProgramWriter
+from areaflip.recovery.reroute.solver import solve
+from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.routing.compiled import Ints
+
+_MOST_STEPS = 300_000  # which take about 1 GB
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """``lanes`` has an entry for each demand in the program, which is empty if it is left out."""
+
+    lanes: list[tuple[Lane, ...]]
+    gap: float
+    timed_out: bool
+    reserved_bps: list[int]  # on each arc of a link: these demands' load, and the spare capacity
+    u_paths_offered: int
+    u_paths_taken: int
+
+
+def optimise(
+    network: Network,
+    settings: RerouteSettings,
+    demands: Sequence[Demand],
+    room_bps: Ints | None = None,
+    shifted_bps: Mapping[Cell, int] | None = None,
+    seed: int = 0,
+) -> Optimum:
+    """The best lanes for one or more demands, in the room that other services leave each arc.
+
+    If memory or half the time runs out while the program is written, the last demands stay out of
+    it, and on the paths that they are served on.
+    """
+    limit_s = None if settings.time_limit_us is None else settings.time_limit_us / 1e6
+    began, terrain = time.monotonic(), Terrain(network)
+    room_bps = (terrain.capacity_bps if room_bps is None else room_bps).copy()
+    candidates, writer = Candidates(terrain, settings, room_bps), ProgramWriter(terrain, settings)
+    late = False
+    for demand in demands:
+        if writer.demands and (late or len(writer.steps) > _MOST_STEPS):
+            for arc in demand.served_on:
+                room_bps[[arc, arc ^ 1][: 1 + demand.both_ways]] -= demand.bandwidth_bps
+        else:
+            writer.add(demand, candidates.options(demand))
+            late = limit_s is not None and time.monotonic() > began + limit_s / 2
+    program = writer.finish(room_bps, shifted_bps or {})
+    solution = solve(program, settings.gap, None if limit_s is None else began + limit_s, seed)
+    x = solution.x
+    is_u_path = [bool(step.u_path and any(step.u_path.detours)) for step in program.steps]
+    return Optimum(
+        lanes=[program.lanes(x, n, demand.both_ways) for n, demand in enumerate(writer.demands)],
+        gap=solution.gap,
+        timed_out=solution.timed_out or (late and len(writer.demands) < len(demands)),
+        reserved_bps=[round(n * program.unit_bps) for n in program.load @ x + program.spare(x)],
+        u_paths_offered=sum(is_u_path),
+        u_paths_taken=int(x[is_u_path].sum()),
+    )
