@@ -9,10 +9,14 @@ from areaflip.model.hazards import in_words
 
 
 def print_drill(report: dict[str, Any]) -> None:
-    failed, flips = in_words(report["failed"], report["failed_risks"]), report["flips"]
+    parts = [f"{kind} {name}" for kind in ("link", "node") for name in report[f"failed_{kind}s"]]
+    failed = filter(None, [in_words(report["failed"], report["failed_risks"]), *parts])
+    flips = report["flips"]
+    answer = f"Recovery ID {' -> '.join(map(str, [0, *flips]))} in {counted(len(flips), 'flip')}"
+    if not flips:
+        answer = "No controller" if report["controller_killed"] else "No flip"
     print(
-        f"\n{report['network']}: {failed} destroyed. "
-        f"Recovery ID {' -> '.join(map(str, [0, *flips]))} in {counted(len(flips), 'flip')} "
+        f"\n{report['network']}: {' and '.join(failed)} destroyed. {answer} "
         f"({', '.join([*report['flip_modes'], report['framework']])})\n"
     )
     _print_timeline(report)
@@ -29,11 +33,9 @@ def print_drill(report: dict[str, Any]) -> None:
 
 
 def _print_timeline(report: dict[str, Any]) -> None:
+    only_areas = not any(report[f"failed_{kind}"] for kind in ("risks", "links", "nodes"))
     words = {
-        "failure": (
-            "failure",
-            "the disaster strikes" if report["failed_risks"] else "the areas lose power",
-        ),
+        "failure": ("failure", "the areas lose power" if only_areas else "the disaster strikes"),
         "first_evidence": ("first evidence", "a neighbour reports a port down"),
         "decision": ("decision", f"recovery ID {report['recovery_id']}"),
         "last_barrier": (
@@ -41,7 +43,7 @@ def _print_timeline(report: dict[str, Any]) -> None:
             f"{counted(report['switches_flipped'], 'switch')} flipped",
         ),
         "first_packet": ("first packet", "a timed service is back"),
-        "all_back": ("all back", "every timed service with a recovery route is back"),
+        "all_back": ("all back", "every timed service that has another way is back"),
     }
     moments = sorted(
         ((at_ms, key) for key, at_ms in report["timeline_ms"].items() if at_ms is not None),

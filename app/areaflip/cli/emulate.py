@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import time
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,7 +24,9 @@ DEFAULT_SAMPLE = 8
 _HOSTED_BY_DEFAULT = 8
 _WAIT_TO_RESTORE_S = 1.0
 
-_Fail = Annotated[list[str], Option(metavar="A,B", help="The areas or risks to destroy.")]
+_Fail = Annotated[
+    list[str], Option(metavar="A,B", help="The areas, risks, nodes or links to destroy.")
+]
 
 
 def demo(
@@ -46,11 +49,14 @@ def drill(
     services: Annotated[
         list[str] | None, Option("--service", metavar="A,B", help="Time these, not a sample.")
     ] = None,
+    kill_controller: Annotated[
+        bool, Option("--kill-controller", help="Kill it first, and leave all to the switches.")
+    ] = False,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
     as_json: o.Json = False,
 ) -> None:
-    """Destroy areas under traffic, and time the outage.
+    """Destroy areas, nodes or links under traffic, and time the outage.
 
     Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
     """
@@ -63,11 +69,12 @@ def drill(
     began = time.monotonic()
     plan = load_plan(source)
     network = plan.network
-    names = network.hazards.at_least_one(fail, "--fail: ")
+    failure = network.parts.failure(fail, "--fail: ")
     timed = [service_index(network, name) for name in _services(plan, services)]
-    timed = timed or Forecast(plan, network.hazards.pattern(names)).sample(sample)
-    with _lab(plan, [], flip, framework, began) as running:
-        report = drill_report(network, run_drill(running, names, timed))
+    timed = timed or Forecast(plan, failure, not kill_controller).sample(sample)
+    apart = network.parts.nodes_among(failure.parts)
+    with _lab(plan, [], flip, framework, began, apart=apart) as running:
+        report = drill_report(network, run_drill(running, fail, timed, not kill_controller))
     (print_json if as_json else print_drill)(report)
     if report["problems"]:
         raise AreaflipError("\n".join(["The drill failed:", *report["problems"]]))
@@ -108,6 +115,7 @@ def _lab(
     began: float,
     wait_to_restore_s: float = _WAIT_TO_RESTORE_S,
     other_apps: list[str] | None = None,
+    apart: Sequence[str] = (),
 ) -> "Lab":
     """A lab that is ready to start. All input is checked before anyone is asked for a password."""
     from areaflip.controller.framework import choose
@@ -119,7 +127,7 @@ def _lab(
 
     name = choose(framework.value if framework else None).name
     options = ControllerOptions(flip.value, name, wait_to_restore_s, tuple(other_apps or ()))
-    made = Lab(plan, options, hosted, progress)
+    made = Lab(plan, options, hosted, progress, apart)
     _become_root()
     return made
 

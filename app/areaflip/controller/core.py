@@ -13,6 +13,7 @@ from areaflip.controller.flips import Flips
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.tables import Tables
+from areaflip.model.hazards import bits_of
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 
@@ -29,11 +30,13 @@ class Controller:
         self.evidence = Evidence(plan.network)
         self.failed = Failures(plan, self.evidence, wait_to_restore_s)
         self.drains = Drains(plan)
+        self.bypassed = 0  # the failed hazards that the switches' own detours are left to deal with
         self._tables = tables
         self._hazards_of = plan.network.hazards.of_switch
         self._behaviour = {name: t.behaviour for name, t in next(iter(tables.values())).items()}
         self._liveness = liveness.Liveness()
         self._acted_on = 0, self.drains
+        self._bypassed_given: tuple[object, ...] = ()
         self._unweighed = False
         self._first_evidence_at = self._last_evidence_at = -inf
         # Until all have reported in, pointers that an earlier controller set may know better.
@@ -46,6 +49,12 @@ class Controller:
     def unconfirmed(self) -> list[str]:
         """The living switches that are silent, or have yet to confirm their tables or a flip."""
         return [s for s in self._hazards_of if not self._is_settled(s) and self._is_living(s)]
+
+    def damage(self) -> Damage:
+        nodes = self.plan.network.hazards.nodes
+        failed = (node for bit in bits_of(self.failed.bits) for node in nodes[bit])
+        unfit = {node for node in failed if not self._is_settled(node)}
+        return Damage(self.plan, self.evidence.down_since, unfit)
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
         self.disconnected(switch)
@@ -79,9 +88,9 @@ class Controller:
         if not self._unweighed:
             return {}
         self._unweighed = False
-        before = self.failed.bits
         self.failed.weigh(now)
-        return self._flip("failure" if self.failed.bits & ~before else "false alarm", now)
+        is_worse = self.failed.bits & ~self._acted_on[0]
+        return self._flip("failure" if is_worse else "false alarm", now)
 
     def tick(self, now: float) -> m.Outgoing:
         """Let time pass: echoes, retries and the wait to restore."""
@@ -152,8 +161,26 @@ class Controller:
                 stale.append(switch)
         return stale
 
+    def _left_to_the_switches(self) -> int:
+        """An area or risk can be as small as one link or node, and then a flip may add nothing."""
+        acted_on, drains = self._acted_on
+        failed, down_since = self.failed.bits, self.evidence.down_since
+        if not (self.plan.protection and failed & ~acted_on) or drains is not self.drains:
+            return 0
+        if (given := (failed, self.row, *down_since)) == self._bypassed_given:
+            return self.bypassed
+        self._bypassed_given, damage = given, self.damage()
+        if (
+            damage.is_one_part_beyond(self.row)
+            and (self.bypassed or damage.on_detour(self.row).any())
+            and damage.needs_no_flip(self.row, drains.row(failed))
+        ):
+            return failed & ~acted_on
+        return 0
+
     def _flip(self, cause: str, now: float) -> m.Outgoing:
-        failed = self.failed.bits
+        self.bypassed = self._left_to_the_switches()
+        failed = self.failed.bits & ~self.bypassed
         if self._acted_on == (failed, self.drains):
             return {}
         self._acted_on = failed, self.drains

@@ -1,36 +1,78 @@
 """Which services a configuration would deliver, given all that is known to be broken."""
 
-from collections.abc import Container, Set
+from collections.abc import Iterable, Set
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from areaflip.model.arcs import Path
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
+from areaflip.model.protection import Guard
 
 
 class Damage:
-    def __init__(self, plan: Plan, ports_down: Container[Port], unfit_nodes: Set[str]) -> None:
-        self._plan, network = plan, plan.network
-        cut = {n for n, link in enumerate(network.links) if any(p in ports_down for p in link.ends)}
-        intact = [cut.isdisjoint(r.links) and unfit_nodes.isdisjoint(r.nodes) for r in plan.routes]
-        self._intact = np.array([*intact, False])
-        self._lost_uplinks = {
-            (site.switch, node.switch)
-            for each in network.sites
-            for site, node in each.uplinks
-            if site in ports_down or node in ports_down
-        }
+    """Switches turn away from a port that is down. They cannot see that a node is unfit."""
+
+    def __init__(self, plan: Plan, ports_down: Iterable[Port], unfit_nodes: Set[str]) -> None:
+        self._plan, self._arcs, self._unfit_nodes = plan, plan.network.arcs, unfit_nodes
+        self._down = {self._arcs.leaving[port] ^ side for port in ports_down for side in (0, 1)}
 
     def up(self, row: int) -> NDArray[np.bool_]:
-        routes = self._plan.steered(row)
-        up = self._intact[routes]
+        return self.on_route(row) | self.on_detour(row)
+
+    def on_route(self, row: int) -> NDArray[np.bool_]:
+        plan, routes = self._plan, self._plan.steered(row)
+        cut = {arc >> 1 for arc in self._down}
+        intact = np.zeros(len(plan.routes) + 1, np.bool_)
+        for number in np.unique(routes[routes >= 0]).tolist():
+            route, unfit = plan.routes[number], self._unfit_nodes
+            intact[number] = cut.isdisjoint(route.links) and unfit.isdisjoint(route.nodes)
+        up = intact[routes]
         for index in np.flatnonzero(up).tolist() if self._lost_uplinks else ():
-            first, second = self._plan.network.services[index].ends
-            nodes = self._plan.routes[routes[index]].nodes
+            first, second = plan.network.services[index].ends
+            nodes = plan.routes[routes[index]].nodes
             up[index] = self._lost_uplinks.isdisjoint({(first, nodes[0]), (second, nodes[-1])})
+        return up
+
+    def on_detour(self, row: int) -> NDArray[np.bool_]:
+        """The services that only the switches' own repair keeps up."""
+        up, protection = np.zeros(len(self._plan.network.services), np.bool_), self._plan.protection
+        if protection:
+            for service in protection.columns:
+                guard = protection.guard(row, service)
+                up[service] = guard is not None and self._is_bypassed(guard)
         return up
 
     def broken_by(self, old_row: int, new_row: int) -> NDArray[np.bool_]:
         """The services that are up, and that a flip would move onto something broken."""
         return self.up(old_row) & ~self.up(new_row) & (self._plan.steered(new_row) >= 0)
+
+    def is_one_part_beyond(self, row: int) -> bool:
+        """Whether one link or node accounts for all ports down that a row does not allow for."""
+        arcs, pattern = self._arcs, self._plan.patterns[row]
+        suspects = [
+            {*arcs.parts_ahead(arc), *arcs.parts_ahead(arc ^ 1)}
+            for arc in self._down
+            if not arcs.hazards[arc] & pattern
+        ]
+        return not suspects or bool(set.intersection(*suspects))
+
+    def needs_no_flip(self, row: int, new_row: int) -> bool:
+        """Whether a row's detours do all that a flip would. They have room for just one failure."""
+        return self.is_one_part_beyond(row) and not (self.up(new_row) & ~self.up(row)).any()
+
+    @cached_property
+    def _lost_uplinks(self) -> set[tuple[str, str]]:
+        arcs = self._arcs
+        lost = (arc for arc in self._down if not arcs.is_link(arc))
+        return {(arcs.port[arc].switch, arcs.port[arc ^ 1].switch) for arc in lost}
+
+    def _is_bypassed(self, guard: Guard) -> bool:
+        if self._down.isdisjoint(guard[0].path):
+            return False
+        return all(self._is_fit(lane.walk(self._arcs, self._down)) for lane in guard)
+
+    def _is_fit(self, way: Path | None) -> bool:
+        return way is not None and self._unfit_nodes.isdisjoint(self._arcs.names(way))

@@ -17,6 +17,9 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     set_aside = sum(bit for bit in bits_of(drained) if not hazards.covers(avoided, bit))
     unconfirmed = controller.unconfirmed()
     served = int((plan.choices[controller.row] >= 0).sum())
+    on_detour = []
+    if plan.protection and controller.evidence.down_since:
+        on_detour = controller.damage().on_detour(controller.row).nonzero()[0].tolist()
     return {
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
@@ -29,6 +32,8 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},
+        "on_detour": [network.services[n].name for n in on_detour],
+        "left_to_detours": hazards.names(controller.bypassed),
         "switches": {
             "total": len(network.dpids),
             "connected": len(sessions),

@@ -12,6 +12,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     ports_down = [f"{switch}:{number}" for switch, number in status["ports_down"]]
     answering = switches["connected"] - len(switches["silent"])
     set_aside = ", ".join(status["drains_set_aside"])
+    bypassed = ", ".join(status.get("left_to_detours", []))
     stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
@@ -22,6 +23,8 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Drained risks": _some(status.get("drained_risks", [])),
         "Set aside": set_aside and f"{set_aside}: drained, but needed to keep services up",
         "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
+        "On a detour": _some(status.get("on_detour", [])),
+        "No flip for": bypassed and f"{bypassed}: the switches have repaired it",
         "Switches": f"{answering:,} of {switches['total']:,} answering",
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),

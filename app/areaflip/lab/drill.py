@@ -11,7 +11,6 @@ from areaflip.lab.stream import Loss
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut
 from areaflip.model.errors import counted, first_few
-from areaflip.model.hazards import in_words
 
 _HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
 _WARM_UP_S = 0.5
@@ -34,15 +33,21 @@ class Outcome:
     problems: list[str] = field(default_factory=list)
 
 
-def drill(lab: Lab, names: Sequence[str], timed: Collection[int]) -> Outcome:
-    """Fail areas or risks in a healthy lab and repair them, timing some services' outage."""
-    return _Drill(lab, names, timed).run()
+def drill(
+    lab: Lab, names: Sequence[str], timed: Collection[int], with_controller: bool = True
+) -> Outcome:
+    """Fail areas, risks, nodes or links in a healthy lab and repair them, timing some outages.
+
+    Without the controller, it is killed before the failure and started again before the repair.
+    """
+    forecast = Forecast(lab.plan, lab.plan.network.parts.failure(names), with_controller)
+    return _Drill(lab, forecast, timed).run()
 
 
 class _Drill:
-    def __init__(self, lab: Lab, names: Sequence[str], timed: Collection[int]) -> None:
-        self._lab, self._names, self._timed = lab, names, timed
-        self._forecast = Forecast(lab.plan, lab.plan.network.hazards.pattern(names))
+    def __init__(self, lab: Lab, forecast: Forecast, timed: Collection[int]) -> None:
+        self._lab, self._forecast, self._timed = lab, forecast, timed
+        self._names = lab.plan.network.parts.labels(forecast.failure)
         self._outcome = Outcome(self._forecast)
 
     def run(self) -> Outcome:
@@ -60,21 +65,26 @@ class _Drill:
 
     def _disaster(self) -> None:
         lab, forecast, outcome = self._lab, self._forecast, self._outcome
-        earlier_flips = max((flip["number"] for flip in lab.status()["flips"]), default=0)
+        outcome.status = lab.status()
+        earlier_flips = max((flip["number"] for flip in outcome.status["flips"]), default=0)
+        if not forecast.with_controller:
+            lab.say("Killing the controller")
+            lab.kill_controller()
         with Traffic(lab, self._timed) as traffic:
-            risks = lab.plan.network.hazards.risk_names(forecast.destroyed)
-            lab.say(f"Destroying {in_words(self._names, risks)} under traffic")
+            lab.say(f"Destroying {lab.plan.network.parts.in_words(forecast.failure)} under traffic")
             traffic.mark(forecast.up_before)
             starts = traffic.mark(forecast.up_before)
             time.sleep(_WARM_UP_S)
             outcome.failed_at = lab.fail(self._names)
             time.sleep(_HANDS_OFF_S)
             patience_s = _DETECTION_TIMEOUT_S if forecast.up_after else _SILENCE_S
-            with suppress(TimedOut):
-                lab.wait_until_settled(forecast.recovery_id, patience_s)
+            if forecast.with_controller:
+                with suppress(TimedOut):
+                    lab.wait_until_settled(forecast.recovery_id, patience_s)
             traffic.mark(forecast.up_after)
             stops = traffic.mark(forecast.up_after)
-        outcome.status = lab.status()
+        if forecast.with_controller:
+            outcome.status = lab.status()
         outcome.flips = [f for f in outcome.status["flips"] if f["number"] > earlier_flips]
         outcome.losses = {i: s.loss(starts[i], stops[i]) for i, s in traffic.streams.items()}
         outcome.intervals_s = {i: s.mean_interval_s for i, s in traffic.streams.items()}
@@ -95,9 +105,11 @@ class _Drill:
     def _repair(self) -> None:
         self._lab.say("Repairing, and waiting for the controller to go back")
         began_at = time.time()
+        if not self._forecast.with_controller:
+            self._lab.start_controller()
         self._lab.repair(self._names)
         try:
-            self._lab.wait_until_settled(0)
+            self._lab.wait_until_settled(0, whole=True)
             self._outcome.repair_s = time.time() - began_at
         except TimedOut as error:
             self._outcome.problems.append(f"after the repair: {error}")

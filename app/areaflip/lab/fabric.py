@@ -5,39 +5,29 @@ from contextlib import suppress
 from itertools import chain, zip_longest
 
 from areaflip.controller.address import Address
+from areaflip.lab.faults import Faults
 from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.nodes import LabNet
 from areaflip.lab.rack import MANAGEMENT, Bridge, Rack
 from areaflip.lab.sandbox import Sandbox
-from areaflip.model.errors import InputError
-from areaflip.model.network import Network
 
 CONTROLLER = Address("192.0.2.254", 6653)
 
-_MAX_RACKS = 253  # each has an address beside the controller's
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags
 _FIRST_INDEX = 10_000
 
 
-def check_racks(network: Network) -> None:
-    if (racks := len(set(network.hazards.of_switch.values()))) > _MAX_RACKS:
-        raise InputError(
-            f"the areas and risks of {network.name} cut it into {racks} parts that can fail apart, "
-            f"and the lab runs at most {_MAX_RACKS}. Leave some risks out"
-        )
-
-
 class Fabric:
-    """A rack holds the switches that the same hazards destroy, and is known by that pattern."""
+    """A rack holds the switches that the same faults destroy, and is known by their bits."""
 
-    def __init__(self, sandbox: Sandbox, layout: Layout) -> None:
-        self._sandbox, self._layout = sandbox, layout
+    def __init__(self, sandbox: Sandbox, layout: Layout, faults: Faults) -> None:
+        self._sandbox, self._layout, self._faults = sandbox, layout, faults
         self.net = LabNet()
         self.racks: dict[int, Rack] = {}
         self.destroyed = 0
         network = layout.network
-        self._home = {layout.names[s]: key for s, key in network.hazards.of_switch.items()}
-        self._cut_by = {layout.plug(port): key for port, key in network.port_hazards.items()}
+        self._home = {layout.names[s]: key for s, key in faults.of_rack.items()}
+        self._cut_by = {layout.plug(port): key for port, key in faults.of_port.items()}
         self._plugs: dict[str, list[Plug]] = {name: [] for name in self._home}
         for plug in chain.from_iterable(layout.cables):
             if plug.node in self._plugs:
@@ -50,10 +40,9 @@ class Fabric:
         self._add_nodes()
         self._add_cables()
         self._configure_hosts()
-        dpids = {self._layout.names[name]: n for name, n in self._layout.network.dpids.items()}
         for key, rack in self.racks.items():
-            names = [name for name in self._home if self._home[name] == key]
-            rack.configure([Bridge(n, dpids[n], self._plugs[n]) for n in names], CONTROLLER)
+            switches = (switch for switch, its in self._faults.of_rack.items() if its == key)
+            rack.configure(list(map(self._bridge, switches)), CONTROLLER)
         self._switch_on(list(self.racks))
 
     def rack_of(self, switch: str) -> Rack:
@@ -64,7 +53,8 @@ class Fabric:
 
         The switches stop first, so they say nothing. Their neighbours then lose carrier, one
         cable of each border in turn, which is as near to all at once as a kernel gets. No
-        connection is closed in a way that the controller could see.
+        connection is closed in a way that the controller could see. Only a node that shares its
+        rack with living ones cannot stop so: it loses its cables, and is then taken out.
         """
         before, after = self.destroyed, self.destroyed | pattern
         dying = [key for key in sorted(self.racks) if key & after and not key & before]
@@ -80,6 +70,8 @@ class Fabric:
             self._set_up(plug, False)
         for key in dying:
             self.racks[key].set_up(MANAGEMENT, False)
+        for node in self._lodgers(after & ~before):
+            self.rack_of(node).remove(self._bridge(node))
         self.destroyed = after
         return began_at
 
@@ -98,6 +90,8 @@ class Fabric:
         for plug, cut_by in self._cut_by.items():
             if cut_by & before & pattern and not self._home[plug.node] & before:
                 self._set_up(plug, not self._is_cut(plug))
+        for node in self._lodgers(before & pattern):
+            self.rack_of(node).add(self._bridge(node), CONTROLLER)
         self._switch_on([key for key in self.racks if key & before and not key & self.destroyed])
 
     def close(self) -> None:
@@ -109,6 +103,15 @@ class Fabric:
             with suppress(OSError):
                 node.cleanup()
 
+    def _bridge(self, switch: str) -> Bridge:
+        name = self._layout.names[switch]
+        return Bridge(name, self._layout.network.dpids[switch], self._plugs[name])
+
+    def _lodgers(self, bits: int) -> list[str]:
+        """The nodes that these faults take out of a rack which they leave running."""
+        faults = self._faults
+        return [node for node, bit in faults.of_node.items() if bit & bits & ~faults.of_rack[node]]
+
     def _switch_on(self, keys: list[int]) -> None:
         """All links come up first, or the first switches would report the last as a disaster."""
         for key in keys:
@@ -119,7 +122,7 @@ class Fabric:
             self.racks[key].power_on()
 
     def _is_cut(self, plug: Plug) -> bool:
-        """Whether a risk holds a cable down between two switches that have power."""
+        """Whether a fault holds a cable down between two switches that have power."""
         cut = plug in self._far and self._cut_by[plug] & self.destroyed
         return bool(cut) and not self._home[self._far[plug].node] & self.destroyed
 

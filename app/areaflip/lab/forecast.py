@@ -5,58 +5,96 @@ from enum import Enum
 
 import numpy as np
 
-from areaflip.model.plan import Plan
+from areaflip.controller.damage import Damage
+from areaflip.controller.evidence import ROLL_CALL_S, Evidence
+from areaflip.controller.failures import Failures
+from areaflip.model.network import Port
+from areaflip.model.parts import Failure
+from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row, reason_text
 
 
 class Fate(str, Enum):
     RECOVERED = "recovered"  # it gets another route, or its first
+    DETOURED = "detoured"  # it keeps its route, and the switches take it round the failure
     UNTOUCHED = "untouched"
     LOST = "lost"
     UNSERVED = "unserved"  # it has no route before the disaster either
 
 
 class Forecast:
-    def __init__(self, plan: Plan, destroyed: int) -> None:
-        self._plan, self.destroyed = plan, destroyed
-        self.row = best_row(plan, destroyed)
+    def __init__(self, plan: Plan, failure: Failure, with_controller: bool = True) -> None:
+        self._plan, self.failure, self.with_controller = plan, failure, with_controller
+        network, arcs = plan.network, plan.network.arcs
+        dead = {s for s, bits in network.hazards.of_switch.items() if bits & failure.pattern}
+        dead.update(network.parts.nodes_among(failure.parts))
+        ports_down = {arcs.port[arc] for arc in arcs.cut_by(failure.parts)}
+        ports_down.update(p for p, bits in network.port_hazards.items() if bits & failure.pattern)
+        damage, pattern = Damage(plan, ports_down, dead), failure.pattern
+        if failure.parts:
+            pattern |= _hazards_seen(plan, ports_down, dead)
+        self.row = best_row(plan, pattern) if with_controller else 0
+        if damage.on_detour(0).any() and damage.needs_no_flip(0, self.row):
+            self.row = 0
         self.recovery_id = plan.recovery_ids[self.row]
         self.up_before = set(np.flatnonzero(plan.survivors(0, 0)).tolist())
-        self.up_after = set(np.flatnonzero(plan.survivors(self.row, destroyed)).tolist())
-        is_planned = planned_row(plan, destroyed) is not None
-        self._outcomes = (
-            plan.choices[self.row] if is_planned else outcomes(plan, self.row, destroyed)
-        )
+        self.up_after = set(np.flatnonzero(damage.up(self.row)).tolist())
+        is_planned = planned_row(plan, pattern) == self.row
+        self._outcomes = plan.choices[self.row] if is_planned else outcomes(plan, self.row, pattern)
         self._stays = plan.steered(0) == plan.steered(self.row)
+        self._detoured = damage.on_detour(self.row)
+        self._dead = dead
 
     def fate(self, service: int) -> Fate:
-        if service in self.up_after:
-            return Fate.UNTOUCHED if self._stays[service] else Fate.RECOVERED
-        return Fate.LOST if service in self.up_before else Fate.UNSERVED
+        if service not in self.up_after:
+            return Fate.LOST if service in self.up_before else Fate.UNSERVED
+        if not self._stays[service]:
+            return Fate.RECOVERED
+        return Fate.DETOURED if self._detoured[service] else Fate.UNTOUCHED
 
     def reason(self, service: int) -> str | None:
-        """Why the plan gives a service no route, if it gives none."""
-        return reason_text(choice) if (choice := int(self._outcomes[service])) < 0 else None
+        """Why the plan gives a service no way through, if it gives none."""
+        if self._detoured[service]:
+            return None
+        if (choice := int(self._outcomes[service])) < 0:
+            return reason_text(choice)
+        if service in self.up_after:
+            return None
+        ends, network = self._plan.network.services[service].ends, self._plan.network
+        lost_an_end = any(self._dead.issuperset(network.attachments[end]) for end in ends)
+        return str(Reason.ENDPOINT_DOWN) if lost_an_end else "unprotected"
 
     def hitless(self, recovery_ids: Iterable[int]) -> set[int]:
         """The services that must lose nothing while the controller passes through these IDs."""
-        stays = self._stays.copy()
+        stays = self._stays & ~self._detoured
         for recovery_id in recovery_ids:
             stays &= self._plan.steered(0) == self._plan.steered(self._plan.row(recovery_id))
         return {service for service in self.up_after if stays[service]}
 
     def sample(self, size: int) -> list[int]:
-        """Services to time. Most are recovered ones, evenly spread over the file.
+        """Services to time. Most are ones that move, evenly spread over the file.
 
         From a size of four, one is untouched, to show that it loses nothing.
         """
         timeable = sorted(self.up_before)
         kinds = {fate: [s for s in timeable if self.fate(s) is fate] for fate in Fate}
+        moving = sorted(kinds[Fate.RECOVERED] + kinds[Fate.DETOURED])
         witness = kinds[Fate.UNTOUCHED][:1] if size >= 4 else []
-        chosen = witness + _spread(kinds[Fate.RECOVERED], size - len(witness))
+        chosen = witness + _spread(moving, size - len(witness))
         for rest in (kinds[Fate.UNTOUCHED][len(witness) :], kinds[Fate.LOST]):
             chosen += _spread(rest, size - len(chosen))
         return sorted(chosen)
+
+
+def _hazards_seen(plan: Plan, ports_down: set[Port], dead: set[str]) -> int:
+    """The areas and risks that a controller takes to have failed, once all reports are in."""
+    evidence = Evidence(plan.network)
+    for switch, ports in evidence.ports.items():
+        if switch not in dead:
+            evidence.connected(switch, {p.number: p not in ports_down for p in ports}, now=0)
+    failures = Failures(plan, evidence, wait_to_restore_s=0)
+    failures.weigh(now=ROLL_CALL_S)
+    return failures.bits
 
 
 def _spread(items: list[int], size: int) -> list[int]:

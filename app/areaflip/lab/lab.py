@@ -8,11 +8,13 @@ from typing import Any
 from areaflip.dataplane.compiler import check_limits
 from areaflip.lab import machine
 from areaflip.lab.control import ControllerOptions, LabController
-from areaflip.lab.fabric import CONTROLLER, Fabric, check_racks
+from areaflip.lab.fabric import CONTROLLER, Fabric
+from areaflip.lab.faults import Faults
 from areaflip.lab.layout import lay_out
 from areaflip.lab.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
 from areaflip.model.errors import counted
+from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 
 Status = dict[str, Any]
@@ -22,7 +24,11 @@ _PATIENCE_A_SERVICE_S = 0.02
 
 
 class Lab:
-    """``hosted`` names the services that get IP hosts, and ``say`` is told of progress."""
+    """``hosted`` names the services that get IP hosts, and ``say`` is told of progress.
+
+    The nodes named ``apart`` can lose power alone, without a word. Any other node that fails alone
+    loses its cables first.
+    """
 
     def __init__(
         self,
@@ -30,9 +36,10 @@ class Lab:
         options: ControllerOptions | None = None,
         hosted: Sequence[str] = (),
         say: Say = lambda _: None,
+        apart: Collection[str] = (),
     ) -> None:
         check_limits(plan.network)
-        check_racks(plan.network)
+        self._faults = Faults(plan.network, apart)
         self.layout = lay_out(plan.network, hosted)
         self.plan = replace(plan, network=self.layout.network)
         self.options = options or ControllerOptions()
@@ -50,7 +57,7 @@ class Lab:
             handles = stack.enter_context(ExitStack())
             self.sandbox = Sandbox()
             stack.callback(self.sandbox.close)
-            self.fabric = Fabric(self.sandbox, self.layout)
+            self.fabric = Fabric(self.sandbox, self.layout, self._faults)
             handles.callback(self.fabric.close)
             self.start_controller()
             self.fabric.build()
@@ -65,18 +72,32 @@ class Lab:
     def start_controller(self) -> None:
         self.controller = LabController(self.sandbox, self.plan, CONTROLLER, self.options)
 
+    def kill_controller(self) -> None:
+        self.controller.process.kill()
+        self.controller.process.wait()
+
+    @property
+    def broken(self) -> Failure:
+        return self._faults.failure(self.fabric.destroyed)
+
     def fail(self, names: Collection[str]) -> float:
-        """Let areas or risks fail, and return when, in Unix time. The controller is not told."""
-        return self.fabric.destroy(self.plan.network.hazards.pattern(names))
+        """Destroy areas, risks, nodes or links, and return when, in Unix time.
+
+        The controller is not told.
+        """
+        return self.fabric.destroy(self._faults.bits(self.plan.network.parts.failure(names)))
 
     def repair(self, names: Collection[str]) -> None:
-        self.fabric.rebuild(self.plan.network.hazards.pattern(names))
+        if names:
+            self.fabric.rebuild(self._faults.bits(self.plan.network.parts.failure(names)))
 
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")
 
-    def wait_until_settled(self, recovery_id: int, timeout_s: float | None = None) -> Status:
-        """Wait until every living switch has confirmed a recovery ID."""
+    def wait_until_settled(
+        self, recovery_id: int, timeout_s: float | None = None, whole: bool = False
+    ) -> Status:
+        """Wait until every living switch has confirmed a recovery ID, and all live if ``whole``."""
         latest: list[Status | None] = [None]
 
         def settled() -> Status | None:
@@ -84,7 +105,7 @@ class Lab:
                 rack.check()
             status = latest[0] = self.controller.status()
             if status and status["ready"] and status["recovery_id"] == recovery_id:
-                return status
+                return status if not whole or is_whole(status) else None
             return None
 
         patience_s = PATIENCE_S + _PATIENCE_A_SERVICE_S * len(self.plan.network.services)
@@ -97,6 +118,18 @@ class Lab:
         return status
 
 
+def is_whole(status: Status) -> bool:
+    """Whether the controller knows of nothing that is broken."""
+    switches = status["switches"]
+    faults = (
+        status["failed_areas"],
+        status["failed_risks"],
+        status["ports_down"],
+        switches["silent"],
+    )
+    return switches["connected"] == switches["total"] and not any(faults)
+
+
 def _what_is_amiss(status: Status | None, recovery_id: int) -> str:
     if status is None:
         return "the controller does not answer"
@@ -104,4 +137,6 @@ def _what_is_amiss(status: Status | None, recovery_id: int) -> str:
         return '"{}" {}'.format(*next(iter(errors.items())))
     if status["recovery_id"] != recovery_id:
         return f"the recovery ID is {status['recovery_id']}, not {recovery_id}"
+    if status["ready"]:
+        return "the controller still sees a failure"
     return f"no word from {', '.join(status['switches']['unconfirmed'][:10])}"

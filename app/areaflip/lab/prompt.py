@@ -15,11 +15,13 @@ from mininet.log import lg, output
 from areaflip.controller.status_text import drained, status_lines
 from areaflip.controller.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
-from areaflip.lab.lab import Lab, Status
+from areaflip.lab.lab import Lab, Status, is_whole
 from areaflip.lab.layout import IpHost
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import bits_of
+from areaflip.model.network import Port
+from areaflip.model.parts import Failure
 
 _FLIP_TIMEOUT_S, _REPAIR_TIMEOUT_S = 5, 30
 _IPERF_S = "3"
@@ -37,6 +39,7 @@ class _Prompt(CLI):
 
     def __init__(self, lab: Lab) -> None:
         self._lab, self._hazards = lab, lab.plan.network.hazards
+        self._parts, self._arcs = lab.plan.network.parts, lab.plan.network.arcs
         if not sys.stdin.isatty():
             self.prompt = ""
         self.do_hosts("")
@@ -44,15 +47,17 @@ class _Prompt(CLI):
         super().__init__(lab.fabric.net, stdin=sys.stdin)
 
     def do_fail(self, line: str) -> None:
-        """Destroy areas, or let risks strike. The controller has to find out by itself.
+        """Destroy areas, nodes or links (A-B), or let risks strike. The controller is not told.
         Usage: fail NAME [NAME ...]"""
-        self._lab.fail(names := self._names(line))
-        hazards = self._hazards
-        pattern = hazards.pattern(names)
+        failure = self._parts.failure(words := self._words(line))
+        self._lab.fail(words)
+        hazards, pattern = self._hazards, failure.pattern
         dead = {node for bit in bits_of(pattern) for node in hazards.nodes[bit]}
 
         def noticed(status: Status) -> bool:
             found = hazards.pattern(_failed(status))
+            if not self._cables(failure) <= self._cables_down(status):
+                return False
             return hazards.covers(found, pattern) and (status["switches"]["silent"] or not dead)
 
         self._show_when(noticed)
@@ -61,9 +66,17 @@ class _Prompt(CLI):
     def do_repair(self, line: str) -> None:
         """Bring back what was destroyed, with empty tables. Without a name, all of it.
         Usage: repair [NAME ...]"""
-        names = set(self._names(line) if line else self._hazards.names(self._lab.fabric.destroyed))
-        self._lab.repair(names)
-        self._show_when(lambda status: names.isdisjoint(_failed(status)), _REPAIR_TIMEOUT_S)
+        failure = self._parts.failure(self._words(line)) if line else self._lab.broken
+        self._lab.repair(self._parts.labels(failure))
+        names, rest = set(self._hazards.names(failure.pattern)), self._lab.broken
+
+        def noticed(status: Status) -> bool:
+            if failure.parts and not rest:
+                return is_whole(status)
+            mended = self._cables(failure) - self._cables(rest) if not rest.pattern else set()
+            return names.isdisjoint(_failed(status)) and not mended & self._cables_down(status)
+
+        self._show_when(noticed, _REPAIR_TIMEOUT_S)
 
     def do_drain(self, line: str) -> None:
         """Ask the controller to move traffic off healthy areas, or away from a risk.
@@ -125,8 +138,8 @@ class _Prompt(CLI):
             self.onecmd(self.precmd(command))
 
     def do_switch(self, _: str) -> None:
-        """Not available: an area's switches share one daemon. Use fail and repair, or link."""
-        raise InputError('switches stop and start by area here. Use "fail" and "repair", or "link"')
+        """Not available: an area's switches share one daemon. Use fail and repair."""
+        raise InputError('switches share their daemons here. Use "fail NODE" and "repair NODE"')
 
     def onecmd(self, line: str) -> Any:
         try:
@@ -169,12 +182,20 @@ class _Prompt(CLI):
         hosts = self._lab.layout.hosts
         return list(zip(hosts[::2], hosts[1::2], strict=True))
 
-    def _names(self, line: str) -> list[str]:
+    def _words(self, line: str) -> list[str]:
         try:
-            words = [line] if line in self._hazards.bit else shlex.split(line, comments=True)
+            return [line] if self._parts.knows(line) else shlex.split(line, comments=True)
         except ValueError as error:
             raise InputError(f"{line}: {error}") from None
-        return self._hazards.at_least_one(words)
+
+    def _names(self, line: str) -> list[str]:
+        return self._hazards.at_least_one(self._words(line))
+
+    def _cables(self, failure: Failure) -> set[int]:
+        return {arc >> 1 for arc in self._arcs.cut_by(failure.parts)}
+
+    def _cables_down(self, status: Status) -> set[int]:
+        return {self._arcs.leaving[Port(*port)] >> 1 for port in status["ports_down"]}
 
     def _show_when(self, done: Callable[[Status], Any], timeout_s: float = _FLIP_TIMEOUT_S) -> None:
         """Show the status once it is ready and as expected, or else whatever it has become."""

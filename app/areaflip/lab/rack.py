@@ -49,6 +49,7 @@ class Rack:
             with suppress(OSError):  # or the kernel would chatter on every switch port
                 Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         self._switchd: Popen[Any] | None = None
+        self._frozen = False
 
     def configure(self, bridges: list[Bridge], controller: Address) -> None:
         """Start the database, which survives a disaster as a switch's flash memory would."""
@@ -62,6 +63,15 @@ class Rack:
             link.symlink_to(self.directory / socket_name)
         wait = f"until [ -S {self.directory}/db.sock ]; do sleep 0.01; done"
         self.run("sh", "-c", f'{wait}; exec ovs-vsctl --retry --no-wait "$@"', "sh", *words)
+
+    def add(self, bridge: Bridge, controller: Address) -> None:
+        """Start one more switch, with empty tables."""
+        self.run("ovs-vsctl", "--no-wait", *_bridge_words(bridge, controller))
+
+    def remove(self, bridge: Bridge) -> None:
+        """A running daemon has let go of the switch when this returns."""
+        running = self._switchd is not None and not self._frozen
+        self.run("ovs-vsctl", *([] if running else ["--no-wait"]), "del-br", bridge.name)
 
     def power_on(self) -> None:
         """Start the switches, with empty tables. They leave the kernel's datapath alone."""
@@ -78,12 +88,13 @@ class Rack:
         """Stop the switches where they are. Their links and connections stay up."""
         if self._switchd:
             self._switchd.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+            self._frozen = frozen
 
     def power_off(self) -> None:
         if self._switchd:
             self._switchd.kill()
             self._switchd.wait()
-            self._switchd = None
+            self._switchd, self._frozen = None, False
 
     def set_up(self, interface: str, up: bool) -> None:
         linux.set_up(self._handle, interface, up)

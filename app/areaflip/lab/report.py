@@ -10,11 +10,12 @@ from areaflip.model.network import Network
 
 def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
     forecast, flips = outcome.forecast, outcome.flips
+    pattern, parts = forecast.failure
     # A service that moved and lost nothing may only have been sampled too slowly to tell.
     recovered = [
         loss
         for index, loss in outcome.losses.items()
-        if forecast.fate(index) is Fate.RECOVERED and loss.outage_s
+        if forecast.fate(index) in (Fate.RECOVERED, Fate.DETOURED) and loss.outage_s
     ]
     outages_s = [loss.outage_s or 0.0 for loss in recovered]
     returns = [loss.back_at for loss in recovered if loss.back_at is not None]
@@ -31,8 +32,11 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
         "ok": not outcome.problems,
         "problems": outcome.problems,
         "network": network.name,
-        "failed": network.hazards.names(forecast.destroyed),
-        "failed_risks": network.hazards.risk_names(forecast.destroyed),
+        "failed": network.hazards.names(pattern),
+        "failed_risks": network.hazards.risk_names(pattern),
+        "failed_links": [network.parts.names[p] for p in sorted(parts) if p < len(network.links)],
+        "failed_nodes": network.parts.nodes_among(parts),
+        "controller_killed": not forecast.with_controller,
         "recovery_id": outcome.status["recovery_id"],
         "flips": [flip["to_id"] for flip in flips],
         "switches_flipped": sum(flip["switches"] for flip in flips),

@@ -17,6 +17,9 @@ class Failure(NamedTuple):
     pattern: int
     parts: frozenset[int] = frozenset()
 
+    def __bool__(self) -> bool:
+        return bool(self.pattern or self.parts)
+
 
 class Parts:
     """A link is called by its name, or else ``A-B``, and the second between those nodes ``A-B/2``.
@@ -74,6 +77,9 @@ class Parts:
                     f'{self._network.name} has no area, risk, node or link "{name}".{advice}'
                 )
         return Failure(pattern, frozenset(parts))
+
+    def nodes_among(self, parts: Iterable[int]) -> list[str]:
+        return [self.names[part] for part in sorted(parts) if part >= self._links]
 
     def knows(self, name: str) -> bool:
         return name in self._part or name in self._network.hazards.bit
