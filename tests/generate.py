@@ -6,7 +6,9 @@ from support import network_from
 
 
 @st.composite
-def networks(draw, crowded=True, most_nodes=8, risks=(0, 2), areas=(1, 4), **recovery):
+def networks(
+    draw, crowded=True, most_nodes=8, risks=(0, 2), areas=(1, 4), protected=False, **recovery
+):
     """Parallel links, ties, links of no delay, islands, single-homed sites and risks turn up."""
     rng = draw(st.randoms(use_true_random=True))
     nodes = [f"n{number}" for number in range(draw(st.integers(2, most_nodes)))]
@@ -43,6 +45,19 @@ def networks(draw, crowded=True, most_nodes=8, risks=(0, 2), areas=(1, 4), **rec
         }
         for number in range(draw(st.integers(*risks)))
     }
+    if protected:
+        for number, service in enumerate(services):
+            service["protection"] = rng.choice(["haskin", "one-to-one", *["none"] * bool(number)])
+        for link in links:
+            link["cost"] = rng.choice([1, 1, 0.2, 3])
+        recovery["reroute"] = {
+            "objective": rng.choice(["capacity", "delay"]),
+            "sharing": rng.choice(["shared", "shared", "dedicated"]),
+            "u_paths": rng.choice(["variable", "fixed"]),
+            "max_first_portion": rng.randint(1, 3),
+            "paths": rng.randint(1, 3),
+            "gap": 1,  # any plan will do
+        }
     return network_from(
         risks=named_risks,
         recovery=recovery,

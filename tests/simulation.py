@@ -99,10 +99,14 @@ class Simulation:
         self._change(lambda: self.dead.update(names))
         return self
 
-    def revive(self, names):
+    def power_on(self, names):
         self._change(lambda: self.dead.difference_update(names))
+        self.switches |= {name: self._new_switch(name) for name in names}
+        return self
+
+    def revive(self, names):
+        self.power_on(names)
         for name in names:
-            self.switches[name] = self._new_switch(name)
             self.connect(name)
         return self
 

@@ -15,6 +15,7 @@ PAPER_32 = ROOT / "topologies" / "paper-32.yaml"
 PAPER_96 = ROOT / "topologies" / "paper-96.yaml"
 RING = SAMPLES / "ring.yaml"
 COAST = ROOT / "topologies" / "coast.yaml"
+METRO = ROOT / "topologies" / "metro.yaml"
 AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 

@@ -12,9 +12,11 @@ from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import MPLS, PAYLOAD_TYPES, FlipMode
 from areaflip.dataplane.walker import Walker, frame
 from areaflip.formats.export import export_tables
+from areaflip.lab.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Port
 from labs import ALL, assert_delivered, host_socket, ofctl, running
+from support import METRO, RING
 
 
 @pytest.fixture(scope="module", params=FlipMode)
@@ -153,20 +155,25 @@ def test_a_host_cannot_reach_another_service_by_tag_label_or_address(lab):
                 assert not other_ends.recv(2000).endswith((b"forged", b"honest"))
 
 
-@pytest.mark.parametrize("mode", FlipMode)
-def test_exported_tables_carry_traffic_with_no_controller(mode):
-    with running() as lab:
-        lab.controller.process.kill()
-        lab.controller.process.wait()
-        lab.fail(["north"])
-        directory = lab.sandbox.outside(lab.fabric.rack_of("w1").directory.parent) / "export"
+@pytest.mark.parametrize(
+    ("mode", "path", "cut", "up"),
+    [
+        *((mode, RING, [], ALL - {"inner"}) for mode in FlipMode),
+        (FlipMode.SELECTOR, METRO, ["b2-b3"], {"voice", "video", "feed"}),
+    ],
+)
+def test_exported_tables_carry_traffic_with_no_controller(mode, path, cut, up):
+    with running(path) as lab:
+        lab.kill_controller()
+        lab.fail(["north", *cut])
+        directory = lab.sandbox.outside(HOME) / "export"
         export_tables(lab.plan.network, compile_tables(lab.plan, mode), lab.plan.row(2), directory)
-        for switch in lab.plan.network.dpids.keys() - {"n1", "n2"}:
+        for switch in lab.plan.network.dpids.keys() - set(lab.plan.network.hazards.nodes[2]):
             for kind in ("flows", "groups", "meters"):
                 ofctl(lab, f"del-{kind}", switch)
             for meter in (directory / f"{switch}.meters").read_text().split():
                 ofctl(lab, "add-meter", switch, meter)
             for kind in ("groups", "flows"):
                 ofctl(lab, f"add-{kind}", switch, f"/run/areaflip/export/{switch}.{kind}")
-        assert_delivered(lab, ALL - {"inner"})
+        assert_delivered(lab, up)
         lab.start_controller()

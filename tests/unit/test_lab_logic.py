@@ -10,6 +10,7 @@ from areaflip.lab import frames
 from areaflip.lab.forecast import Fate, Forecast
 from areaflip.lab.layout import lay_out, mininet_names
 from areaflip.lab.stream import Stream
+from areaflip.model.parts import Failure
 from generate import networks
 from support import RING, plan_of
 
@@ -55,7 +56,7 @@ def test_a_probe_has_a_valid_ip_checksum_and_a_changed_one_is_not_counted():
 
 
 def test_a_sample_is_mostly_recovered_services_with_one_witness():
-    forecast = Forecast(plan_of(RING), 2)
+    forecast = Forecast(plan_of(RING), Failure(2))
     fates = [forecast.fate(service) for service in forecast.sample(4)]
     assert sorted(fates) == [Fate.RECOVERED] * 3 + [Fate.UNTOUCHED]
     assert forecast.sample(99) == list(range(6))

@@ -1,6 +1,7 @@
 """The plan file: whole after a round trip, readable for ever, and never half written."""
 
 import io
+import json
 import os
 import zipfile
 
@@ -12,20 +13,22 @@ from areaflip.formats.network_file import read_network
 from areaflip.formats.plan_file import parse_plan, plan_bytes, write_plan
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Reason
+from areaflip.model.protection import Lack
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from support import PAPER_96, SAMPLES, plan_of, run
 
 SAMPLE = (SAMPLES / "plan-v1.plan").read_bytes()
+SAMPLE_3 = (SAMPLES / "plan-v3.plan").read_bytes()
 
 
 def contents(plan):
     return plan.network, plan.recovery_ids, plan.routes, plan.choices.tolist(), plan.held.tolist()
 
 
-def with_member(name, change):
+def with_member(name, change, sample=SAMPLE):
     buffer = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(SAMPLE)) as old, zipfile.ZipFile(buffer, "w") as new:
+    with zipfile.ZipFile(io.BytesIO(sample)) as old, zipfile.ZipFile(buffer, "w") as new:
         for member in old.namelist():
             new.writestr(member, change(old.read(member)) if member == name else old.read(member))
     return buffer.getvalue()
@@ -116,3 +119,46 @@ def test_a_failed_write_leaves_the_old_plan_and_no_litter(tmp_path, monkeypatch)
     with pytest.raises(InputError, match="No space left"):
         write_plan(plan_of(PAPER_96), tmp_path / "plan")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"plan": SAMPLE}
+
+
+def test_version_3_opens_whole():
+    plan = parse_plan(SAMPLE_3, "plan")
+    network, arcs = plan.network, plan.network.arcs
+    assert network == read_network(SAMPLES / "network-v1-reroute.yaml")
+    assert [link.cost for link in network.links] == [1, 1, 2.5, 1, 1]
+    assert (network.reroute.paths, network.reroute.time_limit_us) == (4, 30_000_000)
+    forth, back = plan.protection.guard(0, 0)
+    assert arcs.names(forth.path) == ["a", "b", "c", "d"]
+    assert [way and arcs.names(way) for way in forth.detours] == [
+        ["a", "e", "c"],
+        ["b", "a", "e", "c"],
+        (),
+    ]
+    assert back.lacks == (Lack.TOPOLOGY, Lack.NONE, Lack.NONE)
+    assert not any(plan.protection.guard(plan.row(2), 0)[0].detours)
+
+
+def test_a_plan_from_before_fast_reroute_says_that_it_protects_nothing():
+    raw = json.loads(run("show", SAMPLES / "plan-v1.plan", "--json").stdout)["services"]["raw"]
+    assert raw["detours"] == []
+    assert {part["reason"] for part in raw["unprotected"]} == {"unplanned"}
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "cause"),
+    [
+        ("guards.json", lambda data: data.replace(b"[4,6]", b"[4,99]", 1), "does not lead"),
+        ("guards.json", lambda data: data.replace(b"[4,6]", b"[4]", 1), "does not lead"),
+        (
+            "guards.json",
+            lambda data: data.replace(b'"guards":[[0,1]', b'"guards":[[0,9]'),
+            "no lane",
+        ),
+        ("guards.json", lambda data: data[:-9], "guards.json"),
+        ("guards.i32", lambda data: data[:-4], "too short"),
+        ("guards.i32", lambda data: bytes(len(data)), "another route"),
+    ],
+)
+def test_unsound_detours_are_refused(member, change, cause):
+    with pytest.raises(InputError, match=f"^my.plan: .*{cause}"):
+        parse_plan(with_member(member, change, SAMPLE_3), "my.plan")

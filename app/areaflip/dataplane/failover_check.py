@@ -49,10 +49,10 @@ class FailoverCheck:
                         yield "unprotected", missing, words
 
     def book(self, walks: list[Walk], bandwidth_bps: int) -> None:
-        """Note how each failure changes the load. A packet counts up to where it is lost."""
+        """Note how each failure changes the load, for traffic that still arrives."""
         usual = [(w.rows, self._path(w)) for w in walks if w.rows and not w.failed]
         for walk in walks:
-            for rows, path in usual if walk.failed else ():
+            for rows, path in usual if walk.failed and walk.delivered else ():
                 if both := rows & walk.rows:
                     change = Counter(self._path(walk))
                     change.subtract(path)

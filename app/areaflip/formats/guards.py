@@ -74,7 +74,9 @@ def _is_sound(arcs: Arcs, lane: Lane) -> bool:
         all(here == there < arcs.nodes for here, there in joints)
         and len(places) > len(lane.path)
         and all(
-            arcs.tail[detour[0]] == arcs.tail[arc] and places.get(arcs.head[detour[-1]], 0) > hop
+            arcs.tail[detour[0]] == arcs.tail[arc]
+            and arcs.head[detour[0]] < arcs.nodes
+            and places.get(arcs.head[detour[-1]], 0) > hop
             for hop, (arc, detour) in enumerate(zip(lane.path, lane.detours, strict=True))
             if detour
         )

@@ -73,13 +73,14 @@ class Lane(NamedTuple):
                 yield part, self.lacks[hop]
 
     def shifts(self, arcs: Arcs) -> Iterator[Shift]:
+        """A detour that leads into the failed node saves nothing, and nothing is kept for it."""
         places = arcs.places(self.path)
         for arc, detour in zip(self.path, self.detours, strict=True):
             if detour:
                 off = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
                 for part in arcs.parts_ahead(arc):
-                    doomed = part == arcs.links + arcs.head[detour[-1]]  # sent all the same
-                    yield Shift(part, detour[:-1] if doomed else detour, off)
+                    if part != arcs.links + arcs.head[detour[-1]]:
+                        yield Shift(part, detour, off)
 
     def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
         """The way that a packet takes while some arcs are down, or None if it is lost."""
@@ -96,9 +97,9 @@ class Lane(NamedTuple):
 
     def switching_delay_us(self, arcs: Arcs, hop: int) -> int:
         """How much later a packet arrives by a hop's detour than by the path."""
-        detour = self.detours[hop]
-        merge = arcs.places(self.path)[arcs.head[detour[-1]]]
-        return arcs.delay_of(detour) - arcs.delay_of(self.path[hop:merge])
+        detour, places = self.detours[hop], arcs.places(self.path)
+        spared = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
+        return arcs.delay_of(detour) - arcs.delay_of(spared)
 
     def first_portion(self, hop: int) -> int:
         """The links from where a hop's detour leaves the lane, up to and with that hop."""

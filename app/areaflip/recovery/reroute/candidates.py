@@ -51,21 +51,29 @@ class Candidates:
         cheapest = cheapest_paths(graph, ends, terrain.cost, allowed, self._settings.paths)
         pairs: dict[Path, dict[Path, Ints]] = {path: {} for path in cheapest}
         for working, recovery in permutations(cheapest, 2):
-            if {graph.head[arc] for arc in working[:-1]}.isdisjoint(
-                graph.head[a] for a in recovery
-            ):
+            transit = {graph.head[arc] for arc in working[:-1]}
+            if transit.isdisjoint(graph.head[arc] for arc in recovery):
                 pairs[working][recovery] = terrain.cost
         if demand.served_on:
             pairs.setdefault(demand.served_on, {})
         if self._settings.candidates == "seeded":
             in_a_hurry = demand.max_delay_us is not None or self._settings.objective == "delay"
             for cost in (terrain.cost, terrain.delay)[: 1 + in_a_hurry]:
-                for working, recovery in permutations(self._disjoint.between(ends, cost, allowed)):
+                pair = self._disjoint.between(ends, cost, allowed)
+                for working, recovery in permutations(pair, 2):
                     pairs.setdefault(working, {})[recovery] = cost
                 for working, recoveries in pairs.items():
                     recoveries[most_disjoint(graph, working, cost, allowed)] = cost
-        bound_us, delay_of = demand.max_delay_us, terrain.arcs.delay_of
-        return {p: pairs[p] for p in pairs if bound_us is None or delay_of(p) <= bound_us}
+        return {path: pairs[path] for path in pairs if self._will_do(demand, path)}
+
+    def _will_do(self, demand: Demand, path: Path) -> bool:
+        """It is quick enough, and passes no other node of a site that is one of its ends."""
+        arcs, graph = self._terrain.arcs, self._terrain.graph
+        for end, way in zip(demand.ends, (path, backwards(path)), strict=True):
+            attached = {graph.head[arc] for arc in graph.out_of[end]} if end >= arcs.nodes else ()
+            if any(graph.head[arc] in attached for arc in way[1:]):
+                return path == demand.served_on
+        return demand.max_delay_us is None or arcs.delay_of(path) <= demand.max_delay_us
 
     def _option(
         self, demand: Demand, path: Path, recoveries: dict[Path, Ints], usable: Flags

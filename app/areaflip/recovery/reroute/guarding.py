@@ -52,18 +52,14 @@ class _Guarding:
 
     def row(self, row: int, held: NDArray[np.bool_]) -> dict[int, Guard]:
         """The guards of one configuration. Services that no longer fit are cleared in ``held``."""
-        choices, remains = (
-            self._plan.choices[row],
-            Remains(self._exposure, self._plan.patterns[row]),
-        )
+        choices, links = self._plan.choices[row], self._terrain.arcs.links
+        remains = Remains(self._exposure, self._plan.patterns[row])
         routes = choices.tolist()
         menders = {n: self._menders_of(n, routes[n]) for n in self._order if routes[n] >= 0}
         guards = {n: (m[0].bare, m[1].bare) for n, m in menders.items() if self._is_left_out(n)}
         menders = {service: both for service, both in menders.items() if service not in guards}
 
-        room_bps = self._terrain.capacity_bps[: 2 * self._terrain.arcs.links : 2] - self._load(
-            choices
-        )
+        room_bps = self._terrain.capacity_bps[: 2 * links : 2] - self._load(choices)
         lent_bps = self._load(np.where(held, self._plan.choices[0], -1))
         most_bps = 2 * sum(self._services[service].bandwidth_bps for service in menders)
         tight = np.flatnonzero(room_bps - lent_bps < min(most_bps, 2**62)).tolist()

@@ -113,8 +113,8 @@ class Mender:
     def _search(self, hop: int, usable: Flags) -> tuple[Path, Lack]:
         """The detour that covers most within the delay bound, and why it covers no more."""
         terrain, path = self._terrain, self._path
-        allowed = terrain.leaving(self._arcs.tail[path[hop]], usable)
-        allowed[path[hop]] = False
+        allowed = terrain.leaving(here := self._arcs.tail[path[hop]], usable)
+        allowed[[path[hop], *filter(terrain.is_way_out, terrain.graph.out_of[here])]] = False
         for arc in path[hop:]:  # a detour ends at the first later switch that it comes to
             allowed[terrain.graph.out_of[self._arcs.head[arc]]] = False
         cost = terrain.delay if self._settings.objective == "delay" else terrain.cost

@@ -27,12 +27,13 @@ from areaflip.model.protection import Lane, RerouteSettings, uncovered
 from areaflip.recovery.reroute.candidates import Demand, Option
 from areaflip.recovery.reroute.kernel import Dag, Floats
 from areaflip.recovery.reroute.terrain import Terrain
-from areaflip.recovery.reroute.u_paths import UPath
+from areaflip.recovery.reroute.u_paths import MAKAM, UPath
 from areaflip.routing.compiled import Ints
 from areaflip.routing.matrices import incidence
 
 _DELAY_WEIGHT = 1000  # of a mean link's delay, against a mean demand's bandwidth on one link
 _RANK_WEIGHT, _RANKS = 10.0, 3
+_LATE = 1 / 8  # of a failure left uncovered, for a U-path whose first portion is over the bound
 _SOURCE, _SINK = 0, -1
 
 
@@ -114,7 +115,7 @@ class ProgramWriter:
         self._first_step, self._states = [0], [0]
         self._start: list[int] = []
         self._loads: list[Sequence[int]] = []  # each step's arcs
-        self._misses: list[int] = []  # how many failures each step leaves uncovered
+        self._misses: list[float] = []  # how many failures each step leaves uncovered
         self._detours: list[list[int]] = []  # each step's, as numbers into the next list
         self._moves: list[tuple[int, Path, Path]] = []  # a hop's arc, its detour, the arcs it frees
 
@@ -135,8 +136,7 @@ class ProgramWriter:
             self._step(Step(begin, _SINK))
         if not demand.served_on:
             self._start.append(len(self.steps))
-            longest = max((len(option.path) for option in options), default=0)
-            self._step(Step(_SOURCE, _SINK), misses=4 * longest + 1)
+            self._step(Step(_SOURCE, _SINK))
         self._first_step.append(len(self.steps))
         self._states.append(self._states[-1] + self._state + 2)
 
@@ -161,11 +161,11 @@ class ProgramWriter:
                             off = path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
                             self._moves.append((path[hop], detour, off))
                 if not (missed and demand.all_or_nothing):
-                    own = (
-                        [] if self._shared else [*set(chain(*u_path.detours)) - {*ladder.recovery}]
-                    )
+                    own = () if self._shared else set(chain(*u_path.detours)) - {*ladder.recovery}
+                    late = any(u_path.detours[self._settings.max_first_portion :])
+                    late &= demand.scheme != MAKAM
                     step = Step(state[u_path.start], state[u_path.stop], (), side, u_path)
-                    self._step(step, own, missed, moves)
+                    self._step(step, [*own], missed + late * _LATE, moves)
         return end
 
     def _new_state(self) -> int:
@@ -173,7 +173,11 @@ class ProgramWriter:
         return self._state
 
     def _step(
-        self, step: Step, load: Sequence[int] = (), misses: int = 0, moves: list[int] | None = None
+        self,
+        step: Step,
+        load: Sequence[int] = (),
+        misses: float = 0,
+        moves: list[int] | None = None,
     ) -> None:
         self.steps.append(step)
         self._loads.append(load)
@@ -205,7 +209,12 @@ class ProgramWriter:
             cost, dearest = cost + delays, dearest + np.bincount(owner, delays).max()
         ranks = np.array([demand.rank for demand in self.demands])
         weights = _RANK_WEIGHT ** (ranks * min(1, _RANKS / max(ranks.max(), 1)))
-        penalty = np.ceil(dearest) * weights[owner] * self._misses
+        # To leave a demand out is worse than to leave the longest unprotected both ways.
+        left_out = (tail == _SOURCE) & (head == _SINK)
+        most_misses = 4 * max(len(step.working) for step in self.steps) + 1
+        penalty = (
+            np.ceil(dearest) / _LATE * weights[owner] * (left_out * most_misses + self._misses)
+        )
         return Program(
             steps=self.steps,
             first_step=first_step,
@@ -237,7 +246,8 @@ def _cells(
     heads = np.array(arcs.head, np.int64)
     arc, hop = change.row.astype(np.int64), hops[change.col]
     by_link = hop < links
-    by_node = (heads[hop] < arcs.nodes) & (heads[arc] != heads[hop])
+    merges = heads[np.array([move[1][-1] for move in moves], np.int64)]
+    by_node = (heads[hop] < arcs.nodes) & (merges[change.col] != heads[hop])
     cell = np.concatenate(
         [
             (arc * arcs.parts + (hop >> 1))[by_link],

@@ -26,6 +26,10 @@ class Terrain:
         self.delay = _whole(delays_us * min(1, _DEAREST / delays_us.max(initial=1)))
         self._out_of_nodes = np.array(arcs.tail, np.int64) < arcs.nodes
 
+    def is_way_out(self, arc: int) -> bool:
+        """No detour can begin with an uplink to a site: a group cannot take off a service label."""
+        return self.arcs.head[arc] >= self.arcs.nodes
+
     def leaving(self, switch: int, usable: Flags) -> Flags:
         """The arcs for a search from one switch. No path leads through any other site."""
         allowed = self._out_of_nodes & usable

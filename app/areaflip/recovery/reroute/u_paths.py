@@ -139,10 +139,8 @@ class LadderMaker:
                 for hop, merge in enumerate(merges, start):
                     turn = backwards(self._path[start:hop])
                     options.append([turn + across[merge]])
-                    if (
-                        hop == stop - 1 and self._max_delay_us is not None
-                    ):  # else the link, at least
-                        options[-1].append(turn + across[stop])
+                    if hop == stop - 1 and self._max_delay_us is not None:
+                        options[-1].append(turn + across[stop])  # round the link, at least
                 yield self._u_path(start, options)
 
     def _stops(self, start: int, shortcuts: dict[int, _Shortcut]) -> list[int]:
@@ -164,18 +162,19 @@ class LadderMaker:
             for detour in choices:
                 left, back = self._places[arcs.tail[detour[0]]], self._places[arcs.head[detour[-1]]]
                 extra_us = arcs.delay_of(detour) - elapsed_us[back] + elapsed_us[left]
-                if (spare_us is None or extra_us <= spare_us) and self._can_be_laid(hop, start):
+                is_quick = spare_us is None or extra_us <= spare_us
+                if is_quick and self._can_be_laid(hop, start, detour):
                     chosen, total_us = detour, total_us + max(extra_us, 0)
                     break
             detours.append(chosen)
         return UPath(start, tuple(detours), total_us)
 
-    def _can_be_laid(self, hop: int, start: int) -> bool:
+    def _can_be_laid(self, hop: int, start: int, detour: Path) -> bool:
         """A site knows no labels, so nothing turns back through it. No detour guards an uplink."""
         nodes, switches = self._arcs.nodes, self._switches
         if switches[start] >= nodes and (hop > start or len(self._path) == 1):
             return False
-        return switches[hop + 1] < nodes
+        return switches[hop + 1] < nodes and not self._terrain.is_way_out(detour[0])
 
 
 def _bare(start: int, stop: int) -> UPath:

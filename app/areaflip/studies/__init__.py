@@ -1,0 +1,1 @@
+"""Each paper's experiments, in one form: `form` says what a study takes and gives."""

@@ -1,0 +1,52 @@
+"""What every study takes and gives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from areaflip.model.network import Network
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Equal requests give equal rows, unless they ask for ``timings``."""
+
+    seed: int = 0
+    quick: bool = False
+    timings: bool = False
+    network: Network | None = None  # the user's, in place of the paper's
+    progress: Callable[[int, int], None] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """``rows`` have the same keys. ``grid`` is the same for a person, with a heading first."""
+
+    name: str
+    title: str
+    rows: list[Row]
+    grid: list[list[str]]
+    labels: int  # how many of the grid's first columns are words
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A bar chart. Each series has one value for each group."""
+
+    name: str
+    title: str
+    unit: str
+    groups: Sequence[str]
+    series: Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Results:
+    tables: list[Table]
+    plots: list[Bars]
+
+    @property
+    def rows(self) -> list[Row]:
+        return [{"table": table.name} | row for table in self.tables for row in table.rows]

@@ -1,0 +1,1 @@
+"""The experiments of Panza et al. (docs/studies.md)."""

@@ -1,0 +1,67 @@
+"""Which trials make up each table."""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any
+
+from areaflip.model.protection import HASKIN, ONE_TO_ONE
+from areaflip.recovery.reroute.u_paths import MAKAM
+from areaflip.studies.form import Request, Results, Row
+from areaflip.studies.reroute import cases, layout
+from areaflip.studies.reroute.published import VARIANTS, published_residual_mbps
+from areaflip.studies.reroute.trial import Trial, run
+
+_SETS, _SHARING = ("A", "B", "A+B"), ("shared", "dedicated")
+_Choices = dict[str, Sequence[Any]]
+
+
+def study(request: Request) -> Results:
+    seed, network = request.seed, request.network
+    if network:
+        all_cases = [cases.of_user(network, seed)]
+    else:
+        all_cases = [cases.mesh(), cases.molecule(seed), cases.maze(seed)]
+    by_name = {case.network.name: case for case in all_cases}
+    planned = _experiments(list(by_name), request.quick)
+    trials = list(dict.fromkeys(trial for each in planned.values() for trial in each))
+    rows: dict[Trial, Row] = {}
+    for trial in trials:
+        rows[trial] = run(by_name[trial.network], trial, seed, request.timings)
+        rows[trial]["paper_residual_mbps"] = None if network else published_residual_mbps(trial)
+        if request.progress:
+            request.progress(len(rows), len(trials))
+    return layout.results({name: [rows[trial] for trial in each] for name, each in planned.items()})
+
+
+def _experiments(networks: list[str], quick: bool) -> dict[str, list[Trial]]:
+    """The paper's four tables use its own candidates. The others use seeded ones too."""
+    objectives, costs, haskin = ["capacity", "delay"], [0.2, 0.8], [(HASKIN, "variable")]
+    schemes = [(scheme, "variable") for scheme in (ONE_TO_ONE, HASKIN, MAKAM)]
+    first = networks[:1] if quick else networks
+    all_ways: _Choices = {"demands": _SETS, "sharing": _SHARING}
+    fewer_ways: _Choices = {} if quick else all_ways
+    seeded: _Choices = {"candidates": ["seeded"], "k": [3]}
+    return {
+        "I": _trials(VARIANTS, network=networks, **all_ways, k=[5]),
+        "II": _trials(VARIANTS, network=first, **all_ways, k=[10]),
+        "III": _trials(VARIANTS, network=first, objective=objectives, sharing=_SHARING),
+        "IV": _trials(VARIANTS, network=first, cheap_link_cost=costs, **fewer_ways),
+        "candidates": _trials(haskin, network=first, candidates=["paper", "seeded"], k=[5, 10]),
+        "schemes": _trials(schemes, network=networks, sharing=_SHARING, **seeded),
+        "growth": _trials(
+            haskin,
+            network=first,
+            load=[1] if quick else [1, 3],
+            added_at_once=[1, 5, None],
+            **seeded,
+        ),
+    }
+
+
+def _trials(variants: list[tuple[str, str]], **choices: Sequence[Any]) -> list[Trial]:
+    """One for each combination."""
+    keys = (*choices, "scheme", "u_paths")
+    combinations: Iterable[Sequence[Any]] = (
+        (*values, *variant) for values in product(*choices.values()) for variant in variants
+    )
+    return [Trial(**dict(zip(keys, values, strict=True))) for values in combinations]

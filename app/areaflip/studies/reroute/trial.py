@@ -1,0 +1,104 @@
+"""One run of the planner, and what the paper measures of it."""
+
+import time
+import tracemalloc
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from areaflip.model.arcs import Arcs
+from areaflip.model.network import Network
+from areaflip.model.protection import HASKIN, Lane, RerouteSettings
+from areaflip.recovery.reroute.ledger import spare_for
+from areaflip.recovery.reroute.optimiser import Optimum, optimise
+from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.studies.form import Row
+from areaflip.studies.reroute.cases import MBPS, Case
+
+_CHEAP_SHARE = 44 / 83  # of the links, from the first
+
+
+class Trial(NamedTuple):
+    network: str
+    demands: str = "A+B"
+    candidates: Literal["paper", "seeded"] = "paper"
+    k: int = 10
+    scheme: str = HASKIN
+    u_paths: Literal["fixed", "variable"] = "variable"
+    sharing: Literal["shared", "dedicated"] = "shared"
+    objective: Literal["capacity", "delay"] = "capacity"
+    cheap_link_cost: float = 1.0
+    load: int = 1  # times each demand's bandwidth
+    added_at_once: int | None = None  # without moving the earlier ones. None for all
+
+
+def run(case: Case, trial: Trial, seed: int, timings: bool) -> Row:
+    began = time.perf_counter()
+    row = trial._asdict() | _measure(case, trial, seed)
+    if timings:
+        row["seconds"] = round(time.perf_counter() - began, 3)
+        tracemalloc.start()  # which slows a run, so this one is apart
+        _measure(case, trial, seed)
+        row["memory_mb"] = round(tracemalloc.get_traced_memory()[1] / 10**6, 1)
+        tracemalloc.stop()
+    return row
+
+
+def _measure(case: Case, trial: Trial, seed: int) -> Row:
+    network, numbers = _priced(case.network, trial.cheap_link_cost), case.numbers(trial.demands)
+    arcs, capacity_bps = network.arcs, Terrain(network).capacity_bps
+    settings = RerouteSettings(
+        trial.objective, trial.sharing, trial.candidates, trial.k, trial.u_paths
+    )
+    demands = [
+        demand._replace(scheme=trial.scheme, bandwidth_bps=trial.load * demand.bandwidth_bps)
+        for demand in case.demands[numbers.start : numbers.stop]
+    ]
+    placed: list[tuple[Lane, int]] = []
+    optima: list[Optimum] = []
+    for first in range(0, len(demands), size := trial.added_at_once or len(demands)):
+        batch, room_bps = demands[first : first + size], capacity_bps.copy()
+        for lane, bandwidth_bps in placed:
+            room_bps[list(lane.path)] -= bandwidth_bps
+        shifted_bps = spare_for(arcs, placed, shared=True).shifted_bps
+        optima.append(optimise(network, settings, batch, room_bps, shifted_bps, seed))
+        for demand, lanes in zip(batch, optima[-1].lanes, strict=False):
+            placed += [(lane, demand.bandwidth_bps) for lane in lanes]
+
+    links = 2 * arcs.links
+    residual_bps = int(np.sum(room_bps[:links] - optima[-1].reserved_bps))
+    all_lanes = [lanes for optimum in optima for lanes in optimum.lanes]
+    accepted = [number for number, lanes in zip(numbers, all_lanes, strict=False) if lanes]
+    hops = [(lane, hop) for lane, _ in placed for hop, detour in enumerate(lane.detours) if detour]
+    delays_us = [max(lane.switching_delay_us(arcs, hop), 0) for lane, hop in hops] or [0]
+    half = len(case.numbers("A"))
+    return {
+        "offered": len(demands),
+        "accepted": len(accepted),
+        "requests": [f"A{n + 1}" if n < half else f"B{n + 1 - half}" for n in accepted],
+        "residual_mbps": residual_bps / MBPS,
+        "reserved_mbps": (int(capacity_bps[:links].sum()) - residual_bps) / MBPS,
+        "u_paths_offered": sum(optimum.u_paths_offered for optimum in optima),
+        "u_paths_taken": sum(optimum.u_paths_taken for optimum in optima),
+        "max_switching_delay_ms": max(delays_us) / 1000,
+        "mean_switching_delay_ms": round(sum(delays_us) / len(delays_us) / 1000, 3),
+        "max_recovery_ms": max((_recovery_us(arcs, *hop) for hop in hops), default=0) / 1000,
+        "gap": round(max(optimum.gap for optimum in optima), 4),
+    }
+
+
+def _priced(network: Network, cost: float) -> Network:
+    cheap = round(_CHEAP_SHARE * len(network.links))
+    links = (replace(link, cost=link.cost * cost) for link in network.links[:cheap])
+    return replace(network, links=(*links, *network.links[cheap:]))
+
+
+def _recovery_us(arcs: Arcs, lane: Lane, hop: int) -> int:
+    """There and back between the failure and the switch at which traffic leaves its path.
+
+    For so long packets turn back. Under Makam's scheme that switch is the ingress, and they are
+    lost.
+    """
+    begins = arcs.places(lane.path)[arcs.tail[lane.detours[hop][0]]]
+    return 2 * arcs.delay_of(lane.path[min(begins, hop + 1 - lane.first_portion(hop)) : hop])

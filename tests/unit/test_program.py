@@ -1,0 +1,171 @@
+"""The integer linear program and its solver, against brute force."""
+
+import random
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from areaflip.model.protection import SCHEMES, Lane, RerouteSettings
+from areaflip.recovery.reroute.candidates import Candidates, Demand
+from areaflip.recovery.reroute.highs import branch_and_bound
+from areaflip.recovery.reroute.optimiser import optimise
+from areaflip.recovery.reroute.program import ProgramWriter
+from areaflip.recovery.reroute.relaxation import relax
+from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.studies.reroute.cases import mesh
+from recount import reserved_bps, stopped_by
+from support import network_from
+
+MBPS = 10**6
+
+
+@cache
+def small_case(seed):
+    """A ring of five to seven nodes with chords, and three demands that do not always fit."""
+    rng = random.Random(seed)
+    nodes = range(rng.randint(5, 7))
+    pairs = [(n, (n + 1) % len(nodes)) for n in nodes] + [rng.sample(nodes, 2) for _ in range(2)]
+    network = network_from(
+        nodes={f"n{n}": {"area": "all"} for n in nodes},
+        links=[
+            {
+                "ends": [f"n{end}" for end in pair],
+                "capacity": f"{rng.choice([3, 4, 9])} Mbps",
+                "delay": f"{rng.randint(1, 3)} ms",
+                "cost": rng.choice([1, 1, 2]),
+            }
+            for pair in pairs
+        ],
+    )
+    demands = [
+        Demand(
+            tuple(rng.sample(nodes, 2)),
+            rng.randint(1, 3) * MBPS,
+            rng.choice(SCHEMES),
+            both_ways=False,
+            all_or_nothing=True,
+        )
+        for _ in range(3)
+    ]
+    return network, demands
+
+
+def chains(u_paths, start, stop):
+    if start == stop:
+        yield ()
+    for u_path in u_paths:
+        if u_path.start == start:
+            yield from (u_path.detours + rest for rest in chains(u_paths, u_path.stop, stop))
+
+
+def all_choices(network, settings, demand):
+    """Every fully protected lane that the candidates allow, and then none."""
+    terrain = Terrain(network)
+    lanes = {
+        Lane.bare(option.path)._replace(detours=detours)
+        for option in Candidates(terrain, settings, terrain.capacity_bps).options(demand)
+        for ladder in option.ladders[0]
+        for detours in chains(ladder.u_paths, 0, len(option.path))
+    }
+    return [(lane,) for lane in lanes if not stopped_by(network.arcs, lane)] + [()]
+
+
+def merit(network, settings, demands, lanes):
+    """The demands left out, the U-paths over the bound, and the cost. None if they do not fit."""
+    arcs, links = network.arcs, [link for link in network.links for _ in link.ends]
+    sized = [(x, d.bandwidth_bps) for d, some in zip(demands, lanes, strict=True) for x in some]
+    reserved = reserved_bps(arcs, sized, settings.sharing == "shared")
+    if any(bps > link.capacity_bps for bps, link in zip(reserved, links, strict=True)):
+        return None
+    cost = sum(bps * link.cost for bps, link in zip(reserved, links, strict=True))
+    delay_us = sum(
+        max(lane.switching_delay_us(arcs, hop), 0)
+        for lane, _ in sized
+        for hop in range(len(lane.path))
+    )
+    portions = [lane.first_portion(hop) for lane, _ in sized for hop in range(len(lane.path))]
+    too_long = portions.count(settings.max_first_portion + 1)
+    return lanes.count(()), too_long, delay_us if settings.objective == "delay" else 0, cost
+
+
+def written(network, settings, demands):
+    terrain = Terrain(network)
+    candidates = Candidates(terrain, settings, terrain.capacity_bps)
+    writer = ProgramWriter(terrain, settings)
+    for demand in demands:
+        writer.add(demand, candidates.options(demand))
+    return writer.finish(terrain.capacity_bps, {})
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "settings",
+    [
+        RerouteSettings(paths=2),
+        RerouteSettings(paths=2, sharing="dedicated"),
+        RerouteSettings(paths=2, objective="delay", max_first_portion=2),
+        RerouteSettings(paths=4, candidates="paper", u_paths="fixed"),
+    ],
+    ids=["shared", "dedicated", "delay", "paper"],
+)
+def test_the_optimum_is_that_of_brute_force(seed, settings):
+    network, demands = small_case(seed)
+    choices = product(*(all_choices(network, settings, demand) for demand in demands))
+    merits = set(filter(None, (merit(network, settings, demands, lanes) for lanes in choices)))
+
+    program = written(network, settings, demands)
+    everything = np.ones(len(program.steps), np.bool_)
+    x = branch_and_bound(program, program.start, everything, 0, 60, 10**6).x
+    by_highs_alone = [program.lanes(x, number, False) for number in range(len(demands))]
+    optimum = optimise(network, settings, demands)
+    for lanes in (by_highs_alone, optimum.lanes):
+        found = merit(network, settings, demands, lanes)
+        assert found == min(merits)
+    assert optimum.gap == 0
+    assert relax(program, lambda: False).bound <= program.objective(x) + 1e-6
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("sharing", ["shared", "dedicated"])
+def test_the_reservation_is_that_of_a_recount_over_all_single_failures(scheme, sharing):
+    network, demands = mesh()
+    demands = [d._replace(scheme=scheme, both_ways=n % 2 == 0) for n, d in enumerate(demands)]
+    optimum = optimise(network, RerouteSettings(sharing=sharing, gap=1), demands[:12])
+    sized = [(lane, 10 * MBPS) for lanes in optimum.lanes for lane in lanes]
+    assert len(sized) == 18
+    assert optimum.reserved_bps == reserved_bps(network.arcs, sized, sharing == "shared")
+    assert not any(stopped_by(network.arcs, lane) for lane, _ in sized)
+
+
+def test_seeded_candidates_protect_all_that_the_papers_leave_out():
+    network, demands = mesh()
+    accepted = {}
+    for candidates in ("paper", "seeded"):
+        settings = RerouteSettings(candidates=candidates, paths=5, gap=1)
+        accepted[candidates] = sum(map(bool, optimise(network, settings, demands).lanes))
+    assert nx.is_biconnected(nx.Graph(link.nodes for link in network.links))
+    assert accepted["paper"] < accepted["seeded"] == 20
+
+
+@pytest.mark.parametrize("longest", [1, 2, 3])
+def test_no_first_portion_is_longer_than_asked_where_there_are_shortcuts(longest):
+    network, demands = mesh()
+    settings = RerouteSettings(max_first_portion=longest, u_paths="fixed", gap=1)
+    lanes = [lane for (lane,) in optimise(network, settings, demands).lanes]
+    assert max(x.first_portion(hop) for x in lanes for hop in range(len(x.path))) == longest
+
+
+def test_a_time_limit_gives_a_plan_that_fits_and_a_gap_that_holds():
+    network, demands = mesh()
+    settings = RerouteSettings(gap=0, time_limit_us=1)
+    hasty = optimise(network, settings, demands[:1] * 9)
+    assert hasty.timed_out
+    assert max(hasty.reserved_bps) <= 100 * MBPS
+    careful = optimise(network, replace(settings, time_limit_us=None), demands[:1])
+    assert not careful.timed_out
+    assert len(hasty.lanes) == 1
+    assert sum(hasty.reserved_bps) * (1 - hasty.gap) <= sum(careful.reserved_bps) + 1

@@ -1,0 +1,228 @@
+"""Plans with fast reroute keep their promises, in every pattern, and in the compiled tables."""
+
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from hypothesis import assume, given, settings
+
+from areaflip.analysis.protection import advise, moved, standing
+from areaflip.dataplane.compiler import compile_tables
+from areaflip.dataplane.entries import IN_PORT, FailoverGroup, FlipMode, Output
+from areaflip.dataplane.verify import verify
+from areaflip.formats.plan_file import parse_plan, plan_bytes
+from areaflip.model.network import Port
+from areaflip.model.plan import Route
+from areaflip.model.protection import Lack, exposed
+from areaflip.recovery.areas.planner import plan_areas
+from areaflip.recovery.planner import plan_network
+from generate import networks
+from recount import follow, reserved_bps, stopped_by
+from support import METRO, index_of, network_from, plan_of
+
+
+def lanes_of(plan, row):
+    """Each direction of all that a configuration sends, with its service."""
+    services = enumerate(plan.network.services)
+    return [(lane, service) for n, service in services for lane in plan.guard(row, n) or ()]
+
+
+def assert_promises_hold(plan):
+    network, arcs = plan.network, plan.network.arcs
+    for row, pattern in enumerate(plan.patterns):
+        lanes = lanes_of(plan, row)
+        sized = [(lane, service.bandwidth_bps) for lane, service in lanes]
+        for arc, bps in enumerate(reserved_bps(arcs, sized, network.reroute.sharing == "shared")):
+            assert bps <= network.links[arc >> 1].capacity_bps
+        for lane, service in lanes:
+            assert {part for part, _ in lane.exposed(arcs)} == stopped_by(arcs, lane)
+            assert not any(arcs.hazards[arc] & pattern for way in lane.detours for arc in way)
+            for part in range(arcs.parts) if service.max_delay_us is not None else ():
+                crossed, arrives = follow(arcs, lane, part)
+                assert not arrives or arcs.delay_of(crossed) <= service.max_delay_us
+
+
+@settings(max_examples=150)
+@given(networks(protected=True, areas=(1, 3), risks=(0, 1)))
+def test_any_plan_keeps_its_promises_and_its_tables_verify(network):
+    plan = plan_network(network).plan
+    assert_promises_hold(plan)
+    for mode in FlipMode:
+        assert verify(plan, compile_tables(plan, mode)).violations == []
+    assert plan_bytes(parse_plan(plan_bytes(plan), "plan")) == plan_bytes(plan)
+
+
+@settings(max_examples=60)
+@given(networks(protected=True, areas=(1, 1), risks=(0, 0)))
+def test_asking_for_protection_costs_no_service_of_one_priority_its_route(network):
+    network = replace(network, services=tuple(replace(s, priority=0) for s in network.services))
+    plain, protected = plan_areas(network), plan_network(network).plan
+    assert (protected.choices[0] >= 0)[plain.choices[0] >= 0].all()
+
+
+@settings(max_examples=80)
+@given(networks(protected=True, crowded=False, areas=(1, 3), risks=(0, 1)))
+def test_with_room_only_bridges_and_cut_nodes_stay_unprotected(network):
+    services = [
+        replace(service, max_delay_us=None)
+        for service in network.services
+        if service.protection != "none" and set(service.ends) <= network.node_index.keys()
+    ]
+    assume(services)
+    plan = plan_network(network := replace(network, services=tuple(services))).plan
+    arcs = network.arcs
+    for row, pattern in enumerate(plan.patterns):
+        for number, service in enumerate(services):
+            guard = plan.protection.guard(row, number)
+            for part, lack in exposed(arcs, guard).items() if guard else ():
+                gone, left = arcs.cut_by([part]), nx.empty_graph(arcs.switches)
+                left.add_edges_from(
+                    link.nodes
+                    for n, link in enumerate(network.links)
+                    if 2 * n not in gone and not arcs.hazards[2 * n] & pattern
+                )
+                assert not nx.has_path(left, *service.ends)
+                assert lack is Lack.TOPOLOGY
+
+
+@settings(max_examples=60)
+@given(networks(protected=True, areas=(1, 2), risks=(0, 0)))
+def test_adding_services_moves_no_route_and_no_detour(network):
+    half = len(network.services) // 2
+    old = plan_network(replace(network, services=network.services[:half])).plan
+    new = plan_network(network, old=old).plan
+    assert_promises_hold(new)
+    assert moved(old, new) == []
+    for number in range(half):
+        if isinstance(route := old.outcome(0, number), Route):
+            assert new.outcome(0, number) == route
+            for was, now in zip(old.guard(0, number), new.guard(0, number), strict=True):
+                assert stopped_by(network.arcs, now) <= stopped_by(network.arcs, was)
+                if not stopped_by(network.arcs, was):
+                    assert now.detours == was.detours
+
+
+def fan(*services, capacities=(100, 100, 100), **recovery):
+    """Three ways from a to z, through m0, m1 and m2, each slower than the last."""
+    links = [
+        {"ends": [end, f"m{n}"], "capacity": f"{mbps} Mbps", "delay": f"{n + 1} ms"}
+        for n, mbps in enumerate(capacities)
+        for end in "az"
+    ]
+    usual = {"ends": ["a", "z"], "bandwidth": "100 Mbps", "protection": "haskin"}
+    return network_from(
+        nodes={name: {"area": "all"} for name in ("a", "z", "m0", "m1", "m2")},
+        links=links,
+        services=[usual | {"name": f"s{n}"} | more for n, more in enumerate(services)],
+        recovery=recovery,
+    )
+
+
+def lacks(plan, service):
+    return set(exposed(plan.network.arcs, plan.guard(0, service)).values())
+
+
+def test_two_services_share_one_spare_way_and_dedicated_ones_cannot():
+    shared = plan_network(fan({}, {})).plan
+    assert [lacks(shared, n) for n in (0, 1)] == [set(), set()]
+    dedicated = plan_network(fan({}, {}, reroute={"sharing": "dedicated"})).plan
+    assert (dedicated.choices[0] >= 0).all()
+    assert Lack.CAPACITY in lacks(dedicated, 0) | lacks(dedicated, 1)
+
+
+def test_the_last_spare_capacity_protects_the_higher_priority():
+    for first in (0, 1):
+        services = ({"priority": int(n == first)} for n in (0, 1))
+        network = fan(*services, reroute={"sharing": "dedicated"})
+        direct = (
+            replace(x, ends=(Port("a", n), Port("z", n)))
+            for n, x in enumerate(network.links[:3], 1)
+        )
+        plan = plan_network(replace(network, links=tuple(direct))).plan
+        assert (lacks(plan, first), lacks(plan, 1 - first)) == (set(), {Lack.CAPACITY})
+
+
+def test_a_detour_that_is_too_slow_is_left_out_and_named():
+    plan = plan_network(fan({"max_delay": "4 ms"})).plan
+    parts = plan.network.parts
+    missed = exposed(plan.network.arcs, plan.guard(0, 0))
+    assert set(missed.values()) == {Lack.DELAY}
+    assert "node:m0" not in map(parts.label, missed)
+
+
+def test_planning_afresh_pays_when_it_serves_more_and_not_when_nothing_changes():
+    small = {"bandwidth": "60 Mbps", "protection": "none"}
+    network = fan(small, {"protection": "none", "priority": 1}, capacities=(100, 60, 1))
+    old = plan_network(replace(network, services=network.services[:1])).plan
+    kept, fresh = plan_network(network, old=old).plan, plan_network(network).plan
+    advice = advise(kept, fresh, old)
+    assert (advice.pays, advice.more_served, advice.would_move) == (True, 1, 1)
+    assert not advise(plan_network(network, old=fresh).plan, fresh, fresh).pays
+
+
+def test_the_standing_is_that_of_a_recount():
+    plan = plan_of(METRO)
+    totals, sized = standing(plan), [(x, s.bandwidth_bps) for x, s in lanes_of(plan, 0)]
+    for shared, spare_bps in ((True, totals.spare_bps), (False, totals.spare_if_dedicated_bps)):
+        assert totals.working_bps + spare_bps == sum(reserved_bps(plan.network.arcs, sized, shared))
+
+
+def test_haskin_stays_on_the_recovery_path_and_one_to_one_comes_back():
+    network = plan_of(METRO).network
+    merges = {}
+    for scheme in ("haskin", "one-to-one"):
+        services = (
+            replace(network.services[index_of(plan_of(METRO), "video")], protection=scheme),
+        )
+        reroute = replace(network.reroute, max_first_portion=1)
+        plan = plan_network(replace(network, services=services, reroute=reroute)).plan
+        merges[scheme] = [network.arcs.names(way)[-1] for way in plan.guard(0, 0)[0].detours]
+    assert merges == {"haskin": ["east"] * 4, "one-to-one": ["a2", "a3", "east", "east"]}
+
+
+def with_failovers(tables, change):
+    def changed(group):
+        return change(group) if isinstance(group, FailoverGroup) else group
+
+    return {n: replace(t, groups=tuple(map(changed, t.groups))) for n, t in tables.items()}
+
+
+def kinds(plan, tables):
+    return {violation.kind for violation in verify(plan, tables).violations}
+
+
+@pytest.mark.parametrize("mode", FlipMode)
+def test_verify_notices_any_switch_that_has_no_fallbacks(mode):
+    tables = compile_tables(plan := plan_of(METRO), mode)
+    for switch in plan.network.dpids.keys() - {"port", "c1", "c2"}:
+        own = with_failovers(tables, lambda group: replace(group, buckets=group.buckets[:1]))[
+            switch
+        ]
+        assert kinds(plan, tables | {switch: own}) == {"unprotected"}, switch
+
+
+def test_verify_catches_a_u_turn_by_port_number():
+    """A switch drops a packet that is sent to its own ingress port in that way."""
+
+    def by_number(group):
+        def fixed(bucket):
+            out = Output(bucket.watch_port)
+            actions = tuple(out if a == Output(IN_PORT) else a for a in bucket.actions)
+            return bucket._replace(actions=actions)
+
+        return replace(group, buckets=tuple(map(fixed, group.buckets)))
+
+    tables = compile_tables(plan := plan_of(METRO), FlipMode.SELECTOR)
+    assert "unprotected" in kinds(plan, with_failovers(tables, by_number))
+
+
+def test_verify_catches_detours_beyond_a_links_capacity_or_a_delay_bound():
+    plan = plan_network(network := fan({})).plan
+    working = set(plan.outcome(0, 0).links)
+    thin = tuple(
+        x if n in working else replace(x, capacity_bps=1) for n, x in enumerate(network.links)
+    )
+    hurried = (replace(network.services[0], max_delay_us=plan.outcome(0, 0).delay_us),)
+    tables = compile_tables(plan, FlipMode.SELECTOR)
+    assert kinds(replace(plan, network=replace(network, links=thin)), tables) == {"overbooked"}
+    assert kinds(replace(plan, network=replace(network, services=hurried)), tables) == {"delay"}
