@@ -20,7 +20,7 @@ from areaflip.recovery.planner import plan_network
 from common import PAPER_96, judge
 
 ROUNDS = 3
-WARM_UP_S = 0.4
+WARM_UP_S, HANDS_OFF_S = 0.4, 0.2
 
 
 def outage_ms(lab: Lab, name: str) -> float:
@@ -29,6 +29,7 @@ def outage_ms(lab: Lab, name: str) -> float:
         start = traffic.mark([0])[0]
         time.sleep(WARM_UP_S)
         lab.fail([name])
+        time.sleep(HANDS_OFF_S)
         traffic.mark([0])
         stop = traffic.mark([0])[0]
     if (outage_s := traffic.streams[0].loss(start, stop).outage_s) is None:
@@ -62,8 +63,21 @@ def install_bare(lab: Lab, route: tuple[str, ...], before: int, after: int) -> N
         commands = [("del-flows",), ("del-groups",)]
         commands += [("add-group", groups[switch])] if switch in groups else []
         for command, *words in commands + [("add-flow", flow) for flow in flows[switch]]:
-            rack, name = lab.fabric.rack_of(switch), lab.layout.names[switch]
-            rack.run("ovs-ofctl", "-O", "OpenFlow13", command, name, *words)
+            ofctl(lab, switch, command, *words)
+
+
+def install_planned(lab: Lab) -> None:
+    """The controller leaves flows that are not its own, so the bare ones are taken out here."""
+    lab.start_controller()
+    lab.wait_until_settled(0, whole=True)
+    lab.kill_controller()
+    for switch in lab.plan.network.dpids:
+        ofctl(lab, switch, "del-flows", "cookie=0/-1")
+
+
+def ofctl(lab: Lab, switch: str, command: str, *words: str) -> None:
+    name = lab.layout.names[switch]
+    lab.fabric.rack_of(switch).run("ovs-ofctl", "-O", "OpenFlow13", command, name, *words)
 
 
 def measure(scheme: str) -> bool:
@@ -75,16 +89,13 @@ def measure(scheme: str) -> bool:
     failures |= {node: (n, n + 2) for n, node in enumerate(route[1:-1])}
     planned_ms, bare_ms = [], []
     with Lab(plan, apart=route[1:-1]) as lab:
+        lab.kill_controller()
         for name, places in [*failures.items()] * ROUNDS:
-            lab.kill_controller()
             install_bare(lab, route, *places)
             bare_ms.append(outage_ms(lab, name))
-            lab.start_controller()
-            lab.wait_until_settled(0, whole=True)
-            lab.kill_controller()
+            install_planned(lab)
             planned_ms.append(outage_ms(lab, name))
-            lab.start_controller()
-            lab.wait_until_settled(0, whole=True)
+            install_planned(lab)
     ours, floor = median(planned_ms), median(bare_ms)
     figures = (
         f"failover, {scheme}, {len(planned_ms)} failures: median {ours:.1f} ms, worst "

@@ -126,7 +126,7 @@ def test_the_optimum_is_that_of_brute_force(seed, settings):
         found = merit(network, settings, demands, lanes)
         assert found == min(merits)
     assert optimum.gap == 0
-    assert relax(program, lambda: False).bound <= program.objective(x) + 1e-6
+    assert relax(program, 100, lambda: False).bound <= program.objective(x) + 1e-6
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -9,8 +9,8 @@ from areaflip.recovery.reroute.kernel import Books, Columns, Floats, Problem, Sc
 from areaflip.recovery.reroute.program import Program
 from areaflip.recovery.reroute.relaxation import choose
 
-_HEATS = np.append(np.geomspace(0.5, 0.03, 23), 0)  # in a mean demand's cost on one link
-_NEAR, _FAR = 0.5, 5.0  # how much dearer than the best a proposed way tends to be
+_HOT, _COLD, _HEATS = 0.5, 0.025, 24  # the first two in a mean demand's cost on one link
+_NEAR, _FAR = 0.35, 5.0  # how much dearer than the best a mean demand's proposed way tends to be
 _MOVES_A_CALL = 200_000
 
 
@@ -34,15 +34,18 @@ class Annealer:
             np.full(arcs, -1.0),
             np.array([seed % 2**63], np.int64),
         )
-        self._near = choose(program, cost, _NEAR).share
+        # A large demand would never move at a heat that suits the others, or be offered a move.
+        hot = max(_HOT, program.size.max() / 5)
+        self._heats = np.append(np.geomspace(hot, _COLD, _HEATS - 1), 0)
+        self._near = choose(program, cost / np.sqrt(program.size), _NEAR).share
         # Where links are full, the prices shun them too well. Some proposals ignore the prices.
         self._far = choose(program, program.cost, _FAR).share
 
     def improved(self, best: Floats, moves: int, out_of_time: Callable[[], bool]) -> Floats:
         """The best solution seen while cooling once. It takes a few moves however late it is."""
         program, x = self._program, best
-        least, batch = program.objective(best), -(-moves // len(_HEATS))
-        for heat in np.repeat(_HEATS, -(-batch // _MOVES_A_CALL)):
+        least, batch = program.objective(best), -(-moves // _HEATS)
+        for heat in np.repeat(self._heats, -(-batch // _MOVES_A_CALL)):
             taken = np.full(program.first_state[-1], -1)
             taken[program.tail[x > 0]] = np.flatnonzero(x)
             shifted = program.shift @ x + program.shifted

@@ -56,6 +56,7 @@ class Program:
     first_state: Ints  # the same for vertices. A demand's flow goes from its first to its last
     tail: Ints
     head: Ints
+    size: Floats  # the bandwidth of the step's demand
     cost: Floats
     penalty: Floats  # the part of the cost that is for leaving something out
     load: sparse.csc_array
@@ -221,6 +222,7 @@ class ProgramWriter:
             first_state=first_state,
             tail=first_state[owner] + tail,
             head=np.where(head == _SINK, first_state[owner + 1] - 1, first_state[owner] + head),
+            size=size.diagonal(),
             cost=cost + penalty,
             penalty=penalty,
             load=load,

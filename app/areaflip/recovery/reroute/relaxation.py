@@ -14,7 +14,6 @@ import numpy as np
 from areaflip.recovery.reroute.kernel import Floats, soft_ways, spread
 from areaflip.recovery.reroute.program import Program
 
-_ROUNDS = 300
 _PACE = 0.3
 _SOFTNESS = 0.05, 0.005  # at first and at last. Without any, ties would make the prices swing
 _MAX_LOG = 25.0
@@ -47,13 +46,14 @@ def flow_of(program: Program, share: Floats) -> Floats:
     return flow
 
 
-def relax(program: Program, out_of_time: Callable[[], bool]) -> Relaxation:
+def relax(program: Program, rounds: int, out_of_time: Callable[[], bool]) -> Relaxation:
     arcs, arc = len(program.room), program.cell_arc
     # All as logarithms: each cell's weight against its arc's healthy state, and each arc's markup.
     weight, markup = np.zeros(len(arc)), np.zeros(arcs)
     trend, variance = np.zeros(len(arc)), np.zeros(arcs)
     best = Relaxation(-np.inf, program.cost)
-    for number, softness in enumerate(np.geomspace(*_SOFTNESS, _ROUNDS)):
+    by_load, by_shift = program.load.T, program.shift.T
+    for number, softness in enumerate(np.geomspace(*_SOFTNESS, rounds)):
         top = np.zeros(arcs)
         np.maximum.at(top, arc, weight)
         weight = np.maximum(weight, top[arc] - _MAX_LOG_RATIO)
@@ -62,7 +62,7 @@ def relax(program: Program, out_of_time: Callable[[], bool]) -> Relaxation:
         surcharge = program.price * np.expm1(markup)
         cell_price = part * (program.price + surcharge)[arc]
 
-        cost = program.cost + surcharge @ program.load + cell_price @ program.shift
+        cost = program.cost + by_load @ surcharge + by_shift @ cell_price
         ways = choose(program, cost, softness)
         bound = ways.total + cell_price @ program.shifted - surcharge @ program.room
         if bound > best.bound:
@@ -76,7 +76,7 @@ def relax(program: Program, out_of_time: Callable[[], bool]) -> Relaxation:
         now = np.maximum(np.bincount(arc, part * shifted**2, arcs) - mean**2, 0)
         variance = 0.9 * variance + 0.1 * now if number else now
         trend = (trend + shifted / np.sqrt(variance + 1e-9)[arc]) / 2
-        pace = _PACE * (1 - number / _ROUNDS)
+        pace = _PACE * (1 - number / rounds)
         weight += pace * trend
         excess = (program.load @ flow + mean - program.room) / np.maximum(program.room, 1)
         markup = np.clip(markup + pace * np.clip(4 * excess, -1, 1), 0, _MAX_LOG)

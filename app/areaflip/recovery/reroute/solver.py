@@ -17,6 +17,7 @@ from areaflip.recovery.reroute.program import Program
 from areaflip.recovery.reroute.relaxation import choose, flow_of, relax
 from areaflip.routing.compiled import Flags
 
+_ROUNDS, _SMALL_EFFORT = 300, 0.1  # HiGHS needs little help with a small program
 _MOVES_A_DEMAND, _MOST_MOVES, _COOLINGS = 2000, 8_000_000, 4
 # Sizes count a matrix's nonzero entries. Nodes limit the effort, and not the clock, so runs repeat.
 _SMALL, _TOO_LARGE = 4000, 1_000_000
@@ -55,7 +56,10 @@ class _Search:
         self._unavoidable = choose(program, program.penalty, 1)
         self._sizes = np.diff(program.shift.indptr) + np.diff(program.load.indptr) + 2
         halfway = (time.monotonic() + deadline) / 2
-        self._relaxed = relax(program, lambda: time.monotonic() > halfway)
+        self._effort = _SMALL_EFFORT if self._sizes.sum() <= _SMALL else 1
+        self._relaxed = relax(
+            program, int(_ROUNDS * self._effort), lambda: time.monotonic() > halfway
+        )
         self._regret = choose(program, self._relaxed.cost, 1).regret
         self._bound = max(self._relaxed.bound, self._unavoidable.total)
         if program.whole and not (np.append(program.cost, program.price) % 1).any():
@@ -64,7 +68,7 @@ class _Search:
     def run(self) -> Solution:
         program = self._program
         annealer = Annealer(program, self._relaxed.cost, self._seed)
-        moves = _MOVES_A_DEMAND * (len(program.first_step) - 1)
+        moves = int(_MOVES_A_DEMAND * self._effort) * (len(program.first_step) - 1)
         for cooling in range(_COOLINGS):
             self._x = annealer.improved(self._x, min(moves << cooling, _MOST_MOVES), self._is_late)
             if self._is_done() or self._size(self._core()) <= _SMALL:

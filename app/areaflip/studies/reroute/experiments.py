@@ -26,7 +26,7 @@ def study(request: Request) -> Results:
     trials = list(dict.fromkeys(trial for each in planned.values() for trial in each))
     rows: dict[Trial, Row] = {}
     for trial in trials:
-        rows[trial] = run(by_name[trial.network], trial, seed, request.timings)
+        rows[trial] = run(by_name[trial.network], trial, request)
         rows[trial]["paper_residual_mbps"] = None if network else published_residual_mbps(trial)
         if request.progress:
             request.progress(len(rows), len(trials))

@@ -13,10 +13,11 @@ from areaflip.model.protection import HASKIN, Lane, RerouteSettings
 from areaflip.recovery.reroute.ledger import spare_for
 from areaflip.recovery.reroute.optimiser import Optimum, optimise
 from areaflip.recovery.reroute.terrain import Terrain
-from areaflip.studies.form import Row
+from areaflip.studies.form import Request, Row
 from areaflip.studies.reroute.cases import MBPS, Case
 
 _CHEAP_SHARE = 44 / 83  # of the links, from the first
+_QUICK_GAP = 0.15
 
 
 class Trial(NamedTuple):
@@ -33,24 +34,26 @@ class Trial(NamedTuple):
     added_at_once: int | None = None  # without moving the earlier ones. None for all
 
 
-def run(case: Case, trial: Trial, seed: int, timings: bool) -> Row:
+def run(case: Case, trial: Trial, request: Request) -> Row:
     began = time.perf_counter()
-    row = trial._asdict() | _measure(case, trial, seed)
-    if timings:
+    row = trial._asdict() | _measure(case, trial, request)
+    if request.timings:
         row["seconds"] = round(time.perf_counter() - began, 3)
         tracemalloc.start()  # which slows a run, so this one is apart
-        _measure(case, trial, seed)
+        _measure(case, trial, request)
         row["memory_mb"] = round(tracemalloc.get_traced_memory()[1] / 10**6, 1)
         tracemalloc.stop()
     return row
 
 
-def _measure(case: Case, trial: Trial, seed: int) -> Row:
+def _measure(case: Case, trial: Trial, request: Request) -> Row:
     network, numbers = _priced(case.network, trial.cheap_link_cost), case.numbers(trial.demands)
     arcs, capacity_bps = network.arcs, Terrain(network).capacity_bps
     settings = RerouteSettings(
         trial.objective, trial.sharing, trial.candidates, trial.k, trial.u_paths
     )
+    if request.quick:
+        settings = replace(settings, gap=_QUICK_GAP)
     demands = [
         demand._replace(scheme=trial.scheme, bandwidth_bps=trial.load * demand.bandwidth_bps)
         for demand in case.demands[numbers.start : numbers.stop]
@@ -62,7 +65,7 @@ def _measure(case: Case, trial: Trial, seed: int) -> Row:
         for lane, bandwidth_bps in placed:
             room_bps[list(lane.path)] -= bandwidth_bps
         shifted_bps = spare_for(arcs, placed, shared=True).shifted_bps
-        optima.append(optimise(network, settings, batch, room_bps, shifted_bps, seed))
+        optima.append(optimise(network, settings, batch, room_bps, shifted_bps, request.seed))
         for demand, lanes in zip(batch, optima[-1].lanes, strict=False):
             placed += [(lane, demand.bandwidth_bps) for lane in lanes]
 
