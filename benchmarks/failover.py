@@ -4,6 +4,7 @@ Each link and transit node of one route fails in turn. The bare tables know only
 along the same route, and the switch on either side of the failure has one group.
 """
 
+import shlex
 import sys
 import time
 from dataclasses import replace
@@ -62,8 +63,7 @@ def install_bare(lab: Lab, route: tuple[str, ...], before: int, after: int) -> N
     for switch in flows:
         commands = [("del-flows",), ("del-groups",)]
         commands += [("add-group", groups[switch])] if switch in groups else []
-        for command, *words in commands + [("add-flow", flow) for flow in flows[switch]]:
-            ofctl(lab, switch, command, *words)
+        ofctl(lab, switch, *commands, *(("add-flow", flow) for flow in flows[switch]))
 
 
 def install_planned(lab: Lab) -> None:
@@ -72,12 +72,15 @@ def install_planned(lab: Lab) -> None:
     lab.wait_until_settled(0, whole=True)
     lab.kill_controller()
     for switch in lab.plan.network.dpids:
-        ofctl(lab, switch, "del-flows", "cookie=0/-1")
+        ofctl(lab, switch, ("del-flows", "table=0,cookie=0/-1"))
 
 
-def ofctl(lab: Lab, switch: str, command: str, *words: str) -> None:
-    name = lab.layout.names[switch]
-    lab.fabric.rack_of(switch).run("ovs-ofctl", "-O", "OpenFlow13", command, name, *words)
+def ofctl(lab: Lab, switch: str, *commands: tuple[str, ...]) -> None:
+    """Waits for a switch that is just starting."""
+    name, tool = lab.layout.names[switch], ["ovs-ofctl", "-O", "OpenFlow13"]
+    wait = f"until {shlex.join([*tool, 'probe', name])}; do sleep 0.05; done"
+    lines = (shlex.join([*tool, command, name, *words]) for command, *words in commands)
+    lab.fabric.rack_of(switch).run("timeout", "30", "sh", "-ec", "; ".join([wait, *lines]))
 
 
 def measure(scheme: str) -> bool:
@@ -90,12 +93,15 @@ def measure(scheme: str) -> bool:
     planned_ms, bare_ms = [], []
     with Lab(plan, apart=route[1:-1]) as lab:
         lab.kill_controller()
-        for name, places in [*failures.items()] * ROUNDS:
-            install_bare(lab, route, *places)
-            bare_ms.append(outage_ms(lab, name))
+        for _ in range(ROUNDS):
             install_planned(lab)
-            planned_ms.append(outage_ms(lab, name))
-            install_planned(lab)
+            for name in failures:
+                planned_ms.append(outage_ms(lab, name))
+                if name in route:  # a node comes back empty
+                    install_planned(lab)
+            for name, places in failures.items():
+                install_bare(lab, route, *places)
+                bare_ms.append(outage_ms(lab, name))
     ours, floor = median(planned_ms), median(bare_ms)
     figures = (
         f"failover, {scheme}, {len(planned_ms)} failures: median {ours:.1f} ms, worst "

@@ -23,8 +23,9 @@ def png(plot: Bars) -> bytes:
             colour, hatch = next(looks)
             at = places - 0.4 + (number + 0.5) * width
             bars = axes.bar(at, values, width, label=label, color=colour, hatch=hatch, ec="white")
-            axes.bar_label(bars, fmt="{:,.4g}", fontsize=8)
+            axes.bar_label(bars, fmt="{:,.4g}", fontsize=8, rotation=90, padding=2)
         axes.set(title=plot.title, ylabel=plot.unit, xticks=places, xticklabels=plot.groups)
+        axes.margins(y=0.12)
         axes.spines[["top", "right"]].set_visible(False)
         figure.legend(loc="outside lower center", ncols=len(plot.series), frameon=False)
         figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
