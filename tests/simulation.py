@@ -6,21 +6,29 @@ reach the controller in a seeded random order, each switch's own in sequence.
 
 import random
 from collections import deque
+from dataclasses import replace
 
 from areaflip.controller import messages as m
 from areaflip.controller.core import Controller
 from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.entries import IPV4, FlipMode, Flow
+from areaflip.dataplane.switch_model import SwitchModel
+from areaflip.dataplane.walker import frame
 from areaflip.model.network import Port
 
 WAIT_TO_RESTORE_S = 2.0
 _TICK_S = 0.05
 
 
+def _key(entry):
+    return (entry.table, entry.priority, entry.match) if isinstance(entry, Flow) else entry.meter_id
+
+
 class Switch:
     def __init__(self, tables, open_vswitch=True, bundles=True):
         self.tables, self.open_vswitch, self.bundles = tables, open_vswitch, bundles
         self.groups, self.meters, self.flows = {}, set(), ()
+        self.overlay = {}  # the flows and meters of restored routes
         self.heard = []
         self.refuses = ()  # kinds of command
 
@@ -28,7 +36,8 @@ class Switch:
         """The replies to a command."""
         self.heard.append(command)
         if isinstance(command, self.refuses):
-            return [m.Refusal("refused, as the test told it to")]
+            refusal = m.AmendmentRefused if isinstance(command, m.Amend) else m.Refusal
+            return [refusal("refused, as the test told it to")]
         tables = self.tables.get(getattr(command, "mode", None))
         match command:
             case m.Echo():
@@ -46,6 +55,11 @@ class Switch:
             case m.Wipe(group_ids, meter_ids):
                 self.groups = {n: group for n, group in self.groups.items() if n not in group_ids}
                 self.meters, self.flows = self.meters - set(meter_ids), ()
+                self.overlay = {}
+            case m.Amend(add, remove, afresh):
+                self.overlay = ({} if afresh else self.overlay) | {_key(e): e for e in add}
+                for entry in remove:
+                    del self.overlay[_key(entry)]
             case m.AddGroupsAndMeters(_, row):
                 self.groups |= {
                     g.group_id: g for g in (*tables.groups, *tables.pointer_groups(row))
@@ -128,12 +142,21 @@ class Simulation:
 
     def deliver(self, batch=False):
         """Let the controller hear all that is on its way, with hardly any time passing."""
-        while waiting := [name for name, box in self._inbox.items() if box and self._talks(name)]:
-            self.deliver_one(self._rng.choice(waiting))
-            if not batch:
-                self.send(self.controller.decide(self.now))
-        self.send(self.controller.decide(self.now))
-        return self
+        while True:
+            while waiting := [
+                name for name, box in self._inbox.items() if box and self._talks(name)
+            ]:
+                self.deliver_one(self._rng.choice(waiting))
+                if not batch:
+                    self.act()
+            if not self.act() and self.controller.restoring.due_at > self.now:
+                return self
+
+    def act(self):
+        """Let the controller decide, as the app does when it has caught up."""
+        outgoing = self.controller.decide(self.now) or self.controller.restore(self.now)
+        self.send(outgoing)
+        return outgoing
 
     def deliver_one(self, name):
         self.now += 1e-5
@@ -163,6 +186,45 @@ class Simulation:
         sessions, row = self.controller.sessions, self.controller.row
         reachable = filter(self._talks, self.switches)
         return [n for n in reachable if not self.switches[n].forwards_as(sessions[n].mode, row)]
+
+    def send_packets(self):
+        """For each direction of each service: the ports that a frame leaves by, and its arrival."""
+        models, mode = {}, next(iter(self._tables))
+        for name, switch in self.switches.items():
+            tables, entries = self._tables[mode][name], switch.overlay.values()
+            flows = tuple(entry for entry in entries if isinstance(entry, Flow))
+            meters = tuple(entry for entry in entries if not isinstance(entry, Flow))
+            whole = replace(tables, flows=switch.flows + flows, meters=tables.meters + meters)
+            models[name] = SwitchModel(whole, {})
+        return [
+            [self._follow(models, *way) for way in (service.access, service.access[::-1])]
+            for service in self.network.services
+        ]
+
+    def _follow(self, models, start, goal):
+        (switch, number), packet, exits = start.port, frame(start, IPV4), []
+        while switch not in self.dead:
+            result = next(
+                (
+                    result
+                    for result in models[switch].run(packet._replace(in_port=number))
+                    if result.rows >> self.controller.row & 1
+                    if all(self._is_up(Port(switch, n)) == up for n, up in result.watched)
+                ),
+                None,
+            )
+            if result is None or result.port is None:
+                break
+            out, packet = Port(switch, result.port), result.packet
+            if out not in self._far:
+                assert (out, packet[:3]) == (goal.port, frame(goal, IPV4)[:3])
+                return exits, True
+            if not self._is_up(out):
+                break
+            exits.append(out)
+            assert len(exits) < 255
+            switch, number = self._far[out]
+        return exits, False
 
     def assert_ends_as_planned(self, destroyed):
         """Whatever ID the evidence supports, it must keep up all that the true one would."""

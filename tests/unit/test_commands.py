@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from areaflip.cli.main import app
-from areaflip.dataplane import compiler
+from areaflip.dataplane import ends
 from areaflip.model.errors import AreaflipError, InputError
 from support import PAPER_32, PAPER_96, RING, SAMPLES, run
 
@@ -49,7 +49,7 @@ def test_verify_covers_both_flips():
 
 
 def test_verify_fails_for_faulty_tables(monkeypatch):
-    monkeypatch.setattr(compiler, "PushMpls", compiler.PushVlan)
+    monkeypatch.setattr(ends, "_PUSH", ends.PushVlan())
     result = CliRunner().invoke(app, ["verify", str(RING)])
     assert type(result.exception) is AreaflipError
     assert 'recovery ID 0: IPv4 of "across"' in result.stdout

@@ -95,13 +95,14 @@ def test_the_forecast_for_each_part_is_what_the_controller_does(plan):
 
 def test_the_forecast_tells_the_detoured_from_the_lost():
     plan = plan_of(METRO)
-    spur, rail = (Forecast(plan, plan.network.parts.failure([n])) for n in ("port", "a1-a2"))
+    spur, rail = (Forecast(plan, plan.network.parts.failure([n]), False) for n in ("port", "a1-a2"))
     assert spur.reason(index_of(plan, "feed")) == "endpoint_down"
     assert (rail.fate(bulk := index_of(plan, "bulk")), rail.reason(bulk)) == (
         Fate.LOST,
         "unprotected",
     )
     assert Fate.DETOURED in map(rail.fate, plan.network.protected)
+    assert Forecast(plan, rail.failure).fate(bulk) is Fate.RESTORED
 
 
 def test_names_of_links_and_nodes():

@@ -52,6 +52,7 @@ def drill(
     kill_controller: Annotated[
         bool, Option("--kill-controller", help="Kill it first, and leave all to the switches.")
     ] = False,
+    restoration: o.Restoration = None,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
     as_json: o.Json = False,
@@ -60,14 +61,14 @@ def drill(
 
     Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
     """
-    from areaflip.cli.sources import load_plan
+    from areaflip.cli.sources import load_plan, with_restoration
     from areaflip.lab.drill import drill as run_drill
     from areaflip.lab.forecast import Forecast
     from areaflip.lab.layout import service_index
     from areaflip.lab.report import drill_report
 
     began = time.monotonic()
-    plan = load_plan(source)
+    plan = with_restoration(load_plan(source), restoration)
     network = plan.network
     failure = network.parts.failure(fail, "--fail: ")
     timed = [service_index(network, name) for name in _services(plan, services)]
@@ -86,17 +87,18 @@ def lab(
         list[str] | None,
         Option("--service", metavar="A,B", help="Give these IP hosts, not the first eight."),
     ] = None,
+    restoration: o.Restoration = None,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
     other_apps: o.OtherApps = None,
     wait_to_restore: o.WaitToRestore = _WAIT_TO_RESTORE_S,
 ) -> None:
     """Give Mininet's prompt, with fail, repair and status."""
-    from areaflip.cli.sources import load_plan
+    from areaflip.cli.sources import load_plan, with_restoration
     from areaflip.lab.prompt import interact
 
     began = time.monotonic()
-    plan = load_plan(source)
+    plan = with_restoration(load_plan(source), restoration)
     first = [service.name for service in plan.network.services[:_HOSTED_BY_DEFAULT]]
     hosted = _services(plan, services) or first
     with _lab(plan, hosted, flip, framework, began, wait_to_restore, other_apps) as running:

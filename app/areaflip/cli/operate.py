@@ -28,19 +28,20 @@ def controller(
     framework: o.Framework = None,
     other_apps: o.OtherApps = None,
     wait_to_restore: o.WaitToRestore = 10.0,
+    restoration: o.Restoration = None,
     token_file: o.TokenFile = None,
 ) -> None:
-    """Install the tables, watch for failures, and flip."""
+    """Install the tables, watch for failures, flip and restore."""
     from areaflip.controller import framework as frameworks
 
     addresses = Address.parse(listen, "--listen"), Address.parse(api, "--api")
     frameworks.start(framework.value if framework else None)
 
-    from areaflip.cli.sources import load_plan
+    from areaflip.cli.sources import load_plan, with_restoration
     from areaflip.controller.server import Settings, serve
     from areaflip.dataplane.entries import FlipMode
 
-    plan = load_plan(source, quiet=True)
+    plan = with_restoration(load_plan(source, quiet=True), restoration)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
     for package in ("ryu", "os_ken"):  # their own apps keep talking, but not their loaders
         logging.getLogger(f"{package}.base").setLevel(logging.WARNING)

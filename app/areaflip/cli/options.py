@@ -20,6 +20,18 @@ class FrameworkChoice(str, Enum):
     OS_KEN = "os-ken"
 
 
+class RestorationChoice(str, Enum):
+    CENTRAL = "central"
+    HIERARCHICAL = "hierarchical"
+    CRANKBACK = "crankback"
+    NONE = "none"
+
+
+class MetricChoice(str, Enum):
+    DELAY = "delay"
+    PATH_COUNT = "path-count"
+
+
 def _finite(seconds: float) -> float:
     if not math.isfinite(seconds):
         raise typer.BadParameter("must be a number of seconds")
@@ -43,6 +55,9 @@ Flip = Annotated[
 ]
 Framework = Annotated[
     FrameworkChoice | None, Option(help="Without this, Ryu if it is installed, else os-ken.")
+]
+Restoration = Annotated[
+    RestorationChoice | None, Option(help="For unplanned failures, in place of the file's scheme.")
 ]
 OtherApps = Annotated[
     list[str] | None,

@@ -63,6 +63,9 @@ def plan(
     coverage: Annotated[
         str | None, Option(metavar="P", help="Plan the likeliest patterns, up to this probability.")
     ] = None,
+    metric: Annotated[
+        o.MetricChoice | None, Option(help="path-count: prefer links that carry fewer services.")
+    ] = None,
     old_source: Annotated[
         str | None,
         Option("--from", metavar="OLD_PLAN", help="Keep its working routes and their detours."),
@@ -104,6 +107,8 @@ def plan(
         u_paths=u_paths,
         max_first_portion=max_first_portion,
     )
+    if metric:
+        network = replace(network, metric=metric.value)
     old = None if old_source is None else sources.load_plan(old_source)
     made, seconds, optimum = sources.make_plan(network, source, old=old)
     if output:

@@ -20,6 +20,7 @@ from areaflip.model.units import parse_probability
 from areaflip.recovery.areas.patterns import planned_patterns
 
 if TYPE_CHECKING:
+    from areaflip.cli.options import RestorationChoice
     from areaflip.importing.importer import Imported
     from areaflip.importing.readers.mininet_custom import RunCustom
     from areaflip.importing.settings import Settings
@@ -88,6 +89,13 @@ def with_probability(network: Network, text: str | None) -> Network:
     if (probability := quantity(text, parse_probability, "--failure-probability")) is None:
         return network
     return replace(network, probabilities=(probability,) * len(network.hazards.bit))
+
+
+def with_restoration(plan: Plan, choice: "RestorationChoice | None") -> Plan:
+    if choice is None:
+        return plan
+    settings = replace(plan.network.restoration, scheme=choice.value)
+    return replace(plan, network=replace(plan.network, restoration=settings))
 
 
 def refuse_to_overwrite(source: str, output: Path) -> None:

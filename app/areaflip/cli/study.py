@@ -1,5 +1,6 @@
 """The ``study`` command."""
 
+import math
 from enum import Enum
 from importlib import import_module
 from pathlib import Path
@@ -17,16 +18,31 @@ if TYPE_CHECKING:
 
 class Study(str, Enum):
     REROUTE = "reroute"
+    RESTORATION = "restoration"
 
 
 def study(
-    name: Annotated[Study, Argument(metavar="NAME", help="reroute: fast reroute, by Panza et al.")],
+    name: Annotated[Study, Argument(metavar="NAME", help="reroute or restoration.")],
     source: Annotated[
         str | None, Argument(metavar="[NETWORK]", help="Yours, in place of the paper's.")
     ] = None,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same rows.")] = 0,
     quick: Annotated[bool, Option("--quick", help="Fewer trials, in under 30 s.")] = False,
     timings: Annotated[bool, Option("--timings", help="Add each trial's time and memory.")] = False,
+    connections: Annotated[
+        int | None,
+        Option(min=10, metavar="N", help="restoration: for each point. The paper: 500000."),
+    ] = None,
+    loads: Annotated[
+        list[float] | None,
+        Option(
+            "--load", min=0.01, max=1e6, metavar="ERLANGS", help="restoration: only this. Repeats."
+        ),
+    ] = None,
+    schemes: Annotated[
+        list[str] | None,
+        Option("--scheme", metavar="NAME", help="restoration: only this. Repeats."),
+    ] = None,
     as_json: o.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print all rows as CSV.")] = False,
     output: Annotated[
@@ -40,13 +56,18 @@ def study(
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
+    if name is not Study.RESTORATION and (connections or loads or schemes):
+        raise InputError('--connections, --load and --scheme are for "study restoration"')
+    if any(map(math.isnan, loads or ())):
+        raise InputError("--load must be a number")
     network = None if source is None else load_network(source)
     if output:
         make_directory(output)
-    prepare_kernels(reroute=True)
+    prepare_kernels(reroute=name is Study.REROUTE)
     run = import_module(f"areaflip.studies.{name.value}.experiments").study
     with progress_bar("Trials") as progress:
-        results: Results = run(Request(seed, quick, timings, network, progress))
+        choices = connections, loads or (), schemes or ()
+        results: Results = run(Request(seed, quick, timings, network, progress, *choices))
     if as_json:
         print_json(results.rows)
     elif as_csv:
@@ -65,7 +86,8 @@ def study(
 def _csv(results: "Results") -> str:
     from areaflip.formats.csv_text import csv_text
 
-    return csv_text(list(results.rows[0]), results.rows)
+    blank = {column: None for row in results.rows for column in row}
+    return csv_text(list(blank), (blank | row for row in results.rows))
 
 
 def _write(name: str, results: "Results", directory: Path) -> None:

@@ -11,6 +11,7 @@ from werkzeug.exceptions import HTTPException
 from areaflip.controller.address import is_loopback
 from areaflip.controller.drains import DrainRefused
 from areaflip.model.errors import AreaflipError
+from areaflip.model.restoration import TeLink
 
 _MAX_BODY_BYTES = 64 * 1024
 
@@ -19,6 +20,8 @@ _Reply = tuple[dict[str, Any], int]
 
 class Operations(Protocol):
     def status(self) -> dict[str, Any]: ...
+
+    def database(self) -> list[TeLink]: ...
 
     def drain(self, drain: list[str], release: list[str], force: bool) -> None: ...
 
@@ -48,6 +51,10 @@ def make_api(operations: Operations, token: str) -> Flask:
     @api.get("/api/v1/status")
     def status() -> dict[str, Any]:
         return operations.status()
+
+    @api.get("/api/v1/te")
+    def database() -> dict[str, Any]:
+        return {"te_links": [link._asdict() for link in operations.database()]}
 
     @api.post("/api/v1/flip")
     def flip() -> dict[str, Any]:

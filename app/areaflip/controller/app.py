@@ -6,6 +6,7 @@ The same class runs on Ryu and on os-ken: `framework.start` picks one before thi
 import logging
 import time
 from collections.abc import Callable
+from math import inf
 from typing import Any, ClassVar, TypeVar, cast
 
 from areaflip.controller import framework
@@ -16,6 +17,7 @@ from areaflip.controller.outbox import Outbox
 from areaflip.controller.status import status
 from areaflip.controller.wire import Wire
 from areaflip.model.errors import AreaflipError
+from areaflip.model.restoration import TeLink
 
 log = logging.getLogger("areaflip")
 
@@ -30,6 +32,7 @@ _T = TypeVar("_T")
 set_ev_cls: Callable[..., Callable[[_T], _T]] = handler.set_ev_cls
 
 TICK_S = 0.05
+_BREATH_S = 0.0002
 _CALL_TIMEOUT_S = 30
 _REPORTS = [
     ofp_event.EventOFPPortStatus,
@@ -60,6 +63,7 @@ class AreaflipApp(App):
         self._journal = Journal(controller)
         self._names = {dpid: name for name, dpid in controller.plan.network.dpids.items()}
         self._outboxes: dict[str, Outbox] = {}
+        self._alarm_at = inf
         self.register_handler(_Call, self._on_call)
 
     def start(self) -> None:
@@ -70,6 +74,10 @@ class AreaflipApp(App):
         """For any thread."""
         state = self._call(lambda: status(self._controller, time.time() - time.monotonic()))
         return state | {"framework": _framework.name}
+
+    def database(self) -> list[TeLink]:
+        """For any thread."""
+        return self._call(self._controller.database)
 
     def drain(self, drain: list[str], release: list[str], force: bool) -> None:
         """For any thread."""
@@ -139,8 +147,24 @@ class AreaflipApp(App):
         return switch in self._outboxes and self._outboxes[switch].datapath is datapath
 
     def _decide_when_caught_up(self) -> None:
-        if self.events.empty():
-            self._send(self._controller.decide(time.monotonic()))
+        if not self.events.empty():
+            return
+        controller = self._controller
+        if flip := controller.decide(time.monotonic()):
+            self._send(flip)
+        else:
+            self._send(controller.restore(time.monotonic()))
+        if controller.restoring.due_at < self._alarm_at:
+            self._alarm_at = controller.restoring.due_at
+            hub.spawn(self._ring, self._alarm_at)
+
+    def _ring(self, at: float) -> None:
+        """Sleeping, however briefly, lets the switches' messages in first."""
+        hub.sleep(max(at - time.monotonic(), _BREATH_S))
+        self.send_event(self.name, _Call(self._clear_alarm))
+
+    def _clear_alarm(self) -> None:
+        self._alarm_at = inf
 
     def _send(self, outgoing: m.Outgoing) -> None:
         for switch, commands in outgoing.items():

@@ -8,8 +8,10 @@ from typing import Any
 
 from areaflip.controller.address import Address
 from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.restoration import TeLink
 
 _TIMEOUT_S = 10
+_KNOWN_KEYS = {"recovery_id", "te_links", "error"}
 
 
 class Unreachable(AreaflipError):
@@ -23,6 +25,10 @@ class Client:
 
     def status(self) -> dict[str, Any]:
         return self._request("GET", "/api/v1/status")
+
+    def database(self) -> list[TeLink]:
+        links = self._request("GET", "/api/v1/te")["te_links"]
+        return [TeLink(**link | {"ports": tuple(link["ports"])}) for link in links]
 
     def flip(self, drain: list[str], release: list[str], force: bool = False) -> dict[str, Any]:
         body = {"drain": drain, "release": release, "force": force}
@@ -44,7 +50,7 @@ class Client:
             ) from error
         except (ValueError, http.client.HTTPException):
             answer = None
-        if not isinstance(answer, dict) or answer.keys().isdisjoint({"recovery_id", "error"}):
+        if not isinstance(answer, dict) or _KNOWN_KEYS.isdisjoint(answer):
             raise Unreachable(f"what answers at {self.address} is not an areaflip controller")
         if response.status == 401:
             raise InputError(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from areaflip.controller.framework import Framework
+from areaflip.controller.packer import FlowPacker
 from areaflip.dataplane import entries as e
 
 _ONF_BUNDLE_ID = 0xAF
@@ -15,22 +16,31 @@ class Codec:
         # Messages need a datapath only for its version, so they can be built before one connects.
         protocol = framework.module("ofproto.ofproto_protocol")
         self.datapath = protocol.ProtocolDesc(self.ofproto.OFP_VERSION)
+        self._flows = FlowPacker(self.ofproto, self._action_bytes)
 
     def request(self, kind: str, xid: int, **fields: Any) -> bytes:
         """A message by the name of its class, such as ``OFPEchoRequest``."""
         return serialize(getattr(self.parser, kind)(self.datapath, **fields), xid)
 
-    def add(self, entry: e.Entry, cookie: int) -> Any:
+    def add(self, entry: e.Entry, cookie: int, xid: int) -> bytes:
         ofproto, parser = self.ofproto, self.parser
         match entry:
+            case e.Flow():
+                return self._flows.pack(entry, ofproto.OFPFC_ADD, cookie, xid)
             case e.Group() | e.FailoverGroup():
-                return self._group_mod(entry, ofproto.OFPGC_ADD)
+                return serialize(self._group_mod(entry, ofproto.OFPGC_ADD), xid)
             case e.Meter(meter_id, rate_kbps, burst_kbits):
                 flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
                 bands = [parser.OFPMeterBandDrop(rate_kbps, burst_kbits)]
-                return parser.OFPMeterMod(self.datapath, ofproto.OFPMC_ADD, flags, meter_id, bands)
-            case e.Flow():
-                return self._flow_mod(entry, cookie)
+                fields = {"flags": flags, "meter_id": meter_id, "bands": bands}
+                return self.request("OFPMeterMod", xid, command=ofproto.OFPMC_ADD, **fields)
+
+    def delete(self, entry: e.Flow | e.Meter, xid: int) -> bytes:
+        if isinstance(entry, e.Meter):
+            command = self.ofproto.OFPMC_DELETE
+            return self.request("OFPMeterMod", xid, command=command, meter_id=entry.meter_id)
+        bare = e.Flow(entry.table, entry.priority, entry.match)
+        return self._flows.pack(bare, self.ofproto.OFPFC_DELETE_STRICT, 0, xid)
 
     def modify(self, group: e.Group) -> Any:
         return self._group_mod(group, self.ofproto.OFPGC_MODIFY)
@@ -61,26 +71,9 @@ class Codec:
     def _bucket(self, actions: tuple[e.Action, ...], **watch: int) -> Any:
         return self.parser.OFPBucket(actions=[self._action(a) for a in actions], **watch)
 
-    def _flow_mod(self, flow: e.Flow, cookie: int) -> Any:
-        parser, instructions = self.parser, []
-        if flow.meter_id:
-            instructions.append(parser.OFPInstructionMeter(flow.meter_id))
-        if actions := [self._action(action) for action in flow.actions]:
-            apply = self.ofproto.OFPIT_APPLY_ACTIONS
-            instructions.append(parser.OFPInstructionActions(apply, actions))
-        if flow.goto:
-            instructions.append(parser.OFPInstructionGotoTable(flow.goto))
-        fields = {
-            name: value if mask is None else (value, mask) for name, value, mask in flow.match
-        }
-        return parser.OFPFlowMod(
-            self.datapath,
-            cookie=cookie,
-            table_id=flow.table,
-            priority=flow.priority,
-            match=parser.OFPMatch(**fields),
-            instructions=instructions,
-        )
+    def _action_bytes(self, action: e.Action) -> bytes:
+        self._action(action).serialize(buffer := bytearray(), 0)
+        return bytes(buffer)
 
     def _action(self, action: e.Action) -> Any:
         parser = self.parser

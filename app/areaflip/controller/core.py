@@ -5,17 +5,20 @@ from math import inf
 
 from areaflip.controller import liveness
 from areaflip.controller import messages as m
-from areaflip.controller.damage import Damage
 from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import SUSPICION_S, Evidence
 from areaflip.controller.failures import Failures
 from areaflip.controller.flips import Flips
+from areaflip.controller.restoring import Restoring
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.tables import Tables
 from areaflip.model.hazards import bits_of
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
+from areaflip.model.restoration import TeLink
+from areaflip.recovery.damage import Damage
+from areaflip.recovery.restoration.database import database
 
 
 class Controller:
@@ -31,9 +34,14 @@ class Controller:
         self.failed = Failures(plan, self.evidence, wait_to_restore_s)
         self.drains = Drains(plan)
         self.bypassed = 0  # the failed hazards that the switches' own detours are left to deal with
+        # Labels and meters are the same under both flips.
+        any_tables = next(iter(tables.values()))
+        self.restoring = Restoring(
+            plan, any_tables, self.evidence, self.sessions, wait_to_restore_s
+        )
         self._tables = tables
         self._hazards_of = plan.network.hazards.of_switch
-        self._behaviour = {name: t.behaviour for name, t in next(iter(tables.values())).items()}
+        self._behaviour = {name: t.behaviour for name, t in any_tables.items()}
         self._liveness = liveness.Liveness()
         self._acted_on = 0, self.drains
         self._bypassed_given: tuple[object, ...] = ()
@@ -56,9 +64,19 @@ class Controller:
         unfit = {node for node in failed if not self._is_settled(node)}
         return Damage(self.plan, self.evidence.down_since, unfit)
 
+    def database(self) -> list[TeLink]:
+        """The links that are up, with what crosses them now."""
+        return database(self.plan, self.row, self.damage(), self.restoring.restorer.ways)
+
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
         self.disconnected(switch)
+        was_down = [
+            port for port in self.evidence.ports[switch] if port in self.evidence.down_since
+        ]
         self.evidence.connected(switch, ports_up, now)
+        for port in self.evidence.ports[switch]:
+            if (port in was_down) != (port in self.evidence.down_since):
+                self.restoring.port_changed(port, port in was_down, now)
         self.sessions[switch] = Session(switch, self._tables, self._taking_stock)
         return {switch: self.sessions[switch].start()}
 
@@ -74,11 +92,13 @@ class Controller:
         session = self.sessions[switch]
         self.evidence.heard(switch, now)
         self._liveness.answered(switch)
+        self.openflow_errors += isinstance(report, m.Refusal | m.AmendmentRefused)
         if isinstance(report, m.PortStatus):
             self._port_changed(Port(switch, report.number), report.up, now)
-            return {}
-        self.openflow_errors += isinstance(report, m.Refusal)
+        elif isinstance(report, m.AmendmentRefused):
+            self.restoring.refused(switch, report.words, now)
         commands = session.handle(report, self.row, now)
+        self.restoring.heard(switch)
         if session.settled:
             self.flips.stop_waiting(switch, now)
         return {switch: commands} if commands else {}
@@ -91,6 +111,13 @@ class Controller:
         self.failed.weigh(now)
         is_worse = self.failed.bits & ~self._acted_on[0]
         return self._flip("failure" if is_worse else "false alarm", now)
+
+    def restore(self, now: float) -> m.Outgoing:
+        """Do a little restoration. Call it after `decide`, and again at ``restoring.due_at``."""
+        if self._taking_stock:
+            return {}
+        flipping = bool(self.flips.awaited)
+        return self.restoring.work(self.row, self.failed.bits, self.drains.bits, flipping, now)
 
     def tick(self, now: float) -> m.Outgoing:
         """Let time pass: echoes, retries and the wait to restore."""
@@ -144,6 +171,7 @@ class Controller:
         self._unweighed = True
         if self.evidence.port_changed(port, up, now):
             self.failed.disturb(self.plan.network.port_hazards[port])
+            self.restoring.port_changed(port, up, now)
             if not up:
                 self._liveness.hurry(now)
                 if now - self._last_evidence_at > SUSPICION_S:
@@ -194,6 +222,7 @@ class Controller:
         in_order = sorted(self.sessions, key=lambda switch: bool(self._hazards_of[switch] & failed))
         outgoing: m.Outgoing = {}
         _merge(outgoing, {switch: self.sessions[switch].flip(self.row) for switch in in_order})
+        _merge(outgoing, self.restoring.flipped(failed, now))
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[self.row])
         self.flips.add(
             (self.plan.recovery_ids[old_row], self.recovery_id),

@@ -4,11 +4,11 @@ from copy import copy
 
 import numpy as np
 
-from areaflip.controller.damage import Damage
 from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.stand_in import best_row, planned_row
+from areaflip.recovery.damage import Damage
 
 
 class DrainRefused(AreaflipError):

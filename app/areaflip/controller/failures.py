@@ -3,12 +3,12 @@
 from collections.abc import Set
 
 from areaflip.controller.area_judge import AreaJudge
-from areaflip.controller.damage import Damage
 from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import SUSPICION_S, Evidence
 from areaflip.controller.risk_judge import RiskJudge
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
+from areaflip.recovery.damage import Damage
 
 _RECHECK_S = 1.0
 

@@ -14,6 +14,7 @@ class Journal:
         self._announced = 0
         self._unconfirmed: set[int] = set()
         self._was_ready = False
+        self._restored = 0, 0
 
     def write_news(self) -> None:
         controller, hazards = self._controller, self._controller.plan.network.hazards
@@ -34,6 +35,16 @@ class Journal:
                 took_ms = 1000 * (flip.confirmed_at - flip.decided_at)
                 switches = counted(flip.switches, "switch")
                 log.info("recovery ID %d confirmed by %s in %.1f ms", flip.to_id, switches, took_ms)
+        restorer = controller.restoring.restorer
+        if not controller.restoring.is_busy:
+            counts = sum(map(bool, restorer.ways.values())), len(restorer.down)
+            if counts != self._restored:
+                log.info(
+                    "restoration: %s off the plan, %d down",
+                    counted(counts[0], "service"),
+                    counts[1],
+                )
+            self._restored = counts
         if not self._was_ready and not controller.unconfirmed():
             self._was_ready = True
             log.info("ready: %s hold their tables", counted(len(controller.sessions), "switch"))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.entries import FlipMode, Flow, Meter
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,23 @@ class Refusal:
     words: str
 
 
-Report = PortStatus | EchoReply | BarrierReply | Description | Inventory | NoBundles | Refusal
+@dataclass(frozen=True)
+class AmendmentRefused:
+    """The plan's own tables are unharmed."""
+
+    words: str
+
+
+Report = (
+    AmendmentRefused
+    | PortStatus
+    | EchoReply
+    | BarrierReply
+    | Description
+    | Inventory
+    | NoBundles
+    | Refusal
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +113,15 @@ class Repoint:
 
 
 @dataclass(frozen=True)
+class Amend:
+    """Add entries of restored routes, and then remove some. ``afresh`` first removes all."""
+
+    add: list[Flow | Meter]
+    remove: list[Flow | Meter]
+    afresh: bool = False
+
+
+@dataclass(frozen=True)
 class HangUp:
     pass
 
@@ -110,6 +135,7 @@ Command = (
     | AddGroupsAndMeters
     | AddFlows
     | Repoint
+    | Amend
     | HangUp
 )
 

@@ -19,6 +19,7 @@ from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
+from areaflip.recovery.restoration.central import load_kernel
 
 log = logging.getLogger("areaflip")
 
@@ -46,6 +47,8 @@ def serve(plan: Plan, settings: Settings) -> NoReturn:
     for switch in plan.network.dpids:
         wire.prepare(modes[0], switch)
     controller = Controller(plan, tables, settings.wait_to_restore_s)
+    if controller.restoring.is_on:
+        load_kernel()
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
     app = _start_apps(Address(openflow_host, settings.listen.port), settings, controller, wire)

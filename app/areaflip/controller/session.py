@@ -35,6 +35,8 @@ class Session:
         self.mode = FlipMode.POINTERS if FlipMode.POINTERS in tables else FlipMode.SELECTOR
         self.error: str | None = None
         self.sent = self.confirmed = 0  # barrier serials
+        self._planned = 0  # the last serial that is about the plan's own tables
+        self.overlay_is_known = False  # whether it holds just the restored routes that we sent
         self._all_tables = tables
         self._bundles = True
         self._row: int | None = None  # where the pointers are once all that was sent is done
@@ -44,7 +46,9 @@ class Session:
     @property
     def settled(self) -> bool:
         """Whether the switch has confirmed its tables and its latest flip."""
-        return self.phase is Phase.READY and self.confirmed == self.sent and self._row is not None
+        return (
+            self.phase is Phase.READY and self.confirmed >= self._planned and self._row is not None
+        )
 
     @property
     def _tables(self) -> SwitchTables:
@@ -62,6 +66,10 @@ class Session:
             return []
         bundle = self._bundles and len(versions) > 1
         return self._enter(Phase.READY, m.Repoint(self.mode, versions, bundle))
+
+    def amend(self, command: m.Amend) -> list[m.Command]:
+        self.sent += 1
+        return [command, m.Barrier(self.sent)]
 
     def handle(self, report: m.Report, row: int, now: float) -> list[m.Command]:
         """React to a reply. ``row`` is the configuration that the network should be in."""
@@ -81,7 +89,7 @@ class Session:
                 self._give_up(words, now)
             case m.BarrierReply(serial) if self.confirmed < serial <= self.sent:
                 self.confirmed = serial
-                if serial == self.sent:
+                if serial == self._planned:
                     return self._advance(row, now)
         return []
 
@@ -135,10 +143,12 @@ class Session:
         if self.phase is not Phase.REFUSED:  # later errors are mostly echoes of the first
             log.error('"%s" %s. Trying again in %g s', self.switch, words, self._retry_s)
             self.phase, self.error, self._row = Phase.REFUSED, words, None
+            self.overlay_is_known = False
             self._retry_at = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
 
     def _enter(self, phase: Phase, *commands: m.Command) -> list[m.Command]:
         self.phase, self._found = phase, m.Inventory()
-        self.sent += 1
+        self.overlay_is_known &= phase is Phase.READY
+        self._planned = self.sent = self.sent + 1
         return [*commands, m.Barrier(self.sent)]

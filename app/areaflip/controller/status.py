@@ -20,6 +20,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     on_detour = []
     if plan.protection and controller.evidence.down_since:
         on_detour = controller.damage().on_detour(controller.row).nonzero()[0].tolist()
+        on_detour = [n for n in on_detour if n not in controller.restoring.restorer.ways]
     return {
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
@@ -34,6 +35,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "services": {"total": len(network.services), "served": served},
         "on_detour": [network.services[n].name for n in on_detour],
         "left_to_detours": hazards.names(controller.bypassed),
+        "restoration": _restoration(controller),
         "switches": {
             "total": len(network.dpids),
             "connected": len(sessions),
@@ -44,6 +46,25 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "ports_down": sorted(controller.evidence.down_since),
         "openflow_errors": controller.openflow_errors,
         "flips": [_flip(flip, epoch_offset_s) for flip in controller.flips],
+    }
+
+
+def _restoration(controller: Controller) -> dict[str, Any]:
+    network, restoring = controller.plan.network, controller.restoring
+    names, ways = [service.name for service in network.services], restoring.restorer.ways
+    return {
+        "scheme": network.restoration.scheme,
+        "busy": restoring.is_busy,
+        "tidy": not restoring.is_busy and restoring.rollout.is_tidy,
+        "restored": {
+            names[number]: {
+                "path": [name for name in network.arcs.names(way) if name in network.node_index],
+                "delay_ms": network.arcs.delay_of(way) / 1000,
+            }
+            for number, way in sorted(ways.items())
+            if way
+        },
+        "down": [names[number] for number in sorted(restoring.restorer.down)],
     }
 
 

@@ -13,6 +13,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     answering = switches["connected"] - len(switches["silent"])
     set_aside = ", ".join(status["drains_set_aside"])
     bypassed = ", ".join(status.get("left_to_detours", []))
+    restoration = status.get("restoration", {})
     stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
@@ -25,6 +26,8 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
         "On a detour": _some(status.get("on_detour", [])),
         "No flip for": bypassed and f"{bypassed}: the switches have repaired it",
+        "Restored": _some(list(restoration.get("restored", []))),
+        "Still down": _some(restoration.get("down", [])),
         "Switches": f"{answering:,} of {switches['total']:,} answering",
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),

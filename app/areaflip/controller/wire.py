@@ -14,12 +14,13 @@ from typing import Any
 from areaflip.controller import messages as m
 from areaflip.controller.codec import Codec, serialize
 from areaflip.controller.error_words import describe_error
-from areaflip.dataplane.entries import Entry, FlipMode, Group
+from areaflip.dataplane.entries import Entry, FlipMode, Group, Meter
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.dataplane.tables import SwitchTables, Tables
 
 COOKIE_TAG, COOKIE_TAG_MASK = 0xAF11 << 48, 0xFFFF << 48
-"""The top of every cookie of ours. The rest is a digest of the switch's tables."""
+"""The top of every cookie of ours. The rest is a digest of the switch's tables, or 0 on the entries
+of restored routes."""
 
 _XID_TAG = 0xAF
 _NUMBER_BITS = 21
@@ -27,7 +28,7 @@ _HEADER = struct.Struct("!BBHI")
 
 
 class _Purpose(IntEnum):
-    BARRIER, QUERY, BUNDLE_TEST, BUNDLE, WIPE, FIXED_ENTRY, VERSION, UNUSED = range(8)
+    BARRIER, QUERY, BUNDLE_TEST, BUNDLE, WIPE, FIXED_ENTRY, VERSION, OVERLAY = range(8)
 
 
 def _xid(purpose: _Purpose, number: int = 0) -> int:
@@ -86,11 +87,13 @@ class Wire:
             case m.AddGroupsAndMeters(mode, row):
                 tables = self._tables[mode][switch]
                 return self.prepare(mode, switch).groups_and_meters + b"".join(
-                    serialize(codec.add(tables.versions[number], 0), _xid(_Purpose.VERSION, number))
+                    codec.add(tables.versions[number], 0, _xid(_Purpose.VERSION, number))
                     for number in tables.flip(None, row)
                 )
             case m.AddFlows(mode):
                 return self.prepare(mode, switch).flows
+            case m.Amend():
+                return self._amend(command)
             case m.HangUp():
                 return b""
 
@@ -119,6 +122,8 @@ class Wire:
             case "OFPErrorMsg" | "OFPErrorExperimenterMsg":
                 if purpose is _Purpose.BUNDLE_TEST:
                     return m.NoBundles()
+                if purpose is _Purpose.OVERLAY:
+                    return m.AmendmentRefused(describe_error(self._codec.ofproto, message))
                 what = self._subject(self._tables[mode][switch], purpose, number)
                 return m.Refusal(f"refused {what}: {describe_error(self._codec.ofproto, message)}")
         return None
@@ -139,7 +144,7 @@ class Wire:
         digest.update(b"".join(modify))
         cookie = COOKIE_TAG | int.from_bytes(digest.digest(), "big")
         adds = [
-            serialize(codec.add(entry, cookie), _xid(_Purpose.FIXED_ENTRY, number))
+            codec.add(entry, cookie, _xid(_Purpose.FIXED_ENTRY, number))
             for number, entry in enumerate(fixed)
         ]
         first_flow = len(adds) - len(tables.flows)
@@ -166,6 +171,18 @@ class Wire:
             requests += codec.request("OFPMeterConfigStatsRequest", xid)
         return requests
 
+    def _amend(self, command: m.Amend) -> bytes:
+        codec, ofproto, xid = self._codec, self._codec.ofproto, _xid(_Purpose.OVERLAY)
+        messages = []
+        if command.afresh:
+            ours = {"cookie": COOKIE_TAG, "cookie_mask": 2**64 - 1} | _everywhere(ofproto)
+            messages.append(codec.request("OFPFlowMod", xid, command=ofproto.OFPFC_DELETE, **ours))
+        # An earlier controller may have left a meter, and to add one twice is an error.
+        meters = [entry for entry in command.add if isinstance(entry, Meter)]
+        messages += [codec.delete(entry, xid) for entry in meters]
+        messages += [codec.add(entry, COOKIE_TAG, xid) for entry in command.add]
+        return b"".join(messages + [codec.delete(entry, xid) for entry in command.remove])
+
     def _wipe(self, group_ids: tuple[int, ...], meter_ids: tuple[int, ...]) -> bytes:
         request, ofproto, xid = self._codec.request, self._codec.ofproto, _xid(_Purpose.WIPE)
         ours = {"cookie": COOKIE_TAG, "cookie_mask": COOKIE_TAG_MASK} | _everywhere(ofproto)
@@ -189,9 +206,8 @@ class Wire:
         entries = {_Purpose.FIXED_ENTRY: _fixed_entries(tables), _Purpose.VERSION: tables.versions}
         if number < len(entries.get(purpose, ())):
             entry = entries[purpose][number]
-            return (
-                f"the {type(entry).__name__.lower().removeprefix('failover')} {entry_text(entry)}"
-            )
+            kind = type(entry).__name__.lower().removeprefix("failover")
+            return f"the {kind} {entry_text(entry)}"
         subjects = {_Purpose.BUNDLE: "a flip's bundle", _Purpose.WIPE: "to delete old entries"}
         return subjects.get(purpose, "a query")
 

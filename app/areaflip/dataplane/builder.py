@@ -29,12 +29,22 @@ FIRST_PATH_GROUP = 1_000_001  # above every pointer, as labels run out long befo
 DROP = 0
 """In steering, stands for no group."""
 
-# Both are far above the priorities that Ryu's sample apps use, so those never see our traffic.
-FORWARD, REFUSE = 2000, 1000
+# All are far above the priorities that Ryu's sample apps use, so those never see our traffic.
+RESTORE, FORWARD, REFUSE = 3000, 2000, 1000
 
 _TOP_PRIORITY = 0xFFFF
 _BURST_S = 0.1
 _MIN_BURST_KBITS = 50  # four full frames
+
+
+def meter(meter_id: int, bandwidth_bps: int) -> Meter:
+    rate_kbps = -(-bandwidth_bps // 1000)
+    return Meter(meter_id, rate_kbps, max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S)))
+
+
+def label_flow(label: int, bottom: bool, actions: tuple[Action, ...]) -> Flow:
+    match = Match("eth_type", MPLS), Match("mpls_label", label), Match("mpls_bos", int(bottom))
+    return Flow(Table.LABELS, FORWARD, match, actions)
 
 
 class Selector:
@@ -67,9 +77,7 @@ class SwitchBuilder:
 
     def meter(self, bandwidth_bps: int) -> int:
         """Add a meter and return its ID."""
-        rate_kbps = -(-bandwidth_bps // 1000)
-        burst_kbits = max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S))
-        self._meters.append(Meter(len(self._meters) + 1, rate_kbps, burst_kbits))
+        self._meters.append(meter(len(self._meters) + 1, bandwidth_bps))
         return len(self._meters)
 
     def group(self, *actions: Action) -> int:
@@ -85,10 +93,6 @@ class SwitchBuilder:
         if buckets not in self._groups:
             self._groups[buckets] = FailoverGroup(FIRST_PATH_GROUP + len(self._groups), buckets)
         return self._groups[buckets].group_id
-
-    def label_flow(self, label: int, bottom: bool, actions: tuple[Action, ...]) -> None:
-        match = Match("eth_type", MPLS), Match("mpls_label", label), Match("mpls_bos", int(bottom))
-        self.flows.append(Flow(Table.LABELS, FORWARD, match, actions))
 
     def steer(self, group_ids: NDArray[np.int32]) -> tuple[Action, ...]:
         """Actions that hand a packet to ``group_ids[row]`` in each configuration."""

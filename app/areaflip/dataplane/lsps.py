@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from areaflip.dataplane.builder import SwitchBuilder
+from areaflip.dataplane.builder import SwitchBuilder, label_flow
 from areaflip.dataplane.entries import (
     IN_PORT,
     MPLS,
@@ -38,6 +38,18 @@ _Exits = tuple[_Exit, ...]  # the usual one, then any to fall back on. An egress
 class Lsp(NamedTuple):
     groups: dict[str, int]  # for each switch that may send a packet into it, the group that does
     egresses: frozenset[str]
+
+
+def push(label: int | None, port: int) -> tuple[Action, ...]:
+    """What a head end does. There is no label if the next node is the egress."""
+    return *(() if label is None else (PushMpls(), SetField("mpls_label", label))), Output(port)
+
+
+def swap(label: int | None, port: int) -> tuple[Action, ...]:
+    """What a transit node does."""
+    if label is None:
+        return PopMpls(MPLS), Output(port)
+    return DecMplsTtl(), SetField("mpls_label", label), Output(port)
 
 
 class LspLayer:
@@ -103,22 +115,18 @@ class LspLayer:
             switch, actions = self._switches[node], buckets[0].actions
             if buckets[1:]:
                 actions = (ToGroup(switch.failover(*buckets)),)
-            switch.label_flow(label, False, actions)
+            switch.flows.append(label_flow(label, False, actions))
         return labels[key]
 
     def _transit_bucket(self, exit_: _Exit, back: int) -> Bucket:
-        rewrite: tuple[Action, ...] = (PopMpls(MPLS),)
-        if exit_.label is not None:
-            rewrite = (DecMplsTtl(), SetField("mpls_label", exit_.label))
         port = self._arcs.port[exit_.arc].number
-        return Bucket(port, (*rewrite, Output(IN_PORT if exit_.arc == back else port)))
+        return Bucket(port, swap(exit_.label, IN_PORT if exit_.arc == back else port))
 
     def _head_end(self, exits: _Exits) -> dict[str, int]:
         if not exits:
             return {}
         buckets = []
         for arc, label in exits:
-            push = () if label is None else (PushMpls(), SetField("mpls_label", label))
             port = self._arcs.port[arc]
-            buckets.append(Bucket(port.number, (*push, Output(port.number))))
+            buckets.append(Bucket(port.number, push(label, port.number)))
         return {port.switch: self._switches[self._arcs.tail[arc]].failover(*buckets)}

@@ -17,6 +17,7 @@ from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.errors import InputError, counted, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
 from areaflip.model.protection import RerouteSettings
+from areaflip.model.restoration import RestorationSettings
 
 Warn = Callable[[str], None]
 
@@ -126,6 +127,12 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         reroute=RerouteSettings(
             **recovery.reroute.model_dump(exclude={"time_limit"}),
             time_limit_us=recovery.reroute.time_limit,
+        ),
+        metric=recovery.metric,
+        restoration=RestorationSettings(
+            **recovery.restoration.model_dump(exclude={"back_off", "hold_off"}),
+            back_off_us=recovery.restoration.back_off,
+            hold_off_us=recovery.restoration.hold_off,
         ),
     )
 

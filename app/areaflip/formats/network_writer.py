@@ -6,6 +6,7 @@ from typing import Any
 from areaflip.formats.schema import VERSION
 from areaflip.model.network import Network, Risk, Service
 from areaflip.model.protection import RerouteSettings
+from areaflip.model.restoration import RestorationSettings
 from areaflip.model.units import format_bandwidth, format_delay
 
 
@@ -64,17 +65,20 @@ def _recovery_entry(network: Network) -> dict[str, Any]:
         failure_probabilities=network.probabilities
         and dict(zip(network.hazards.bit, network.probabilities, strict=True)),
         coverage=network.coverage,
-        reroute=_reroute_entry(network.reroute) or None,
+        metric=None if network.metric == "delay" else network.metric,
+        reroute=_unusual(network.reroute) or None,
+        restoration=_unusual(network.restoration) or None,
         layers=network.layers,
     )
 
 
-def _reroute_entry(settings: RerouteSettings) -> dict[str, Any]:
-    usual = vars(RerouteSettings())
-    entry = {key: value for key, value in vars(settings).items() if value != usual[key]}
-    if "time_limit_us" in entry:
-        entry["time_limit"] = format_delay(entry.pop("time_limit_us"))
-    return entry
+def _unusual(settings: RerouteSettings | RestorationSettings) -> dict[str, Any]:
+    usual = vars(type(settings)())
+    return {
+        key.removesuffix("_us"): format_delay(value) if key.endswith("_us") else value
+        for key, value in vars(settings).items()
+        if value != usual[key]
+    }
 
 
 def _service_entry(service: Service) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.model.protection import RerouteSettings
+from areaflip.model.restoration import RestorationSettings
 
 FORMAT = "areaflip-plan"
 VERSION = 3
@@ -70,7 +71,8 @@ def _oldest_version_for(plan: Plan) -> int:
     """A plan that needs nothing from a later version stays readable for older releases."""
     network = plan.network
     costs = any(link.cost != 1 for link in network.links)
-    if plan.protection or costs or network.reroute != RerouteSettings():
+    settings = network.metric, network.reroute, network.restoration
+    if plan.protection or costs or settings != ("delay", RerouteSettings(), RestorationSettings()):
         return 3
     needs_2 = (
         network.risks

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSche
 
 from areaflip.model.network import MAX_VLAN
 from areaflip.model.protection import MAX_PATHS, RerouteSettings
+from areaflip.model.restoration import Metric, RestorationSettings
 from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
 
 VERSION = 1
@@ -217,6 +218,37 @@ class RerouteSpec(_Spec):
     """Stop when the plan is sure to be this near the best."""
 
 
+class RestorationSpec(_Spec):
+    """How the controller routes what is still down after a failure."""
+
+    scheme: Literal["central", "hierarchical", "crankback", "none"] = RestorationSettings.scheme
+    """With "hierarchical" and "crankback", each area keeps its inside to itself."""
+    metric: Metric | None = None
+    """Central: in place of recovery.metric."""
+    back_off: Delay = RestorationSettings.back_off_us
+    """Each service first waits for a random time, of up to this."""
+    abstraction: Literal["full-mesh", "simple-node"] = RestorationSettings.abstraction
+    """Hierarchical: what an area tells the others of its inside."""
+    cost: Literal["relative-distance", "hops"] = RestorationSettings.cost
+    """Hierarchical: of a link in a loose route."""
+    threshold: Probability = RestorationSettings.threshold
+    """Hierarchical: the change in a link's free bandwidth that is worth an update."""
+    hold_off: Delay = RestorationSettings.hold_off_us
+    """The least time between an area's updates, and for which a full link is remembered."""
+    retries: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.retries
+    """Hierarchical: how many more loose routes are tried."""
+    h1: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.h1
+    """Crankback: tries of another way out of an area, before going back to the last."""
+    h2: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.h2
+    """Crankback: how often a set-up may go back to the last area."""
+    next_hops: Annotated[int, Field(ge=1)] = RestorationSettings.next_hops
+    """Crankback: K, the ways out that an area knows towards each other one."""
+    restart: Literal["end-to-end", "intermediate"] = RestorationSettings.restart
+    """Crankback: start at the source, or keep the route up to the area before the failure."""
+    track_congestion: bool = RestorationSettings.track_congestion
+    """Crankback: whether border nodes remember full links."""
+
+
 class RecoverySpec(_Spec):
     """Which patterns of failures are planned."""
 
@@ -229,7 +261,10 @@ class RecoverySpec(_Spec):
     """By area or risk."""
     coverage: Probability | None = None
     """Plan the likeliest patterns until their probabilities add up to this."""
+    metric: Metric = "delay"
+    """Take the quickest route, or the one whose links carry fewest services."""
     reroute: RerouteSpec = RerouteSpec()
+    restoration: RestorationSpec = RestorationSpec()
     layers: LayersSpec | None = None
 
 

@@ -9,7 +9,7 @@ from areaflip.lab.forecast import Forecast
 from areaflip.lab.lab import Lab, Status
 from areaflip.lab.stream import Loss
 from areaflip.lab.traffic import Traffic, roll_call
-from areaflip.lab.waiting import TimedOut
+from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import counted, first_few
 
 _HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
@@ -81,6 +81,7 @@ class _Drill:
             if forecast.with_controller:
                 with suppress(TimedOut):
                     lab.wait_until_settled(forecast.recovery_id, patience_s)
+                self._await_restoration()
             traffic.mark(forecast.up_after)
             stops = traffic.mark(forecast.up_after)
         if forecast.with_controller:
@@ -89,6 +90,21 @@ class _Drill:
         outcome.losses = {i: s.loss(starts[i], stops[i]) for i, s in traffic.streams.items()}
         outcome.intervals_s = {i: s.mean_interval_s for i, s in traffic.streams.items()}
         self._judge_disaster(traffic.astray)
+
+    def _await_restoration(self) -> None:
+        """Where room is short, traffic must bear out the controller's word on who got it."""
+        lab, forecast = self._lab, self._forecast
+        index = {service.name: n for n, service in enumerate(lab.plan.network.services)}
+
+        def is_done() -> bool:
+            state = lab.status()["restoration"]
+            restored, down = ({index[name] for name in state[key]} for key in ("restored", "down"))
+            if not forecast.is_certain:
+                forecast.revise(restored, down)
+            return not state["busy"] and forecast.restored <= restored
+
+        with suppress(TimedOut):
+            wait_for(is_done, "restoration", _DETECTION_TIMEOUT_S, 0.1)
 
     def _judge_disaster(self, astray: set[int]) -> None:
         forecast, outcome = self._forecast, self._outcome

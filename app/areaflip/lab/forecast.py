@@ -5,21 +5,26 @@ from enum import Enum
 
 import numpy as np
 
-from areaflip.controller.damage import Damage
 from areaflip.controller.evidence import ROLL_CALL_S, Evidence
 from areaflip.controller.failures import Failures
 from areaflip.model.network import Port
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row, reason_text
+from areaflip.recovery.damage import Damage
+from areaflip.recovery.restoration.restorer import Restorer, Situation
 
 
 class Fate(str, Enum):
     RECOVERED = "recovered"  # it gets another route, or its first
     DETOURED = "detoured"  # it keeps its route, and the switches take it round the failure
+    RESTORED = "restored"  # the controller finds it a route after the failure
     UNTOUCHED = "untouched"
     LOST = "lost"
     UNSERVED = "unserved"  # it has no route before the disaster either
+
+
+MOVED = (Fate.RECOVERED, Fate.DETOURED, Fate.RESTORED)
 
 
 class Forecast:
@@ -38,24 +43,43 @@ class Forecast:
             self.row = 0
         self.recovery_id = plan.recovery_ids[self.row]
         self.up_before = set(np.flatnonzero(plan.survivors(0, 0)).tolist())
-        self.up_after = set(np.flatnonzero(damage.up(self.row)).tolist())
+        self._up_by_plan = set(np.flatnonzero(damage.up(self.row)).tolist())
         is_planned = planned_row(plan, pattern) == self.row
         self._outcomes = plan.choices[self.row] if is_planned else outcomes(plan, self.row, pattern)
         self._stays = plan.steered(0) == plan.steered(self.row)
         self._detoured = damage.on_detour(self.row)
         self._dead = dead
+        self.is_certain = True  # or it depends on the order of events who gets the last room
+        self.revise(restored=(), down=())
+        if with_controller and network.restoration.scheme != "none":
+            restorer, gone = Restorer(plan), frozenset(dead)
+            restorer.begin(
+                Situation(self.row, frozenset(ports_down), gone, gone, failed=pattern), 0
+            )
+            restorer.advance(now=network.restoration.back_off_us / 1e6)
+            self.revise([n for n, way in restorer.ways.items() if way], restorer.down)
+            self.is_certain = not restorer.is_contested
+
+    def revise(self, restored: Iterable[int], down: Iterable[int]) -> None:
+        """Take in what restoration does."""
+        self.restored = set(restored)
+        self.up_after = self._up_by_plan.difference(down) | self.restored
 
     def fate(self, service: int) -> Fate:
         if service not in self.up_after:
             return Fate.LOST if service in self.up_before else Fate.UNSERVED
+        if service in self.restored:
+            return Fate.RESTORED
         if not self._stays[service]:
             return Fate.RECOVERED
         return Fate.DETOURED if self._detoured[service] else Fate.UNTOUCHED
 
     def reason(self, service: int) -> str | None:
         """Why the plan gives a service no way through, if it gives none."""
-        if self._detoured[service]:
+        if self.fate(service) in (Fate.DETOURED, Fate.RESTORED):
             return None
+        if service in self._up_by_plan and service not in self.up_after:
+            return str(Reason.CAPACITY)
         if (choice := int(self._outcomes[service])) < 0:
             return reason_text(choice)
         if service in self.up_after:
@@ -69,7 +93,7 @@ class Forecast:
         stays = self._stays & ~self._detoured
         for recovery_id in recovery_ids:
             stays &= self._plan.steered(0) == self._plan.steered(self._plan.row(recovery_id))
-        return {service for service in self.up_after if stays[service]}
+        return {service for service in self.up_after - self.restored if stays[service]}
 
     def sample(self, size: int) -> list[int]:
         """Services to time. Most are ones that move, evenly spread over the file.
@@ -78,7 +102,7 @@ class Forecast:
         """
         timeable = sorted(self.up_before)
         kinds = {fate: [s for s in timeable if self.fate(s) is fate] for fate in Fate}
-        moving = sorted(kinds[Fate.RECOVERED] + kinds[Fate.DETOURED])
+        moving = sorted(service for fate in MOVED for service in kinds[fate])
         witness = kinds[Fate.UNTOUCHED][:1] if size >= 4 else []
         chosen = witness + _spread(moving, size - len(witness))
         for rest in (kinds[Fate.UNTOUCHED][len(witness) :], kinds[Fate.LOST]):

@@ -119,7 +119,7 @@ class Lab:
 
 
 def is_whole(status: Status) -> bool:
-    """Whether the controller knows of nothing that is broken."""
+    """Whether the controller knows of nothing that is broken, and all is as planned."""
     switches = status["switches"]
     faults = (
         status["failed_areas"],
@@ -127,6 +127,8 @@ def is_whole(status: Status) -> bool:
         status["ports_down"],
         switches["silent"],
     )
+    if status["restoration"]["restored"] or not status["restoration"]["tidy"]:
+        return False
     return switches["connected"] == switches["total"] and not any(faults)
 
 

@@ -200,8 +200,12 @@ class _Prompt(CLI):
     def _show_when(self, done: Callable[[Status], Any], timeout_s: float = _FLIP_TIMEOUT_S) -> None:
         """Show the status once it is ready and as expected, or else whatever it has become."""
         with suppress(TimedOut):
-            wait_for(lambda: (s := self._lab.status())["ready"] and done(s), "a flip", timeout_s)
+            wait_for(lambda: _is_calm(s := self._lab.status()) and done(s), "a flip", timeout_s)
         self.do_status("")
+
+
+def _is_calm(status: Status) -> bool:
+    return bool(status["ready"] and not status["restoration"]["busy"])
 
 
 def _failed(status: Status) -> list[str]:

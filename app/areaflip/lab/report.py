@@ -4,7 +4,7 @@ from statistics import median
 from typing import Any
 
 from areaflip.lab.drill import Outcome
-from areaflip.lab.forecast import Fate
+from areaflip.lab.forecast import MOVED
 from areaflip.model.network import Network
 
 
@@ -15,7 +15,7 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
     recovered = [
         loss
         for index, loss in outcome.losses.items()
-        if forecast.fate(index) in (Fate.RECOVERED, Fate.DETOURED) and loss.outage_s
+        if forecast.fate(index) in MOVED and loss.outage_s
     ]
     outages_s = [loss.outage_s or 0.0 for loss in recovered]
     returns = [loss.back_at for loss in recovered if loss.back_at is not None]
@@ -41,6 +41,7 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
         "flips": [flip["to_id"] for flip in flips],
         "switches_flipped": sum(flip["switches"] for flip in flips),
         "flip_modes": outcome.status["flip_modes"],
+        "restoration": network.restoration.scheme,
         "framework": outcome.status["framework"],
         "timeline_ms": {k: _ms(at and at - outcome.failed_at) for k, at in moments.items()},
         "timed_services": len(outcome.losses),

@@ -48,6 +48,9 @@ class Arcs:
     def is_link(self, arc: int) -> bool:
         return arc < 2 * self.links
 
+    def links_of(self, path: Iterable[int]) -> list[int]:
+        return [arc >> 1 for arc in path if arc < 2 * self.links]
+
     def parts_ahead(self, arc: int) -> list[int]:
         """The parts whose failure a switch sees as the loss of this arc: its link and its head."""
         parts = [arc >> 1] if arc < 2 * self.links else []

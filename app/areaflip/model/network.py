@@ -10,6 +10,7 @@ from areaflip.model.geography import Circle, Point
 from areaflip.model.hazards import Hazards
 from areaflip.model.parts import Parts
 from areaflip.model.protection import SCHEMES, RerouteSettings
+from areaflip.model.restoration import Metric, RestorationSettings
 
 MAX_AREAS = 48
 MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
@@ -121,6 +122,8 @@ class Network:
     probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
     coverage: float | None = None
     reroute: RerouteSettings = field(default_factory=RerouteSettings)
+    metric: Metric = "delay"
+    restoration: RestorationSettings = field(default_factory=RestorationSettings)
 
     @cached_property
     def arcs(self) -> Arcs:

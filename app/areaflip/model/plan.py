@@ -149,10 +149,11 @@ class Plan:
             any(not of_switch[node] & destroyed for node in nodes)
             for nodes in self.network.attachments.values()
         ]
-        return np.asarray(np.array(living)[self._service_ends].all(axis=1))
+        return np.asarray(np.array(living)[self.service_ends].all(axis=1))
 
     @cached_property
-    def _service_ends(self) -> NDArray[np.intp]:
+    def service_ends(self) -> NDArray[np.intp]:
+        """The numbers of each service's two switches."""
         index = {switch: place for place, switch in enumerate(self.network.attachments)}
         ends = [index[end] for service in self.network.services for end in service.ends]
         return np.array(ends, np.intp).reshape(-1, 2)

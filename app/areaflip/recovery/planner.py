@@ -7,6 +7,7 @@ from areaflip.model.network import Access, Link, Network, Node, Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.protection import HASKIN
 from areaflip.recovery.areas.planner import plan_areas
+from areaflip.recovery.restoration.central import load_kernel
 from areaflip.routing.compiled import is_cached
 
 if TYPE_CHECKING:
@@ -57,3 +58,4 @@ def load_kernels(reroute: bool = True) -> None:
     access = Access(Port("a", 3), None), Access(Port("b", 3), None)
     service = Service("s", access, 1, protection=HASKIN if reroute else "none")
     plan_network(Network("pair", ("area",), nodes, links, (), (service,)))
+    load_kernel()

@@ -80,6 +80,32 @@ def nearest(graph: Graph, tree: Ints, end: int) -> int:
 
 
 @compiled
+def delay_to(graph: Graph, tree: Ints, node: int) -> int:
+    """The delay of a tree's route to a node, whatever weights the tree was grown with."""
+    delay_us = 0
+    while tree[VIA_LINK, node] >= 0:
+        delay_us += graph.link_delay_us[tree[VIA_LINK, node]]
+        node = tree[VIA_NODE, node]
+    return delay_us
+
+
+@compiled
+def with_weights(graph: Graph, weight: Ints) -> Graph:
+    """The graph with other weights in place of its delays."""
+    return Graph(
+        graph.first_arc,
+        graph.arc_head,
+        graph.arc_link,
+        weight,
+        graph.link_capacity_bps,
+        graph.first_attachment,
+        graph.attachment,
+        graph.node_up,
+        graph.link_up,
+    )
+
+
+@compiled
 def _push(heap: Heap, place: int, cost: int, node: int) -> None:
     while place and heap.cost[(place - 1) >> 1] > cost:
         parent = (place - 1) >> 1

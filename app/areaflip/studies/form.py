@@ -18,11 +18,15 @@ class Request:
     timings: bool = False
     network: Network | None = None  # the user's, in place of the paper's
     progress: Callable[[int, int], None] | None = None
+    # For a simulation, in place of its own choices:
+    connections: int | None = None
+    loads: Sequence[float] = ()
+    schemes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Table:
-    """``rows`` have the same keys. ``grid`` is the same for a person, with a heading first."""
+    """``grid`` is the ``rows`` for a person, with a heading first."""
 
     name: str
     title: str
@@ -43,9 +47,21 @@ class Bars:
 
 
 @dataclass(frozen=True)
+class Lines:
+    """A line chart. Each series has, for each x, a value and half its confidence interval."""
+
+    name: str
+    title: str
+    x_unit: str
+    unit: str
+    x: Sequence[float]
+    series: Mapping[str, Sequence[tuple[float | None, float | None]]]
+
+
+@dataclass(frozen=True)
 class Results:
     tables: list[Table]
-    plots: list[Bars]
+    plots: Sequence[Bars | Lines]
 
     @property
     def rows(self) -> list[Row]:

@@ -10,6 +10,9 @@ which take the first of these that exists:
 
 An eviction can free more room than was needed, so the rounds repeat until nothing gives way. They
 end, because every step betters one service and harms only lower priorities.
+
+Under the path-count metric, the route of least weight within the delay bound takes the place of the
+least-delay one.
 """
 
 from typing import NamedTuple
@@ -20,8 +23,19 @@ from numpy.typing import NDArray
 from areaflip.model.plan import Reason
 from areaflip.routing.compiled import Flags, Ints, compiled, entry_point
 from areaflip.routing.graph import Graph
+from areaflip.routing.path_count import EASING, weigh
 from areaflip.routing.routes import DELAY_US, RouteStore, book, fits, intern, is_full
-from areaflip.routing.search import COST, HOP_BITS, TREE_ROWS, Heap, nearest, new_heap, search
+from areaflip.routing.search import (
+    COST,
+    HOP_BITS,
+    TREE_ROWS,
+    Heap,
+    delay_to,
+    nearest,
+    new_heap,
+    search,
+    with_weights,
+)
 
 Choices = NDArray[np.int32]
 
@@ -51,9 +65,12 @@ class Workspace(NamedTuple):
     scratch_tree: Ints
     heap: Heap
     victims: Ints
+    toll: int  # of the path-count metric, or 0 for least delay
+    paths: Ints  # on each link, under that metric
+    weight: Ints
 
 
-def new_workspace(graph: Graph, services: int) -> Workspace:
+def new_workspace(graph: Graph, services: int, toll: int) -> Workspace:
     nodes, ends = len(graph.node_up), len(graph.first_attachment) - 1
     slots = min(ends, _MAX_TREE_CELLS // nodes)
     return Workspace(
@@ -64,6 +81,9 @@ def new_workspace(graph: Graph, services: int) -> Workspace:
         scratch_tree=np.empty((TREE_ROWS, nodes), np.int64),
         heap=new_heap(graph),
         victims=np.empty(services, np.int64),
+        toll=toll,
+        paths=np.empty_like(graph.link_capacity_bps),
+        weight=np.empty_like(graph.link_capacity_bps),
     )
 
 
@@ -84,6 +104,7 @@ def route_pattern(job: Job) -> bool:
     """Fill in the job's choices and held flags. False means: enlarge the store and call again."""
     demands, store, space, choices = job.demands, job.store, job.space, job.choices
     space.tree_ends[:] = -1
+    space.paths[:] = 0
     _copy(job.graph.link_capacity_bps, space.free_bps)
     for service in range(len(choices)):
         choices[service] = _CAPACITY
@@ -164,12 +185,30 @@ def _shortest_route(job: Job, service: int) -> int:
 @compiled
 def _route_with_room(job: Job, service: int, shortest: int, room_bps: Ints) -> int:
     bandwidth_bps = job.demands.bandwidth_bps[service]
+    if job.space.toll:
+        return _least_shared_route(job, service, room_bps)
     if fits(job.store, shortest, room_bps, bandwidth_bps):
         return shortest
     source, space = job.demands.source[service], job.space
     search(job.graph, source, room_bps, bandwidth_bps, space.heap, space.scratch_tree)
     route = _route_in_tree(job, service, space.scratch_tree)
     return route if route >= 0 else _CAPACITY
+
+
+@compiled
+def _least_shared_route(job: Job, service: int, room_bps: Ints) -> int:
+    graph, demands, space, tree = job.graph, job.demands, job.space, job.space.scratch_tree
+    weighted, toll = with_weights(graph, space.weight), space.toll
+    source, bandwidth_bps = demands.source[service], demands.bandwidth_bps[service]
+    while True:
+        weigh(graph.link_delay_us, space.paths, toll, space.weight)
+        search(weighted, source, room_bps, bandwidth_bps, space.heap, tree)
+        node = nearest(graph, tree, demands.target[service])
+        if node >= 0 and delay_to(graph, tree, node) <= demands.max_delay_us[service]:
+            return intern(job.store, graph, tree, node)
+        if node < 0 or toll == 0:
+            return _CAPACITY
+        toll //= EASING
 
 
 @compiled
@@ -230,6 +269,7 @@ def _evict(job: Job, overbooked: int, lower: int) -> None:
         if fits(store, route, free_bps, bandwidth_bps):
             book(store, route, free_bps, bandwidth_bps)
         else:
+            _count(job, route, -1)
             job.choices[service] = _CAPACITY
 
 
@@ -253,7 +293,15 @@ def _move(job: Job, service: int, route: int) -> None:
         book(job.store, job.choices[service], job.space.free_bps, -bandwidth_bps)
     if route >= 0:
         book(job.store, route, job.space.free_bps, bandwidth_bps)
+    _count(job, job.choices[service], -1)
+    _count(job, route, 1)
     job.choices[service] = route
+
+
+@compiled
+def _count(job: Job, route: int, more: int) -> None:
+    if job.space.toll and route >= 0:
+        book(job.store, route, job.space.paths, -more)
 
 
 @compiled

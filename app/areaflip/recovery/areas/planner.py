@@ -12,6 +12,7 @@ from areaflip.model.plan import Plan, Reason, Route
 from areaflip.recovery.areas.kernel import Choices, Demands, Job, new_workspace, route_pattern
 from areaflip.recovery.areas.patterns import planned_patterns
 from areaflip.routing.graph import Graph, build_graph
+from areaflip.routing.path_count import first_toll
 from areaflip.routing.routes import RouteStore, add_route, enlarged, new_store, spell_out
 from areaflip.routing.search import UNREACHED
 
@@ -35,7 +36,8 @@ def plan_areas(
     services = network.services
     order = sorted(range(len(services)), key=lambda index: -services[index].priority)
     graph, demands = build_graph(network), _demands(network, order)
-    store, space = new_store(graph), new_workspace(graph, len(order))
+    toll = first_toll(graph.link_delay_us) if network.metric == "path-count" else 0
+    store, space = new_store(graph), new_workspace(graph, len(order), toll)
     choices = np.empty((len(patterns), len(order)), np.int32)
     held = np.empty(choices.shape, np.bool_)
     nodes = Exposure([hazards.of_switch[node.name] for node in network.nodes])

@@ -93,7 +93,7 @@ def with_the_refused(network: Network, working: Working) -> Working:
 def route_along(network: Network, path: Path) -> Route:
     arcs = network.arcs
     start = arcs.tail[path[0]] if arcs.tail[path[0]] < arcs.nodes else arcs.head[path[0]]
-    links = tuple(arc >> 1 for arc in path if arcs.is_link(arc))
+    links = tuple(arcs.links_of(path))
     return Route.along(network, arcs.switches[start], links)
 
 

@@ -19,6 +19,19 @@ class Damage:
         self._plan, self._arcs, self._unfit_nodes = plan, plan.network.arcs, unfit_nodes
         self._down = {self._arcs.leaving[port] ^ side for port in ports_down for side in (0, 1)}
 
+    @property
+    def links(self) -> list[int]:
+        """Those that are down."""
+        return list({arc >> 1 for arc in self._down if self._arcs.is_link(arc)})
+
+    def spares(self, path: Path) -> bool:
+        return self._down.isdisjoint(path) and self._is_fit(path)
+
+    def ways(self, row: int, service: int) -> list[Path]:
+        """The way of each direction of a service that is up, by any detours."""
+        lanes = self._plan.guard(row, service) or ()
+        return [lane.walk(self._arcs, self._down) or () for lane in lanes]
+
     def up(self, row: int) -> NDArray[np.bool_]:
         return self.on_route(row) | self.on_detour(row)
 

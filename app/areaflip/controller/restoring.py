@@ -1,0 +1,142 @@
+"""When restoration acts, and on what picture of the network. It always lets a flip go first."""
+
+import logging
+from collections.abc import Mapping
+from math import inf
+
+from areaflip.controller import messages as m
+from areaflip.controller.evidence import Evidence
+from areaflip.controller.rollout import Rollout
+from areaflip.controller.session import Phase, Session
+from areaflip.dataplane.overlay import Overlay
+from areaflip.dataplane.tables import Tables
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+from areaflip.recovery.restoration.restorer import Restorer, Situation
+
+log = logging.getLogger("areaflip")
+
+GRACE_S = 0.1
+"""How long a report from only one end of a cable may be the start of a disaster."""
+
+# Between batches the controller hears the switches, and a flip never queues behind many.
+_BATCH, _BATCHES_IN_FLIGHT = 64, 4
+_FULL_FOR_S = 30.0
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 60.0
+
+
+class Restoring:
+    def __init__(
+        self,
+        plan: Plan,
+        tables: Tables,
+        evidence: Evidence,
+        sessions: Mapping[str, Session],
+        wait_to_restore_s: float,
+    ) -> None:
+        self._plan, self._evidence, self._sessions = plan, evidence, sessions
+        self._wait_s = wait_to_restore_s
+        self.is_on = plan.network.restoration.scheme != "none"
+        self.restorer = Restorer(plan)
+        self.rollout = Rollout(Overlay(plan.network, tables), sessions)
+        self.due_at = inf  # when `work` has more to do, if nothing else happens
+        self._in_doubt: set[str] = set()  # a neighbour has lost them, and they have said nothing
+        self._steady_at: dict[int, float] = {}  # by cable
+        self._full_until: dict[str, float] = {}
+        self._situation: Situation | None = Situation()
+        self._failed, self._news_at = 0, -inf
+        self._retry_at, self._retry_s = inf, _FIRST_RETRY_S
+
+    @property
+    def is_busy(self) -> bool:
+        return self.due_at < inf or self.rollout.in_flight > 0
+
+    def port_changed(self, port: Port, up: bool, now: float) -> None:
+        far = self._evidence.far_end[port]
+        if up:
+            self._steady_at[self._plan.network.arcs.leaving[port] >> 1] = now + self._wait_s
+        elif far not in self._evidence.down_since:
+            self._in_doubt.add(far.switch)
+            self._news_at = now
+
+    def heard(self, switch: str) -> None:
+        if self._sessions[switch].phase is Phase.READY:
+            self._in_doubt.discard(switch)
+
+    def refused(self, switch: str, words: str, now: float) -> None:
+        if switch not in self._full_until:
+            log.error('"%s" refused a restored route: %s. Avoiding it for a while', switch, words)
+            self._full_until[switch] = now + _FULL_FOR_S
+        self._withdraw(self.rollout.unfinished_at(switch))
+
+    def flipped(self, failed: int, now: float) -> m.Outgoing:
+        """A restored route that the disaster has cut must not keep its service from the plan."""
+        hazards, new = self._plan.network.arcs.hazards, self._note(failed)
+        ways = self.restorer.ways.items()
+        self._withdraw([n for n, way in ways if any(hazards[arc] & new for arc in way)])
+        self._news_at = now
+        return self.rollout.advance(self._evidence.responsive, now)
+
+    def work(self, row: int, failed: int, drained: int, flipping: bool, now: float) -> m.Outgoing:
+        """Do one short piece of work. ``flipping`` says that a flip is yet to be confirmed."""
+        restorer, rollout, of_switch = (
+            self.restorer,
+            self.rollout,
+            self._plan.network.hazards.of_switch,
+        )
+        self._note(failed)
+        unexplained = any(not of_switch[switch] & failed for switch in self._in_doubt)
+        if (flipping or unexplained) and now < self._news_at + GRACE_S:
+            self.due_at = self._news_at + GRACE_S
+            return {}
+        outgoing = rollout.refill()
+        if self.is_on:
+            self._review(self._survey(row, failed, drained, now), now)
+            if restorer.due_at <= now and rollout.in_flight < _BATCHES_IN_FLIGHT:
+                rollout.start(restorer.advance(now, _BATCH))
+                if restorer.due_at == inf and restorer.is_contested:
+                    self._retry_at = now + self._retry_s
+        for switch, commands in rollout.advance(self._evidence.responsive, now).items():
+            outgoing.setdefault(switch, []).extend(commands)
+        self.due_at = restorer.due_at if rollout.in_flight < _BATCHES_IN_FLIGHT else inf
+        return outgoing
+
+    def _note(self, failed: int) -> int:
+        """The nodes of what has newly failed are in doubt until they speak. Returns what is new."""
+        new, self._failed = failed & ~self._failed, failed
+        if new:
+            of_switch = self._plan.network.hazards.of_switch
+            self._in_doubt.update(switch for switch, bits in of_switch.items() if bits & new)
+        return new
+
+    def _withdraw(self, services: list[int]) -> None:
+        self.rollout.start(self.restorer.withdraw(services), urgent=True)
+        self._situation = None
+
+    def _survey(self, row: int, failed: int, drained: int, now: float) -> Situation:
+        evidence, sessions = self._evidence, self._sessions
+        self._steady_at = {cable: at for cable, at in self._steady_at.items() if now < at}
+        self._full_until = {switch: at for switch, at in self._full_until.items() if now < at}
+        if not (evidence.down_since or failed or self.restorer.ways):
+            return Situation(row)
+        ready = {switch for switch in evidence.responsive if sessions[switch].overlay_is_known}
+        return Situation(
+            row,
+            frozenset(evidence.down_since),
+            frozenset(self._in_doubt),
+            frozenset(evidence.ports.keys() - ready | self._full_until.keys()),
+            frozenset(self._steady_at),
+            failed,
+            drained,
+        )
+
+    def _review(self, situation: Situation, now: float) -> None:
+        """A round that lacked room is repeated. Evictions and fresher adverts may help."""
+        if situation != self._situation:
+            self._retry_s = _FIRST_RETRY_S
+        elif now >= self._retry_at:
+            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+        else:
+            return
+        self._situation, self._retry_at = situation, inf
+        self.restorer.begin(situation, now)

@@ -1,0 +1,109 @@
+"""A service's ends: where its frames meet the nodes, and the flows that take them in and out."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from areaflip.dataplane.builder import FORWARD, label_flow
+from areaflip.dataplane.entries import (
+    PAYLOAD_TYPES,
+    VLAN_PRESENT,
+    Action,
+    Flow,
+    Match,
+    Output,
+    PopMpls,
+    PopVlan,
+    PushMpls,
+    PushVlan,
+    SetField,
+    SetMplsTtl,
+    Table,
+)
+from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, MAX_HOPS
+from areaflip.model.network import Access, Network
+
+LABELS_A_SERVICE = 2 * len(PAYLOAD_TYPES)
+
+Actions = tuple[Action, ...]
+
+
+class End(NamedTuple):
+    access: Access
+    at_node: dict[str, Access]  # for each node that it attaches to
+    site_vlan: int | None  # its VLAN on the uplinks, if the end is a site
+
+
+class Direction(NamedTuple):
+    """One direction of a service, which has a label for each payload type from ``first_label``."""
+
+    near: End
+    far: End
+    first_label: int
+
+    def site_flow(self, steer: Actions, priority: int = FORWARD) -> Flow:
+        """What the near site does with the customer's frames."""
+        access = self.near.access
+        actions = *_retag(access.vlan, self.near.site_vlan), *steer
+        return Flow(Table.PORTS, priority, access_match(access), actions)
+
+    def ingress_flows(
+        self, node: str, steer: Actions, meter_id: int, priority: int = FORWARD
+    ) -> list[Flow]:
+        """Without ``steer``, a node to which both ends attach hands the frames over itself."""
+        entrance, flows = self.near.at_node[node], []
+        match, untag = access_match(entrance), _retag(entrance.vlan, None)
+        for label, payload in enumerate(PAYLOAD_TYPES, self.first_label):
+            if node in self.far.at_node and not steer:
+                actions = deliver(entrance.vlan, self.far.at_node[node])
+            else:
+                actions = (*untag, _PUSH, SetField("mpls_label", label), _FULL_TTL, *steer)
+            own_match = *match, Match("eth_type", payload)
+            flows.append(Flow(Table.PORTS, priority, own_match, actions, meter_id))
+        return flows
+
+    def egress_flows(self, node: str) -> list[Flow]:
+        out = deliver(None, self.far.at_node[node])
+        labels = enumerate(PAYLOAD_TYPES, self.first_label)
+        return [label_flow(label, True, (PopMpls(payload), *out)) for label, payload in labels]
+
+
+_PUSH = PushMpls()
+_FULL_TTL = SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which may be too low
+
+
+def directions(network: Network) -> list[tuple[Direction, Direction]]:
+    """For each service, from its first end and from its second."""
+    uplinks, vlans = {site.name: site.uplinks for site in network.sites}, Counter[str]()
+
+    def end(access: Access) -> End:
+        switch = access.port.switch
+        if switch not in uplinks:
+            return End(access, {switch: access}, None)
+        vlans[switch] += 1
+        at_node = {node.switch: Access(node, vlans[switch]) for _, node in uplinks[switch]}
+        return End(access, at_node, vlans[switch])
+
+    both = []
+    for index, service in enumerate(network.services):
+        one, other = map(end, service.access)
+        label = FIRST_SERVICE_LABEL + index * LABELS_A_SERVICE
+        both.append(
+            (Direction(one, other, label), Direction(other, one, label + len(PAYLOAD_TYPES)))
+        )
+    return both
+
+
+def access_match(access: Access) -> tuple[Match, Match]:
+    vlan_vid = 0 if access.vlan is None else VLAN_PRESENT | access.vlan
+    return Match("in_port", access.port.number), Match("vlan_vid", vlan_vid)
+
+
+def deliver(vlan: int | None, exit_: Access) -> Actions:
+    return *_retag(vlan, exit_.vlan), Output(exit_.port.number)
+
+
+def _retag(old: int | None, new: int | None) -> Actions:
+    if new is None:
+        return () if old is None else (PopVlan(),)
+    tag = SetField("vlan_vid", VLAN_PRESENT | new)
+    return (PushVlan(), tag) if old is None else (tag,)

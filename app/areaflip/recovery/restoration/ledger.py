@@ -1,0 +1,101 @@
+"""Who takes what capacity now: the services on their planned ways, and those on restored ones."""
+
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from areaflip.model.plan import Plan
+from areaflip.recovery.damage import Damage
+from areaflip.recovery.restoration.books import DOWN, Books
+from areaflip.routing.compiled import Flags, Ints
+
+
+class Ledger:
+    """``planned`` marks the services that are booked on their routes in the present row."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, services = plan, plan.network.services
+        self.books = Books.of(plan.network)
+        self.bandwidths_bps = [service.bandwidth_bps for service in services]
+        self.priorities = np.array([service.priority for service in services])
+        self._hop_link = np.fromiter(chain.from_iterable(r.links for r in plan.routes), np.int64)
+        self._hops = np.array([len(route.links) for route in plan.routes], np.int64)
+        self.open(0, Damage(plan, (), set()), np.zeros(len(services), np.bool_))
+
+    def open(self, row: int, damage: Damage, left_out: Flags) -> None:
+        """Start afresh, with all that a row still delivers."""
+        books, self._row, self._damage = self.books, row, damage
+        self._routes: NDArray[np.int32] = self._plan.steered(row)
+        self.on_route, self.on_detour = damage.on_route(row), damage.on_detour(row)
+        self.planned = self.on_route & ~left_out
+        self.placed: dict[int, list[int]] = {}
+        books.room_bps[:] = books.capacity_bps - self.load_bps(self.planned)
+        books.paths[:] = self._on_links(self.planned, None)
+        arcs_bps = np.zeros(len(self._plan.network.arcs.tail), np.int64)
+        for service in np.flatnonzero(self.on_detour & ~left_out).tolist():
+            for way in damage.ways(row, service):
+                np.add.at(arcs_bps, list(way), self.bandwidths_bps[service])
+            books.paths[self.planned_links(service)] += 1
+        books.room_bps -= arcs_bps[: len(books.tail)].reshape(-1, 2).max(axis=1, initial=0)
+        books.room_bps[damage.links] -= DOWN
+
+    def planned_links(self, service: int) -> list[int]:
+        """Those that its packets cross, or would if they got so far, when it is left alone."""
+        if self.on_detour[service]:
+            arcs = chain(*self._damage.ways(self._row, service))
+            return list({arc >> 1 for arc in arcs if arc < len(self.books.tail)})
+        route = self._routes[service]
+        links = self._plan.routes[route].links if route >= 0 else ()
+        return [link for link in links if self.books.room_bps[link] > -DOWN // 2]
+
+    def load_bps(self, services: Flags) -> Ints:
+        """What some services take of each link on their planned routes."""
+        return self._on_links(services, self._plan.bandwidths_bps)
+
+    def place(self, service: int, links: list[int]) -> bool:
+        """Book a service, if it fits."""
+        if fits := self.books.fits(links, self.bandwidths_bps[service]):
+            self.books.book(links, self.bandwidths_bps[service])
+            self.placed[service] = links
+        return fits
+
+    def lift(self, service: int) -> list[int]:
+        links = self.placed.pop(service) if service in self.placed else self.planned_links(service)
+        self.planned[service] = False
+        self.books.release(links, self.bandwidths_bps[service])
+        return links
+
+    def claimable_bps(self, priority: int) -> Ints | None:
+        """The room that there would be without the lower priorities. None if they take nothing."""
+        lower = self.priorities < priority
+        if not lower.any():
+            return None
+        room_bps = self.books.room_bps + self.load_bps(self.planned & lower)
+        for service in filter(lower.__getitem__, self.placed):
+            room_bps[self.placed[service]] += self.bandwidths_bps[service]
+        return room_bps
+
+    def make_room(self, service: int, links: list[int]) -> list[int]:
+        """Place a service over lower priorities, lowest first. Returns those that had to go."""
+        booked = self.planned.copy()
+        booked[list(self.placed)] = True
+        lower = np.flatnonzero(booked & (self.priorities < self.priorities[service]))[::-1]
+        lifted, room_bps, bandwidth_bps = {}, self.books.room_bps, self.bandwidths_bps[service]
+        short = {link for link in links if room_bps[link] < bandwidth_bps}
+        for other in lower[np.argsort(self.priorities[lower], kind="stable")].tolist():
+            if not short:
+                break
+            its = self.placed[other] if other in self.placed else self.planned_links(other)
+            if not short.isdisjoint(its):
+                lifted[other] = self.lift(other)
+                short = {link for link in short if room_bps[link] < bandwidth_bps}
+        self.place(service, links)
+        return [other for other in reversed(lifted) if not self.place(other, lifted[other])]
+
+    def _on_links(self, services: Flags, amounts: NDArray[np.float64] | None) -> Ints:
+        services = services & (self._routes >= 0)
+        weights = None if amounts is None else amounts[services]
+        on_routes = np.bincount(self._routes[services], weights, len(self._plan.routes))
+        on_hops = on_routes.repeat(self._hops)
+        return np.bincount(self._hop_link, on_hops, len(self.books.paths)).astype(np.int64)

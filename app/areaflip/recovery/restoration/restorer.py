@@ -1,0 +1,193 @@
+"""Which services leave the plan, on what routes, and when they go back.
+
+A *round* starts whenever the situation changes. It keeps the restored routes that still hold, sends
+back to the plan what can go back, and then routes what is down, by priority, a few at a time. Last,
+a service that stays down is stopped at its ends if its packets would take room that is now needed.
+"""
+
+import random
+from heapq import heapify, heappop, heappush
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from areaflip.model.arcs import Path
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+from areaflip.recovery.damage import Damage
+from areaflip.recovery.restoration.books import DOWN
+from areaflip.recovery.restoration.finder import Finder
+from areaflip.recovery.restoration.ledger import Ledger
+
+STOPPED: Path = ()
+
+Changes = dict[int, Path | None]
+"""By service: a way from end to end, `STOPPED`, or None for back to the plan."""
+
+
+class Situation(NamedTuple):
+    row: int = 0
+    ports_down: frozenset[Port] = frozenset()
+    unfit: frozenset[str] = frozenset()  # switches that may be dead or empty
+    closed: frozenset[str] = frozenset()  # those that can be given no new entries
+    unsteady: frozenset[int] = frozenset()  # cables that have only just come back
+    failed: int = 0  # these hazards are crossed only for lack of another way
+    drained: int = 0  # and so are these
+
+
+class Restorer:
+    def __init__(self, plan: Plan, seed: int = 0) -> None:
+        self._plan, self._arcs = plan, plan.network.arcs
+        self.ledger = Ledger(plan)
+        self._finder, self._rng = Finder(plan.network, self.ledger.books), random.Random(seed)
+        self.ways: dict[int, Path] = {}
+        self.down: set[int] = set()  # that the round could not help
+        self.is_contested = False  # whether some service was refused or evicted for lack of room
+        self._queue: list[tuple[int, float, int]] = []  # by falling priority, then by back-off
+        self._changes: Changes = {}
+        self._is_over = True
+
+    @property
+    def due_at(self) -> float:
+        """When `advance` has more to do."""
+        return inf if self._is_over else self._queue[0][1] if self._queue else -inf
+
+    def begin(self, situation: Situation, now: float) -> None:
+        plan, ledger, row = self._plan, self.ledger, situation.row
+        damage = Damage(plan, situation.ports_down, situation.unfit)
+        left_out = np.zeros(len(plan.network.services), np.bool_)
+        left_out[list(self.ways)] = True
+        ledger.open(row, damage, left_out)
+        self._finder.survey(situation.ports_down, situation.closed | situation.unfit)
+        self._finder.shun(situation.failed | situation.drained)
+        self._situation, self._is_over, self.is_contested = situation, False, False
+
+        wanted = plan.choices[row] >= 0
+        if situation.ports_down or situation.failed:
+            wanted |= plan.choices[0] >= 0
+        waiting = wanted & ~(ledger.on_route | ledger.on_detour) | left_out
+        for service in sorted(self.ways, key=lambda n: -ledger.priorities[n]):
+            way = self.ways[service]
+            if not wanted[service] and not ledger.on_route[service]:
+                self._set(service, None)
+                waiting[service] = False
+            elif way and damage.spares(way) and ledger.place(service, self._arcs.links_of(way)):
+                waiting[service] = any(self._arcs.hazards[arc] & situation.drained for arc in way)
+        waiting[self._send_back()] = False
+        hopeless = waiting & ~self._finder.open_ends[plan.service_ends].all(axis=1)
+        hopeless[list(self.ways)] = False
+        self.down = set(np.flatnonzero(hopeless).tolist())
+        self._queue = [self._turn(n, now) for n in np.flatnonzero(waiting & ~hopeless).tolist()]
+        heapify(self._queue)
+
+    def advance(self, now: float, most: float = inf) -> Changes:
+        """Settle up to ``most`` more services, and tell what has changed since the last call."""
+        while self._queue and self._queue[0][1] <= now and (most := most - 1) >= 0:
+            self._settle(heappop(self._queue)[2], now)
+        if not self._queue and not self._is_over:
+            self._stop_the_lost()
+            self._is_over = True
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def withdraw(self, services: list[int]) -> Changes:
+        """Give services back to the plan at once. A new round must follow."""
+        for service in services:
+            self._set(service, None)
+        self._queue, self._is_over = [], True
+        return self.advance(-inf)
+
+    def _turn(self, service: int, now: float) -> tuple[int, float, int]:
+        back_off_s = self._plan.network.restoration.back_off_us / 1e6
+        due_at = now + self._rng.uniform(0, back_off_s) if back_off_s else -inf
+        return -self._plan.network.services[service].priority, due_at, service
+
+    def _send_back(self) -> list[int]:
+        """All together if that fits, since two may each be on the other's planned links."""
+        ledger = self.ledger
+        homes = {n: ledger.planned_links(n) for n in ledger.placed if self._is_steady(n)}
+        away = {service: ledger.lift(service) for service in homes}
+        if not all(ledger.place(service, links) for service, links in homes.items()):
+            for service in homes.keys() & ledger.placed.keys():
+                ledger.lift(service)
+            for service, links in away.items():
+                ledger.place(service, links)
+            for service in list(homes):
+                ledger.lift(service)
+                if not ledger.place(service, homes[service]):
+                    ledger.place(service, away[service])
+                    del homes[service]
+        for service in homes:
+            self._set(service, None)
+        return list(homes)
+
+    def _is_steady(self, service: int) -> bool:
+        """Whether its planned route is whole, and has been for long enough."""
+        situation = self._situation
+        if not self.ledger.on_route[service]:
+            return False
+        path = self._planned_way(service)
+        steady = situation.unsteady.isdisjoint(arc >> 1 for arc in path)
+        return steady and situation.closed.isdisjoint(self._arcs.names(path))
+
+    def _settle(self, number: int, now: float) -> None:
+        ledger, service = self.ledger, self._plan.network.services[number]
+        had = self.ways.get(number) or self._planned_way(number)
+        if number in ledger.placed:  # it is up, and only crosses what is drained
+            links = ledger.lift(number)
+            way = self._finder.find(service, had, ledger.books.room_bps, now, shunning_only=True)
+            ledger.place(number, self._arcs.links_of(way) if way else links)
+            self._set(number, way or had)
+        elif ledger.on_route[number] and ledger.place(number, ledger.planned_links(number)):
+            self._set(number, None)
+        elif way := self._finder.find(service, had, ledger.books.room_bps, now):
+            ledger.place(number, self._arcs.links_of(way))
+            self._set(number, way)
+        else:
+            self._preempt(number, had, now)
+
+    def _preempt(self, number: int, had: Path, now: float) -> None:
+        ledger, service = self.ledger, self._plan.network.services[number]
+        self.is_contested = self.is_contested or self._finder.could_find(service)
+        room_bps = ledger.claimable_bps(service.priority)
+        if room_bps is None or not (
+            way := self._finder.find(service, had, room_bps, now, preempts=True)
+        ):
+            self.down.add(number)
+            return
+        evicted = set(ledger.make_room(number, self._arcs.links_of(way)))
+        self._set(number, way)
+        for other in evicted - {queued for *_, queued in self._queue}:
+            heappush(self._queue, self._turn(other, now))
+
+    def _stop_the_lost(self) -> None:
+        """The others stay pointed along their planned ways, and so come back with a repair."""
+        ledger = self.ledger
+        if not (self.ways or self.is_contested):
+            return
+        lost = np.zeros(len(ledger.planned), np.bool_)
+        lost[list(self.down)] = True
+        load_bps, room_bps = ledger.load_bps(lost), ledger.books.room_bps.copy()
+        short = (load_bps > room_bps) & (room_bps > -DOWN // 2)
+        crowded = short.any() or (lost & ledger.on_detour).any()
+        for number in sorted(self.down if crowded else self.down & self.ways.keys()):
+            links, bandwidth_bps = ledger.planned_links(number), ledger.bandwidths_bps[number]
+            if fits := (room_bps[links] >= bandwidth_bps).all():
+                room_bps[links] -= bandwidth_bps
+                if ledger.on_route[number] or ledger.on_detour[number]:
+                    ledger.place(number, links)
+                    self.down.remove(number)
+            self._set(number, None if fits else STOPPED)
+
+    def _set(self, service: int, way: Path | None) -> None:
+        if way != self.ways.get(service):
+            self._changes[service] = way
+            if way is None:
+                del self.ways[service]
+            else:
+                self.ways[service] = way
+
+    def _planned_way(self, service: int) -> Path:
+        guard = self._plan.guard(self._situation.row, service)
+        return guard[0].path if guard else ()

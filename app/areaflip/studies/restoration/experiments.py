@@ -1,0 +1,173 @@
+"""Which runs make up each figure, and what is measured of them."""
+
+import os
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from areaflip.model.errors import InputError
+from areaflip.model.network import Network
+from areaflip.model.restoration import RestorationSettings
+from areaflip.recovery.restoration.books import Books
+from areaflip.studies.form import Lines, Request, Results, Row, Table
+from areaflip.studies.restoration.nsfnet import nsfnet
+from areaflip.studies.restoration.simulator import Run, Simulator
+from areaflip.studies.restoration.spreading import spreading
+from areaflip.studies.restoration.traffic import filling_load
+
+_CONNECTIONS, _QUICK_CONNECTIONS = 20_000, 1000
+_LOADS, _QUICK_LOADS = (0.75, 1.0, 1.25, 1.5, 2.0), (0.75, 1.5)  # times the filling load
+
+# The paper states none of these three. Its hierarchical routing does not try again.
+_USUAL = RestorationSettings(back_off_us=10**6, threshold=0.1, hold_off_us=30 * 10**6, retries=0)
+_HIERARCHICAL = replace(_USUAL, scheme="hierarchical")
+_SIMPLE = replace(_HIERARCHICAL, abstraction="simple-node")
+SCHEMES = {
+    "full knowledge": _USUAL,
+    "path count": replace(_USUAL, metric="path-count"),
+    "simple node": replace(_SIMPLE, cost="hops"),
+    "simple node, distance": _SIMPLE,
+    "full mesh, hops": replace(_HIERARCHICAL, cost="hops"),
+    "full mesh": _HIERARCHICAL,
+}
+_RESTARTS: dict[str, Any] = {"E2E": "end-to-end", "IM": "intermediate"}
+SCHEMES |= {
+    f"{name} {h1},{h2}": replace(_USUAL, scheme="crankback", h1=h1, h2=h2, restart=restart)
+    for h1, h2 in ((2, 0), (3, 0), (0, 2), (0, 3), (2, 2), (3, 3))
+    for name, restart in _RESTARTS.items()
+}
+
+
+class _Measure(NamedTuple):
+    """A ratio of two of the simulator's sums."""
+
+    unit: str
+    over: str
+    under: str
+    scale: float = 1
+
+
+_MEASURES = {
+    "success_percent": _Measure("% restored", "restored", "hit", 100),
+    "blocking_percent": _Measure("% of bandwidth", "blocked_bps", "requested_bps", 100),
+    "path_hops": _Measure("hops", "hops", "restored"),
+    "delay_ms": _Measure("ms", "delay_us", "restored", 0.001),
+    "updates_a_request": _Measure("updates a request", "updates", "requests"),
+    "busiest_link": _Measure("connections", "busiest", "batches"),
+}
+
+
+class _Figure(NamedTuple):
+    title: str
+    measure: str
+    schemes: list[str]
+    radius: int = 0
+
+
+def _figures(quick: bool) -> dict[str, _Figure]:
+    def beside(*counters: str) -> list[str]:
+        names = (f"{kind} {pair}" for pair in counters[quick:] or counters for kind in _RESTARTS)
+        return ["full knowledge", "simple node", "full mesh", *names]
+
+    success, best = "success_percent", beside("3,3")
+    hierarchical = [name for name in SCHEMES if SCHEMES[name].scheme == "hierarchical"]
+    return {
+        "figure-4": _Figure(
+            "One link; crankback inside domains only", success, beside("2,0", "3,0")
+        ),
+        "figure-5": _Figure(
+            "One link; crankback between domains only", success, beside("0,2", "0,3")
+        ),
+        "figure-6": _Figure("One link; both kinds of crankback", success, beside("2,2", "3,3")),
+        "figure-7": _Figure("Blocking of new connections", "blocking_percent", best),
+        "figure-8": _Figure("Length of restored routes", "path_hops", best),
+        "figure-9": _Figure("Restoration delay, without back-off", "delay_ms", best),
+        "figure-10": _Figure("A region of radius 1", success, best, 1),
+        "figure-11": _Figure("A region of radius 3", success, best, 3),
+        "abstraction": _Figure("One link; abstraction and cost apart", success, hierarchical),
+        "overhead": _Figure(
+            "Link-state updates between domains", "updates_a_request", hierarchical
+        ),
+        "concentration": _Figure(
+            "The most that one link failure would hit",
+            "busiest_link",
+            ["full knowledge", "path count"],
+        ),
+    }
+
+
+def study(request: Request) -> Results:
+    network = request.network or nsfnet(request.seed)
+    if not network.links:
+        raise InputError(f"{network.name} has no links, so there is nothing to restore")
+    if unknown := [name for name in request.schemes if name not in SCHEMES]:
+        raise InputError(f'--scheme: there is no "{unknown[0]}". Choose from: {"; ".join(SCHEMES)}')
+    filling, shares = filling_load(Books.of(network)), _QUICK_LOADS if request.quick else _LOADS
+    loads = sorted(set(request.loads or (float(f"{share * filling:.2g}") for share in shares)))
+    connections = request.connections or (_QUICK_CONNECTIONS if request.quick else _CONNECTIONS)
+    figures = {
+        name: figure._replace(schemes=schemes)
+        for name, figure in _figures(request.quick and not request.schemes).items()
+        if (schemes := [s for s in figure.schemes if s in (request.schemes or SCHEMES)])
+    }
+    runs = {
+        (scheme, figure.radius, load): Run(
+            SCHEMES[scheme], load, figure.radius, connections, request.seed
+        )
+        for figure in figures.values()
+        for scheme in figure.schemes
+        for load in loads
+    }
+    rows: dict[tuple[str, int, float], Row] = {}
+    with ProcessPoolExecutor(min(len(runs), os.cpu_count() or 1)) as pool:
+        measured = pool.map(partial(measure, network, request.timings), runs.values())
+        for key, row in zip(runs, measured, strict=True):
+            rows[key] = {"network": network.name, "scheme": key[0]} | row
+            if request.progress:
+                request.progress(len(rows), len(runs))
+    shown = [_shown(name, figure, loads, rows) for name, figure in figures.items()]
+    tables = [table for table, _ in shown] + (
+        [] if request.schemes else [spreading(network, request)]
+    )
+    return Results(tables, [plot for _, plot in shown])
+
+
+def measure(network: Network, timings: bool, run: Run) -> Row:
+    began, batches = time.perf_counter(), Simulator(network, run).simulate()
+    row: Row = {"load_erlangs": run.load, "radius": run.radius, "connections": run.connections}
+    row["hit"] = sum(batch["hit"] for batch in batches)
+    for name, each in _MEASURES.items():
+        row[name], row[f"{name}_ci"] = _ratio(batches, each)
+    return row | ({"seconds": round(time.perf_counter() - began, 3)} if timings else {})
+
+
+def _ratio(batches: list[Counter[str]], of: _Measure) -> tuple[float | None, float | None]:
+    """With half its 95% confidence interval, from how far the batches stray from it."""
+    over, under = (np.array([b[key] for b in batches], np.float64) for key in (of.over, of.under))
+    if not under.any():
+        return None, None
+    ratio = over.sum() / under.sum()
+    error = (over - ratio * under).std(ddof=1) / np.sqrt(len(batches)) / under.mean()
+    half = stdtrit(len(batches) - 1, 0.975) * error
+    return round(float(ratio * of.scale), 3), round(float(half * of.scale), 3)
+
+
+def _shown(
+    name: str, figure: _Figure, loads: list[float], rows: dict[tuple[str, int, float], Row]
+) -> tuple[Table, Lines]:
+    key, unit = figure.measure, _MEASURES[figure.measure].unit
+    title = f"{name.replace('-', ' ').capitalize()}. {figure.title}"
+    own = {s: [rows[s, figure.radius, load] for load in loads] for s in figure.schemes}
+    series = {scheme: [(r[key], r[f"{key}_ci"]) for r in line] for scheme, line in own.items()}
+    grid = [["Load in Erlangs", *(f"{load:g}" for load in loads)]] + [
+        [scheme, *("none hit" if x is None else f"{x:.1f} +/-{ci:4.1f}" for x, ci in points)]
+        for scheme, points in series.items()
+    ]
+    table = Table(name, f"{title}: {unit}", [r for line in own.values() for r in line], grid, 1)
+    return table, Lines(name, title, "Load in Erlangs", unit, loads, series)

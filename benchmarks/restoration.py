@@ -1,0 +1,48 @@
+"""Packet outage when three unrelated links of the 96 switches are cut, under 1,000 services."""
+
+import random
+import sys
+from dataclasses import replace
+from statistics import median
+
+from areaflip.formats.network_file import read_network
+from areaflip.lab.control import ControllerOptions
+from areaflip.lab.drill import drill
+from areaflip.lab.forecast import Forecast
+from areaflip.lab.lab import Lab
+from areaflip.lab.report import drill_report
+from areaflip.model.restoration import RestorationSettings
+from areaflip.recovery.areas.planner import plan_areas
+from common import PAPER_96, judge, random_pairs, with_services
+
+RUNS, TIMED = 5, 6
+
+
+def measure(scheme: str) -> bool:
+    network = with_services(random_pairs(1000, list(read_network(PAPER_96).node_index)))
+    plan = plan_areas(replace(network, restoration=RestorationSettings(scheme)))
+    rng, parts, reports, counts = random.Random(0), network.parts, [], []
+    crossings = [link for route in plan.choices[0] for link in plan.routes[route].links]
+    with Lab(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
+        for _ in range(RUNS):  # a link is as likely to be cut as it is busy
+            names = [parts.label(link) for link in rng.sample(crossings, 3)]
+            forecast = Forecast(plan, parts.failure(names))
+            outcome = drill(lab, names, forecast.sample(TIMED))
+            if outcome.problems:
+                sys.exit("\n".join(["restoration: a drill failed", *outcome.problems]))
+            reports.append(drill_report(plan.network, outcome))
+            counts.append((len(outcome.forecast.restored), 1000 - len(outcome.up)))
+    outage_ms = median(report["median_outage_ms"] for report in reports)
+    figures = (
+        f"restoration, {scheme}: median {outage_ms:.0f} ms, worst "
+        f"{max(report['max_outage_ms'] for report in reports):.0f} ms; services restored and left "
+        f"down in each drill: {counts}"
+    )
+    return judge(figures, "250 ms", outage_ms <= 250)
+
+
+if __name__ == "__main__":
+    results = [
+        measure(scheme) for scheme in sys.argv[1:] or ("central", "hierarchical", "crankback")
+    ]
+    sys.exit(not all(results))
