@@ -33,9 +33,12 @@ def measure(scheme: str) -> bool:
             reports.append(drill_report(plan.network, outcome))
             counts.append((len(outcome.forecast.restored), 1000 - len(outcome.up)))
     outage_ms = median(report["median_outage_ms"] for report in reports)
+    moments = ("first_evidence", "restoration_begun", "restoration_done")
+    timeline = (median(report["timeline_ms"][key] for report in reports) for key in moments)
     figures = (
         f"restoration, {scheme}: median {outage_ms:.0f} ms, worst "
-        f"{max(report['max_outage_ms'] for report in reports):.0f} ms; services restored and left "
+        f"{max(report['max_outage_ms'] for report in reports):.0f} ms; timeline "
+        f"{' / '.join(f'{ms:.0f}' for ms in timeline)} ms; services restored and left "
         f"down in each drill: {counts}"
     )
     return judge(figures, "250 ms", outage_ms <= 250)

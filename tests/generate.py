@@ -7,7 +7,14 @@ from support import network_from
 
 @st.composite
 def networks(
-    draw, crowded=True, most_nodes=8, risks=(0, 2), areas=(1, 4), protected=False, **recovery
+    draw,
+    crowded=True,
+    most_nodes=8,
+    risks=(0, 2),
+    areas=(1, 4),
+    protected=False,
+    metrics=False,
+    **recovery,
 ):
     """Parallel links, ties, links of no delay, islands, single-homed sites and risks turn up."""
     rng = draw(st.randoms(use_true_random=True))
@@ -58,6 +65,8 @@ def networks(
             "paths": rng.randint(1, 3),
             "gap": 1,  # any plan will do
         }
+    if metrics:
+        recovery["metric"] = rng.choice(["delay", "path-count"])
     return network_from(
         risks=named_risks,
         recovery=recovery,

@@ -3,6 +3,7 @@
 import re
 import socket
 from contextlib import contextmanager
+from dataclasses import replace
 
 from areaflip.lab import linux
 from areaflip.lab.control import ControllerOptions
@@ -14,10 +15,13 @@ ALL = {"across", "beside", "homed", "aside", "inner", "thin"}  # the ring's serv
 
 
 @contextmanager
-def running(path=RING, hosted=(), **options):
+def running(path=RING, hosted=(), restoration=None, **options):
     """A lab that fails its test on any OpenFlow error or exception in the controller."""
     options = ControllerOptions(**{"wait_to_restore_s": 0.3} | options)
-    with Lab(plan_of(path), options, hosted) as lab:
+    plan = plan_of(path)
+    if restoration:
+        plan = replace(plan, network=replace(plan.network, restoration=restoration))
+    with Lab(plan, options, hosted) as lab:
         assert flips(lab) == []
         yield lab
         assert lab.status()["openflow_errors"] == 0

@@ -6,6 +6,9 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from areaflip.cli.main import app
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.recovery.planner import plan_network
 
@@ -41,3 +44,10 @@ def run(*arguments, **options):
     assert "Traceback" not in done.stderr
     assert "areaflip: unexpected" not in done.stderr
     return done
+
+
+def printed(*arguments):
+    """The output of a command that succeeds, run in this process."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout

@@ -11,6 +11,7 @@ from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.model.protection import SCHEMES
+from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.planner import plan_network
 from labs import assert_delivered, flips, running
 from support import METRO, index_of, plan_of, run
@@ -52,7 +53,7 @@ def test_with_the_controller_killed_each_link_and_transit_node_fails_in_turn(sch
 
 
 def test_a_cut_is_left_to_the_switches_before_and_after_a_disaster():
-    with running(METRO) as lab:
+    with running(METRO, restoration=RestorationSettings("none")) as lab:
         lab.fail(["a1-a2"])
         assert_delivered(lab, PROTECTED)
         wait_for(lambda: lab.status()["on_detour"], "the controller to see the cut")
@@ -92,6 +93,6 @@ def test_the_prompt_fails_nodes_and_links():
     script = "fail a2\npingall\nrepair a2\nfail a1-a3\nfail east-port\npingall\nrepair\n"
     done = run("lab", METRO, input=script)
     assert 'no area, risk, node or link "a1-a3"' in done.stderr
-    assert re.findall(r"(\w+): h\d -> h\d X", done.stdout) == ["bulk", "feed"]
+    assert re.findall(r"(\w+): h\d -> h\d X", done.stdout) == ["feed"]
     assert re.findall(r"(\d+) of 12 answering", done.stdout) == ["11", "12", "12", "12"]
     assert "On a detour" in done.stdout

@@ -1,9 +1,7 @@
-"""Fast reroute and its study, from the command line."""
+"""Fast reroute from the command line."""
 
-import csv
 import json
 
-import networkx as nx
 import pytest
 from typer.testing import CliRunner
 
@@ -11,14 +9,7 @@ import areaflip
 from areaflip.cli.main import app
 from areaflip.formats.plan_file import parse_plan
 from areaflip.model.errors import InputError
-from areaflip.studies.reroute import cases
-from support import METRO, RING, SAMPLES, run
-
-
-def printed(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+from support import METRO, RING, SAMPLES, printed
 
 
 def test_plan_names_what_is_not_protected():
@@ -81,42 +72,3 @@ def test_from_adds_a_service_and_tells_of_one_whose_link_has_gone(tmp_path):
 def test_link_costs_and_settings_go_through_networkx():
     network = areaflip.read_network(SAMPLES / "network-v1-reroute.yaml")
     assert areaflip.from_networkx(areaflip.to_networkx(network)) == network
-
-
-def test_the_studys_networks_are_as_the_paper_says():
-    mesh, others = cases.mesh(), [cases.molecule(0), cases.maze(0)]
-    assert (len(mesh.network.nodes), len(mesh.network.links)) == (49, 83)
-    assert [mesh.demands[n].ends for n in (0, 10)] == [(9, 27), (44, 9)]
-    for network, demands in (mesh, *others):
-        assert nx.is_biconnected(nx.Graph(link.nodes for link in network.links))
-        assert len(demands) == 20
-    assert cases.maze(1).demands != cases.maze(0).demands
-
-
-def test_the_quick_study_gives_every_table_with_csv_and_plots(tmp_path):
-    rows = json.loads(run("study", "reroute", "--quick", "--json", "-o", tmp_path).stdout)
-    assert {row["table"] for row in rows} >= {"I", "II", "III", "IV"}
-    assert {row["network"] for row in rows} == {"Mesh", "Molecule", "Maze"}
-    mesh = {
-        (r["scheme"], r["sharing"]): r
-        for r in rows
-        if (r["table"], r["network"]) == ("schemes", "Mesh")
-    }
-    assert {row["accepted"] for row in mesh.values()} == {20}
-    for sharing in ("shared", "dedicated"):
-        makam, haskin = mesh["makam", sharing], mesh["haskin", sharing]
-        assert makam["reserved_mbps"] < haskin["reserved_mbps"]
-        assert makam["max_recovery_ms"] > haskin["max_recovery_ms"] == 40
-    with (tmp_path / "reroute.csv").open() as file:
-        assert [float(r["residual_mbps"]) for r in csv.DictReader(file)] == [
-            r["residual_mbps"] for r in rows
-        ]
-    assert [plot.read_bytes()[:4] for plot in tmp_path.glob("*.png")] == [b"\x89PNG"] * 5
-
-
-def test_a_study_of_a_users_network_repeats_and_keeps_its_name_as_text(tmp_path):
-    (tmp_path / "net.yaml").write_text(METRO.read_text().replace("name: metro", r"name: =$\bad$"))
-    command = ["study", "reroute", tmp_path / "net.yaml", "--quick", "--seed", 5, "--csv"]
-    text = printed(*command, "-o", tmp_path / "out")
-    assert text == (tmp_path / "out" / "reroute.csv").read_text() == printed(*command)
-    assert "\"'=$" in text

@@ -48,7 +48,7 @@ def tables(plan, request):
 
 @both_flips
 @settings(max_examples=150)
-@given(networks())
+@given(networks(metrics=True))
 def test_the_tables_of_any_plan_pass(mode, network):
     plan = plan_areas(network)
     assert verify(plan, compile_tables(plan, mode)).violations == []

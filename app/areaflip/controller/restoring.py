@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import inf
 
 from areaflip.controller import messages as m
-from areaflip.controller.evidence import Evidence
+from areaflip.controller.evidence import SUSPICION_S, Evidence
 from areaflip.controller.rollout import Rollout
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.overlay import Overlay
@@ -40,6 +40,7 @@ class Restoring:
         self.restorer = Restorer(plan)
         self.rollout = Rollout(Overlay(plan.network, tables), sessions)
         self.due_at = inf  # when `work` has more to do, if nothing else happens
+        self.timeline: dict[str, float] = {}  # of the latest failure that it acted on
         self._in_doubt: set[str] = set()  # a neighbour has lost them, and they have said nothing
         self._steady_at: dict[int, float] = {}  # by cable
         self._full_until: dict[str, float] = {}
@@ -56,6 +57,8 @@ class Restoring:
         if up:
             self._steady_at[self._plan.network.arcs.leaving[port] >> 1] = now + self._wait_s
         elif far not in self._evidence.down_since:
+            if now > self._news_at + SUSPICION_S:
+                self.timeline = {"first_evidence_at": now}
             self._in_doubt.add(far.switch)
             self._news_at = now
 
@@ -93,12 +96,17 @@ class Restoring:
         if self.is_on:
             self._review(self._survey(row, failed, drained, now), now)
             if restorer.due_at <= now and rollout.in_flight < _BATCHES_IN_FLIGHT:
-                rollout.start(restorer.advance(now, _BATCH))
+                rollout.start(changes := restorer.advance(now, _BATCH))
+                if any(changes.values()):
+                    self.timeline.setdefault("decided_at", now)
+                    self.timeline.pop("confirmed_at", None)
                 if restorer.due_at == inf and restorer.is_contested:
                     self._retry_at = now + self._retry_s
         for switch, commands in rollout.advance(self._evidence.responsive, now).items():
             outgoing.setdefault(switch, []).extend(commands)
         self.due_at = restorer.due_at if rollout.in_flight < _BATCHES_IN_FLIGHT else inf
+        if "decided_at" in self.timeline and not self.is_busy:
+            self.timeline.setdefault("confirmed_at", now)
         return outgoing
 
     def _note(self, failed: int) -> int:

@@ -8,9 +8,8 @@ from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller.session import Phase, Session
-from areaflip.dataplane.ends import Actions
 from areaflip.dataplane.entries import Flow, Meter
-from areaflip.dataplane.overlay import Key, Layout, Overlay, Role
+from areaflip.dataplane.overlay import Key, Layout, Onward, Overlay, Role
 from areaflip.recovery.restoration.restorer import Changes
 
 _LINGER_S = 0.25  # for packets that are still on an old route
@@ -35,7 +34,7 @@ class _Service:
 
     wanted: Layout
     entries: dict[Key, tuple[Role, Flow | Meter]] = field(default_factory=dict)
-    labels: list[tuple[str, Actions]] = field(default_factory=list)
+    labels: list[tuple[str, Onward]] = field(default_factory=list)
 
 
 @dataclass
@@ -54,7 +53,7 @@ class Rollout:
         self._overlay, self._sessions = overlay, sessions
         self._services: dict[int, _Service] = {}
         self._batches: list[_Batch] = []
-        self._sent_labels: set[tuple[str, Actions]] = set()
+        self._sent_labels: set[tuple[str, Onward]] = set()
         self._amendments: dict[str, m.Amend] = defaultdict(lambda: m.Amend([], []))
 
     @property
@@ -100,7 +99,7 @@ class Rollout:
         outgoing = {}
         for switch, session in self._sessions.items():
             if session.phase is Phase.READY and not session.overlay_is_known:
-                labels = (actions for where, actions in self._sent_labels if where == switch)
+                labels = (onward for where, onward in self._sent_labels if where == switch)
                 entries: list[Flow | Meter] = [self._label_flow(switch, each) for each in labels]
                 for service in self._services.values():
                     entries += [it for key, (_, it) in service.entries.items() if key[0] == switch]
@@ -148,10 +147,10 @@ class Rollout:
         ]
 
     def _add_labels(self, layout: Layout) -> None:
-        for switch, actions in layout.labels:
-            if (switch, actions) not in self._sent_labels:
-                self._sent_labels.add((switch, actions))
-                self._amendments[switch].add.append(self._label_flow(switch, actions))
+        for switch, onward in layout.labels:
+            if (switch, onward) not in self._sent_labels:
+                self._sent_labels.add((switch, onward))
+                self._amendments[switch].add.append(self._label_flow(switch, onward))
 
     def _exchange_entries(self, service: _Service, stage: _Stage) -> None:
         wanted, has = service.wanted.entries, service.entries
@@ -165,12 +164,12 @@ class Rollout:
 
     def _free_labels(self, service: _Service) -> None:
         old = len(service.labels) - len(service.wanted.labels)
-        for switch, actions in service.labels[:old]:
-            flow = self._overlay.labels[switch].give_back(actions)
-            if flow and (switch, actions) in self._sent_labels:
-                self._sent_labels.remove((switch, actions))
+        for switch, onward in service.labels[:old]:
+            flow = self._overlay.labels[switch].give_back(onward)
+            if flow and (switch, onward) in self._sent_labels:
+                self._sent_labels.remove((switch, onward))
                 self._amendments[switch].remove.append(flow)
         del service.labels[:old]
 
-    def _label_flow(self, switch: str, actions: Actions) -> Flow:
-        return self._overlay.labels[switch].added[actions]
+    def _label_flow(self, switch: str, onward: Onward) -> Flow:
+        return self._overlay.labels[switch].added[onward]

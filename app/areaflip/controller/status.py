@@ -35,7 +35,8 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "services": {"total": len(network.services), "served": served},
         "on_detour": [network.services[n].name for n in on_detour],
         "left_to_detours": hazards.names(controller.bypassed),
-        "restoration": _restoration(controller),
+        "restoration": _restoration(controller)
+        | {key: at + epoch_offset_s for key, at in controller.restoring.timeline.items()},
         "switches": {
             "total": len(network.dpids),
             "connected": len(sessions),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from areaflip.dataplane.builder import RESTORE, label_flow, meter
 from areaflip.dataplane.ends import Actions, Direction, access_match, directions
-from areaflip.dataplane.entries import Flow, Match, Meter, Output, Table
+from areaflip.dataplane.entries import Flow, Match, Meter, Output, SetField, Table
 from areaflip.dataplane.lsps import FIRST_LSP_LABEL, push, swap
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.arcs import Path, backwards
@@ -20,6 +20,9 @@ from areaflip.model.network import Network
 
 Key = tuple[str, tuple[Match, ...] | int]
 """A switch, and a flow's match or a meter's ID."""
+
+Onward = tuple[int | None, int]
+"""The next label, if there is one, and the port."""
 
 
 class Role(IntEnum):
@@ -34,44 +37,48 @@ class Layout(NamedTuple):
     """What one service needs. It shares its labels with others."""
 
     entries: dict[Key, tuple[Role, Flow | Meter]]
-    labels: list[tuple[str, Actions]]
+    labels: list[tuple[str, Onward]]
 
 
 class Labels:
-    """One switch's LSP labels, by what it does with them."""
+    """One switch's LSP labels, by where they lead. The plan's that have detours are not used."""
 
     def __init__(self, tables: SwitchTables) -> None:
-        self._planned: dict[Actions, int] = {}
+        self._planned: dict[Onward, int] = {}
         self.egress: set[int] = set()
-        for flow in tables.flows:
-            if flow.table is Table.LABELS:
-                _, (_, label, _), (_, bottom, _) = flow.match
-                if bottom:
-                    self.egress.add(label)
-                else:
-                    self._planned[flow.actions] = label
-        self._unused = count(max(self._planned.values(), default=FIRST_LSP_LABEL - 1) + 1)
-        self._freed: list[int] = []
-        self._users: Counter[Actions] = Counter()
-        self.added: dict[Actions, Flow] = {}
+        last = FIRST_LSP_LABEL - 1
+        for flow in (flow for flow in tables.flows if flow.table is Table.LABELS):
+            _, (_, label, _), (_, bottom, _) = flow.match
+            if bottom:
+                self.egress.add(label)
+                continue
+            last = max(last, label)
+            match flow.actions:
+                case (_, SetField(_, onward), Output(port)):
+                    self._planned[onward, port] = label
+                case (_, Output(port)):
+                    self._planned[None, port] = label
+        self._unused, self._freed = count(last + 1), list[int]()
+        self._users: Counter[Onward] = Counter()
+        self.added: dict[Onward, Flow] = {}
 
-    def take(self, actions: Actions) -> tuple[int, bool]:
-        """A label with these actions, and whether it must be given back."""
-        if label := self._planned.get(actions):
+    def take(self, onward: Onward) -> tuple[int, bool]:
+        """A label that leads on in this way, and whether it must be given back."""
+        if label := self._planned.get(onward):
             return label, False
-        if not (flow := self.added.get(actions)):
+        if not (flow := self.added.get(onward)):
             label = heappop(self._freed) if self._freed else next(self._unused)
-            flow = self.added[actions] = label_flow(label, False, actions)
-        self._users[actions] += 1
+            flow = self.added[onward] = label_flow(label, False, swap(*onward))
+        self._users[onward] += 1
         return flow.match[1].value, True
 
-    def give_back(self, actions: Actions) -> Flow | None:
+    def give_back(self, onward: Onward) -> Flow | None:
         """Returns the label's flow if that was its last user."""
-        self._users[actions] -= 1
-        if self._users[actions]:
+        self._users[onward] -= 1
+        if self._users[onward]:
             return None
-        del self._users[actions]
-        heappush(self._freed, (flow := self.added.pop(actions)).match[1].value)
+        del self._users[onward]
+        heappush(self._freed, (flow := self.added.pop(onward)).match[1].value)
         return flow
 
 
@@ -113,9 +120,9 @@ class Overlay:
                 for flow in direction.egress_flows(egress):
                     entries[egress, flow.match] = Role.SUPPORT, flow
             for node, number in ports[:0:-1]:
-                label, is_ours = self.labels[node].take(actions := swap(label, number))
+                label, is_ours = self.labels[node].take(onward := (label, number))
                 if is_ours:
-                    layout.labels.append((node, actions))
+                    layout.labels.append((node, onward))
             steer = push(label, ports[0].number)
         meter_id = self._meter_ids[ingress][access_match(direction.near.at_node[ingress])]
         if meter_id > self._planned_meters[ingress]:

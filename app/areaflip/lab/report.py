@@ -20,11 +20,14 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
     outages_s = [loss.outage_s or 0.0 for loss in recovered]
     returns = [loss.back_at for loss in recovered if loss.back_at is not None]
     intervals_s = list(outcome.intervals_s.values())
+    restoring = outcome.status["restoration"] if forecast.restored else {}
     moments = {
         "failure": outcome.failed_at,
-        "first_evidence": flips[0]["first_evidence_at"] if flips else None,
+        "first_evidence": (flips[0] if flips else restoring).get("first_evidence_at"),
         "decision": flips[-1]["decided_at"] if flips else None,
         "last_barrier": flips[-1]["confirmed_at"] if flips else None,
+        "restoration_begun": restoring.get("decided_at"),
+        "restoration_done": restoring.get("confirmed_at"),
         "first_packet": min(returns, default=None),
         "all_back": max(returns, default=None),
     }
