@@ -17,23 +17,25 @@ def follow(arcs, lane, part):
     return crossed, True
 
 
-def reserved_bps(arcs, sized_lanes, shared=True):
-    """For each arc of a link, its load in the worst single failure.
+def load_bps(arcs, sized_lanes, part):
+    """A service that the failure stops keeps its claim on its route, and makes no other."""
+    load = Counter()
+    for lane, bps in sized_lanes:
+        crossed, arrives = follow(arcs, lane, part)
+        for arc in crossed if arrives else lane.path:
+            load[arc] += bps
+    return load
 
-    A service that the failure stops keeps its claim on its route, and makes no other.
-    """
+
+def reserved_bps(arcs, sized_lanes, shared=True):
+    """For each arc of a link, its load in the worst single failure."""
     working = Counter()
     for lane, bps in sized_lanes:
         working.update(dict.fromkeys(lane.path, bps))
     worst = Counter(working)
     if shared:
         for part in range(arcs.parts):
-            load = Counter()
-            for lane, bps in sized_lanes:
-                crossed, arrives = follow(arcs, lane, part)
-                for arc in crossed if arrives else lane.path:
-                    load[arc] += bps
-            worst |= load
+            worst |= load_bps(arcs, sized_lanes, part)
     else:
         for lane, bps in sized_lanes:
             worst.update(dict.fromkeys({arc for detour in lane.detours for arc in detour}, bps))

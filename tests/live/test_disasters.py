@@ -54,10 +54,10 @@ def connected(rack):
     return rack.run("ovs-vsctl", "--columns=is_connected", "list", "Controller")
 
 
-def test_one_cut_link_costs_an_area_nothing_else(lab):
+def test_one_cut_link_causes_no_flip_and_costs_no_service(lab):
     lab.fabric.net.configLinkStatus("n2", "o1", "down")
     wait_for(lambda: len(lab.status()["ports_down"]) == 2, "both reports")
-    assert_delivered(lab, {"aside", "inner", "thin"})
+    assert_delivered(lab, ALL)
     assert flips(lab) == []
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from areaflip.lab.drill import drill
-from areaflip.lab.lab import Lab
+from areaflip.model.restoration import RestorationSettings
 from labs import ofctl, running
-from support import RING, plan_of, run
+from support import RING, run
 
 
 def test_the_demo_recovers_the_96_switches():
@@ -75,7 +75,7 @@ def test_a_drill_fails_when_a_recovery_route_is_broken():
 
 
 def test_a_drill_fails_when_a_service_is_up_that_the_plan_gave_up():
-    with Lab(plan_of(RING)) as lab:
+    with running(restoration=RestorationSettings("none")) as lab:
         gloomy = lab.plan.choices.copy()
         gloomy[lab.plan.row(2), 0] = -4
         lab.plan = replace(lab.plan, choices=gloomy, held=np.zeros_like(lab.plan.held))

@@ -17,7 +17,7 @@ from areaflip.model.protection import Lack, exposed
 from areaflip.recovery.areas.planner import plan_areas
 from areaflip.recovery.planner import plan_network
 from generate import networks
-from recount import follow, reserved_bps, stopped_by
+from recount import follow, load_bps, reserved_bps, stopped_by
 from support import METRO, index_of, network_from, plan_of
 
 
@@ -148,6 +148,67 @@ def test_a_detour_that_is_too_slow_is_left_out_and_named():
     missed = exposed(plan.network.arcs, plan.guard(0, 0))
     assert set(missed.values()) == {Lack.DELAY}
     assert "node:m0" not in map(parts.label, missed)
+
+
+def test_a_slower_route_is_taken_if_only_that_has_a_detour_within_the_bound():
+    delays = {("a", "m"): 1, ("m", "z"): 1, ("a", "z"): 5, ("a", "n"): 2, ("n", "z"): 2}
+    network = network_from(
+        nodes={name: {"area": "all"} for name in "amnz"},
+        links=[{"ends": ends, "delay": f"{ms} ms", "cost": ms**3} for ends, ms in delays.items()],
+        services=[
+            {"name": "s", "ends": ["a", "z"], "bandwidth": "1 Mbps", "max_delay": "5 ms"}
+            | {"protection": "haskin"}
+        ],
+    )
+    plan = plan_network(network).plan
+    assert (plan.outcome(0, 0).nodes, lacks(plan, 0)) == (("a", "z"), set())
+
+
+@settings(max_examples=80)
+@given(networks(protected=True, areas=(1, 1), risks=(0, 0)))
+def test_no_link_lacks_a_detour_that_would_fit(network):
+    services = tuple(replace(s, max_delay_us=None) for s in network.services)
+    network = replace(
+        network, services=services, reroute=replace(network.reroute, sharing="shared")
+    )
+    plan, arcs = plan_network(network).plan, network.arcs
+    sized = [(lane, service.bandwidth_bps) for lane, service in lanes_of(plan, 0)]
+    for lane, service in lanes_of(plan, 0):
+        for hop, arc in enumerate(lane.path) if service.protection != "none" else ():
+            if arcs.is_link(arc) and not lane.detours[hop]:
+                loads = load_bps(arcs, sized, arc >> 1)
+                later = {arcs.head[each] for each in lane.path[hop + 1 :]}
+                room = nx.DiGraph(
+                    (arcs.tail[a], arcs.head[a])
+                    for a in range(2 * arcs.links)
+                    if a >> 1 != arc >> 1 and arcs.head[a] not in later
+                    if loads[a] + service.bandwidth_bps <= network.links[a >> 1].capacity_bps
+                )
+                room.add_nodes_from(ends := (arcs.tail[arc], arcs.head[arc]))
+                assert not nx.has_path(room, *ends)
+
+
+def test_a_service_stays_on_its_link_when_a_parallel_one_is_added_before_it():
+    def parallel(*delays_ms):
+        return network_from(
+            nodes={name: {"area": "all"} for name in "az"},
+            links=[{"ends": ["a", "z"], "delay": f"{ms} ms"} for ms in delays_ms],
+            services=[{"name": "s", "ends": ["a", "z"], "bandwidth": "1 Mbps"}],
+        )
+
+    old = plan_network(parallel(2, 3)).plan
+    assert plan_network(parallel(1, 2, 3), old=old).plan.outcome(0, 0).delay_us == 2000
+    assert moved(old, plan_network(parallel(1, 2, 3)).plan) == ["s"]
+
+
+def test_the_gap_at_a_time_limit_allows_for_the_services_that_the_program_never_held():
+    network = plan_of(METRO).network
+    best = standing(plan_of(METRO)).cost
+    plan, optimum = plan_network(
+        replace(network, reroute=replace(network.reroute, time_limit_us=1))
+    )
+    assert (optimum.timed_out, len(optimum.lanes)) == (True, 1)
+    assert 1 - best / standing(plan).cost <= optimum.gap < 1
 
 
 def test_planning_afresh_pays_when_it_serves_more_and_not_when_nothing_changes():

@@ -10,6 +10,7 @@ import numpy as np
 from areaflip.model.arcs import Arcs
 from areaflip.model.plan import Plan, Route
 from areaflip.model.protection import Guard, Lack, exposed
+from areaflip.recovery.reroute.keeping import same_arcs
 from areaflip.recovery.reroute.ledger import spare_for
 
 STATES = ("full", "partial", "none")
@@ -122,11 +123,13 @@ def advise(kept: Plan, fresh: Plan, old: Plan) -> Advice:
 
 def moved(old: Plan, new: Plan) -> list[str]:
     """The services of both plans that have left their working route."""
+    same_arc = same_arcs(old.network, new.network)
     before, after = (
         {
-            service.name: route.nodes if isinstance(route := plan.outcome(0, n), Route) else None
-            for n, service in enumerate(plan.network.services)
+            service.name: guard[0].path if (guard := plan.guard(0, number)) else ()
+            for number, service in enumerate(plan.network.services)
         }
         for plan in (old, new)
     )
-    return [name for name, nodes in after.items() if before.get(name) not in (None, nodes)]
+    was = {name: tuple(map(same_arc.get, path)) for name, path in before.items() if path}
+    return [name for name, path in after.items() if was.get(name, path) != path]

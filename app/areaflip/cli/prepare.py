@@ -129,7 +129,7 @@ def plan(
     if network.protected:
         report["protection"] = r.protection_report(made, optimum)
     if old:
-        report["from"] = r.growth_report(made, old)
+        report["from"] = r.growth_report(made, old, seconds)
     if not as_json:
         _print_summary(network.name, summary, seconds)
         if odds:

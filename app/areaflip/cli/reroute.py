@@ -111,7 +111,7 @@ def protection_report(plan: "Plan", optimum: "Optimum | None") -> dict[str, Any]
         "working_bps": totals.working_bps,
         "spare_bps": totals.spare_bps,
         "spare_if_dedicated_bps": totals.spare_if_dedicated_bps,
-        "gap": round(optimum.gap, 6) if optimum else 0.0,
+        "gap": round(optimum.gap, 6) if optimum else None,
         "timed_out": bool(optimum and optimum.timed_out),
     }
 
@@ -130,8 +130,9 @@ def print_protection(report: dict[str, Any]) -> None:
         ("routes in other patterns", shares(report["other_patterns"])),
         ("reserved", f"{working} for routes and {spare} for detours ({dedicated} if dedicated)"),
         ("switching delay", f"at most {report['max_switching_delay_ms']:g} ms"),
-        ("gap", f"{report['gap']:.2%}" + (", at the time limit" if report["timed_out"] else "")),
     ]
+    if report["gap"] is not None:
+        rows.append(("gap", f"{report['gap']:.2%}{', at the time limit' * report['timed_out']}"))
     if names := report["over_first_portion"]:
         words = f"{counted(len(names), 'service')}, for lack of a shortcut: {first_few(names)}"
         rows.append(("over max_first_portion", words))
@@ -147,12 +148,17 @@ def exposure_in_words(entries: list[dict[str, str]]) -> str:
     return ", ".join("{kind} {name} ({reason})".format(**entry) for entry in entries)
 
 
-def growth_report(plan: "Plan", old: "Plan") -> dict[str, Any]:
-    """The ``from`` of ``plan --json``. It plans the healthy network once more, afresh."""
+def growth_report(plan: "Plan", old: "Plan", spent_s: float) -> dict[str, Any]:
+    """The ``from`` of ``plan --json``. It plans the healthy network afresh, in the time left."""
     from areaflip.analysis.protection import advise, moved
     from areaflip.recovery.planner import plan_network
 
-    fresh = plan_network(plan.network, patterns=(0,)).plan
+    settings = plan.network.reroute
+    if settings.time_limit_us is not None:
+        settings = replace(
+            settings, time_limit_us=max(settings.time_limit_us - int(spent_s * 1e6), 0)
+        )
+    fresh = plan_network(replace(plan.network, reroute=settings), patterns=(0,)).plan
     before, now = ({service.name for service in p.network.services} for p in (old, plan))
     return {
         "added": len(now - before),

@@ -1,6 +1,7 @@
 """One plan from all schemes: working routes, then recovery routes, then detours for both."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from areaflip.model.network import Access, Link, Network, Node, Port, Service
@@ -30,6 +31,7 @@ def plan_network(
         return Made(plan_areas(network, progress, patterns))
 
     # SciPy and HiGHS take a while to import, and most networks need neither.
+    from areaflip.recovery.reroute.gap import delivered_gap
     from areaflip.recovery.reroute.guarding import guard
     from areaflip.recovery.reroute.keeping import keep
     from areaflip.recovery.reroute.working import Working, choose_working, with_the_refused
@@ -42,8 +44,11 @@ def plan_network(
     plan = plan_areas(
         network, None if network.protected else progress, patterns, routes, old is not None
     )
+    if not network.protected:
+        return Made(plan)
+    plan, optimum = guard(plan, working.guards, progress), working.optimum
     return Made(
-        guard(plan, working.guards, progress) if network.protected else plan, working.optimum
+        plan, optimum and replace(optimum, gap=delivered_gap(plan, optimum, working.chosen))
     )
 
 

@@ -4,9 +4,10 @@ from itertools import permutations
 from typing import NamedTuple
 
 from areaflip.model.arcs import Path, backwards
-from areaflip.model.protection import RerouteSettings
+from areaflip.model.protection import Lane, RerouteSettings
+from areaflip.recovery.reroute.mending import Mender, Remains
 from areaflip.recovery.reroute.terrain import Terrain
-from areaflip.recovery.reroute.u_paths import Ladder, LadderMaker
+from areaflip.recovery.reroute.u_paths import MAKAM, Ladder, LadderMaker
 from areaflip.routing.alternatives import DisjointPairs, cheapest_paths, most_disjoint
 from areaflip.routing.compiled import Flags, Ints
 
@@ -58,6 +59,11 @@ class Candidates:
             pairs.setdefault(demand.served_on, {})
         if self._settings.candidates == "seeded":
             in_a_hurry = demand.max_delay_us is not None or self._settings.objective == "delay"
+            if demand.max_delay_us is not None:
+                for path in cheapest_paths(
+                    graph, ends, terrain.delay, allowed, self._settings.paths
+                ):
+                    pairs.setdefault(path, {})
             for cost in (terrain.cost, terrain.delay)[: 1 + in_a_hurry]:
                 pair = self._disjoint.between(ends, cost, allowed)
                 for working, recovery in permutations(pair, 2):
@@ -83,6 +89,21 @@ class Candidates:
             maker = LadderMaker(
                 self._terrain, self._settings, turn(path), demand.scheme, demand.max_delay_us
             )
-            ladders = (maker.ladder(turn(r), cost, usable) for r, cost in recoveries.items())
+            ladders = [maker.ladder(turn(r), cost, usable) for r, cost in recoveries.items()]
+            if self._settings.candidates == "seeded" and demand.scheme != MAKAM:
+                ladders += self._last_resort(demand, turn(path), ladders, usable)
             sides.append(tuple(dict.fromkeys(ladder for ladder in ladders if ladder.recovery)))
         return Option(path, tuple(sides))
+
+    def _last_resort(
+        self, demand: Demand, path: Path, ladders: list[Ladder], usable: Flags
+    ) -> list[Ladder]:
+        """Detours that keep to no one recovery path can cover what U-paths cannot."""
+        arcs, settings = self._terrain.arcs, self._settings
+        if any(ladder.covers(arcs, path) for ladder in ladders):
+            return []
+        mender = Mender(
+            self._terrain, settings, Lane.bare(path), demand.scheme, demand.max_delay_us
+        )
+        lane = mender.ideal(Remains(0, usable))
+        return [Ladder.hop_by_hop(arcs, lane, settings.max_first_portion)]

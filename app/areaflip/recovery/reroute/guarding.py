@@ -53,7 +53,7 @@ class _Guarding:
     def row(self, row: int, held: NDArray[np.bool_]) -> dict[int, Guard]:
         """The guards of one configuration. Services that no longer fit are cleared in ``held``."""
         choices, links = self._plan.choices[row], self._terrain.arcs.links
-        remains = Remains(self._exposure, self._plan.patterns[row])
+        remains = Remains(pattern := self._plan.patterns[row], self._exposure.spared(pattern))
         routes = choices.tolist()
         menders = {n: self._menders_of(n, routes[n]) for n in self._order if routes[n] >= 0}
         guards = {n: (m[0].bare, m[1].bare) for n, m in menders.items() if self._is_left_out(n)}

@@ -1,7 +1,9 @@
 """Carrying working routes and their detours over from an older plan to a changed network."""
 
+from collections.abc import Callable, Iterator
+
 from areaflip.model.arcs import Path
-from areaflip.model.network import Network, Service
+from areaflip.model.network import Link, Network, Service
 from areaflip.model.plan import Plan, Route
 from areaflip.model.protection import Guard, Lane
 from areaflip.recovery.reroute.ledger import Footprints, Ledger
@@ -15,7 +17,7 @@ def keep(old: Plan, network: Network) -> Working:
     meet its needs, and its detours if they do too and its scheme is the same.
     """
     arcs, numbers = network.arcs, {(s.name, s.ends): n for n, s in enumerate(old.network.services)}
-    same_arc = _same_arcs(old.network, network)
+    same_arc = same_arcs(old.network, network)
 
     def moved(path: Path) -> Path:
         return tuple(same_arc[a] for a in path) if all(a in same_arc for a in path) else ()
@@ -53,19 +55,29 @@ def keep(old: Plan, network: Network) -> Working:
     return kept
 
 
-def _same_arcs(old: Network, new: Network) -> dict[int, int]:
-    """Cables are matched by their switches and turn among parallels, as ports may be renumbered."""
+def same_arcs(old: Network, new: Network) -> dict[int, int]:
+    """Cables are matched by their switches, since ports may be renumbered.
 
-    def by_switches(network: Network) -> dict[tuple[str, str, bool], list[int]]:
-        arcs, found = network.arcs, dict[tuple[str, str, bool], list[int]]()
-        for arc, port in enumerate(arcs.port):
-            key = port.switch, arcs.port[arc ^ 1].switch, arcs.is_link(arc)
-            found.setdefault(key, []).append(arc)
-        return found
+    Among parallel links the name decides, then the delay, and then the order.
+    """
+    same: dict[int, int] = {}
+    for trait in (lambda link: link.name, lambda link: link.delay_us + 1, lambda _: True):
+        taken, free = set(same.values()), dict[object, list[int]]()
+        for arc, key in _keys(new, trait):
+            if arc not in taken:
+                free.setdefault(key, []).append(arc)
+        for arc, key in _keys(old, trait):
+            if arc not in same and free.get(key):
+                same[arc] = free[key].pop(0)
+    return same
 
-    now = by_switches(new)
-    pairs = (zip(was, now.get(key, ()), strict=False) for key, was in by_switches(old).items())
-    return {was: arc for some in pairs for was, arc in some}
+
+def _keys(network: Network, trait: Callable[[Link], object]) -> Iterator[tuple[int, object]]:
+    """For the arcs that have a trait, which an uplink always has."""
+    arcs = network.arcs
+    for arc, port in enumerate(arcs.port):
+        if value := trait(network.links[arc >> 1]) if arcs.is_link(arc) else "uplink":
+            yield arc, (port.switch, arcs.port[arc ^ 1].switch, value)
 
 
 def _suits(network: Network, service: Service, route: Route) -> bool:

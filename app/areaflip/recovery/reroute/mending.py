@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.model.arcs import Path
-from areaflip.model.exposure import Exposure
+from areaflip.model.arcs import Path, backwards
 from areaflip.model.hazards import union
 from areaflip.model.protection import HASKIN, Lack, Lane, RerouteSettings, uncovered
 from areaflip.recovery.reroute.ledger import Ledger
@@ -18,11 +17,11 @@ from areaflip.routing.alternatives import toll
 from areaflip.routing.compiled import Flags, Ints
 
 
-class Remains:
-    """What one pattern leaves."""
+class Remains(NamedTuple):
+    """A pattern, and the arcs that it leaves."""
 
-    def __init__(self, exposure: Exposure, pattern: int) -> None:
-        self.pattern, self.usable = pattern, exposure.spared(pattern)
+    pattern: int
+    usable: Flags
 
 
 class _Known(NamedTuple):
@@ -94,11 +93,15 @@ class Mender:
 
         if booked := books(best):
             return booked
-        usable, parts = remains.usable.copy(), self._arcs.parts_ahead(self._path[hop])
         own = {arc for detour in lane.detours for arc in detour}
         freed = own if self._settings.sharing == "dedicated" else ()
-        usable[list(ledger.full_arcs(parts, bandwidth_bps, freed))] = False
-        return books(self._search(hop, usable)[0]) or lane
+        parts = uncovered(self._arcs, self._path, hop, ())
+        for count in range(len(parts), 0, -1):  # round the next node, or else just the link
+            usable = remains.usable.copy()
+            usable[list(ledger.full_arcs(parts[:count], bandwidth_bps, freed))] = False
+            if booked := books(self._search(hop, usable, link_only=count < len(parts))[0]):
+                return booked
+        return lane
 
     def _learn(self, hop: int, remains: Remains) -> _Known:
         detour, lack = self._search(hop, remains.usable)
@@ -110,13 +113,15 @@ class Mender:
             self._known[hop].append(known)
         return known
 
-    def _search(self, hop: int, usable: Flags) -> tuple[Path, Lack]:
+    def _search(self, hop: int, usable: Flags, link_only: bool = False) -> tuple[Path, Lack]:
         """The detour that covers most within the delay bound, and why it covers no more."""
         terrain, path = self._terrain, self._path
         allowed = terrain.leaving(here := self._arcs.tail[path[hop]], usable)
         allowed[[path[hop], *filter(terrain.is_way_out, terrain.graph.out_of[here])]] = False
         for arc in path[hop:]:  # a detour ends at the first later switch that it comes to
             allowed[terrain.graph.out_of[self._arcs.head[arc]]] = False
+        for arc in path[hop + 1 :] if link_only else ():
+            allowed[list(backwards(terrain.graph.out_of[self._arcs.head[arc]]))] = False
         cost = terrain.delay if self._settings.objective == "delay" else terrain.cost
         if hop >= (longest := self._settings.max_first_portion):
             cost = cost.copy()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from areaflip.model.network import Network
 from areaflip.model.protection import Lane, RerouteSettings
 from areaflip.recovery.reroute.candidates import Candidates, Demand
+from areaflip.recovery.reroute.kernel import Floats
 from areaflip.recovery.reroute.ledger import Cell
 from areaflip.recovery.reroute.program import ProgramWriter
 from areaflip.recovery.reroute.solver import solve
@@ -26,6 +27,9 @@ class Optimum:
     reserved_bps: list[int]  # on each arc of a link: these demands' load, and the spare capacity
     u_paths_offered: int
     u_paths_taken: int
+    bound: float  # on the cost of protecting all the demands as well as their candidates allow
+    prices: Floats  # of 1 bit/s on each arc of a link
+    delay_price: float
 
 
 def optimise(
@@ -45,11 +49,18 @@ def optimise(
     began, terrain = time.monotonic(), Terrain(network)
     room_bps = (terrain.capacity_bps if room_bps is None else room_bps).copy()
     candidates, writer = Candidates(terrain, settings, room_bps), ProgramWriter(terrain, settings)
-    late = False
+    late, least_outside = False, 0.0
     for demand in demands:
         if writer.demands and (late or len(writer.steps) > _MOST_STEPS):
             for arc in demand.served_on:
                 room_bps[[arc, arc ^ 1][: 1 + demand.both_ways]] -= demand.bandwidth_bps
+            if demand.served_on:
+                usable = terrain.leaving(demand.ends[0], terrain.capacity_bps > 0)
+                way = terrain.graph.tree(demand.ends[:1], terrain.cost, usable).path_to(
+                    demand.ends[1]
+                )
+                both_bps = demand.bandwidth_bps * (1 + demand.both_ways)
+                least_outside += both_bps * terrain.price[list(way)].sum() / terrain.price.max()
         else:
             writer.add(demand, candidates.options(demand))
             late = limit_s is not None and time.monotonic() > began + limit_s / 2
@@ -64,4 +75,7 @@ def optimise(
         reserved_bps=[round(n * program.unit_bps) for n in program.load @ x + program.spare(x)],
         u_paths_offered=sum(is_u_path),
         u_paths_taken=int(x[is_u_path].sum()),
+        bound=solution.bound + least_outside / program.unit_bps,
+        prices=program.price / program.unit_bps,
+        delay_price=program.delay_price,
     )

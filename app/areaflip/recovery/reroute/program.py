@@ -27,7 +27,7 @@ from areaflip.model.protection import Lane, RerouteSettings, uncovered
 from areaflip.recovery.reroute.candidates import Demand, Option
 from areaflip.recovery.reroute.kernel import Dag, Floats
 from areaflip.recovery.reroute.terrain import Terrain
-from areaflip.recovery.reroute.u_paths import MAKAM, UPath
+from areaflip.recovery.reroute.u_paths import UPath
 from areaflip.routing.compiled import Ints
 from areaflip.routing.matrices import incidence
 
@@ -67,6 +67,7 @@ class Program:
     room: Floats
     start: Floats  # a solution that is sure to fit: no detours, and no demand that can be left out
     unit_bps: int
+    delay_price: float  # of a microsecond of switching delay
     whole: bool  # whether every bandwidth is one unit, so that ``spare`` is an integer too
 
     def spare(self, x: Floats) -> Floats:
@@ -163,10 +164,8 @@ class ProgramWriter:
                             self._moves.append((path[hop], detour, off))
                 if not (missed and demand.all_or_nothing):
                     own = () if self._shared else set(chain(*u_path.detours)) - {*ladder.recovery}
-                    late = any(u_path.detours[self._settings.max_first_portion :])
-                    late &= demand.scheme != MAKAM
                     step = Step(state[u_path.start], state[u_path.stop], (), side, u_path)
-                    self._step(step, [*own], missed + late * _LATE, moves)
+                    self._step(step, [*own], missed + u_path.is_late * _LATE, moves)
         return end
 
     def _new_state(self) -> int:
@@ -202,12 +201,12 @@ class ProgramWriter:
         price = self._terrain.price[:links] / self._terrain.price.max(initial=1e-9)
         cost = price @ load
         dearest = 2 * price.sum() * sizes_bps.max() / unit_bps + 1
-        if self._settings.objective == "delay":
-            delays_us = np.array(
-                [s.u_path.switching_delay_us if s.u_path else 0 for s in self.steps]
-            )
-            delays = delays_us * _DELAY_WEIGHT * links / max(sum(arcs.delay_us), 1)
-            cost, dearest = cost + delays, dearest + np.bincount(owner, delays).max()
+        delay_price = _DELAY_WEIGHT * links / max(sum(arcs.delay_us), 1)
+        delay_price *= self._settings.objective == "delay"
+        delays = delay_price * np.array(
+            [s.u_path.switching_delay_us if s.u_path else 0 for s in self.steps]
+        )
+        cost, dearest = cost + delays, dearest + np.bincount(owner, delays).max()
         ranks = np.array([demand.rank for demand in self.demands])
         weights = _RANK_WEIGHT ** (ranks * min(1, _RANKS / max(ranks.max(), 1)))
         # To leave a demand out is worse than to leave the longest unprotected both ways.
@@ -233,6 +232,7 @@ class ProgramWriter:
             room=(room_bps[:links] + 0.5) / unit_bps,  # so that no rounding refuses an exact fit
             start=np.bincount(self._start, minlength=len(self.steps)).astype(np.float64),
             unit_bps=unit_bps,
+            delay_price=delay_price,
             whole=all(bps % unit_bps == 0 for bps in chain(sizes_bps, shifted_bps.values())),
         )
 

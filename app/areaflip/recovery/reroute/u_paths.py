@@ -14,11 +14,11 @@ it then goes on to the next shortcut. In a chain, each U-path starts at the A of
 """
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
-from areaflip.model.arcs import Path, backwards
-from areaflip.model.protection import ONE_TO_ONE, RerouteSettings
+from areaflip.model.arcs import Arcs, Path, backwards
+from areaflip.model.protection import ONE_TO_ONE, Lane, RerouteSettings, uncovered
 from areaflip.recovery.reroute.terrain import Terrain
 from areaflip.routing.compiled import Flags, Ints
 
@@ -32,6 +32,7 @@ class UPath(NamedTuple):
     start: int
     detours: tuple[Path, ...]
     switching_delay_us: int  # what its detours add to the path's delay, summed
+    is_late: bool = False  # whether a packet turns back further than the settings allow
 
     @property
     def stop(self) -> int:
@@ -43,6 +44,29 @@ class Ladder(NamedTuple):
 
     recovery: Path
     u_paths: tuple[UPath, ...]
+
+    @classmethod
+    def hop_by_hop(cls, arcs: Arcs, lane: Lane, max_first_portion: int) -> "Ladder":
+        """A lane's own detours, as U-paths of one hop each."""
+        u_paths = (
+            UPath(
+                hop,
+                (detour,),
+                max(lane.switching_delay_us(arcs, hop), 0) if detour else 0,
+                lane.first_portion(hop) > max_first_portion,
+            )
+            for hop, detour in enumerate(lane.detours)
+        )
+        return cls(tuple(dict.fromkeys(chain(*lane.detours))), tuple(u_paths))
+
+    def covers(self, arcs: Arcs, path: Path) -> bool:
+        """Whether some chain of its U-paths gets round every link and transit node."""
+        reached = {0}
+        for u_path in self.u_paths:
+            hops = enumerate(u_path.detours, u_path.start)
+            if u_path.start in reached and not any(uncovered(arcs, path, *hop) for hop in hops):
+                reached.add(u_path.stop)
+        return len(path) in reached
 
 
 class _Section(NamedTuple):
@@ -167,7 +191,8 @@ class LadderMaker:
                     chosen, total_us = detour, total_us + max(extra_us, 0)
                     break
             detours.append(chosen)
-        return UPath(start, tuple(detours), total_us)
+        is_late = self._scheme != MAKAM and any(detours[self._settings.max_first_portion :])
+        return UPath(start, tuple(detours), total_us, is_late)
 
     def _can_be_laid(self, hop: int, start: int, detour: Path) -> bool:
         """A site knows no labels, so nothing turns back through it. No detour guards an uplink."""

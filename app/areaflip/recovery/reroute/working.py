@@ -23,6 +23,7 @@ class Working:
     routes: dict[int, Route | Reason] = field(default_factory=dict)
     guards: dict[int, Guard] = field(default_factory=dict)
     optimum: Optimum | None = None
+    chosen: list[int] = field(default_factory=list)  # the services that it was for
 
     def load_bps(self, network: Network) -> Ints:
         """On each link, in either direction."""
@@ -73,6 +74,7 @@ def choose_working(network: Network, kept: Working) -> Working:
         room_bps[: 2 * arcs.links] -= list(ledger.spare_bps().values())
         shifted_bps = {}
     order = sorted(demands, key=lambda n: (-demands[n].rank, -demands[n].bandwidth_bps))
+    result.chosen = order
     in_order = [demands[number] for number in order]
     result.optimum = optimise(network, network.reroute, in_order, room_bps, shifted_bps)
     for number, lanes in zip(order, result.optimum.lanes, strict=False):
