@@ -42,7 +42,7 @@ def _print_timeline(report: dict[str, Any]) -> None:
             "last barrier",
             f"{counted(report['switches_flipped'], 'switch')} flipped",
         ),
-        "restoration_begun": ("restoration", "the first new routes are sent"),
+        "restoration_begun": ("restoration", "the first new routes are found"),
         "restoration_done": ("restored", "the switches have confirmed them all"),
         "first_packet": ("first packet", "a timed service is back"),
         "all_back": ("all back", "every timed service that has another way is back"),

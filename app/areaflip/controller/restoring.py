@@ -19,8 +19,9 @@ log = logging.getLogger("areaflip")
 GRACE_S = 0.1
 """How long a report from only one end of a cable may be the start of a disaster."""
 
-# Between batches the controller hears the switches, and a flip never queues behind many.
-_BATCH, _BATCHES_IN_FLIGHT = 64, 4
+# In services. The controller hears the switches between steps, and no flip queues behind more than
+# a few batches. Each batch costs two barriers at most switches, so it holds several steps.
+_STEP, _BATCH, _BATCHES_IN_FLIGHT = 16, 128, 3
 _FULL_FOR_S = 30.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 60.0
 
@@ -96,12 +97,14 @@ class Restoring:
         if self.is_on:
             self._review(self._survey(row, failed, drained, now), now)
             if restorer.due_at <= now and rollout.in_flight < _BATCHES_IN_FLIGHT:
-                rollout.start(changes := restorer.advance(now, _BATCH))
+                rollout.gather(changes := restorer.advance(now, _STEP))
                 if any(changes.values()):
                     self.timeline.setdefault("decided_at", now)
                     self.timeline.pop("confirmed_at", None)
                 if restorer.due_at == inf and restorer.is_contested:
                     self._retry_at = now + self._retry_s
+        if restorer.due_at > now or len(rollout.gathered) >= _BATCH:
+            rollout.start()
         for switch, commands in rollout.advance(self._evidence.responsive, now).items():
             outgoing.setdefault(switch, []).extend(commands)
         self.due_at = restorer.due_at if rollout.in_flight < _BATCHES_IN_FLIGHT else inf
@@ -118,7 +121,7 @@ class Restoring:
         return new
 
     def _withdraw(self, services: list[int]) -> None:
-        self.rollout.start(self.restorer.withdraw(services), urgent=True)
+        self.rollout.withdraw(self.restorer.withdraw(services))
         self._situation = None
 
     def _survey(self, row: int, failed: int, drained: int, now: float) -> Situation:

@@ -53,6 +53,7 @@ class Rollout:
         self._overlay, self._sessions = overlay, sessions
         self._services: dict[int, _Service] = {}
         self._batches: list[_Batch] = []
+        self.gathered: dict[int, Layout] = {}  # for the next batch
         self._sent_labels: set[tuple[str, Onward]] = set()
         self._amendments: dict[str, m.Amend] = defaultdict(lambda: m.Amend([], []))
 
@@ -63,18 +64,28 @@ class Rollout:
 
     @property
     def is_tidy(self) -> bool:
-        return not self._batches
+        return not (self._batches or self.gathered)
 
-    def start(self, changes: Changes, urgent: bool = False) -> None:
-        """An urgent batch only takes entries out, and waits for nobody."""
-        layouts = {}
+    def gather(self, changes: Changes) -> None:
         for number, way in changes.items():
             layout = Layout({}, []) if way is None else self._overlay.lay(number, way)
             service = self._services.setdefault(number, _Service(layout))
-            service.wanted = layouts[number] = layout
+            service.wanted = self.gathered[number] = layout
             service.labels += layout.labels
-        if layouts:
-            self._batches.append(_Batch(layouts, urgent))
+
+    def start(self) -> None:
+        """Make a batch of what has been gathered."""
+        if self.gathered:
+            self._batches.append(_Batch(self.gathered, urgent=False))
+            self.gathered = {}
+
+    def withdraw(self, changes: Changes) -> None:
+        """Send services back to the plan in a batch that waits for nobody."""
+        others, self.gathered = self.gathered, {}
+        self.gather(changes)
+        if self.gathered:
+            self._batches.append(_Batch(self.gathered, urgent=True))
+        self.gathered = others
 
     def unfinished_at(self, switch: str) -> list[int]:
         """The services that are being given entries in a switch."""

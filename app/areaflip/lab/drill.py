@@ -70,6 +70,8 @@ class _Drill:
         if not forecast.with_controller:
             lab.say("Killing the controller")
             lab.kill_controller()
+        for rack in lab.fabric.racks.values():  # of the roll call, whose traffic has ended
+            rack.forget_flows()
         with Traffic(lab, self._timed) as traffic:
             lab.say(f"Destroying {lab.plan.network.parts.in_words(forecast.failure)} under traffic")
             traffic.mark(forecast.up_before)

@@ -84,6 +84,11 @@ class Rack:
         if self._switchd:
             linux.deepen_packet_queues(self._switchd.pid, _QUEUE_BYTES)
 
+    def forget_flows(self) -> None:
+        """Empty the datapath's cache. The daemon rechecks all of it at every change."""
+        if self._switchd and not self._frozen:
+            self.run("ovs-appctl", "revalidator/purge")
+
     def freeze(self, frozen: bool = True) -> None:
         """Stop the switches where they are. Their links and connections stay up."""
         if self._switchd:

@@ -93,10 +93,8 @@ class Restorer:
 
     def withdraw(self, services: list[int]) -> Changes:
         """Give services back to the plan at once. A new round must follow."""
-        for service in services:
-            self._set(service, None)
         self._queue, self._is_over = [], True
-        return self.advance(-inf)
+        return {service: None for service in services if self.ways.pop(service, None) is not None}
 
     def _turn(self, service: int, now: float) -> tuple[int, float, int]:
         back_off_s = self._plan.network.restoration.back_off_us / 1e6
