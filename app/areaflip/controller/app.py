@@ -32,7 +32,7 @@ _T = TypeVar("_T")
 set_ev_cls: Callable[..., Callable[[_T], _T]] = handler.set_ev_cls
 
 TICK_S = 0.05
-_BREATH_S = 0.0002
+
 _CALL_TIMEOUT_S = 30
 _REPORTS = [
     ofp_event.EventOFPPortStatus,
@@ -160,7 +160,7 @@ class AreaflipApp(App):
 
     def _ring(self, at: float) -> None:
         """Sleeping, however briefly, lets the switches' messages in first."""
-        hub.sleep(max(at - time.monotonic(), _BREATH_S))
+        hub.sleep(max(at - time.monotonic(), 0))
         self.send_event(self.name, _Call(self._clear_alarm))
 
     def _clear_alarm(self) -> None:
