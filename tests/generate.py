@@ -13,6 +13,7 @@ def networks(
     risks=(0, 2),
     areas=(1, 4),
     protected=False,
+    layers=False,
     metrics=False,
     **recovery,
 ):
@@ -64,6 +65,18 @@ def networks(
             "max_first_portion": rng.randint(1, 3),
             "paths": rng.randint(1, 3),
             "gap": 1,  # any plan will do
+        }
+    if layers:
+        for number, service in enumerate(services):
+            service["protection"] = rng.choice(
+                ["layers", "layers", *["none", "haskin"] * bool(number)]
+            )
+        recovery["reroute"] = {"gap": 1}
+        recovery["layers"] = {
+            "construction": rng.choice(["hub", "attribute", "random"]),
+            "selection": rng.choice(["static", "dynamic"]),
+            "overlap": rng.random() < 0.5,
+            "count": rng.randint(1, 8),
         }
     if metrics:
         recovery["metric"] = rng.choice(["delay", "path-count"])

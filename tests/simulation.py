@@ -183,7 +183,7 @@ class Simulation:
 
     def disagreeing(self):
         """The switches within reach that do not forward as the controller's recovery ID says."""
-        sessions, row = self.controller.sessions, self.controller.row
+        sessions, row = self.controller.sessions, self.controller.table_row
         reachable = filter(self._talks, self.switches)
         return [n for n in reachable if not self.switches[n].forwards_as(sessions[n].mode, row)]
 
@@ -208,7 +208,7 @@ class Simulation:
                 (
                     result
                     for result in models[switch].run(packet._replace(in_port=number))
-                    if result.rows >> self.controller.row & 1
+                    if result.rows >> self.controller.table_row & 1
                     if all(self._is_up(Port(switch, n)) == up for n, up in result.watched)
                 ),
                 None,

@@ -19,6 +19,7 @@ PAPER_96 = ROOT / "topologies" / "paper-96.yaml"
 RING = SAMPLES / "ring.yaml"
 COAST = ROOT / "topologies" / "coast.yaml"
 METRO = ROOT / "topologies" / "metro.yaml"
+VENDORS = ROOT / "topologies" / "vendors.yaml"
 AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 

@@ -19,9 +19,11 @@ def test_check_counts():
     assert [counts[key] for key in ("nodes", "links", "areas", "services")] == [96, 172, 8, 7]
 
 
-def test_warnings_keep_out_of_json():
-    done = run("plan", SAMPLES / "network-v1.yaml", "--json")
-    assert "no effect" in done.stderr
+def test_warnings_keep_out_of_json(tmp_path):
+    text = (SAMPLES / "network-v1.yaml").read_text()
+    (tmp_path / "net.yaml").write_text(text.replace("attribute: vendor", "attribute: vendro"))
+    done = run("plan", tmp_path / "net.yaml", "--json")
+    assert 'no node has the tag "vendro" for the layers. Did you mean "vendor"?' in done.stderr
     summary = json.loads(done.stdout)
     assert summary["patterns"] == 7
     assert summary["seconds"] > 0

@@ -64,3 +64,14 @@ def test_the_restoration_study_gives_each_figure_and_repeats(tmp_path):
 def test_the_restoration_study_takes_a_users_network(path):
     done = run("study", "restoration", path, "--quick", "--connections", 100, "--csv")
     assert len(list(csv.DictReader(done.stdout.splitlines()))) > 90
+
+
+def test_the_layers_study_gives_each_figure(tmp_path):
+    rows = json.loads(run("study", "layers", "--quick", "--json", "-o", tmp_path).stdout)
+    assert {row["table"] for row in rows} == {f"figure-{n}" for n in range(4, 10)} | {"ideal"}
+    assert len(list(tmp_path.glob("layers-figure-*.png"))) == 24
+    summaries = [row for row in rows if row["table"] == "ideal"]
+    best = {row["failure"]: row["reachability"] for row in summaries if row["algorithm"] == "IDEAL"}
+    assert len(best) == 4
+    assert all(0.5 < row["reachability"] <= best[row["failure"]] for row in summaries)
+    assert {row["added_nodes"] for row in rows if row["table"] == "figure-7"} == {0, 20, 100}

@@ -7,6 +7,7 @@ from typer import Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, progress_bar, warn
+from areaflip.cli.layers import layers_report, print_layers
 from areaflip.cli.reroute import exposure_in_words
 from areaflip.model.errors import AreaflipError, InputError, counted
 
@@ -29,6 +30,7 @@ def show(
     everything: Annotated[bool, Option("--all", help="Every configuration.")] = False,
     node: Annotated[str | None, Option(help="Only this node's or site's table.")] = None,
     detours: Annotated[bool, Option("--detours", help="List each route's detours too.")] = False,
+    layers: Annotated[bool, Option("--layers", help="The routing layers, and no routes.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Show the routes of a configuration. Without a choice, those of the healthy network."""
@@ -38,13 +40,24 @@ def show(
     if everything and (failed is not None or recovery_id is not None):
         raise InputError("--all cannot go with --failed or --id")
     plan = load_plan(source)
-    viewer = Viewer(plan)
-    for pattern in plan.patterns if everything else [_pattern(plan, failed, recovery_id)]:
-        view = viewer.routes(pattern) if node is None else viewer.table(pattern, node)
+    if layers:
+        if plan.layers is None:
+            raise InputError(
+                f'{source}: has no layers. Give a service "protection: layers", and plan'
+            )
+        report = layers_report(plan, plan.layers)
+        return print_json(report) if as_json else print_layers(report, listed=True)
+    viewer, chosen = Viewer(plan), _configuration(plan, failed, recovery_id)
+    all_layers = [(0, layer) for layer in range(1, 1 + len(plan.layer_ids))]
+    for pattern, layer in (
+        [*((p, 0) for p in plan.patterns), *all_layers] if everything else [chosen]
+    ):
+        view = viewer.routes(pattern, layer) if node is None else viewer.table(pattern, node, layer)
         if as_json:
             print_json(view)
         else:
             _print_view(view, detours)
+    return None
 
 
 def verify(
@@ -97,6 +110,8 @@ def verified(plan: "Plan", flip: o.FlipChoice, quiet: bool) -> dict[str, Any]:
             "no loop, no failed area, no link overbooked, delay met.\n"
             "No half-finished flip can loop or misdeliver."
         )
+        if plan.layers and plan.network.layered:
+            print("The layers deliver by their routes, within their meters, and cannot loop.")
         if plan.protection:
             print(
                 "With any one link or node down, in every pattern, each service that the plan "
@@ -119,26 +134,34 @@ def export(
     from areaflip.formats.export import export_tables
 
     plan = load_plan(source)
-    row = plan.row_of(_pattern(plan, failed, recovery_id))
+    pattern, layer = _configuration(plan, failed, recovery_id)
+    row = plan.table_row(plan.row_of(pattern), layer)
     mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
     if others := export_tables(plan.network, compile_tables(plan, mode), row, output):
         warn(f"{output} also holds {counted(len(others), 'file')} of other switches")
     print(
         f"{output}: the {mode.value} tables of {counted(len(plan.network.dpids), 'switch')}, "
-        f"set to recovery ID {plan.recovery_ids[row]}"
+        f"set to recovery ID {plan.table_ids[row]}"
     )
 
 
-def _pattern(plan: "Plan", failed: list[str] | None, recovery_id: int | None) -> int:
-    if failed is None:
-        return plan.patterns[plan.row(recovery_id or 0)]
-    if recovery_id is not None:
+def _configuration(
+    plan: "Plan", failed: list[str] | None, recovery_id: int | None
+) -> tuple[int, int]:
+    """A pattern, and a routing layer."""
+    if failed is not None and recovery_id is not None:
         raise InputError("give --failed or --id, not both")
-    return plan.network.hazards.named(failed)
+    if failed is not None:
+        return plan.network.hazards.named(failed), 0
+    if recovery_id in plan.layer_ids:
+        return 0, 1 + plan.layer_ids.index(recovery_id)
+    return plan.patterns[plan.row(recovery_id or 0)], 0
 
 
 def _print_view(view: dict[str, Any], detours: bool) -> None:
     state = f"failed: {', '.join(view['failed'])}" if view["failed"] else "healthy"
+    if "layer" in view:
+        state = f"layer {view['layer']}; safe: {', '.join(view['safe'])}"
     place = f" at {view['node']}" if "node" in view else ""
     print(f"Recovery ID {view['recovery_id']} ({state}){place}")
     if "stands_in" in view:

@@ -12,6 +12,7 @@ from areaflip.cli import reroute as r
 from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.cli.inspect import verified
+from areaflip.cli.layers import layers_report, print_layers
 from areaflip.model.errors import AreaflipError, InputError, counted
 from areaflip.model.network import Network
 from areaflip.model.odds import Odds, percent
@@ -68,8 +69,11 @@ def plan(
     ] = None,
     old_source: Annotated[
         str | None,
-        Option("--from", metavar="OLD_PLAN", help="Keep its working routes and their detours."),
+        Option("--from", metavar="OLD_PLAN", help="Keep its working routes, detours and layers."),
     ] = None,
+    rebuild_layers: Annotated[
+        bool, Option("--rebuild-layers", help="With --from, build the routing layers afresh.")
+    ] = False,
     protection: r.ProtectionFlag = None,
     objective: r.ObjectiveFlag = None,
     sharing: r.SharingFlag = None,
@@ -110,6 +114,8 @@ def plan(
     if metric:
         network = replace(network, metric=metric.value)
     old = None if old_source is None else sources.load_plan(old_source)
+    if old and rebuild_layers:
+        old = replace(old, layers=None)
     made, seconds, optimum = sources.make_plan(network, source, old=old)
     if output:
         write_plan(made, output)
@@ -128,6 +134,8 @@ def plan(
             )
     if network.protected:
         report["protection"] = r.protection_report(made, optimum)
+    if made.layers:
+        report["layers"] = layers_report(made, made.layers, None if rebuild_layers else old)
     if old:
         report["from"] = r.growth_report(made, old, seconds)
     if not as_json:
@@ -136,6 +144,8 @@ def plan(
             print_coverage(made, odds)
         if network.protected:
             r.print_protection(report["protection"])
+        if made.layers:
+            print_layers(report["layers"])
         if old:
             r.print_growth(report["from"])
     if verify:

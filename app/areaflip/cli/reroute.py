@@ -23,6 +23,7 @@ _SHOWN = 10
 class Scheme(str, Enum):
     HASKIN = "haskin"
     ONE_TO_ONE = "one-to-one"
+    LAYERS = "layers"
     NONE = "none"
 
 
@@ -158,7 +159,7 @@ def growth_report(plan: "Plan", old: "Plan", spent_s: float) -> dict[str, Any]:
         settings = replace(
             settings, time_limit_us=max(settings.time_limit_us - int(spent_s * 1e6), 0)
         )
-    fresh = plan_network(replace(plan.network, reroute=settings), patterns=(0,)).plan
+    fresh = plan_network(replace(plan.network, reroute=settings, layers=None), patterns=(0,)).plan
     before, now = ({service.name for service in p.network.services} for p in (old, plan))
     return {
         "added": len(now - before),

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_file, print_json, print_table, progress_bar, say
-from areaflip.model.errors import InputError
+from areaflip.model.errors import InputError, counted
 
 if TYPE_CHECKING:
     from areaflip.studies.form import Results
@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 class Study(str, Enum):
     REROUTE = "reroute"
     RESTORATION = "restoration"
+    LAYERS = "layers"
 
 
 def study(
-    name: Annotated[Study, Argument(metavar="NAME", help="reroute or restoration.")],
+    name: Annotated[Study, Argument(metavar="NAME", help="reroute, restoration or layers.")],
     source: Annotated[
         str | None, Argument(metavar="[NETWORK]", help="Yours, in place of the paper's.")
     ] = None,
@@ -58,6 +59,8 @@ def study(
         raise InputError("give --json or --csv, not both")
     if name is not Study.RESTORATION and (connections or loads or schemes):
         raise InputError('--connections, --load and --scheme are for "study restoration"')
+    if timings and name is Study.LAYERS:
+        raise InputError('"study layers" has no --timings')
     if any(map(math.isnan, loads or ())):
         raise InputError("--load must be a number")
     network = None if source is None else load_network(source)
@@ -98,4 +101,4 @@ def _write(name: str, results: "Results", directory: Path) -> None:
     files |= {f"{name}-{plot.name}.png": png(plot) for plot in results.plots}
     for file, content in files.items():
         write_atomically(directory / file, content)
-    say(f"{directory}: wrote {', '.join(files)}")
+    say(f"{directory}: wrote {name}.csv and {counted(len(results.plots), 'plot')}")

@@ -9,6 +9,7 @@ from areaflip.controller.drains import Drains
 from areaflip.controller.evidence import SUSPICION_S, Evidence
 from areaflip.controller.failures import Failures
 from areaflip.controller.flips import Flips
+from areaflip.controller.layer_judge import LayerJudge
 from areaflip.controller.restoring import Restoring
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode
@@ -19,6 +20,7 @@ from areaflip.model.plan import Plan
 from areaflip.model.restoration import TeLink
 from areaflip.recovery.damage import Damage
 from areaflip.recovery.restoration.database import database
+from areaflip.recovery.restoration.restorer import Situation
 
 
 class Controller:
@@ -26,13 +28,14 @@ class Controller:
         self, plan: Plan, tables: Mapping[FlipMode, Tables], wait_to_restore_s: float
     ) -> None:
         self.plan = plan
-        self.row = 0
+        self.row = self.layer = 0
         self.sessions: dict[str, Session] = {}
         self.flips = Flips()
         self.openflow_errors = 0
         self.evidence = Evidence(plan.network)
         self.failed = Failures(plan, self.evidence, wait_to_restore_s)
         self.drains = Drains(plan)
+        self.layer_judge = LayerJudge(plan, self.evidence, wait_to_restore_s)
         self.bypassed = 0  # the failed hazards that the switches' own detours are left to deal with
         # Labels and meters are the same under both flips.
         any_tables = next(iter(tables.values()))
@@ -52,7 +55,11 @@ class Controller:
 
     @property
     def recovery_id(self) -> int:
-        return self.plan.recovery_ids[self.row]
+        return self.plan.table_ids[self.table_row]
+
+    @property
+    def table_row(self) -> int:
+        return self.plan.table_row(self.row, self.layer)
 
     def unconfirmed(self) -> list[str]:
         """The living switches that are silent, or have yet to confirm their tables or a flip."""
@@ -97,7 +104,7 @@ class Controller:
             self._port_changed(Port(switch, report.number), report.up, now)
         elif isinstance(report, m.AmendmentRefused):
             self.restoring.refused(switch, report.words, now)
-        commands = session.handle(report, self.row, now)
+        commands = session.handle(report, self.table_row, now)
         self.restoring.heard(switch)
         if session.settled:
             self.flips.stop_waiting(switch, now)
@@ -108,16 +115,20 @@ class Controller:
         if not self._unweighed:
             return {}
         self._unweighed = False
+        nodes = self.layer_judge.nodes
         self.failed.weigh(now)
-        is_worse = self.failed.bits & ~self._acted_on[0]
+        self.layer_judge.weigh(now)
+        is_worse = self.failed.bits & ~self._acted_on[0] or self.layer_judge.nodes - nodes
         return self._flip("failure" if is_worse else "false alarm", now)
 
     def restore(self, now: float) -> m.Outgoing:
         """Do a little restoration. Call it after `decide`, and again at ``restoring.due_at``."""
         if self._taking_stock:
             return {}
-        flipping = bool(self.flips.awaited)
-        return self.restoring.work(self.row, self.failed.bits, self.drains.bits, flipping, now)
+        chosen = Situation(
+            self.row, failed=self.failed.bits, drained=self.drains.bits, layer=self.layer
+        )
+        return self.restoring.work(chosen, bool(self.flips.awaited), now)
 
     def tick(self, now: float) -> m.Outgoing:
         """Let time pass: echoes, retries and the wait to restore."""
@@ -126,10 +137,13 @@ class Controller:
         outgoing = self.decide(now)
         if self._taking_stock and self._has_heard_enough(now):
             self._stop_taking_stock()
-            _merge(outgoing, {name: each.flip(self.row) for name, each in self.sessions.items()})
-        if self.failed.bits:
+            _merge(
+                outgoing, {name: each.flip(self.table_row) for name, each in self.sessions.items()}
+            )
+        if self.failed.bits or self.layer_judge.nodes:
             settled = set(filter(self._is_settled, self.sessions))
             self.failed.restore(settled, self.drains, now)
+            self.layer_judge.restore(self._is_settled, now)
             _merge(outgoing, self._flip("repair", now))
         self._write_off_the_dead(now)
         _merge(outgoing, {switch: session.tick(now) for switch, session in self.sessions.items()})
@@ -152,7 +166,8 @@ class Controller:
         return self._flip("operator", now)
 
     def _is_living(self, switch: str) -> bool:
-        return not (self._hazards_of[switch] & self.failed.bits or self.evidence.is_gone(switch))
+        has_failed = self._hazards_of[switch] & self.failed.bits or switch in self.layer_judge.nodes
+        return not (has_failed or self.evidence.is_gone(switch))
 
     def _is_settled(self, switch: str) -> bool:
         return switch in self.evidence.responsive and self.sessions[switch].settled
@@ -209,11 +224,11 @@ class Controller:
     def _flip(self, cause: str, now: float) -> m.Outgoing:
         self.bypassed = self._left_to_the_switches()
         failed = self.failed.bits & ~self.bypassed
-        if self._acted_on == (failed, self.drains):
-            return {}
-        self._acted_on = failed, self.drains
-        old_row, self.row = self.row, self.drains.row(failed)
-        if old_row == self.row:
+        old_row = self.table_row
+        if self._acted_on != (failed, self.drains):
+            self._acted_on, self.row = (failed, self.drains), self.drains.row(failed)
+        self.layer = 0 if self.row else self.layer_judge.layer
+        if old_row == (row := self.table_row):
             return {}
         fresh = cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
         if self._taking_stock and (fresh or cause == "operator"):
@@ -221,11 +236,11 @@ class Controller:
         # Switches that have failed come last and are not waited for. They may only be cut off.
         in_order = sorted(self.sessions, key=lambda switch: bool(self._hazards_of[switch] & failed))
         outgoing: m.Outgoing = {}
-        _merge(outgoing, {switch: self.sessions[switch].flip(self.row) for switch in in_order})
+        _merge(outgoing, {switch: self.sessions[switch].flip(row) for switch in in_order})
         _merge(outgoing, self.restoring.flipped(failed, now))
-        changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[self.row])
+        changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
         self.flips.add(
-            (self.plan.recovery_ids[old_row], self.recovery_id),
+            (self.plan.table_ids[old_row], self.recovery_id),
             cause,
             self._first_evidence_at if fresh else None,
             set(filter(self._is_living, changed)),

@@ -22,7 +22,12 @@ class Journal:
             if flip.number > self._announced:
                 self._announced = flip.number
                 self._unconfirmed.add(flip.number)
-                areas = ", ".join(hazards.names(hazards.pattern_of(flip.to_id))) or "no area"
+                if flip.to_id in controller.plan.layer_ids:
+                    areas = (
+                        f"the safe nodes of layer {1 + controller.plan.layer_ids.index(flip.to_id)}"
+                    )
+                else:
+                    areas = ", ".join(hazards.names(hazards.pattern_of(flip.to_id))) or "no area"
                 log.info(
                     "recovery ID %d -> %d (%s): avoiding %s",
                     flip.from_id,

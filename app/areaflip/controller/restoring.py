@@ -81,8 +81,12 @@ class Restoring:
         self._news_at = now
         return self.rollout.advance(self._evidence.responsive, now)
 
-    def work(self, row: int, failed: int, drained: int, flipping: bool, now: float) -> m.Outgoing:
-        """Do one short piece of work. ``flipping`` says that a flip is yet to be confirmed."""
+    def work(self, chosen: Situation, flipping: bool, now: float) -> m.Outgoing:
+        """Do one short piece of work, given what the faster tiers have ``chosen``.
+
+        ``flipping`` says that a flip is yet to be confirmed.
+        """
+        failed = chosen.failed
         restorer, rollout, of_switch = (
             self.restorer,
             self.rollout,
@@ -95,7 +99,7 @@ class Restoring:
             return {}
         outgoing = rollout.refill()
         if self.is_on:
-            self._review(self._survey(row, failed, drained, now), now)
+            self._review(self._survey(chosen, now), now)
             if restorer.due_at <= now and rollout.in_flight < _BATCHES_IN_FLIGHT:
                 rollout.gather(changes := restorer.advance(now, _STEP))
                 if any(changes.values()):
@@ -124,21 +128,18 @@ class Restoring:
         self.rollout.withdraw(self.restorer.withdraw(services))
         self._situation = None
 
-    def _survey(self, row: int, failed: int, drained: int, now: float) -> Situation:
+    def _survey(self, chosen: Situation, now: float) -> Situation:
         evidence, sessions = self._evidence, self._sessions
         self._steady_at = {cable: at for cable, at in self._steady_at.items() if now < at}
         self._full_until = {switch: at for switch, at in self._full_until.items() if now < at}
-        if not (evidence.down_since or failed or self.restorer.ways):
-            return Situation(row)
+        if not (evidence.down_since or chosen.failed or chosen.layer or self.restorer.ways):
+            return Situation(chosen.row)
         ready = {switch for switch in evidence.responsive if sessions[switch].overlay_is_known}
-        return Situation(
-            row,
-            frozenset(evidence.down_since),
-            frozenset(self._in_doubt),
-            frozenset(evidence.ports.keys() - ready | self._full_until.keys()),
-            frozenset(self._steady_at),
-            failed,
-            drained,
+        return chosen._replace(
+            ports_down=frozenset(evidence.down_since),
+            unfit=frozenset(self._in_doubt),
+            closed=frozenset(evidence.ports.keys() - ready | self._full_until.keys()),
+            unsteady=frozenset(self._steady_at),
         )
 
     def _review(self, situation: Situation, now: float) -> None:

@@ -21,6 +21,12 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     if plan.protection and controller.evidence.down_since:
         on_detour = controller.damage().on_detour(controller.row).nonzero()[0].tolist()
         on_detour = [n for n in on_detour if n not in controller.restoring.restorer.ways]
+    ways = controller.restoring.restorer.ways
+    in_layers = (
+        set(controller.damage().in_layers(controller.row, controller.layer)) - ways.keys()
+        if plan.layers
+        else set()
+    )
     return {
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
@@ -35,7 +41,15 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "services": {"total": len(network.services), "served": served},
         "on_detour": [network.services[n].name for n in on_detour],
         "left_to_detours": hazards.names(controller.bypassed),
-        "restoration": _restoration(controller)
+        "layers": plan.layers
+        and {
+            "selection": network.layer_settings.selection,
+            "layer": controller.layer,
+            "failed_nodes": sorted(controller.layer_judge.nodes),
+            "services": [network.services[number].name for number in sorted(in_layers)],
+            "guarantee": "reachability",
+        },
+        "restoration": _restoration(controller, in_layers)
         | {key: at + epoch_offset_s for key, at in controller.restoring.timeline.items()},
         "switches": {
             "total": len(network.dpids),
@@ -50,7 +64,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     }
 
 
-def _restoration(controller: Controller) -> dict[str, Any]:
+def _restoration(controller: Controller, in_layers: set[int]) -> dict[str, Any]:
     network, restoring = controller.plan.network, controller.restoring
     names, ways = [service.name for service in network.services], restoring.restorer.ways
     return {
@@ -65,7 +79,7 @@ def _restoration(controller: Controller) -> dict[str, Any]:
             for number, way in sorted(ways.items())
             if way
         },
-        "down": [names[number] for number in sorted(restoring.restorer.down)],
+        "down": [names[number] for number in sorted(restoring.restorer.down - in_layers)],
     }
 
 

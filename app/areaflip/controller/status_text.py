@@ -14,7 +14,9 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     set_aside = ", ".join(status["drains_set_aside"])
     bypassed = ", ".join(status.get("left_to_detours", []))
     restoration = status.get("restoration", {})
+    layered = _some((layers := status.get("layers") or {}).get("services", []))
     stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
+    stand_in += f", routing layer {layers['layer']}" if layers.get("layer") else ""
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Recovery ID": f"{status['recovery_id']}{stand_in}",
@@ -26,6 +28,8 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
         "On a detour": _some(status.get("on_detour", [])),
         "No flip for": bypassed and f"{bypassed}: the switches have repaired it",
+        "Failed nodes": _some(layers.get("failed_nodes", [])),
+        "In layers": layered and f"{layered}: reachable, with no bandwidth or delay guarantee",
         "Restored": _some(list(restoration.get("restored", []))),
         "Still down": _some(restoration.get("down", [])),
         "Switches": f"{answering:,} of {switches['total']:,} answering",

@@ -68,7 +68,7 @@ class Selector:
 
 class SwitchBuilder:
     def __init__(self, mode: FlipMode) -> None:
-        self._mode = mode
+        self.mode = mode
         self.flows: list[Flow] = []
         self._meters: list[Meter] = []
         self._groups: dict[tuple[Action, ...] | tuple[Bucket, ...], Group | FailoverGroup] = {}
@@ -101,7 +101,7 @@ class SwitchBuilder:
         pointer = self._pointer_of.setdefault(group_ids.tobytes(), len(self._steering))
         if pointer == len(self._steering):
             self._steering.append(group_ids)
-        if self._mode is FlipMode.POINTERS:
+        if self.mode is FlipMode.POINTERS:
             return (ToGroup(FIRST_POINTER_GROUP + pointer),)
         return SetField("reg0", pointer + 1), ToGroup(SELECTOR_GROUP)
 
@@ -110,7 +110,7 @@ class SwitchBuilder:
         steering = np.ascontiguousarray(np.array(self._steering, np.int32).reshape(-1, rows).T)
         pointers: NDArray[np.int32]
         flows = self.flows
-        if self._mode is FlipMode.SELECTOR and self._steering:
+        if self.mode is FlipMode.SELECTOR and self._steering:
             versions, pointers = selector.versions, selector.pointers
             flows = flows + self._select_flows(selector.rule_maker)
         else:

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from areaflip.dataplane.builder import DROP, FORWARD, REFUSE, Selector, SwitchBuilder
 from areaflip.dataplane.ends import LABELS_A_SERVICE, Direction, access_match, deliver, directions
-from areaflip.dataplane.entries import MPLS, Action, FlipMode, Flow, Match, Table
+from areaflip.dataplane.entries import MAX_METERED_BPS, MPLS, Action, FlipMode, Flow, Match, Table
+from areaflip.dataplane.layering import Layering
 from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, Lsp, LspLayer
 from areaflip.dataplane.tables import Tables
 from areaflip.model.arcs import backwards
 from areaflip.model.errors import InputError
+from areaflip.model.layers import LAYERS
 from areaflip.model.network import MAX_VLAN, Access, Network, Service
 from areaflip.model.plan import Plan
 from areaflip.model.protection import Lane
 
 MAX_SERVICES = (2**20 - FIRST_SERVICE_LABEL) // LABELS_A_SERVICE
-MAX_METERED_BPS = (2**32 - 1) * 1000
 
 
 class _Steering(NamedTuple):
@@ -58,24 +59,46 @@ class _Compiler:
         self._plan, self._network = plan, plan.network
         self._switches = {name: SwitchBuilder(mode) for name in plan.network.dpids}
         self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
-        self._lsps = LspLayer(plan.network.arcs, self._switches)
+        self._dynamic = plan.network.layer_settings.selection == "dynamic"
+        self._layering = (
+            Layering(plan.layers, self._dynamic, self._switches) if plan.layers else None
+        )
+        self._lsps = LspLayer(plan.network.arcs, self._switches, self._layering)
 
     def compile(self) -> Tables:
         self._guard_ports()
-        tunnels: dict[tuple[tuple[str, str], bytes], list[_Steering]] = {}
-        columns = np.ascontiguousarray(self._plan.steered(slice(None)).T)
-        protection, both_ways = self._plan.protection, directions(self._network)
+        tunnels: dict[tuple[tuple[str, str], bool, bytes], list[_Steering]] = {}
+        both_ways, columns = directions(self._network), self._columns()
         for index, service in enumerate(self._network.services):
-            if protection and index in protection.columns:
-                guards = protection.choices[:, protection.columns[index]]
-                columns[index, guards >= 0] = len(self._plan.routes) + guards[guards >= 0]
-            key = service.ends, columns[index].tobytes()
+            key = (
+                service.ends,
+                service.protection == LAYERS and bool(self._layering),
+                columns[index].tobytes(),
+            )
             if key not in tunnels:
-                tunnels[key] = [self._steering(service, columns[index], side) for side in (0, 1)]
+                tunnels[key] = [self._steering(index, columns[index], side) for side in (0, 1)]
             for direction, steering in zip(both_ways[index], tunnels[key], strict=True):
                 self._add_direction(service, direction, steering)
-        selector = Selector(self._plan.recovery_ids)
+        if self._layering:
+            self._layering.finish()
+        selector = Selector(self._plan.table_ids)
         return {name: switch.finish(selector) for name, switch in self._switches.items()}
+
+    def _columns(self) -> NDArray[np.int32]:
+        """For each service and table row: -1, a route, or after those a guard or a layer."""
+        plan, first = self._plan, len(self._plan.routes)
+        columns = np.ascontiguousarray(plan.steered(slice(None)).T)
+        if plan.protection:
+            for index, guards in zip(
+                plan.protection.columns, plan.protection.choices.T, strict=True
+            ):
+                columns[index, guards >= 0] = first + guards[guards >= 0]
+        if not plan.layer_ids:
+            return columns
+        layered = columns[:, :1].repeat(len(plan.layer_ids), axis=1)
+        for layer, row in enumerate(layered.T, 1):
+            row[plan.moved_by(layer)] = first + layer
+        return np.hstack([columns, layered])
 
     def _guard_ports(self) -> None:
         """Believe labels only on links, and drop whatever else no service claims."""
@@ -91,12 +114,12 @@ class _Compiler:
             flow = Flow(Table.PORTS, REFUSE, (Match("in_port", number),))
             self._switches[switch].flows.append(flow)
 
-    def _steering(self, service: Service, column: NDArray[np.int32], side: int) -> _Steering:
-        """How one direction of a tunnel follows a column of routes, and of guards after those."""
+    def _steering(self, index: int, column: NDArray[np.int32], side: int) -> _Steering:
+        """How one direction of a tunnel follows its column."""
         choices, first_rows, which = np.unique(column, return_index=True, return_inverse=True)
         in_order = choices[first_rows.argsort()].tolist()
-        lsps = {choice: self._lsp(service, choice, side) for choice in in_order if choice >= 0}
-        end, actions = service.ends[side], {}
+        lsps = {choice: self._lsp(index, choice, side) for choice in in_order if choice >= 0}
+        end, actions = self._network.services[index].ends[side], {}
         for switch in dict.fromkeys(name for lsp in lsps.values() for name in lsp.groups):
             groups = {c: lsp.groups[switch] for c, lsp in lsps.items() if switch in lsp.groups}
             # While the site sends elsewhere, this node stands by on its first LSP. The site may
@@ -108,12 +131,17 @@ class _Compiler:
         joining = egresses.intersection(self._network.attachments[end])
         return _Steering(dict.fromkeys(joining, ()) | actions, egresses)
 
-    def _lsp(self, service: Service, choice: int, side: int) -> Lsp:
-        routes, protection = self._plan.routes, self._plan.protection
-        if protection and choice >= len(routes):
-            return self._lsps.lay(protection.guards[choice - len(routes)][side])
-        path = self._network.arcs.way(service.ends, routes[choice].nodes[0], routes[choice].links)
-        return self._lsps.lay(Lane.bare(backwards(path) if side else path))
+    def _lsp(self, index: int, choice: int, side: int) -> Lsp:
+        plan, service = self._plan, self._network.services[index]
+        beyond, layered = choice - len(plan.routes), service.protection == LAYERS
+        if beyond >= 0 and plan.protection and not layered:
+            return self._lsps.lay(plan.protection.guards[beyond][side])
+        route = plan.routes[plan.choices[0, index] if beyond >= 0 else choice]
+        path = self._network.arcs.way(service.ends, route.nodes[0], route.links)
+        path = backwards(path) if side else path
+        if beyond >= 0 and self._layering:
+            return self._layering.enter(beyond, path)
+        return self._lsps.lay(Lane.bare(path), layered and self._dynamic)
 
     def _add_direction(self, service: Service, direction: Direction, steering: _Steering) -> None:
         near, far, _ = direction

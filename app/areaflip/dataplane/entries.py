@@ -15,6 +15,8 @@ VLAN_PRESENT = 0x1000
 IN_PORT = 0xFFFFFFF8
 """The way back out of the port that a packet came in on. A switch ignores that port's number."""
 
+MAX_METERED_BPS = (2**32 - 1) * 1000
+
 MAX_GROUP_ID = 0xFFFFFF
 """Higher group IDs are left to other apps on the same switches."""
 
@@ -30,6 +32,7 @@ class Table(IntEnum):
     PORTS = 0
     LABELS = 1
     SELECT = 2
+    POLICE = 3
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """Laying one direction of a route, with its detours, as labels and groups."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from areaflip.dataplane.builder import SwitchBuilder, label_flow
 from areaflip.dataplane.entries import (
@@ -20,19 +20,23 @@ from areaflip.model.arcs import Arcs, Path
 from areaflip.model.errors import InputError
 from areaflip.model.protection import Lane
 
+if TYPE_CHECKING:
+    from areaflip.dataplane.layering import Layering
+
 FIRST_LSP_LABEL = 16  # lower labels are reserved
 FIRST_SERVICE_LABEL = 100_000
 MAX_HOPS = 255
 
 
-class _Exit(NamedTuple):
+class Exit(NamedTuple):
     """A way on from a switch. The last transit node pops, so the egress gets no label."""
 
     arc: int
     label: int | None
+    into_a_layer: bool = False
 
 
-_Exits = tuple[_Exit, ...]  # the usual one, then any to fall back on. An egress has none
+_Exits = tuple[Exit, ...]  # the usual one, then any to fall back on. An egress has none
 
 
 class Lsp(NamedTuple):
@@ -55,48 +59,56 @@ def swap(label: int | None, port: int) -> tuple[Action, ...]:
 class LspLayer:
     """Labels are laid from the egress back, and equal suffixes share them."""
 
-    def __init__(self, arcs: Arcs, switches: Mapping[str, SwitchBuilder]) -> None:
-        self._arcs, self._switches = arcs, list(switches.values())
+    def __init__(
+        self, arcs: Arcs, switches: Mapping[str, SwitchBuilder], layering: "Layering | None"
+    ) -> None:
+        self._arcs, self._switches, self._layering = arcs, list(switches.values()), layering
         self._labels: list[dict[tuple[_Exits, int | None], int]] = [{} for _ in switches]
-        self._laid: dict[Lane, Lsp] = {}
+        self._laid: dict[tuple[Lane, bool], Lsp] = {}
 
-    def lay(self, lane: Lane) -> Lsp:
-        if lane not in self._laid:
-            self._laid[lane] = self._lay(lane)
-        return self._laid[lane]
+    def lay(self, lane: Lane, layered: bool = False) -> Lsp:
+        """A ``layered`` lane falls back on the routing layers, in place of detours."""
+        if (lane, layered) not in self._laid:
+            layering = (
+                self._layering if layered and any(map(self._arcs.is_link, lane.path)) else None
+            )
+            self._laid[lane, layered] = self._lay(lane, layering)
+        return self._laid[lane, layered]
 
-    def _lay(self, lane: Lane) -> Lsp:
+    def _lay(self, lane: Lane, layering: "Layering | None") -> Lsp:
         """A detour ends on the lane's own label at a later switch, so no packet can go round."""
         arcs, path = self._arcs, lane.path
         if sum(map(arcs.is_link, path)) + max(map(len, lane.detours)) > MAX_HOPS:
             raise InputError(f'a route from "{arcs.names(path)[0]}" has more hops than an MPLS TTL')
-        onward: dict[int, _Exits] = {arcs.head[path[-1]]: ()}
+        goal = arcs.head[path[-1]]
+        onward: dict[int, _Exits] = {goal: ()}
         groups: dict[str, int] = {}
         for arc, detour in zip(path[::-1], lane.detours[::-1], strict=True):
             ways = [(arc,), detour] if detour else [(arc,)]
+            others = layering.fallbacks(arc, goal) if layering else []
             if arcs.tail[arc] < arcs.nodes:
-                exits = (self._enter(way, onward[arcs.head[way[-1]]]) for way in ways)
-                onward[arcs.tail[arc]] = tuple(exit_ for each in exits for exit_ in each)
+                exits = (e for way in ways for e in self._enter(way, onward[arcs.head[way[-1]]]))
+                onward[arcs.tail[arc]] = *exits, *(exit_ for _, exit_ in others)
                 continue
             for uplink, *rest in ways:  # the site picks a head end, and that pushes the label
                 last = onward[arcs.head[rest[-1] if rest else uplink]]
                 groups |= self._head_end(self._enter(tuple(rest), last))
-            ports = (arcs.port[way[0]].number for way in ways)
+            for _, exit_ in others:
+                groups |= self._head_end((exit_,))
+            ports = (arcs.port[way[0]].number for way in (*ways, *others))
             site = self._switches[arcs.tail[arc]]
             groups[arcs.port[arc].switch] = site.failover(*(Bucket(p, (Output(p),)) for p in ports))
         groups |= self._head_end(onward.get(arcs.tail[path[0]], ()))
-        ends = (
-            way[-1]
-            for way in (path, *lane.detours)
-            if way and arcs.head[way[-1]] == arcs.head[path[-1]]
-        )
+        if layering:
+            return Lsp(groups, layering.egresses(goal))
+        ends = (way[-1] for way in (path, *lane.detours) if way and arcs.head[way[-1]] == goal)
         nodes = (arcs.head[arc] if arcs.head[arc] < arcs.nodes else arcs.tail[arc] for arc in ends)
         return Lsp(groups, frozenset(arcs.switches[node] for node in nodes))
 
     def _enter(self, way: Path, exits: _Exits) -> _Exits:
         """The exit into a way, given those of the switch at its end. An uplink takes no label."""
         for arc in filter(self._arcs.is_link, reversed(way)):
-            exits = (_Exit(arc, self._label(arc, exits)),)
+            exits = (Exit(arc, self._label(arc, exits)),)
         return exits
 
     def _label(self, arrival: int, exits: _Exits) -> int | None:
@@ -105,7 +117,7 @@ class LspLayer:
             return None
         node, back = self._arcs.head[arrival], arrival ^ 1
         # A U-turn must name the ingress port, so its label is for packets from that port alone.
-        key = exits, back if any(arc == back for arc, _ in exits) else None
+        key = exits, back if any(exit_.arc == back for exit_ in exits) else None
         if key not in (labels := self._labels[node]):
             label = labels[key] = FIRST_LSP_LABEL + len(labels)
             if label >= FIRST_SERVICE_LABEL:
@@ -118,15 +130,18 @@ class LspLayer:
             switch.flows.append(label_flow(label, False, actions))
         return labels[key]
 
-    def _transit_bucket(self, exit_: _Exit, back: int) -> Bucket:
+    def _transit_bucket(self, exit_: Exit, back: int) -> Bucket:
         port = self._arcs.port[exit_.arc].number
-        return Bucket(port, swap(exit_.label, IN_PORT if exit_.arc == back else port))
+        return self._bucket(exit_, swap(exit_.label, IN_PORT if exit_.arc == back else port))
 
     def _head_end(self, exits: _Exits) -> dict[str, int]:
         if not exits:
             return {}
-        buckets = []
-        for arc, label in exits:
-            port = self._arcs.port[arc]
-            buckets.append(Bucket(port.number, push(label, port.number)))
-        return {port.switch: self._switches[self._arcs.tail[arc]].failover(*buckets)}
+        arcs, node = self._arcs, self._arcs.tail[exits[0].arc]
+        buckets = (self._bucket(x, push(x.label, arcs.port[x.arc].number)) for x in exits)
+        return {arcs.switches[node]: self._switches[node].failover(*buckets)}
+
+    def _bucket(self, exit_: Exit, actions: tuple[Action, ...]) -> Bucket:
+        if exit_.into_a_layer and self._layering:
+            actions = self._layering.policed(exit_.arc, actions)
+        return Bucket(self._arcs.port[exit_.arc].number, actions)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from areaflip.dataplane.builder import RESTORE, label_flow, meter
 from areaflip.dataplane.ends import Actions, Direction, access_match, directions
 from areaflip.dataplane.entries import Flow, Match, Meter, Output, SetField, Table
+from areaflip.dataplane.layering import FIRST_LAYER_LABEL
 from areaflip.dataplane.lsps import FIRST_LSP_LABEL, push, swap
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.arcs import Path, backwards
@@ -48,9 +49,10 @@ class Labels:
         self.egress: set[int] = set()
         last = FIRST_LSP_LABEL - 1
         for flow in (flow for flow in tables.flows if flow.table is Table.LABELS):
-            _, (_, label, _), (_, bottom, _) = flow.match
+            label, bottom = flow.match[1].value, flow.match[2].value
             if bottom:
                 self.egress.add(label)
+            if bottom or label >= FIRST_LAYER_LABEL:
                 continue
             last = max(last, label)
             match flow.actions:
@@ -91,10 +93,11 @@ class Overlay:
             switch: {flow.match[:2]: flow.meter_id for flow in own.flows if flow.meter_id}
             for switch, own in tables.items()
         }
+        spare_ids = {switch: count(len(own.meters) + 1) for switch, own in tables.items()}
         for direction in (each for both in self._directions for each in both):
             for node, entrance in direction.near.at_node.items():
-                known = self._meter_ids[node]
-                known.setdefault(access_match(entrance), len(known) + 1)
+                if (match := access_match(entrance)) not in self._meter_ids[node]:
+                    self._meter_ids[node][match] = next(spare_ids[node])
 
     def lay(self, service: int, way: Path) -> Layout:
         """The entries for a way, whose labels are then taken. An empty way stops the service."""

@@ -49,6 +49,7 @@ class Result(NamedTuple):
     meter_id: int | None = None
     fault: str | None = None
     watched: Watched = ()
+    link_meter_id: int | None = None  # one that it passes after a resubmit
 
 
 class _Bucket(NamedTuple):
@@ -58,6 +59,7 @@ class _Bucket(NamedTuple):
     actions: Actions
     loads: "_Loads | None"
     watched: Watched = ()
+    meter_id: int | None = None
 
 
 class _Loads:
@@ -144,9 +146,8 @@ class SwitchModel:
                         if both := rows & bucket.rows:
                             loaded = bucket.loads or loads
                             results = self._follow(bucket.actions, packet, both, loaded, depth + 1)
-                            yield from (
-                                _depending(results, bucket.watched) if bucket.watched else results
-                            )
+                            is_plain = not (bucket.watched or bucket.meter_id)
+                            yield from results if is_plain else _through(bucket, results)
                     return
                 packet = packet.after(action)
         except Mishandled as fault:
@@ -161,21 +162,24 @@ class SwitchModel:
             if action.group_id not in self._buckets:
                 raise Mishandled(f"uses group {action.group_id}, which does not exist")
             return self._buckets[action.group_id]
-        rows_with: dict[Actions, int] = {}
+        rows_with: dict[tuple[Actions, int | None], int] = {}
         open_rows = ALL_ROWS
         for flow in self._tables[action.table].candidates(packet):
             rows = open_rows
             for match in flow.match:
                 if match.field == "metadata":
                     rows &= loads.matching(match) if loads else ALL_ROWS * _holds(match, 0)
-            rows_with[flow.actions] = rows_with.get(flow.actions, 0) | rows
+            key = flow.actions, flow.meter_id
+            rows_with[key] = rows_with.get(key, 0) | rows
             open_rows &= ~rows
-        rows_with[()] = rows_with.get((), 0) | open_rows
-        return [_Bucket(rows, actions, None) for actions, rows in rows_with.items()]
+        rows_with[(), None] = rows_with.get(((), None), 0) | open_rows
+        return [_Bucket(rows, steps, None, (), meter) for (steps, meter), rows in rows_with.items()]
 
 
-def _depending(results: Iterator[Result], watched: Watched) -> Iterator[Result]:
-    return (result._replace(watched=watched + result.watched) for result in results)
+def _through(bucket: _Bucket, results: Iterator[Result]) -> Iterator[Result]:
+    for result in results:
+        meter_id = bucket.meter_id or result.link_meter_id
+        yield result._replace(watched=bucket.watched + result.watched, link_meter_id=meter_id)
 
 
 def _failovers(group: FailoverGroup) -> list[_Bucket]:

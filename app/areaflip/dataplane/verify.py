@@ -9,11 +9,13 @@ import numpy as np
 
 from areaflip.dataplane.entries import ARP, IPV4, IPV6, PAYLOAD_TYPES
 from areaflip.dataplane.failover_check import FailoverCheck
+from areaflip.dataplane.layer_check import LayerCheck
 from areaflip.dataplane.packet import Label
 from areaflip.dataplane.rowsets import first_row, row_flags, row_set, rows_by_bit, rows_by_value
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.dataplane.walker import LOOPS, Walk, Walker, frame
 from areaflip.model.hazards import bits_of, union
+from areaflip.model.layers import LAYERS
 from areaflip.model.network import Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.units import format_bandwidth, format_delay
@@ -75,7 +77,11 @@ class _Verifier:
     def __init__(self, plan: Plan, tables: Tables) -> None:
         self.verdict = Verdict()
         self._plan, self._network = plan, plan.network
-        self._walker = Walker(plan.network, tables)
+        self._walker = Walker(
+            plan.network, tables, len(plan.layers.sets.safe) if plan.layers else 0
+        )
+        self._layers = plan.layers and LayerCheck(plan, plan.layers, self._walker)
+        self._tables = tables
         self._all_rows = (1 << len(plan.recovery_ids)) - 1
         self._rows_with = rows_by_bit(plan.patterns)
         self._link_at = {
@@ -95,16 +101,18 @@ class _Verifier:
                 promises.routed[links] = promises.routed.get(links, 0) | rows
         # Under its labels one payload is like another, so one is enough to try the detours,
         # unless they can begin or end at another of a site's nodes.
+        is_guaranteed = service.protection != LAYERS  # after one more failure
         has_a_site = any(end not in self._network.node_index for end in service.ends)
         for side, access in enumerate(service.access):
             carried: dict[Port, int] = {}
             for payload in PAYLOAD_TYPES:
                 who = f'{_PAYLOAD_NAMES[payload]} of "{service.name}" from "{service.ends[side]}"'
                 failures = has_a_site or payload == PAYLOAD_TYPES[-1]
-                walks = [
-                    walk._replace(rows=walk.rows & self._all_rows)
-                    for walk in self._walker.walk(access.port, frame(access, payload), failures)
-                ]
+                walks = list(self._walker.walk(access.port, frame(access, payload), failures))
+                if self._layers and failures:
+                    for finding in self._layers.check_walks(who, index, side, walks):
+                        self._report(*finding)
+                walks = [walk._replace(rows=walk.rows & self._all_rows) for walk in walks]
                 for walk in walks:
                     self.verdict.walks += 1
                     self.verdict.mid_flip_walks += not walk.rows
@@ -113,10 +121,11 @@ class _Verifier:
                         self._check_promises(who, walk, service, side, promises)
                     for port in () if walk.failed else walk.exits:
                         carried[port] = carried.get(port, 0) | walk.rows
-                if failures:
+                if failures and is_guaranteed:
                     for finding in self._failovers.check_walks(who, index, side, walks):
                         self._report(*finding)
-            self._failovers.book(walks, service.bandwidth_bps)
+            if is_guaranteed:
+                self._failovers.book(walks, service.bandwidth_bps)
             for port, rows in carried.items():
                 self._load_bps[port, rows] += service.bandwidth_bps
             self._check_forged_labels(service, side)
@@ -141,6 +150,8 @@ class _Verifier:
                 )
         for finding in self._failovers.check_capacity(loads):
             self._report(*finding)
+        for finding in self._layers.check_tables(self._tables, loads) if self._layers else ():
+            self._report(*finding)
 
     def check_skipped_flips(self, tables: Tables) -> None:
         """A flip passes a switch by between rows of equal behaviour, so they must be alike."""
@@ -148,7 +159,7 @@ class _Verifier:
             behaviour = np.array(switch.behaviour, np.int32)
             _, firsts, kinds = np.unique(behaviour, return_index=True, return_inverse=True)
             for fork in self._walker.models[name].forks:
-                inside = row_flags(fork & self._all_rows, len(behaviour))
+                inside = row_flags(fork & (1 << len(behaviour)) - 1, len(behaviour))
                 if split := row_set(inside != inside[firsts][kinds]):
                     self._report("stale", split, f'a flip skips "{name}", whose forwarding changes')
                     break
@@ -225,7 +236,7 @@ class _Verifier:
         return union(self._rows_with.get(bit, 0) for bit in bits_of(met))
 
     def _report(self, kind: str, rows: int, message: str) -> bool:
-        recovery_id = self._plan.recovery_ids[first_row(rows)] if rows else None
+        recovery_id = self._plan.table_ids[first_row(rows)] if rows else None
         self.verdict.violations.append(Violation(kind, recovery_id, message))
         return False
 

@@ -36,7 +36,8 @@ class Walk(NamedTuple):
 
 
 class Walker:
-    def __init__(self, network: Network, tables: Tables) -> None:
+    def __init__(self, network: Network, tables: Tables, layers: int = 0) -> None:
+        self._most_returns = 2 + layers
         cache: PointerCache = {}
         self.models = {name: SwitchModel(switch, cache) for name, switch in tables.items()}
         self._far_end, arcs = network.far_end, network.arcs
@@ -51,7 +52,7 @@ class Walker:
             (switch, number), past = pending.pop()
             switches = (*past.switches, switch)
             # A detour may come back through a switch, and the rest of the route once more.
-            if past.switches.count(switch) > (2 if past.failed else 0):
+            if past.switches.count(switch) > (self._most_returns if past.failed else 0):
                 yield past._replace(switches=switches, fault=f'{LOOPS} "{switch}"')
                 continue
             arrived = Packet(past.packet.payload, past.packet.vlans, past.packet.labels, number)
@@ -61,7 +62,8 @@ class Walker:
                 )
                 if failed is None or (failed and not failures):
                     continue
-                meters = past.meters + (((switch, result.meter_id),) if result.meter_id else ())
+                is_own = result.meter_id and not arrived.labels  # and not a link's, for the layers
+                meters = past.meters + (((switch, result.meter_id or 0),) if is_own else ())
                 rows, exits = past.rows & result.rows, past.exits
                 walk = Walk(rows, switches, exits, meters, result.packet, None, None, failed)
                 if result.port is None:

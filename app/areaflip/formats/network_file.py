@@ -14,7 +14,7 @@ from areaflip.formats.risks import RiskResolver
 from areaflip.formats.schema import KEYS, VERSION, DefaultsSpec, NetworkSpec
 from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
-from areaflip.model.errors import InputError, counted, first_few
+from areaflip.model.errors import InputError, counted, did_you_mean, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
 from areaflip.model.protection import RerouteSettings
 from areaflip.model.restoration import RestorationSettings
@@ -168,8 +168,10 @@ def _warnings(spec: NetworkSpec) -> list[str]:
             f"no circle can take the {counted(len(unplaced), 'node')} without lat and lon, or a "
             f"link that ends there: {first_few(unplaced)}"
         )
-    if spec.recovery.layers or any(service.protection == "layers" for service in spec.services):
-        warnings.append(
-            '"layers" have no effect in this release; area recovery covers every service'
-        )
+    layers = spec.recovery.layers
+    if layers and layers.attribute and layers.construction in (None, "attribute"):
+        tags = {tag for node in spec.nodes.values() for tag in node.tags}
+        if layers.attribute not in {*tags, "area"}:
+            advice = did_you_mean(layers.attribute, tags)
+            warnings.append(f'no node has the tag "{layers.attribute}" for the layers.{advice}')
     return warnings

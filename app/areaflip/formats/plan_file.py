@@ -12,6 +12,7 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from areaflip.formats.files import write_atomically
 from areaflip.formats.guards import guard_members, parse_guards
+from areaflip.formats.layer_members import layer_members, parse_layers
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.network_writer import network_document
 from areaflip.model.errors import InputError
@@ -60,6 +61,7 @@ def plan_bytes(plan: Plan) -> bytes:
         "choices.i32": plan.choices.T.astype("<i4", copy=False).tobytes(),
         "held.bits": np.packbits(plan.held.T).tobytes(),
     } | (guard_members(plan.protection) if plan.protection else {})
+    members |= layer_members(plan.layers) if plan.layers else {}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
@@ -72,7 +74,12 @@ def _oldest_version_for(plan: Plan) -> int:
     network = plan.network
     costs = any(link.cost != 1 for link in network.links)
     settings = network.metric, network.reroute, network.restoration
-    if plan.protection or costs or settings != ("delay", RerouteSettings(), RestorationSettings()):
+    if (
+        plan.protection
+        or plan.layers
+        or costs
+        or settings != ("delay", RerouteSettings(), RestorationSettings())
+    ):
         return 3
     needs_2 = (
         network.risks
@@ -90,7 +97,7 @@ def parse_plan(data: bytes, source: str) -> Plan:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _read_archive(archive, source)
     except ValidationError as error:
-        member = "guards.json" if "Guards" in error.title else "plan.json"
+        member = {"_Guards": "guards.json", "_Layers": "layers.json"}.get(error.title, "plan.json")
         cause = f"{member}: " + error.errors()[0]["msg"]
     except zipfile.BadZipFile as error:
         cause = "it is cut short" if "not a zip" in str(error) else str(error)
@@ -132,13 +139,15 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
         np.ascontiguousarray(np.unpackbits(bits, count=cells).reshape(shape).T, np.bool_),
     )
     _check_route_ends(plan)
-    if header.version < 3 or not network.protected:
-        return plan
-    text, array = (
-        _member(archive, "guards.json", _MAX_JSON_BYTES),
-        _member(archive, "guards.i32", 4 * cells),
-    )
-    return replace(plan, protection=parse_guards(plan, text, array))
+    if header.version >= 3 and network.protected:
+        text = _member(archive, "guards.json", _MAX_JSON_BYTES)
+        array = _member(archive, "guards.i32", 4 * cells)
+        plan = replace(plan, protection=parse_guards(plan, text, array))
+    if "layers.json" in archive.namelist():
+        text = _member(archive, "layers.json", _MAX_JSON_BYTES)
+        layers = parse_layers(network, text, lambda size: _member(archive, "layers.i32", size))
+        plan = replace(plan, layers=layers)
+    return plan
 
 
 def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:

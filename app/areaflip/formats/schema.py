@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
+from areaflip.model.layers import MAX_LAYERS
 from areaflip.model.network import MAX_VLAN
 from areaflip.model.protection import MAX_PATHS, RerouteSettings
 from areaflip.model.restoration import Metric, RestorationSettings
@@ -193,9 +194,19 @@ class RiskSpec(_Spec):
 
 
 class LayersSpec(_Spec):
+    """The routing layers of the services with "protection: layers"."""
+
     construction: Literal["hub", "attribute", "random"] | None = None
+    """Which nodes are safe together. Default: "attribute" if one is named, and else "hub"."""
     attribute: Name | None = None
+    """A key of the nodes' tags. Without one, the area."""
     selection: Literal["static", "dynamic"] | None = None
+    """Whether the controller picks the layer, or the switches do. Default: "dynamic"."""
+    overlap: bool | None = None
+    """Whether a node may be safe in several layers. Default: true."""
+    count: Annotated[int, Field(ge=1, le=MAX_LAYERS)] | None = None
+    """How many layers to aim for."""
+    seed: Count | None = None
 
 
 class RerouteSpec(_Spec):

@@ -3,6 +3,7 @@
 from functools import cache, partial
 from typing import Any
 
+from areaflip.model.arcs import Path
 from areaflip.model.errors import InputError, did_you_mean
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Route
@@ -20,7 +21,7 @@ class Viewer:
         self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, reasons)]
         self._guard_entry = cache(partial(_guard_entry, plan.network))
 
-    def routes(self, pattern: int) -> View:
+    def routes(self, pattern: int, layer: int = 0) -> View:
         """Every service's route, or its reason for having none (the paper's Table I)."""
         heading, choices = self._configuration(pattern)
         pairs = zip(self._plan.network.services, choices, strict=True)
@@ -31,29 +32,60 @@ class Viewer:
                 service = self._plan.network.services[number]
                 more = {"protection": service.protection} | self._guard_entry(guard)
                 services[service.name] = services[service.name] | more
-        return heading | {"services": services}
+        for number, way in self._in_layer(layer).items():
+            services[self._plan.network.services[number].name] = self._layer_entry(way)
+        return heading | self._layer_heading(layer) | {"services": services}
 
-    def table(self, pattern: int, switch: str) -> View:
+    def table(self, pattern: int, switch: str, layer: int = 0) -> View:
         """The services through one switch, with the switches on either side (Table II)."""
         network = self._plan.network
         if switch not in network.dpids:
             advice = did_you_mean(switch, network.dpids)
             raise InputError(f'{network.name} has no node or site "{switch}".{advice}')
         heading, choices = self._configuration(pattern)
-        through = {}
-        for service, choice in zip(network.services, choices, strict=True):
+        through, in_layer = {}, self._in_layer(layer)
+        for number, (service, choice) in enumerate(zip(network.services, choices, strict=True)):
             if choice >= 0:
+                entry = (
+                    self._layer_entry(in_layer[number])
+                    if number in in_layer
+                    else self._entries[choice]
+                )
                 first, second = service.ends
-                way = [
-                    None,
-                    *dict.fromkeys([first, *self._plan.routes[choice].nodes, second]),
-                    None,
-                ]
+                way = [None, *dict.fromkeys([first, *entry["path"], second]), None]
                 if switch in way:
                     place = way.index(switch)
-                    sides = {"previous": way[place - 1], "next": way[place + 1]}
-                    through[service.name] = sides | self._entries[choice]
-        return heading | {"node": switch, "services": through}
+                    through[service.name] = {
+                        "previous": way[place - 1],
+                        "next": way[place + 1],
+                    } | entry
+        return heading | self._layer_heading(layer) | {"node": switch, "services": through}
+
+    def _in_layer(self, layer: int) -> dict[int, Path]:
+        """From the first end of each service that a layer's configuration moves."""
+        plan, number = self._plan, self._plan.network.arcs.number
+        ends = {n: plan.network.services[n].ends for n in plan.moved_by(layer)}
+        return {
+            n: plan.layers.way(layer, number[a], number[b])
+            for n, (a, b) in ends.items()
+            if plan.layers
+        }
+
+    def _layer_entry(self, way: Path) -> View:
+        network = self._plan.network
+        nodes = [name for name in network.arcs.names(way) if name in network.node_index]
+        return {
+            "path": nodes,
+            "delay_ms": network.arcs.delay_of(way) / 1000,
+            "guarantee": "reachability",
+        }
+
+    def _layer_heading(self, layer: int) -> View:
+        plan = self._plan
+        if not (layer and plan.layers):
+            return {}
+        safe = [plan.network.nodes[node].name for node in sorted(plan.layers.sets.safe[layer])]
+        return {"recovery_id": plan.layer_ids[layer - 1], "layer": layer, "safe": safe}
 
     def _configuration(self, pattern: int) -> tuple[View, list[int]]:
         plan = self._plan

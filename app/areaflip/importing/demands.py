@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from areaflip.dataplane.compiler import MAX_METERED_BPS
+from areaflip.dataplane.entries import MAX_METERED_BPS
 from areaflip.importing import roles
 from areaflip.importing.cells import Cells, tell_unread, text_in
 from areaflip.importing.names import Ends, Names, printable

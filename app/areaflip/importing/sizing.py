@@ -10,7 +10,7 @@ from typing import Any
 
 import networkx as nx
 
-from areaflip.dataplane.compiler import MAX_METERED_BPS
+from areaflip.dataplane.entries import MAX_METERED_BPS
 from areaflip.importing.demands import Demand
 from areaflip.importing.links import DraftLink
 from areaflip.importing.notes import Notes

@@ -7,6 +7,7 @@ import numpy as np
 
 from areaflip.controller.evidence import ROLL_CALL_S, Evidence
 from areaflip.controller.failures import Failures
+from areaflip.controller.layer_judge import layer_for
 from areaflip.model.network import Port
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan, Reason
@@ -19,12 +20,13 @@ class Fate(str, Enum):
     RECOVERED = "recovered"  # it gets another route, or its first
     DETOURED = "detoured"  # it keeps its route, and the switches take it round the failure
     RESTORED = "restored"  # the controller finds it a route after the failure
+    LAYERED = "layered"  # a routing layer carries it, with no guarantee
     UNTOUCHED = "untouched"
     LOST = "lost"
     UNSERVED = "unserved"  # it has no route before the disaster either
 
 
-MOVED = (Fate.RECOVERED, Fate.DETOURED, Fate.RESTORED)
+MOVED = (Fate.RECOVERED, Fate.DETOURED, Fate.LAYERED, Fate.RESTORED)
 
 
 class Forecast:
@@ -41,9 +43,12 @@ class Forecast:
         self.row = best_row(plan, pattern) if with_controller else 0
         if damage.on_detour(0).any() and damage.needs_no_flip(0, self.row):
             self.row = 0
-        self.recovery_id = plan.recovery_ids[self.row]
+        layer = layer_for(plan, frozenset(dead)) if with_controller and not self.row else 0
+        self.recovery_id = plan.table_ids[plan.table_row(self.row, layer)]
+        self._moved, self._layered = plan.moved_by(layer), set(damage.in_layers(self.row, layer))
         self.up_before = set(np.flatnonzero(plan.survivors(0, 0)).tolist())
         self._up_by_plan = set(np.flatnonzero(damage.up(self.row)).tolist())
+        self._up_by_plan.difference_update(self._moved)
         is_planned = planned_row(plan, pattern) == self.row
         self._outcomes = plan.choices[self.row] if is_planned else outcomes(plan, self.row, pattern)
         self._stays = plan.steered(0) == plan.steered(self.row)
@@ -54,29 +59,36 @@ class Forecast:
         if with_controller and network.restoration.scheme != "none":
             restorer, gone = Restorer(plan), frozenset(dead)
             restorer.begin(
-                Situation(self.row, frozenset(ports_down), gone, gone, failed=pattern), 0
+                Situation(self.row, frozenset(ports_down), gone, gone, failed=pattern, layer=layer),
+                0,
             )
             restorer.advance(now=network.restoration.back_off_us / 1e6)
-            self.revise([n for n, way in restorer.ways.items() if way], restorer.down)
+            stopped = {number for number, way in restorer.ways.items() if not way}
+            self.revise(
+                [n for n, way in restorer.ways.items() if way],
+                restorer.down - self._layered | stopped,
+            )
             self.is_certain = not restorer.is_contested
 
     def revise(self, restored: Iterable[int], down: Iterable[int]) -> None:
         """Take in what restoration does."""
         self.restored = set(restored)
-        self.up_after = self._up_by_plan.difference(down) | self.restored
+        self.up_after = (self._up_by_plan | self._layered).difference(down) | self.restored
 
     def fate(self, service: int) -> Fate:
         if service not in self.up_after:
             return Fate.LOST if service in self.up_before else Fate.UNSERVED
         if service in self.restored:
             return Fate.RESTORED
+        if service in self._layered:
+            return Fate.LAYERED
         if not self._stays[service]:
             return Fate.RECOVERED
         return Fate.DETOURED if self._detoured[service] else Fate.UNTOUCHED
 
     def reason(self, service: int) -> str | None:
         """Why the plan gives a service no way through, if it gives none."""
-        if self.fate(service) in (Fate.DETOURED, Fate.RESTORED):
+        if self.fate(service) in (Fate.DETOURED, Fate.LAYERED, Fate.RESTORED):
             return None
         if service in self._up_by_plan and service not in self.up_after:
             return str(Reason.CAPACITY)
@@ -90,10 +102,15 @@ class Forecast:
 
     def hitless(self, recovery_ids: Iterable[int]) -> set[int]:
         """The services that must lose nothing while the controller passes through these IDs."""
-        stays = self._stays & ~self._detoured
+        plan, stays = self._plan, self._stays & ~self._detoured
         for recovery_id in recovery_ids:
-            stays &= self._plan.steered(0) == self._plan.steered(self._plan.row(recovery_id))
-        return {service for service in self.up_after - self.restored if stays[service]}
+            if recovery_id in plan.layer_ids:
+                stays[plan.moved_by(1 + plan.layer_ids.index(recovery_id))] = False
+            else:
+                stays &= plan.steered(0) == plan.steered(plan.row(recovery_id))
+        return {
+            service for service in self.up_after - self.restored - self._layered if stays[service]
+        }
 
     def sample(self, size: int) -> list[int]:
         """Services to time. Most are ones that move, evenly spread over the file.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from areaflip.model.arcs import Arcs
 from areaflip.model.geography import Circle, Point
 from areaflip.model.hazards import Hazards
+from areaflip.model.layers import LAYERS, LayerSettings
 from areaflip.model.parts import Parts
 from areaflip.model.protection import SCHEMES, RerouteSettings
 from areaflip.model.restoration import Metric, RestorationSettings
@@ -137,6 +138,19 @@ class Network:
     def protected(self) -> tuple[int, ...]:
         """The services that ask for fast reroute."""
         return tuple(n for n, service in enumerate(self.services) if service.protection in SCHEMES)
+
+    @cached_property
+    def layered(self) -> tuple[int, ...]:
+        """The services that ask for routing layers."""
+        return tuple(n for n, service in enumerate(self.services) if service.protection == LAYERS)
+
+    @cached_property
+    def layer_settings(self) -> LayerSettings:
+        """To name an attribute is to ask for layers by it."""
+        given = dict(self.layers or {})
+        if "attribute" in given:
+            given.setdefault("construction", "attribute")
+        return LayerSettings(**given)
 
     @cached_property
     def node_index(self) -> dict[str, int]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from areaflip.model.arcs import backwards
 from areaflip.model.errors import InputError
 from areaflip.model.exposure import Exposure
+from areaflip.model.layers import Layers
 from areaflip.model.network import Network
 from areaflip.model.protection import Guard, Lane, Protection
 
@@ -73,6 +74,33 @@ class Plan:
     choices: NDArray[np.int32]
     held: NDArray[np.bool_]
     protection: Protection | None = None
+    layers: Layers | None = None
+
+    @cached_property
+    def layer_ids(self) -> tuple[int, ...]:
+        """Under static selection, the recovery ID of each layer from 1. They follow the risks'."""
+        network = self.network
+        if not self.layers or network.layer_settings.selection != "static":
+            return ()
+        numbers = range(1, len(self.layers.sets.safe))
+        return tuple(len(network.risks) + layer << len(network.areas) for layer in numbers)
+
+    @cached_property
+    def table_ids(self) -> tuple[int, ...]:
+        """The ID of each row of the switches' tables: the plan's own rows, and then the layers."""
+        return self.recovery_ids + self.layer_ids
+
+    def table_row(self, row: int, layer: int) -> int:
+        return len(self.recovery_ids) + layer - 1 if layer else row
+
+    def moved_by(self, layer: int) -> list[int]:
+        """The services that a layer's configuration takes off their working routes."""
+        guards = ((number, self.guard(0, number)) for number in self.network.layered if layer)
+        return [
+            n
+            for n, both in guards
+            if both and self.layers and self.layers.moves(layer, both[0].path)
+        ]
 
     @cached_property
     def patterns(self) -> tuple[int, ...]:

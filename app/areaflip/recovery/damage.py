@@ -58,6 +58,24 @@ class Damage:
                 up[service] = guard is not None and self._is_bypassed(guard)
         return up
 
+    def in_layers(self, row: int, layer: int) -> dict[int, list[Path]]:
+        """The services that routing layers deliver off their routes, with both their ways."""
+        plan, arcs, layers, found = self._plan, self._arcs, self._plan.layers, {}
+        if layers is None:
+            return {}
+        is_dynamic = plan.network.layer_settings.selection == "dynamic"
+        for service in plan.network.layered if is_dynamic and self._down else plan.moved_by(layer):
+            paths = [lane.path for lane in plan.guard(row, service) or ()]
+            if not is_dynamic:
+                ways = [layers.way(layer, arcs.tail[p[0]], arcs.head[p[-1]]) for p in paths]
+            elif paths and not self._down.isdisjoint(paths[0]):
+                ways = [layers.rescue(path, self._down) or () for path in paths]
+            else:
+                continue
+            if all(way and self.spares(way) for way in ways):
+                found[service] = ways
+        return found
+
     def broken_by(self, old_row: int, new_row: int) -> NDArray[np.bool_]:
         """The services that are up, and that a flip would move onto something broken."""
         return self.up(old_row) & ~self.up(new_row) & (self._plan.steered(new_row) >= 0)

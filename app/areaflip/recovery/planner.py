@@ -1,4 +1,4 @@
-"""One plan from all schemes: working routes, then recovery routes, then detours for both."""
+"""One plan from all schemes: working routes, then recovery routes, then detours and layers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +26,22 @@ def plan_network(
     old: Plan | None = None,
     patterns: tuple[int, ...] | None = None,
 ) -> Made:
-    """Services of an ``old`` plan keep their working routes and detours, where these still hold."""
+    """An ``old`` plan's working routes, detours and layers are kept, where they still hold."""
+    made = _routed(network, progress, old, patterns)
+    if not network.layered and network.layers is None:
+        return made
+
+    from areaflip.recovery.layers.planner import with_layers
+
+    return made._replace(plan=with_layers(made.plan, old))
+
+
+def _routed(
+    network: Network,
+    progress: Callable[[int, int], None] | None,
+    old: Plan | None,
+    patterns: tuple[int, ...] | None,
+) -> Made:
     if not network.protected and old is None:
         return Made(plan_areas(network, progress, patterns))
 

@@ -51,6 +51,13 @@ class Digraph:
         >>> triangle.tree([0], np.array([1, 5, 1]), np.ones(3, bool)).path_to(2)
         (0, 2)
         """
+        return Tree(self._grown(sources, cost, usable), self.tail)
+
+    def arrivals(self, source: int, cost: Ints, usable: Flags) -> Ints:
+        """The same tree as an array: the arc by which it reaches each vertex, or -1."""
+        return np.asarray(self._grown([source], cost, usable)[VIA_LINK])
+
+    def _grown(self, sources: Sequence[int], cost: Ints, usable: Flags) -> Ints:
         tree = np.empty((TREE_ROWS, self.vertices), np.int64)
         ends = np.array([0, len(sources), *sources], np.int64)
         _grow(
@@ -64,7 +71,7 @@ class Digraph:
             self._scratch,
             tree,
         )
-        return Tree(tree, self.tail)
+        return tree
 
 
 @entry_point

@@ -2,6 +2,7 @@
 
 import io
 from itertools import cycle
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -44,9 +45,22 @@ def _draw_bars(axes: Axes, plot: Bars) -> None:
 
 
 def _draw_lines(axes: Axes, plot: Lines) -> None:
+    is_ranking = isinstance(plot.x, range)
     looks = cycle(zip(_COLOURS, _MARKERS, strict=True))
     for label, points in plot.series.items():
         (colour, marker), (values, errors) = next(looks), np.array(points, np.float64).T
-        axes.errorbar(plot.x, values, errors, label=label, color=colour, marker=marker, capsize=3)
-    axes.set(xlabel=plot.x_unit, xticks=plot.x)
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markevery": 0.1 if is_ranking else None,
+        }
+        axes.errorbar(
+            plot.x,
+            values,
+            None if np.isnan(errors).all() else errors,
+            label=label,
+            capsize=3,
+            **look,
+        )
+    axes.set(xlabel=plot.x_unit, **({"xscale": "log"} if is_ranking else {"xticks": plot.x}))
     axes.grid(axis="y", alpha=0.3)

@@ -70,8 +70,12 @@ class Ledger:
         return spare_bps
 
 
-def spare_for(arcs: Arcs, lanes: Iterable[tuple[Lane, int]], shared: bool) -> Ledger:
+def holding(footprints: Footprints, lanes: Iterable[tuple[Lane, int]]) -> Ledger:
     """A ledger of all links that holds these lanes at their bandwidths, fit or not."""
-    ledger = Ledger(Footprints(arcs, shared), dict.fromkeys(range(2 * arcs.links), 2**99))
+    ledger = Ledger(footprints, dict.fromkeys(range(2 * footprints.arcs.links), 2**99))
     ledger.exchange((Lane.bare(lane.path), lane, bps) for lane, bps in lanes)
     return ledger
+
+
+def spare_for(arcs: Arcs, lanes: Iterable[tuple[Lane, int]], shared: bool) -> Ledger:
+    return holding(Footprints(arcs, shared), lanes)

@@ -23,11 +23,12 @@ class Ledger:
         self._hops = np.array([len(route.links) for route in plan.routes], np.int64)
         self.open(0, Damage(plan, (), set()), np.zeros(len(services), np.bool_))
 
-    def open(self, row: int, damage: Damage, left_out: Flags) -> None:
+    def open(self, row: int, damage: Damage, left_out: Flags, layer: int = 0) -> None:
         """Start afresh, with all that a row still delivers."""
         books, self._row, self._damage = self.books, row, damage
         self._routes: NDArray[np.int32] = self._plan.steered(row)
         self.on_route, self.on_detour = damage.on_route(row), damage.on_detour(row)
+        self.on_route[self._plan.moved_by(layer)] = False
         self.planned = self.on_route & ~left_out
         self.placed: dict[int, list[int]] = {}
         books.room_bps[:] = books.capacity_bps - self.load_bps(self.planned)

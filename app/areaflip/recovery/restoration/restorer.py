@@ -34,6 +34,7 @@ class Situation(NamedTuple):
     unsteady: frozenset[int] = frozenset()  # cables that have only just come back
     failed: int = 0  # these hazards are crossed only for lack of another way
     drained: int = 0  # and so are these
+    layer: int = 0  # that static selection has flipped to
 
 
 class Restorer:
@@ -58,7 +59,8 @@ class Restorer:
         damage = Damage(plan, situation.ports_down, situation.unfit)
         left_out = np.zeros(len(plan.network.services), np.bool_)
         left_out[list(self.ways)] = True
-        ledger.open(row, damage, left_out)
+        ledger.open(row, damage, left_out, situation.layer)
+        self._damage = damage
         self._finder.survey(situation.ports_down, situation.closed | situation.unfit)
         self._finder.shun(situation.failed | situation.drained)
         self._situation, self._is_over, self.is_contested = situation, False, False
@@ -164,12 +166,13 @@ class Restorer:
         ledger = self.ledger
         if not (self.ways or self.is_contested):
             return
+        in_layers = self._leave_in_layers()
         lost = np.zeros(len(ledger.planned), np.bool_)
-        lost[list(self.down)] = True
+        lost[list(self.down - in_layers)] = True
         load_bps, room_bps = ledger.load_bps(lost), ledger.books.room_bps.copy()
         short = (load_bps > room_bps) & (room_bps > -DOWN // 2)
         crowded = short.any() or (lost & ledger.on_detour).any()
-        for number in sorted(self.down if crowded else self.down & self.ways.keys()):
+        for number in sorted((self.down if crowded else self.down & self.ways.keys()) - in_layers):
             links, bandwidth_bps = ledger.planned_links(number), ledger.bandwidths_bps[number]
             if fits := (room_bps[links] >= bandwidth_bps).all():
                 room_bps[links] -= bandwidth_bps
@@ -177,6 +180,23 @@ class Restorer:
                     ledger.place(number, links)
                     self.down.remove(number)
             self._set(number, None if fits else STOPPED)
+
+    def _leave_in_layers(self) -> set[int]:
+        """Their meters keep them within an allowance, unless restored routes have taken of it."""
+        layers, situation = self._plan.layers, self._situation
+        if layers is None:
+            return set()
+        room_bps, allowance_bps = self.ledger.books.room_bps.copy(), np.array(layers.allowance_bps)
+        is_covered = room_bps >= allowance_bps
+        layered = self._damage.in_layers(situation.row, situation.layer)
+        for number in sorted(self.down & layered.keys()):
+            links = [link for way in layered[number] for link in self._arcs.links_of(way)]
+            links = [link for link in links if not is_covered[link]]
+            bandwidth_bps = self.ledger.bandwidths_bps[number]
+            if fits := (room_bps[links] >= bandwidth_bps).all():
+                room_bps[links] -= bandwidth_bps
+            self._set(number, None if fits else STOPPED)
+        return self.down & layered.keys()
 
     def _set(self, service: int, way: Path | None) -> None:
         if way != self.ways.get(service):

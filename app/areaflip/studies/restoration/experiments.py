@@ -1,9 +1,7 @@
 """Which runs make up each figure, and what is measured of them."""
 
-import os
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +14,7 @@ from areaflip.model.network import Network
 from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.restoration.books import Books
 from areaflip.studies.form import Lines, Request, Results, Row, Table
+from areaflip.studies.jobs import run_all
 from areaflip.studies.restoration.nsfnet import nsfnet
 from areaflip.studies.restoration.simulator import Run, Simulator
 from areaflip.studies.restoration.spreading import spreading
@@ -124,13 +123,11 @@ def study(request: Request) -> Results:
         for scheme in figure.schemes
         for load in loads
     }
-    rows: dict[tuple[str, int, float], Row] = {}
-    with ProcessPoolExecutor(min(len(runs), os.cpu_count() or 1)) as pool:
-        measured = pool.map(partial(measure, network, request.timings), runs.values())
-        for key, row in zip(runs, measured, strict=True):
-            rows[key] = {"network": network.name, "scheme": key[0]} | row
-            if request.progress:
-                request.progress(len(rows), len(runs))
+    jobs = [partial(measure, network, request.timings, run) for run in runs.values()]
+    rows = {
+        key: {"network": network.name, "scheme": key[0]} | row
+        for key, row in zip(runs, run_all(jobs, request.progress), strict=True)
+    }
     shown = [_shown(name, figure, loads, rows) for name, figure in figures.items()]
     tables = [table for table, _ in shown] + (
         [] if request.schemes else [spreading(network, request)]

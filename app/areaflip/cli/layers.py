@@ -1,0 +1,82 @@
+"""Routing layers in the ``plan`` and ``show`` commands."""
+
+from typing import TYPE_CHECKING, Any
+
+from areaflip.cli.console import print_table, warn
+from areaflip.model.errors import counted, first_few
+
+if TYPE_CHECKING:
+    from areaflip.model.layers import Layers
+    from areaflip.model.plan import Plan
+
+
+def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> dict[str, Any]:
+    """The ``layers`` of ``plan --json``."""
+    from areaflip.recovery.layers.growth import REBUILD_SOON
+    from areaflip.recovery.layers.planner import why_not_grown
+
+    network, sets = plan.network, layers.sets
+    names, settings = list(network.node_index), network.layer_settings
+    growth = len(names) / layers.built_for - 1
+    arcs, neighbours = network.arcs, [set[int]() for _ in names]
+    for arc in range(2 * arcs.links):
+        neighbours[arcs.tail[arc]].add(arcs.head[arc])
+    stranded = {
+        node
+        for safe in sets.safe
+        for node, own in enumerate(neighbours)
+        if own <= safe and any(neighbours[far] - safe - {node} for far in own)
+    }
+    return {
+        "construction": settings.construction,
+        "selection": settings.selection,
+        "overlap": settings.overlap,
+        "layers": [
+            {"layer": number, "recovery_id": plan.layer_ids[number - 1] if plan.layer_ids else None}
+            | {"safe": [names[node] for node in sorted(safe)]}
+            for number, safe in enumerate(sets.safe[1:], 1)
+        ],
+        "not_isolated": [name for name, home in zip(names, sets.home, strict=True) if not home],
+        "stranded": [names[node] for node in sorted(stranded)],
+        "growth": round(growth, 4),
+        "rebuild_due": growth >= REBUILD_SOON - 1e-9,
+        "rebuilt_because": old and why_not_grown(old, network),
+    }
+
+
+def print_layers(report: dict[str, Any], listed: bool = False) -> None:
+    from areaflip.recovery.layers.growth import REBUILD_NOW
+
+    overlap = "with" if report["overlap"] else "without"
+    print(
+        f"{counted(len(report['layers']), 'routing layer')}: {report['construction']}, {overlap} "
+        f"overlap, {report['selection']} selection. They promise reachability, not bandwidth."
+    )
+    if listed:
+        print_table(
+            [
+                (
+                    str(x["layer"]),
+                    f"ID {x['recovery_id']}" * bool(x["recovery_id"]),
+                    ", ".join(x["safe"]),
+                )
+                for x in report["layers"]
+            ],
+            numeric=[0],
+        )
+    if why := report["rebuilt_because"]:
+        print(f"They were built afresh, as {why}.")
+    troubles = {
+        "not_isolated": "{} could not be isolated in any layer",
+        "stranded": "Some layer has only safe neighbours for {}",
+    }
+    for key, words in troubles.items():
+        if names := report[key]:
+            print(f"{words.format(counted(len(names), 'node'))}: {first_few(names, 20)}")
+    if report["rebuild_due"]:
+        how = "past" if report["growth"] > REBUILD_NOW else "within"
+        warn(
+            f"the network has grown by {report['growth']:.1%} since the layers were built, "
+            f"which is {how} the 5 to 10% at which a full rebuild is due. "
+            "Add --rebuild-layers"
+        )

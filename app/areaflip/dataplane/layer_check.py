@@ -1,0 +1,110 @@
+"""The part of `verify` that is about routing layers."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from areaflip.dataplane.entries import IPV4, Table
+from areaflip.dataplane.failover_check import Finding
+from areaflip.dataplane.layering import FIRST_LAYER_LABEL
+from areaflip.dataplane.packet import Label, Packet
+from areaflip.dataplane.tables import Tables
+from areaflip.dataplane.walker import Walk, Walker
+from areaflip.model.layers import Layers
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+from areaflip.model.units import format_bandwidth
+
+_State = tuple[Port, int]
+"""Where a packet comes in, and its top label."""
+
+_SERVICE_LABEL = Label(0, 255)
+
+
+class LayerCheck:
+    def __init__(self, plan: Plan, layers: Layers, walker: Walker) -> None:
+        self._plan, self._layers, self._walker, self._arcs = plan, layers, walker, layers.arcs
+        self._moved = [set(plan.moved_by(n)) for n in range(1 + len(plan.layer_ids))]
+
+    def check_walks(self, who: str, index: int, side: int, walks: list[Walk]) -> Iterator[Finding]:
+        """The walks' rows must still include the layers'."""
+        plan, arcs, layers = self._plan, self._arcs, self._layers
+        if not (guard := plan.guard(0, index)):
+            return
+        path, arrived = guard[side].path, [walk for walk in walks if walk.delivered]
+        ways = [(walk, tuple(map(arcs.leaving.__getitem__, walk.exits))) for walk in arrived]
+        for layer, moved in enumerate(self._moved[1:], 1):
+            row = 1 << plan.table_row(0, layer)
+            due = (
+                layers.way(layer, arcs.tail[path[0]], arcs.head[path[-1]])
+                if index in moved
+                else path
+            )
+            if not any(way == due and walk.rows & row and not walk.failed for walk, way in ways):
+                yield "layer", row, f"{who} does not arrive by its route in layer {layer}"
+        if index in plan.network.layered and plan.network.layer_settings.selection == "dynamic":
+            for part in (part for arc in path for part in arcs.parts_ahead(arc)):
+                due_way = layers.rescue(path, arcs.cut_by([part]))
+                taken = (way for walk, way in ways if part in walk.failed and walk.rows & 1)
+                if due_way and due_way not in taken:
+                    what = plan.network.parts.describe(part)
+                    yield "layer", 1, f"{who} does not arrive by the layers with {what} down"
+
+    def check_tables(
+        self, tables: Tables, loads_bps: dict[Port, NDArray[np.int64]]
+    ) -> Iterator[Finding]:
+        """Whatever ports are down, no label leads back to itself, or onto a link unmetered."""
+        graph: nx.DiGraph[_State] = nx.DiGraph()
+        far_end, faults = self._plan.network.far_end, dict[str, str]()
+        for switch, own in tables.items():
+            tops = (flow.match[1:3] for flow in own.flows if flow.table is Table.LABELS)
+            labels = {
+                top.value for top, bos in tops if top.value >= FIRST_LAYER_LABEL and not bos.value
+            }
+            for label in labels:
+                for port in self._entrances(switch, label):
+                    packet = Packet(IPV4, (), (Label(label, 255), _SERVICE_LABEL), port.number)
+                    for result in self._walker.models[switch].run(packet):
+                        if result.fault:
+                            faults[f'"{switch}" {result.fault}, in a layer'] = "mishandled"
+                        elif result.port is not None:
+                            out = Port(switch, result.port)
+                            graph.add_edge(
+                                (port, label), (far_end[out], result.packet.labels[0].value)
+                            )
+                            meter_id = result.link_meter_id or result.meter_id
+                            is_usual = all(up for _, up in result.watched)
+                            if result.link_meter_id or is_usual:
+                                faults |= self._policing(out, meter_id, loads_bps)
+        yield from ((kind, 1, words) for words, kind in faults.items())
+        if not nx.is_directed_acyclic_graph(graph):
+            ((port, _), _), *_ = nx.find_cycle(graph)
+            yield (
+                "loop",
+                1,
+                f'with some ports down, a layer\'s packet loops back to "{port.switch}"',
+            )
+
+    def _entrances(self, switch: str, label: int) -> list[Port]:
+        """The ports whose neighbours send this way in a label's layer."""
+        arcs, layers = self._arcs, self._layers
+        layer, place = divmod(label - FIRST_LAYER_LABEL, len(layers.destinations))
+        arrivals = (
+            arc for arc in layers.tables[layer][place].tolist() if 0 <= arc < 2 * arcs.links
+        )
+        return [arcs.port[arc ^ 1] for arc in arrivals if arcs.head[arc] == arcs.number[switch]]
+
+    def _policing(
+        self, out: Port, meter_id: int | None, loads_bps: dict[Port, NDArray[np.int64]]
+    ) -> dict[str, str]:
+        link = self._plan.network.links[self._arcs.leaving[out] >> 1]
+        left_bps = link.capacity_bps - int(loads_bps[out].max())
+        meter = self._walker.models[out.switch].meters.get(meter_id or 0)
+        if meter and meter.rate_kbps <= max(left_bps // 1000, 1):
+            return {}
+        far, left = self._plan.network.far_end[out].switch, format_bandwidth(max(left_bps, 1))
+        return {
+            f'layers can send more than the {left} left from "{out.switch}" to "{far}"': "policing"
+        }

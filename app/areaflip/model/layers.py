@@ -1,0 +1,171 @@
+"""Resilient routing layers (Horie et al.), and the way that a packet takes through them.
+
+In a layer, the *safe* nodes carry no transit traffic. Layer 0 is the whole network, with none.
+"""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Literal, Protocol
+
+from areaflip.model.arcs import Arcs, Path
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+LAYERS = "layers"
+MAX_LAYERS = 5000
+NO_ARC = -1
+_OTHERS_TRIED = 8
+
+
+@dataclass(frozen=True)
+class LayerSettings:
+    """The keys of ``recovery.layers`` (docs/layers.md)."""
+
+    construction: Literal["hub", "attribute", "random"] = "hub"
+    attribute: str | None = None
+    selection: Literal["static", "dynamic"] = "dynamic"
+    overlap: bool = True
+    count: int | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class LayerSet:
+    """``safe[layer]`` holds node numbers. A node's ``home`` is the layer made for it, or else 0."""
+
+    safe: tuple[frozenset[int], ...]
+    home: tuple[int, ...]
+
+    def select(self, failed: frozenset[int]) -> int:
+        """Static selection: the layer in which most failed nodes are safe.
+
+        Between equals, the one that most of them call home wins, and then the smallest.
+        """
+        holding = {layer for node in failed for layer in self._holding[node]}
+        homes = [self.home[node] for node in failed]
+
+        def merit(layer: int) -> tuple[int, ...]:
+            return (
+                len(self.safe[layer] & failed),
+                homes.count(layer),
+                -len(self.safe[layer]),
+                -layer,
+            )
+
+        return max(holding, key=merit, default=0)
+
+    def escapes(self, layer: int, dead: int) -> list[int]:
+        """Dynamic selection: the layers to try when the next node is dead, best first.
+
+        All have more safe nodes than this one, so no packet can come back to a layer. First come
+        those in which the dead node is safe, and of them those that keep most of this layer's safe
+        nodes, since one of these has failed too. The others may at least have another next hop.
+        """
+        if (layer, dead) not in self._escapes:
+            safe, now = self.safe, self.safe[layer]
+            best = sorted(
+                (other for other in self._holding[dead] if len(safe[other]) > len(now)),
+                key=lambda n: (-len(safe[n] & now), n != self.home[dead], len(safe[n]), n),
+            )
+            rest = (n for n in self._by_size if len(safe[n]) > len(now) and dead not in safe[n])
+            self._escapes[layer, dead] = best[:_OTHERS_TRIED] + list(islice(rest, _OTHERS_TRIED))
+        return self._escapes[layer, dead]
+
+    @cached_property
+    def _holding(self) -> list[list[int]]:
+        holding: list[list[int]] = [[] for _ in self.home]
+        for layer, nodes in enumerate(self.safe):
+            for node in nodes:
+                holding[node].append(layer)
+        return holding
+
+    @cached_property
+    def _by_size(self) -> list[int]:
+        return sorted(range(len(self.safe)), key=lambda layer: len(self.safe[layer]))
+
+    @cached_property
+    def _escapes(self) -> dict[tuple[int, int], list[int]]:
+        return {}
+
+
+class RoutingTables(Protocol):
+    def __getitem__(self, layer: int, /) -> "NDArray[np.int32]":
+        """For each destination and switch, the arc on which a packet leaves, or `NO_ARC`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """``destinations`` gives the place in ``tables`` of each switch that has routes to it."""
+
+    arcs: Arcs
+    sets: LayerSet
+    destinations: dict[int, int]
+    tables: RoutingTables
+    built_for: int  # how many nodes there were when the layers were last built afresh
+    allowance_bps: Sequence[int] = ()  # of each link: what no guarantee needs in any pattern
+
+    def next_arc(self, layer: int, goal: int, switch: int) -> int:
+        return int(self.tables[layer][self.destinations[goal], switch])
+
+    def fallbacks(self, layer: int, goal: int, arc: int) -> Iterator[tuple[int, int]]:
+        """The layers and arcs that a switch tries in turn, when the one before is down.
+
+        A node falls back neither from an uplink nor on one: a group cannot end a service.
+        """
+        arcs, tried = self.arcs, {arc}
+        while arcs.head[arc] < arcs.nodes:
+            for other in self.sets.escapes(layer, arcs.head[arc]):
+                onward = self.next_arc(other, goal, arcs.tail[arc])
+                if onward != NO_ARC and onward not in tried and arcs.head[onward] < arcs.nodes:
+                    break
+            else:
+                return
+            layer, arc = other, onward
+            tried.add(arc)
+            yield layer, arc
+
+    def way(self, layer: int, start: int, goal: int) -> Path:
+        """A layer's own route, which is empty if it has none."""
+        return self._walk(layer, start, goal, ()) or ()
+
+    def rescue(self, path: Path, down: Container[int]) -> Path | None:
+        """Under dynamic selection, the way of a packet that sets out on a planned route."""
+        goal, has_links = self.arcs.head[path[-1]], any(map(self.arcs.is_link, path))
+        for hop, arc in enumerate(path):
+            if arc in down:
+                rest = self._walk(0, self.arcs.tail[arc], goal, down, arc) if has_links else None
+                return rest and path[:hop] + rest
+        return path
+
+    def moves(self, layer: int, path: Path) -> bool:
+        """Under static selection, whether a layer's configuration takes a service off its route."""
+        arcs, safe = self.arcs, self.sets.safe[layer]
+        if not any(map(arcs.is_link, path)) or safe.isdisjoint(arcs.head[a] for a in path[:-1]):
+            return False
+        start, goal = arcs.tail[path[0]], arcs.head[path[-1]]
+        return NO_ARC not in (self.next_arc(layer, goal, start), self.next_arc(layer, start, goal))
+
+    def _walk(
+        self,
+        layer: int,
+        here: int,
+        goal: int,
+        down: Container[int],
+        arc: int | None = None,
+    ) -> Path | None:
+        arcs, walked = self.arcs, []
+        while here != goal:
+            if (arc := self.next_arc(layer, goal, here) if arc is None else arc) == NO_ARC:
+                return None
+            if arc in down:
+                others = self.fallbacks(layer, goal, arc)
+                if not (alive := next((each for each in others if each[1] not in down), None)):
+                    return None
+                layer, arc = alive
+            walked.append(arc)
+            here, arc = arcs.head[arc], None
+        return tuple(walked)

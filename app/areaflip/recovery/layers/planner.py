@@ -1,0 +1,74 @@
+"""A plan's layers: built or grown, routed, and given the bandwidth that no guarantee needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from areaflip.model.layers import Layers, LayerSettings
+from areaflip.model.network import Network
+from areaflip.model.plan import Plan
+from areaflip.recovery.layers.construction import build_layer_set
+from areaflip.recovery.layers.growth import grow
+from areaflip.recovery.layers.tables import TableMaker
+from areaflip.recovery.reroute.keeping import same_arcs
+from areaflip.recovery.reroute.ledger import Footprints, holding
+from areaflip.routing.compiled import Ints
+from areaflip.routing.matrices import incidence
+
+
+def with_layers(plan: Plan, old: Plan | None) -> Plan:
+    network, arcs = plan.network, plan.network.arcs
+    ends = (end for number in network.layered for end in network.services[number].ends)
+    goals = sorted({arcs.number[end] for end in ends})
+    if old and old.layers and why_not_grown(old, network) is None:
+        layers = grow(old.layers, arcs, same_arcs(old.network, network), goals)
+    else:
+        layers = build_layers(network, network.layer_settings, goals)
+    return replace(plan, layers=replace(layers, allowance_bps=_allowance_bps(plan).tolist()))
+
+
+def build_layers(network: Network, settings: LayerSettings, goals: Sequence[int]) -> Layers:
+    sets, maker = build_layer_set(network, settings), TableMaker(network.arcs)
+    tables = np.empty((len(sets.safe), len(goals), len(network.dpids)), np.int32)
+    for table, safe in zip(tables, sets.safe, strict=True):
+        table[:] = maker.table(safe, goals)
+    places = {goal: place for place, goal in enumerate(goals)}
+    return Layers(network.arcs, sets, places, tables, len(network.nodes))
+
+
+def why_not_grown(old: Plan, network: Network) -> str | None:
+    """The algorithm only adds."""
+    before, selection = old.network, network.layer_settings.selection
+    if old.layers is None:
+        return "the old plan has none"
+    if replace(before.layer_settings, selection=selection) != network.layer_settings:
+        return "their settings have changed"
+    kept = before.node_index.keys() <= network.node_index.keys()
+    kept &= {site.name for site in before.sites} <= {site.name for site in network.sites}
+    if not kept or len(same_arcs(before, network)) < len(before.arcs.tail):
+        return "a node, site or link has gone"
+    return None
+
+
+def _allowance_bps(plan: Plan) -> Ints:
+    """The least that any pattern leaves of each link, after its routes and their detours."""
+    network, links = plan.network, len(plan.network.links)
+    crossings = incidence([route.links for route in plan.routes], links)
+    footprints = Footprints(network.arcs, network.reroute.sharing == "shared")
+    sizes = {number: network.services[number].bandwidth_bps for number in network.protected}
+    most_bps, spare_with = np.zeros(links), dict[bytes, Ints]()
+    for row in range(len(plan.patterns)):
+        routes = plan.steered(row)
+        sizes_bps = plan.bandwidths_bps[routes >= 0]
+        load_bps = crossings @ np.bincount(routes[routes >= 0], sizes_bps, len(plan.routes))
+        if plan.protection:
+            if (key := plan.protection.choices[row].tobytes()) not in spare_with:
+                lanes = ((lane, sizes[n]) for n in sizes for lane in plan.guard(row, n) or ())
+                spare_bps = list(holding(footprints, lanes).spare_bps().values())
+                spare_with[key] = np.array(spare_bps, np.int64).reshape(-1, 2).max(axis=1)
+            load_bps += spare_with[key]
+        most_bps = np.maximum(most_bps, load_bps)
+    return np.array([link.capacity_bps for link in network.links], np.int64) - most_bps.astype(
+        np.int64
+    )

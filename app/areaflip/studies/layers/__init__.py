@@ -1,0 +1,1 @@
+"""The experiments of Horie et al. (docs/studies.md)."""
