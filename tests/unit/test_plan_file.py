@@ -20,6 +20,7 @@ from support import PAPER_96, SAMPLES, plan_of, run
 
 SAMPLE = (SAMPLES / "plan-v1.plan").read_bytes()
 SAMPLE_3 = (SAMPLES / "plan-v3.plan").read_bytes()
+LAYERED = (SAMPLES / "plan-v3-layers.plan").read_bytes()
 
 
 def contents(plan):
@@ -162,3 +163,27 @@ def test_a_plan_from_before_fast_reroute_says_that_it_protects_nothing():
 def test_unsound_detours_are_refused(member, change, cause):
     with pytest.raises(InputError, match=f"^my.plan: .*{cause}"):
         parse_plan(with_member(member, change, SAMPLE_3), "my.plan")
+
+
+def test_version_3_with_layers_opens_whole():
+    plan = parse_plan(LAYERED, "plan")
+    network, layers = plan.network, plan.layers
+    assert network == read_network(SAMPLES / "network-v1-layers.yaml")
+    assert (network.metric, network.restoration.back_off_us) == ("path-count", 20_000)
+    assert (layers.sets.safe, plan.layer_ids) == ((set(), {0}, {1}, {2, 3}), (2, 4, 6))
+    assert network.arcs.names(layers.way(2, 0, 2)) == ["a", "d", "c"]
+    assert layers.allowance_bps == [900 * 10**6] * 2 + [10**9] * 2
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "cause"),
+    [
+        ("layers.json", lambda data: data.replace(b"[2,3]", b"[2,9]"), "another network"),
+        ("layers.json", lambda data: data[:-9], "layers.json"),
+        ("layers.i32", lambda data: data[:-4], "too short"),
+        ("layers.i32", lambda data: data[:4] + b"\2\0\0\0\3" + data[9:], "does not lead"),
+    ],
+)
+def test_unsound_layers_are_refused(member, change, cause):
+    with pytest.raises(InputError, match=f"^my.plan: .*{cause}"):
+        parse_plan(with_member(member, change, LAYERED), "my.plan")

@@ -63,4 +63,6 @@ def _draw_lines(axes: Axes, plot: Lines) -> None:
             **look,
         )
     axes.set(xlabel=plot.x_unit, **({"xscale": "log"} if is_ranking else {"xticks": plot.x}))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     axes.grid(axis="y", alpha=0.3)
