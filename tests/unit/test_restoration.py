@@ -123,6 +123,56 @@ def test_no_link_is_overbooked_and_a_repair_gives_everything_back(network, schem
         assert link.capacity_bps - link.free_bps == loads[link.source, link.ports[0]]
 
 
+@settings(max_examples=150)
+@given(networks(areas=(1, 2), protected=True), st.integers(0, 999))
+def test_nor_when_several_failures_crowd_the_detours(network, seed):
+    world = world_of(network, seed)
+    before = world.send_packets()
+    assert_sound(havoc(world, random.Random(seed)))
+    assert world.mend().run(2 * WAIT_TO_RESTORE_S + 2).send_packets() == before
+
+
+def letters(links, *services):
+    """Nodes of one letter, and links that have room for one service."""
+    usual = {"bandwidth": "10 Mbps"}
+    return network_from(
+        nodes={name: {"area": "all"} for name in sorted(set(links) - {" "})},
+        links=[{"ends": list(ends), "capacity": "10 Mbps"} for ends in links.split()],
+        services=[usual | {"name": ends, "ends": list(ends)} | more for ends, more in services],
+    )
+
+
+def test_a_service_that_is_lost_on_its_detour_is_stopped_if_that_room_is_needed():
+    services = ("ab", {"protection": "one-to-one"}), ("cd", {"priority": 5})
+    world = cut(world_of(letters("ab ax xy yb cd cx yd", *services)), "a-b", "y-b", "c-d").run(1)
+    assert up(world) == {"cd"}
+    assert_sound(world)
+
+
+def test_of_two_detours_that_share_their_room_one_is_restored_elsewhere():
+    services = [(ends, {"protection": "one-to-one"}) for ends in ("ab", "cd")]
+    world = cut(world_of(letters("ab cd ax cx xy yb yd xz zy", *services)), "a-b", "c-d").run(1)
+    assert up(world) == {"ab", "cd"}
+    assert_sound(world)
+
+
+@pytest.mark.parametrize("priority", [-1, 1])
+def test_a_service_keeps_its_room_while_its_end_has_no_control_connection(priority):
+    network = letters("ab bc xd dc cy ad xq", ("xy", {}), ("ac", {"priority": priority}))
+    world = world_of(network)
+    world.unreachable.add("x")
+    assert up(cut(cut(world, "x-q").run(2), "b-c").run(2)) == {"xy"}
+    assert_sound(world)
+
+
+def test_a_switch_that_refused_to_remove_an_entry_is_put_right_later():
+    world = cut(world_of(square({"name": "s"})), "b-c").run(1)
+    world.switches["a"].refuses = (m.Amend,)
+    cut(world, "b-c", up=True).run(WAIT_TO_RESTORE_S + 1).switches["a"].refuses = ()
+    assert up(world.run(31)) == {"s"}
+    assert not any(switch.overlay for switch in world.switches.values())
+
+
 @seeds
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_each_scheme_gets_round_two_cuts(seed, scheme):

@@ -43,6 +43,7 @@ class Restoring:
         self.due_at = inf  # when `work` has more to do, if nothing else happens
         self.timeline: dict[str, float] = {}  # of the latest failure that it acted on
         self._in_doubt: set[str] = set()  # a neighbour has lost them, and they have said nothing
+        self._lost: set[str] = set()  # they were seen to die, so they may be back and empty
         self._steady_at: dict[int, float] = {}  # by cable
         self._full_until: dict[str, float] = {}
         self._situation: Situation | None = Situation()
@@ -66,6 +67,7 @@ class Restoring:
     def heard(self, switch: str) -> None:
         if self._sessions[switch].phase is Phase.READY:
             self._in_doubt.discard(switch)
+            self._lost.discard(switch)
 
     def refused(self, switch: str, words: str, now: float) -> None:
         if switch not in self._full_until:
@@ -97,6 +99,10 @@ class Restoring:
         if (flipping or unexplained) and now < self._news_at + GRACE_S:
             self.due_at = self._news_at + GRACE_S
             return {}
+        for switch in [switch for switch, until in self._full_until.items() if until <= now]:
+            del self._full_until[switch]
+            if switch in self._sessions:  # it may have refused to remove something, too
+                self._sessions[switch].overlay_is_known = False
         outgoing = rollout.refill()
         if self.is_on:
             self._review(self._survey(chosen, now), now)
@@ -117,11 +123,11 @@ class Restoring:
         return outgoing
 
     def _note(self, failed: int) -> int:
-        """The nodes of what has newly failed are in doubt until they speak. Returns what is new."""
+        """The nodes of what has newly failed are lost until they speak. Returns what is new."""
         new, self._failed = failed & ~self._failed, failed
         if new:
             of_switch = self._plan.network.hazards.of_switch
-            self._in_doubt.update(switch for switch, bits in of_switch.items() if bits & new)
+            self._lost.update(switch for switch, bits in of_switch.items() if bits & new)
         return new
 
     def _withdraw(self, services: list[int]) -> None:
@@ -131,14 +137,16 @@ class Restoring:
     def _survey(self, chosen: Situation, now: float) -> Situation:
         evidence, sessions = self._evidence, self._sessions
         self._steady_at = {cable: at for cable, at in self._steady_at.items() if now < at}
-        self._full_until = {switch: at for switch, at in self._full_until.items() if now < at}
+        self._lost.update(filter(evidence.is_gone, self._in_doubt))
         if not (evidence.down_since or chosen.failed or chosen.layer or self.restorer.ways):
             return Situation(chosen.row)
         ready = {switch for switch in evidence.responsive if sessions[switch].overlay_is_known}
         return chosen._replace(
             ports_down=frozenset(evidence.down_since),
-            unfit=frozenset(self._in_doubt),
-            closed=frozenset(evidence.ports.keys() - ready | self._full_until.keys()),
+            unfit=frozenset(self._lost),
+            closed=frozenset(
+                evidence.ports.keys() - ready | self._full_until.keys() | self._in_doubt
+            ),
             unsteady=frozenset(self._steady_at),
         )
 

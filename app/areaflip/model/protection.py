@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import takewhile
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from areaflip.model.arcs import Arcs, Path
@@ -84,6 +85,11 @@ class Lane(NamedTuple):
 
     def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
         """The way that a packet takes while some arcs are down, or None if it is lost."""
+        walked = self.reach(arcs, down)
+        return walked if walked and arcs.head[walked[-1]] == arcs.head[self.path[-1]] else None
+
+    def reach(self, arcs: Arcs, down: Container[int]) -> Path:
+        """The same as far as it gets."""
         walked: Path = ()
         hop = 0
         while hop < len(self.path):
@@ -92,7 +98,7 @@ class Lane(NamedTuple):
             elif (detour := self.detours[hop]) and not any(arc in down for arc in detour):
                 walked, hop = walked + detour, arcs.places(self.path)[arcs.head[detour[-1]]]
             else:
-                return None
+                return walked + tuple(takewhile(lambda arc: arc not in down, detour))
         return walked
 
     def switching_delay_us(self, arcs: Arcs, hop: int) -> int:

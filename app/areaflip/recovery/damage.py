@@ -27,10 +27,10 @@ class Damage:
     def spares(self, path: Path) -> bool:
         return self._down.isdisjoint(path) and self._is_fit(path)
 
-    def ways(self, row: int, service: int) -> list[Path]:
-        """The way of each direction of a service that is up, by any detours."""
-        lanes = self._plan.guard(row, service) or ()
-        return [lane.walk(self._arcs, self._down) or () for lane in lanes]
+    def crossed(self, row: int, service: int) -> list[int]:
+        """The arcs of links that a service's packets cross, both ways and as far as they get."""
+        ways = (lane.reach(self._arcs, self._down) for lane in self._plan.guard(row, service) or ())
+        return [arc for way in ways for arc in way if self._arcs.is_link(arc)]
 
     def up(self, row: int) -> NDArray[np.bool_]:
         return self.on_route(row) | self.on_detour(row)

@@ -1,5 +1,6 @@
 """Who takes what capacity now: the services on their planned ways, and those on restored ones."""
 
+from collections import Counter
 from itertools import chain
 
 import numpy as np
@@ -33,22 +34,23 @@ class Ledger:
         self.placed: dict[int, list[int]] = {}
         books.room_bps[:] = books.capacity_bps - self.load_bps(self.planned)
         books.paths[:] = self._on_links(self.planned, None)
-        arcs_bps = np.zeros(len(self._plan.network.arcs.tail), np.int64)
-        for service in np.flatnonzero(self.on_detour & ~left_out).tolist():
-            for way in damage.ways(row, service):
-                np.add.at(arcs_bps, list(way), self.bandwidths_bps[service])
-            books.paths[self.planned_links(service)] += 1
-        books.room_bps -= arcs_bps[: len(books.tail)].reshape(-1, 2).max(axis=1, initial=0)
+        self.fixed = np.zeros_like(left_out)  # those that cannot be told to give way
+        self._book_detours(np.flatnonzero(self.on_detour & ~left_out).tolist())
         books.room_bps[damage.links] -= DOWN
 
     def planned_links(self, service: int) -> list[int]:
-        """Those that its packets cross, or would if they got so far, when it is left alone."""
-        if self.on_detour[service]:
-            arcs = chain(*self._damage.ways(self._row, service))
-            return list({arc >> 1 for arc in arcs if arc < len(self.books.tail)})
+        """Those of its route in the present row."""
         route = self._routes[service]
-        links = self._plan.routes[route].links if route >= 0 else ()
-        return [link for link in links if self.books.room_bps[link] > -DOWN // 2]
+        return list(self._plan.routes[route].links) if route >= 0 else []
+
+    def claim_bps(self, service: int) -> dict[int, int]:
+        """By link, what a service takes if it is left alone, though its packets may be lost."""
+        claim_bps: dict[int, int] = {}
+        for arc, count in Counter(self._damage.crossed(self._row, service)).items():
+            claim_bps[arc >> 1] = max(
+                claim_bps.get(arc >> 1, 0), count * self.bandwidths_bps[service]
+            )
+        return claim_bps
 
     def load_bps(self, services: Flags) -> Ints:
         """What some services take of each link on their planned routes."""
@@ -69,7 +71,7 @@ class Ledger:
 
     def claimable_bps(self, priority: int) -> Ints | None:
         """The room that there would be without the lower priorities. None if they take nothing."""
-        lower = self.priorities < priority
+        lower = (self.priorities < priority) & ~self.fixed
         if not lower.any():
             return None
         room_bps = self.books.room_bps + self.load_bps(self.planned & lower)
@@ -81,7 +83,9 @@ class Ledger:
         """Place a service over lower priorities, lowest first. Returns those that had to go."""
         booked = self.planned.copy()
         booked[list(self.placed)] = True
-        lower = np.flatnonzero(booked & (self.priorities < self.priorities[service]))[::-1]
+        lower = np.flatnonzero(booked & ~self.fixed & (self.priorities < self.priorities[service]))[
+            ::-1
+        ]
         lifted, room_bps, bandwidth_bps = {}, self.books.room_bps, self.bandwidths_bps[service]
         short = {link for link in links if room_bps[link] < bandwidth_bps}
         for other in lower[np.argsort(self.priorities[lower], kind="stable")].tolist():
@@ -93,6 +97,25 @@ class Ledger:
                 short = {link for link in short if room_bps[link] < bandwidth_bps}
         self.place(service, links)
         return [other for other in reversed(lifted) if not self.place(other, lifted[other])]
+
+    def _book_detours(self, services: list[int]) -> None:
+        """They have room for one failure. After more, those that do not fit count as down."""
+        books, arcs_bps = self.books, Counter[int]()
+        for service in sorted(services, key=lambda n: -self.priorities[n]):
+            size_bps, crossed = (
+                self.bandwidths_bps[service],
+                self._damage.crossed(self._row, service),
+            )
+            more_bps = {arc: count * size_bps for arc, count in Counter(crossed).items()}
+            if all(
+                arcs_bps[arc] + bps <= books.room_bps[arc >> 1] for arc, bps in more_bps.items()
+            ):
+                arcs_bps.update(more_bps)
+                books.paths[list({arc >> 1 for arc in crossed})] += 1
+            else:
+                self.on_detour[service] = False
+        for link in {arc >> 1 for arc in arcs_bps}:
+            books.room_bps[link] -= max(arcs_bps[2 * link], arcs_bps[2 * link + 1])
 
     def _on_links(self, services: Flags, amounts: NDArray[np.float64] | None) -> Ints:
         services = services & (self._routes >= 0)

@@ -62,6 +62,7 @@ class Restorer:
         ledger.open(row, damage, left_out, situation.layer)
         self._damage = damage
         self._finder.survey(situation.ports_down, situation.closed | situation.unfit)
+        ledger.fixed[:] = ~self._finder.open_ends[plan.service_ends].all(axis=1)
         self._finder.shun(situation.failed | situation.drained)
         self._situation, self._is_over, self.is_contested = situation, False, False
 
@@ -77,9 +78,9 @@ class Restorer:
             elif way and damage.spares(way) and ledger.place(service, self._arcs.links_of(way)):
                 waiting[service] = any(self._arcs.hazards[arc] & situation.drained for arc in way)
         waiting[self._send_back()] = False
-        hopeless = waiting & ~self._finder.open_ends[plan.service_ends].all(axis=1)
+        hopeless = waiting & ledger.fixed
         hopeless[list(self.ways)] = False
-        self.down = set(np.flatnonzero(hopeless).tolist())
+        self.down = {*np.flatnonzero(hopeless).tolist(), *filter(waiting.__getitem__, self.down)}
         self._queue = [self._turn(n, now) for n in np.flatnonzero(waiting & ~hopeless).tolist()]
         heapify(self._queue)
 
@@ -133,6 +134,7 @@ class Restorer:
 
     def _settle(self, number: int, now: float) -> None:
         ledger, service = self.ledger, self._plan.network.services[number]
+        self.down.discard(number)
         had = self.ways.get(number) or self._planned_way(number)
         if number in ledger.placed:  # it is up, and only crosses what is drained
             links = ledger.lift(number)
@@ -163,40 +165,40 @@ class Restorer:
 
     def _stop_the_lost(self) -> None:
         """The others stay pointed along their planned ways, and so come back with a repair."""
-        ledger = self.ledger
-        if not (self.ways or self.is_contested):
+        ledger, network = self.ledger, self._plan.network
+        if not (self.ways or self.is_contested or network.protected):
             return
-        in_layers = self._leave_in_layers()
+        room_bps, layered = ledger.books.room_bps.copy(), self._layered_claims_bps()
+        on_detour = self._damage.on_detour(self._situation.row)
         lost = np.zeros(len(ledger.planned), np.bool_)
-        lost[list(self.down - in_layers)] = True
-        load_bps, room_bps = ledger.load_bps(lost), ledger.books.room_bps.copy()
-        short = (load_bps > room_bps) & (room_bps > -DOWN // 2)
-        crowded = short.any() or (lost & ledger.on_detour).any()
-        for number in sorted((self.down if crowded else self.down & self.ways.keys()) - in_layers):
-            links, bandwidth_bps = ledger.planned_links(number), ledger.bandwidths_bps[number]
-            if fits := (room_bps[links] >= bandwidth_bps).all():
-                room_bps[links] -= bandwidth_bps
-                if ledger.on_route[number] or ledger.on_detour[number]:
-                    ledger.place(number, links)
+        lost[list(self.down)] = True
+        # Most often all of them fit, and only those that have left their routes need a look.
+        crowded = ((ledger.load_bps(lost) > room_bps) & (room_bps > -DOWN // 2)).any()
+        crowded |= lost[[*network.protected, *network.layered]].any()
+        for number in sorted(self.down if crowded else self.down & self.ways.keys()):
+            claim_bps = layered[number] if number in layered else ledger.claim_bps(number)
+            if fits := all(room_bps[link] >= bps for link, bps in claim_bps.items()):
+                for link, bps in claim_bps.items():
+                    room_bps[link] -= bps
+                if ledger.on_route[number] or on_detour[number]:
                     self.down.remove(number)
             self._set(number, None if fits else STOPPED)
 
-    def _leave_in_layers(self) -> set[int]:
-        """Their meters keep them within an allowance, unless restored routes have taken of it."""
-        layers, situation = self._plan.layers, self._situation
-        if layers is None:
-            return set()
-        room_bps, allowance_bps = self.ledger.books.room_bps.copy(), np.array(layers.allowance_bps)
-        is_covered = room_bps >= allowance_bps
-        layered = self._damage.in_layers(situation.row, situation.layer)
-        for number in sorted(self.down & layered.keys()):
-            links = [link for way in layered[number] for link in self._arcs.links_of(way)]
-            links = [link for link in links if not is_covered[link]]
-            bandwidth_bps = self.ledger.bandwidths_bps[number]
-            if fits := (room_bps[links] >= bandwidth_bps).all():
-                room_bps[links] -= bandwidth_bps
-            self._set(number, None if fits else STOPPED)
-        return self.down & layered.keys()
+    def _layered_claims_bps(self) -> dict[int, dict[int, int]]:
+        """In the layers, meters keep traffic to an allowance, unless restored routes took of it."""
+        plan, ledger, situation = self._plan, self.ledger, self._situation
+        if plan.layers is None:
+            return {}
+        eaten = ledger.books.room_bps < np.array(plan.layers.allowance_bps)
+        eaten &= ledger.books.room_bps > -DOWN // 2
+        in_layers, claims_bps = self._damage.in_layers(situation.row, situation.layer), {}
+        for number in self.down.intersection(plan.network.layered):
+            links = np.flatnonzero(eaten).tolist()  # nobody has followed the packets that are lost
+            if ways := in_layers.get(number):
+                links = [link for way in ways for link in self._arcs.links_of(way) if eaten[link]]
+            on_route_bps = {} if situation.layer else ledger.claim_bps(number)
+            claims_bps[number] = dict.fromkeys(links, ledger.bandwidths_bps[number]) | on_route_bps
+        return claims_bps
 
     def _set(self, service: int, way: Path | None) -> None:
         if way != self.ways.get(service):
