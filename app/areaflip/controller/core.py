@@ -77,9 +77,7 @@ class Controller:
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
         self.disconnected(switch)
-        was_down = [
-            port for port in self.evidence.ports[switch] if port in self.evidence.down_since
-        ]
+        was_down = self.evidence.down_since.keys() & self.evidence.ports[switch]
         self.evidence.connected(switch, ports_up, now)
         for port in self.evidence.ports[switch]:
             if (port in was_down) != (port in self.evidence.down_since):
@@ -137,9 +135,8 @@ class Controller:
         outgoing = self.decide(now)
         if self._taking_stock and self._has_heard_enough(now):
             self._stop_taking_stock()
-            _merge(
-                outgoing, {name: each.flip(self.table_row) for name, each in self.sessions.items()}
-            )
+            row = self.table_row
+            _merge(outgoing, {name: each.flip(row) for name, each in self.sessions.items()})
         if self.failed.bits or self.layer_judge.nodes:
             settled = set(filter(self._is_settled, self.sessions))
             self.failed.restore(settled, self.drains, now)

@@ -17,16 +17,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     set_aside = sum(bit for bit in bits_of(drained) if not hazards.covers(avoided, bit))
     unconfirmed = controller.unconfirmed()
     served = int((plan.choices[controller.row] >= 0).sum())
-    on_detour = []
-    if plan.protection and controller.evidence.down_since:
-        on_detour = controller.damage().on_detour(controller.row).nonzero()[0].tolist()
-        on_detour = [n for n in on_detour if n not in controller.restoring.restorer.ways]
-    ways = controller.restoring.restorer.ways
-    in_layers = (
-        set(controller.damage().in_layers(controller.row, controller.layer)) - ways.keys()
-        if plan.layers
-        else set()
-    )
+    on_detour, in_layers = _carried_by_the_switches(controller)
     return {
         "ready": not unconfirmed,
         "recovery_id": controller.recovery_id,
@@ -39,18 +30,10 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},
-        "on_detour": [network.services[n].name for n in on_detour],
+        "on_detour": [network.services[n].name for n in sorted(on_detour)],
         "left_to_detours": hazards.names(controller.bypassed),
-        "layers": plan.layers
-        and {
-            "selection": network.layer_settings.selection,
-            "layer": controller.layer,
-            "failed_nodes": sorted(controller.layer_judge.nodes),
-            "services": [network.services[number].name for number in sorted(in_layers)],
-            "guarantee": "reachability",
-        },
-        "restoration": _restoration(controller, in_layers)
-        | {key: at + epoch_offset_s for key, at in controller.restoring.timeline.items()},
+        "layers": _layers(controller, in_layers) if plan.layers else None,
+        "restoration": _restoration(controller, in_layers, epoch_offset_s),
         "switches": {
             "total": len(network.dpids),
             "connected": len(sessions),
@@ -64,7 +47,31 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     }
 
 
-def _restoration(controller: Controller, in_layers: set[int]) -> dict[str, Any]:
+def _carried_by_the_switches(controller: Controller) -> tuple[set[int], set[int]]:
+    """The services that are on detours, and those that are in layers."""
+    if not (controller.plan.protection or controller.plan.layers):
+        return set(), set()
+    damage, restored = controller.damage(), controller.restoring.restorer.ways.keys()
+    on_detour = set(damage.on_detour(controller.row).nonzero()[0].tolist())
+    return on_detour - restored, damage.in_layers(
+        controller.row, controller.layer
+    ).keys() - restored
+
+
+def _layers(controller: Controller, in_layers: set[int]) -> dict[str, Any]:
+    network = controller.plan.network
+    return {
+        "selection": network.layer_settings.selection,
+        "layer": controller.layer,
+        "failed_nodes": sorted(controller.layer_judge.nodes),
+        "services": [network.services[number].name for number in sorted(in_layers)],
+        "guarantee": "reachability",
+    }
+
+
+def _restoration(
+    controller: Controller, in_layers: set[int], epoch_offset_s: float
+) -> dict[str, Any]:
     network, restoring = controller.plan.network, controller.restoring
     names, ways = [service.name for service in network.services], restoring.restorer.ways
     return {
@@ -80,7 +87,7 @@ def _restoration(controller: Controller, in_layers: set[int]) -> dict[str, Any]:
             if way
         },
         "down": [names[number] for number in sorted(restoring.restorer.down - in_layers)],
-    }
+    } | {key: at + epoch_offset_s for key, at in restoring.timeline.items()}
 
 
 def _flip(flip: Flip, epoch_offset_s: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from areaflip.controller.evidence import ROLL_CALL_S, Evidence
 from areaflip.controller.failures import Failures
 from areaflip.controller.layer_judge import layer_for
-from areaflip.model.network import Port
+from areaflip.model.network import Network, Port
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row, reason_text
@@ -30,45 +30,32 @@ MOVED = (Fate.RECOVERED, Fate.DETOURED, Fate.LAYERED, Fate.RESTORED)
 
 
 class Forecast:
+    """It takes the tiers in their order: detours, a flip, layers and restoration."""
+
     def __init__(self, plan: Plan, failure: Failure, with_controller: bool = True) -> None:
         self._plan, self.failure, self.with_controller = plan, failure, with_controller
-        network, arcs = plan.network, plan.network.arcs
-        dead = {s for s, bits in network.hazards.of_switch.items() if bits & failure.pattern}
-        dead.update(network.parts.nodes_among(failure.parts))
-        ports_down = {arcs.port[arc] for arc in arcs.cut_by(failure.parts)}
-        ports_down.update(p for p, bits in network.port_hazards.items() if bits & failure.pattern)
-        damage, pattern = Damage(plan, ports_down, dead), failure.pattern
+        self._dead, ports_down = _wreckage(plan.network, failure)
+        damage, pattern = Damage(plan, ports_down, self._dead), failure.pattern
         if failure.parts:
-            pattern |= _hazards_seen(plan, ports_down, dead)
-        self.row = best_row(plan, pattern) if with_controller else 0
-        if damage.on_detour(0).any() and damage.needs_no_flip(0, self.row):
-            self.row = 0
-        layer = layer_for(plan, frozenset(dead)) if with_controller and not self.row else 0
-        self.recovery_id = plan.table_ids[plan.table_row(self.row, layer)]
-        self._moved, self._layered = plan.moved_by(layer), set(damage.in_layers(self.row, layer))
+            pattern |= _hazards_seen(plan, ports_down, self._dead)
+        row = best_row(plan, pattern) if with_controller else 0
+        if damage.on_detour(0).any() and damage.needs_no_flip(0, row):
+            row = 0
+        layer = layer_for(plan, self._dead) if with_controller and not row else 0
+        self.recovery_id = plan.table_ids[plan.table_row(row, layer)]
+
         self.up_before = set(np.flatnonzero(plan.survivors(0, 0)).tolist())
-        self._up_by_plan = set(np.flatnonzero(damage.up(self.row)).tolist())
-        self._up_by_plan.difference_update(self._moved)
-        is_planned = planned_row(plan, pattern) == self.row
-        self._outcomes = plan.choices[self.row] if is_planned else outcomes(plan, self.row, pattern)
-        self._stays = plan.steered(0) == plan.steered(self.row)
-        self._detoured = damage.on_detour(self.row)
-        self._dead = dead
+        self._up_by_plan = set(np.flatnonzero(damage.up(row)).tolist()) - {*plan.moved_by(layer)}
+        self._detoured, self._layered = damage.on_detour(row), set(damage.in_layers(row, layer))
+        self._stays = plan.steered(0) == plan.steered(row)
+        is_planned = planned_row(plan, pattern) == row
+        self._outcomes = plan.choices[row] if is_planned else outcomes(plan, row, pattern)
+
         self.is_certain = True  # or it depends on the order of events who gets the last room
         self.revise(restored=(), down=())
-        if with_controller and network.restoration.scheme != "none":
-            restorer, gone = Restorer(plan), frozenset(dead)
-            restorer.begin(
-                Situation(self.row, frozenset(ports_down), gone, gone, failed=pattern, layer=layer),
-                0,
-            )
-            restorer.advance(now=network.restoration.back_off_us / 1e6)
-            stopped = {number for number, way in restorer.ways.items() if not way}
-            self.revise(
-                [n for n, way in restorer.ways.items() if way],
-                restorer.down - self._layered | stopped,
-            )
-            self.is_certain = not restorer.is_contested
+        if with_controller and plan.network.restoration.scheme != "none":
+            dead = self._dead
+            self._restore(Situation(row, ports_down, dead, dead, failed=pattern, layer=layer))
 
     def revise(self, restored: Iterable[int], down: Iterable[int]) -> None:
         """Take in what restoration does."""
@@ -126,8 +113,25 @@ class Forecast:
             chosen += _spread(rest, size - len(chosen))
         return sorted(chosen)
 
+    def _restore(self, situation: Situation) -> None:
+        restorer = Restorer(self._plan)
+        restorer.begin(situation, now=0)
+        restorer.advance(now=self._plan.network.restoration.back_off_us / 1e6)
+        stopped = {number for number, way in restorer.ways.items() if not way}
+        self.revise(restorer.ways.keys() - stopped, restorer.down - self._layered | stopped)
+        self.is_certain = not restorer.is_contested
 
-def _hazards_seen(plan: Plan, ports_down: set[Port], dead: set[str]) -> int:
+
+def _wreckage(network: Network, failure: Failure) -> tuple[frozenset[str], frozenset[Port]]:
+    """The nodes that die, and the ports that go down."""
+    dead = [name for name, bits in network.hazards.of_switch.items() if bits & failure.pattern]
+    ports = [port for port, bits in network.port_hazards.items() if bits & failure.pattern]
+    dead += network.parts.nodes_among(failure.parts)
+    ports += (network.arcs.port[arc] for arc in network.arcs.cut_by(failure.parts))
+    return frozenset(dead), frozenset(ports)
+
+
+def _hazards_seen(plan: Plan, ports_down: frozenset[Port], dead: frozenset[str]) -> int:
     """The areas and risks that a controller takes to have failed, once all reports are in."""
     evidence = Evidence(plan.network)
     for switch, ports in evidence.ports.items():
