@@ -301,3 +301,9 @@ def test_the_studys_packets_go_as_the_model_says():
     assert (
         outcome.on_links == np.bincount([a >> 1 for way in ways for a in way], minlength=arcs.links)
     ).all()
+
+
+@pytest.mark.parametrize("construction", ["hub", "attribute", "random"])
+def test_with_overlap_there_are_as_many_layers_as_were_asked_for(construction):
+    settings = LayerSettings(construction, ATTRIBUTE, count=70)
+    assert len(layers_for_all_pairs(barabasi_albert(80, 0), settings).sets.safe) == 1 + 70

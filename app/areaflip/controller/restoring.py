@@ -21,7 +21,7 @@ GRACE_S = 0.1
 
 # In services. The controller hears the switches between steps, and no flip queues behind more than
 # a few batches. Each batch costs two barriers at most switches, so it holds several steps.
-_STEP, _BATCH, _BATCHES_IN_FLIGHT = 32, 64, 4
+_STEP, _BATCH, _BATCHES_IN_FLIGHT = 32, 128, 4
 _FULL_FOR_S = 30.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 60.0
 

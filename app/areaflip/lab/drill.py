@@ -111,7 +111,10 @@ class _Drill:
     def _judge_disaster(self, astray: set[int]) -> None:
         forecast, outcome = self._forecast, self._outcome
         # With nothing left to save, there may be no switch left to tell of the disaster either.
-        if (found := outcome.status["recovery_id"]) != forecast.recovery_id and forecast.up_after:
+        # And the first reports of several dead nodes can look just like the loss of their area.
+        found, parts = outcome.status["recovery_id"], forecast.failure.parts
+        is_clear = forecast.up_after and (len(parts) < 2 or forecast.recovery_id)
+        if found != forecast.recovery_id and is_clear:
             outcome.problems.append(f"the recovery ID is {found}, not {forecast.recovery_id}")
         hitless = forecast.hitless(flip["to_id"] for flip in outcome.flips)
         lossy = {index for index, loss in outcome.losses.items() if loss.lost}

@@ -54,7 +54,7 @@ class _Builder:
                 self._add([hub, *sorted(self._neighbours[hub])])
 
     def by_attribute(self, groups: list[list[int]], count: int, rng: random.Random) -> None:
-        """Layers for each value, until all its nodes have one. Any more are for pairs of values."""
+        """Layers for each value, until all its nodes have one. Any more add some of another."""
         for group in groups:
             while homeless := [n for n in group if not self._home[n] and n in self._isolable]:
                 self._add(homeless + group)
@@ -62,7 +62,8 @@ class _Builder:
         for group in islice(cycle(groups), tries):
             if len(self._layers) <= count:
                 other = rng.choice(groups)
-                self._add(rng.sample(group, len(group)) + rng.sample(other, len(other)))
+                some = rng.sample(other, rng.randint(1, len(other)))
+                self._add(rng.sample(group, len(group)) + some)
 
     def at_random(self, count: int, rng: random.Random) -> None:
         nodes = rng.sample(self._isolable, len(self._isolable))
