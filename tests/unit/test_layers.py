@@ -307,3 +307,45 @@ def test_the_studys_packets_go_as_the_model_says():
 def test_with_overlap_there_are_as_many_layers_as_were_asked_for(construction):
     settings = LayerSettings(construction, ATTRIBUTE, count=70)
     assert len(layers_for_all_pairs(barabasi_albert(80, 0), settings).sets.safe) == 1 + 70
+
+
+@both_selections
+def test_a_site_keeps_a_node_that_is_not_safe(selection):
+    network = network_from(
+        nodes={n: {"area": "all", "tags": {"vendor": "x" if n in "cd" else n}} for n in "abcde"},
+        links=[{"ends": list(ends)} for ends in ("ab", "bc", "cd", "de", "ea")],
+        sites={"shop": {"attach": ["c", "d"]}},
+        services=[
+            {"name": "s", "ends": ["a", "shop"], "bandwidth": "1 Mbps", "protection": "layers"}
+        ],
+        recovery={
+            "layers": {"attribute": "vendor", "selection": selection},
+            "restoration": {"scheme": "none"},
+        },
+    )
+    plan = plan_network(network).plan
+    world = Simulation(plan).start().kill(plan.outcome(0, 0).nodes[-1:]).run(1)
+    assert [arrives for _, arrives in world.send_packets()[0]] == [True, True]
+
+
+def test_new_nodes_join_outward_whatever_their_order_in_the_file():
+    def network(nodes, links):
+        return network_from(
+            nodes={n: {"area": "all"} for n in nodes},
+            links=[{"ends": list(x)} for x in links.split()],
+        )
+
+    small, large = network("abcd", "ab bc cd da"), network("abcdxyz", "ab bc cd da xy xz ya zc")
+    old = build_layers(small, LayerSettings(), range(4))
+    new = grow(old, large.arcs, same_arcs(small, large), range(7))
+    assert all(new.way(0, 4, node) and new.way(0, node, 4) for node in range(4))
+    assert all(new.sets.home[4:])
+
+
+def test_layers_are_rebuilt_when_a_node_changes_its_vendor(tmp_path):
+    (tmp_path / "new.yaml").write_text(
+        VENDORS.read_text().replace("vendor: bolt", "vendor: acme", 1)
+    )
+    assert "a node's attribute has changed" in printed(
+        "plan", tmp_path / "new.yaml", "--from", VENDORS
+    )

@@ -155,7 +155,11 @@ def _configuration(
         return plan.network.hazards.named(failed), 0
     if recovery_id in plan.layer_ids:
         return 0, 1 + plan.layer_ids.index(recovery_id)
-    return plan.patterns[plan.row(recovery_id or 0)], 0
+    try:
+        return plan.patterns[plan.row(recovery_id or 0)], 0
+    except InputError as error:
+        advice = '. "show --layers" lists the IDs of the layers' if plan.layer_ids else ""
+        raise InputError(f"{error}{advice}") from None
 
 
 def _print_view(view: dict[str, Any], detours: bool) -> None:

@@ -7,7 +7,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from areaflip.model.layers import LayerSet, LayerSettings
-from areaflip.model.network import Network
+from areaflip.model.network import Network, Node
 from areaflip.routing.digraph import Digraph
 
 _USUAL_COUNT = 12
@@ -18,9 +18,7 @@ def build_layer_set(network: Network, settings: LayerSettings) -> LayerSet:
     """Every node whose loss alone would not split the network is safe in some layer."""
     builder, rng = _Builder(network, settings.overlap), random.Random(settings.seed)
     if settings.construction == "attribute":
-        builder.by_attribute(
-            _groups(network, settings.attribute or "area"), settings.count or 0, rng
-        )
+        builder.by_attribute(_groups(network, settings.attribute), settings.count or 0, rng)
     elif settings.construction == "hub":
         builder.by_hub(settings.count or _USUAL_COUNT)
     else:
@@ -28,10 +26,14 @@ def build_layer_set(network: Network, settings: LayerSettings) -> LayerSet:
     return builder.finish()
 
 
-def _groups(network: Network, attribute: str) -> list[list[int]]:
+def attribute_of(node: Node, attribute: str | None) -> str | None:
+    return {"area": node.area, **node.tags}.get(attribute or "area")
+
+
+def _groups(network: Network, attribute: str | None) -> list[list[int]]:
     groups: dict[str, list[int]] = {}
     for number, node in enumerate(network.nodes):
-        if (value := {"area": node.area, **node.tags}.get(attribute)) is not None:
+        if (value := attribute_of(node, attribute)) is not None:
             groups.setdefault(value, []).append(number)
     return list(groups.values())
 
@@ -43,6 +45,8 @@ class _Builder:
         self._graph, self._tail = Digraph(arcs.nodes, tail, head), np.array(tail, np.int64)
         self._hops = np.ones(len(tail), np.int64)
         self._neighbours = [{head[arc] for arc in out} for out in self._graph.out_of]
+        sites = ({arcs.number[node] for node in network.attachments[s.name]} for s in network.sites)
+        self._multi_homed = [nodes for nodes in sites if len(nodes) > 1]
         self._layers: list[set[int]] = [set()]
         self._home = [0] * arcs.nodes
         self._isolable = [node for node in range(arcs.nodes) if self._can_join(set(), node)]
@@ -95,9 +99,11 @@ class _Builder:
             self._layers.append(safe)
 
     def _can_join(self, safe: set[int], node: int) -> bool:
-        """Whether every safe node would keep a neighbour that is not, and those stay joined."""
+        """Whether safe nodes and sites keep a neighbour that is not, and those stay joined."""
         neighbours, wider = self._neighbours, safe | {node}
         if any(neighbours[each] <= wider for each in (node, *neighbours[node] & safe)):
+            return False
+        if any(nodes <= wider for nodes in self._multi_homed):
             return False
         first, *others = neighbours[node] - wider
         if not others:

@@ -23,8 +23,8 @@ def grow(old: Layers, arcs: Arcs, same_arc: dict[int, int], goals: Iterable[int]
     for arc in range(2 * arcs.links):
         if arc not in growth.old_arcs and growth.present[[arcs.tail[arc], arcs.head[arc]]].all():
             growth.add_link(arc)
-    for switch in np.flatnonzero(~growth.present).tolist():
-        growth.add_switch(switch)
+    while not growth.present.all():
+        growth.add_switch(growth.next_switch())
     sets = LayerSet(tuple(map(frozenset, growth.safe)), tuple(growth.home))
     return replace(old, arcs=arcs, sets=sets, destinations=growth.places, tables=growth.tables)
 
@@ -59,6 +59,13 @@ class _Growth:
                 now_us = self._delays_us(routes, np.array([there]), here)[0]
                 if safe.isdisjoint((here, there)) and self._maker.delay_us[arc] < now_us:
                     routes[0, here] = arc
+
+    def next_switch(self) -> int:
+        """The first that has a link to a node already there, or else just the first."""
+        links = 2 * self._arcs.links
+        tail, head = self._tail[:links], self._head[:links]
+        joining = tail[~self.present[tail] & self.present[head]]
+        return int(joining.min() if len(joining) else self.present.argmin())
 
     def add_switch(self, switch: int) -> None:
         """A node becomes safe in the smallest layer in which it has a neighbour that is not."""

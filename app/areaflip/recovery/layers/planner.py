@@ -8,7 +8,7 @@ import numpy as np
 from areaflip.model.layers import Layers, LayerSettings
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
-from areaflip.recovery.layers.construction import build_layer_set
+from areaflip.recovery.layers.construction import attribute_of, build_layer_set
 from areaflip.recovery.layers.growth import grow
 from areaflip.recovery.layers.tables import TableMaker
 from areaflip.recovery.reroute.keeping import same_arcs
@@ -48,6 +48,12 @@ def why_not_grown(old: Plan, network: Network) -> str | None:
     kept &= {site.name for site in before.sites} <= {site.name for site in network.sites}
     if not kept or len(same_arcs(before, network)) < len(before.arcs.tail):
         return "a node, site or link has gone"
+    settings, now = network.layer_settings, {node.name: node for node in network.nodes}
+    if settings.construction == "attribute" and any(
+        attribute_of(node, settings.attribute) != attribute_of(now[node.name], settings.attribute)
+        for node in before.nodes
+    ):
+        return "a node's attribute has changed"
     return None
 
 
