@@ -7,7 +7,7 @@ import numpy as np
 from areaflip.model.arcs import Path
 from areaflip.routing.compiled import Flags, Ints, entry_point
 from areaflip.routing.graph import Graph
-from areaflip.routing.search import COST, HOP_BITS, TREE_ROWS, UNREACHED, VIA_LINK, Heap, search
+from areaflip.routing.search import COST, HOP_BITS, TREE_ROWS, VIA_LINK, Heap, search
 
 
 class Tree:
@@ -17,10 +17,6 @@ class Tree:
         self.costs = tree[COST] >> HOP_BITS
         self._via: list[int] = tree[VIA_LINK].tolist()
         self._tail = tail
-
-    def reaches(self, vertex: int) -> bool:
-        """False for a source."""
-        return self._via[vertex] >= 0
 
     def path_to(self, vertex: int) -> Path:
         """Empty for a source, and for a vertex that is out of reach."""
@@ -32,9 +28,6 @@ class Tree:
 
 
 class Digraph:
-    FAR = UNREACHED >> HOP_BITS
-    """Above the cost of any path."""
-
     def __init__(self, vertices: int, tail: Sequence[int], head: Sequence[int]) -> None:
         self.vertices, self.tail, self.head = vertices, tail, head
         self._arcs = np.argsort(np.array(tail, np.int64), kind="stable")

@@ -23,8 +23,8 @@ class Finder:
         )
         self._seer = Central(books, "delay")
 
-    def survey(self, ports_down: Set[Port], closed: Set[str]) -> None:
-        """Take note of the cables that are down, and of the switches that no new way may cross."""
+    def survey(self, ports_down: Set[Port], closed: Set[str], shunned: int) -> None:
+        """Note the cables that are down, the switches not to cross, and the hazards to avoid."""
         arcs, network = self._arcs, self._network
         self._cut = {arcs.leaving[port] >> 1 for port in ports_down}
         self._barred = np.array(
@@ -42,12 +42,8 @@ class Finder:
                 and closed.isdisjoint((site.name, node.switch))
             ]
         self.open_ends = np.array([bool(self._entrances[switch]) for switch in arcs.switches])
-
-    def shun(self, hazards: int) -> None:
-        self._shunned = np.array(
-            [bool(h & hazards) for h in self._network.hazards.of_link], np.bool_
-        )
-        self._shunned &= ~self._barred
+        touched = np.array([bool(bits & shunned) for bits in network.hazards.of_link], np.bool_)
+        self._shunned = touched & ~self._barred
 
     def find(
         self,

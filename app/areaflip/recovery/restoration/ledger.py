@@ -22,10 +22,9 @@ class Ledger:
         self.priorities = np.array([service.priority for service in services])
         self._hop_link = np.fromiter(chain.from_iterable(r.links for r in plan.routes), np.int64)
         self._hops = np.array([len(route.links) for route in plan.routes], np.int64)
-        self.open(0, Damage(plan, (), set()), np.zeros(len(services), np.bool_))
 
     def open(self, row: int, damage: Damage, left_out: Flags, layer: int = 0) -> None:
-        """Start afresh, with all that a row still delivers."""
+        """Start afresh, with all that a row still delivers. Every other method needs this first."""
         books, self._row, self._damage = self.books, row, damage
         self._routes: NDArray[np.int32] = self._plan.steered(row)
         self.on_route, self.on_detour = damage.on_route(row), damage.on_detour(row)

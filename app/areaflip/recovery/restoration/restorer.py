@@ -38,10 +38,10 @@ class Situation(NamedTuple):
 
 
 class Restorer:
-    def __init__(self, plan: Plan, seed: int = 0) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan, self._arcs = plan, plan.network.arcs
         self.ledger = Ledger(plan)
-        self._finder, self._rng = Finder(plan.network, self.ledger.books), random.Random(seed)
+        self._finder, self._rng = Finder(plan.network, self.ledger.books), random.Random(0)
         self.ways: dict[int, Path] = {}
         self.down: set[int] = set()  # that the round could not help
         self.is_contested = False  # whether some service was refused or evicted for lack of room
@@ -61,9 +61,9 @@ class Restorer:
         left_out[list(self.ways)] = True
         ledger.open(row, damage, left_out, situation.layer)
         self._damage = damage
-        self._finder.survey(situation.ports_down, situation.closed | situation.unfit)
+        closed, shunned = situation.closed | situation.unfit, situation.failed | situation.drained
+        self._finder.survey(situation.ports_down, closed, shunned)
         ledger.fixed[:] = ~self._finder.open_ends[plan.service_ends].all(axis=1)
-        self._finder.shun(situation.failed | situation.drained)
         self._situation, self._is_over, self.is_contested = situation, False, False
 
         wanted = plan.choices[row] >= 0

@@ -10,7 +10,8 @@ import networkx as nx
 from areaflip.importing.importer import import_network
 from areaflip.importing.settings import Settings
 from areaflip.model.errors import InputError
-from areaflip.model.network import Link, Network, Node, Port
+from areaflip.model.network import Link, Network, Node
+from areaflip.studies.cabling import cables
 
 REAL_SOURCE = "topohub:caida/2024-08/5650"
 FIRST_NODES, LINKS_A_NODE = 259, 4
@@ -70,11 +71,7 @@ def _seeded_values(graph: "nx.Graph[Any]", seed: int) -> dict[Any, str]:
 
 
 def _network(name: str, graph: "nx.Graph[Any]", values: Mapping[Any, str]) -> Network:
-    ports, links = Counter[Any](), []
-    for pair in graph.edges:
-        ports.update(pair)
-        one, other = (Port(str(node), ports[node]) for node in pair)
-        links.append(Link((one, other), 1, 1))
+    links = (Link(ends, 1, 1) for ends in cables(graph.edges))
     nodes = (
         Node(str(n), "all", dpid, tags={ATTRIBUTE: values[n]}) for dpid, n in enumerate(graph, 1)
     )

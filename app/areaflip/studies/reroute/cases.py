@@ -5,16 +5,16 @@ reconstructions.
 """
 
 import random
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
 from areaflip.model.errors import InputError
-from areaflip.model.network import Link, Network, Node, Port
+from areaflip.model.network import Link, Network, Node
 from areaflip.model.protection import HASKIN
 from areaflip.recovery.reroute.candidates import Demand
+from areaflip.studies.cabling import cables
 
 MBPS = 10**6
 _CAPACITY_BPS, _DEMAND_BPS, _HOP_US = 100 * MBPS, 10 * MBPS, 10_000
@@ -95,13 +95,11 @@ def _ring(nodes: Sequence[int]) -> list[tuple[int, int]]:
 
 def _network(name: str, pairs: _Pairs, core: _Pairs = ()) -> Network:
     """Links of the core have twice the capacity."""
-    ports = Counter[int]()
-
-    def link(pair: tuple[int, int]) -> Link:
-        ports.update(pair)
-        one, other = (Port(str(node), ports[node]) for node in pair)
-        return Link((one, other), _CAPACITY_BPS * (1 + (pair in core)), _HOP_US)
-
-    links = tuple(map(link, [*core, *pairs]))
-    nodes = tuple(Node(str(number), "all", number) for number in sorted(ports))
+    every = [*core, *pairs]
+    links = tuple(
+        Link(ends, _CAPACITY_BPS * (1 + (pair in core)), _HOP_US)
+        for pair, ends in zip(every, cables(every), strict=True)
+    )
+    numbers = sorted({number for pair in every for number in pair})
+    nodes = tuple(Node(str(number), "all", number) for number in numbers)
     return Network(name, ("all",), nodes, links, (), ())

@@ -1,10 +1,10 @@
 """The paper's network: NSFNET, with a domain in place of each node. It is a reconstruction."""
 
 import random
-from collections import Counter
 from itertools import combinations, pairwise
 
-from areaflip.model.network import Link, Network, Node, Port
+from areaflip.model.network import Link, Network, Node
+from areaflip.studies.cabling import cables
 
 _CAPACITY_BPS, _DELAY_US = 10**10, 1000
 # The 14 sites and 21 links of the T1 backbone, and then two more sites with two links each.
@@ -26,11 +26,7 @@ def nsfnet(seed: int) -> Network:
     borders = {area: rng.sample(names, len(names)) for area, names in members.items()}
     pairs += [(borders[one].pop(), borders[other].pop()) for one, other in backbone]
 
-    ports, links = Counter[str](), []
-    for one, other in pairs:
-        ports.update((one, other))
-        ends = Port(one, ports[one]), Port(other, ports[other])
-        links.append(Link(ends, _CAPACITY_BPS, _DELAY_US))
+    links = (Link(ends, _CAPACITY_BPS, _DELAY_US) for ends in cables(pairs))
     placed = ((name, area) for area, names in members.items() for name in names)
     nodes = tuple(Node(name, area, dpid) for dpid, (name, area) in enumerate(placed, 1))
     return Network("NSFNET", areas, nodes, tuple(links), (), ())
