@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from areaflip.controller.tokens import VARIABLE
+from areaflip.controller.api.tokens import VARIABLE
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import Traffic

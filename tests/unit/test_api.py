@@ -4,9 +4,9 @@ import stat
 
 import pytest
 
-from areaflip.controller.api import make_api
-from areaflip.controller.status import status
-from areaflip.controller.tokens import find_or_make_token, find_token
+from areaflip.controller.api.routes import make_api
+from areaflip.controller.api.status import status
+from areaflip.controller.api.tokens import find_or_make_token, find_token
 from simulation import Simulation
 from support import RING, plan_of
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.controller.status import status
+from areaflip.controller.api.status import status
 from areaflip.dataplane import entries as e
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.layering import FIRST_LAYER_LABEL

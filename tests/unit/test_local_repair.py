@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from areaflip.controller.status import status
+from areaflip.controller.api.status import status
 from areaflip.formats.network_file import parse_network
 from areaflip.lab.forecast import Fate, Forecast
 from areaflip.model.errors import InputError

@@ -5,7 +5,7 @@ import struct
 import threading
 from types import SimpleNamespace
 
-from areaflip.controller.outbox import Outbox
+from areaflip.controller.openflow.outbox import Outbox
 
 HUB = SimpleNamespace(
     Queue=queue.Queue, spawn=lambda work: threading.Thread(target=work, daemon=True).start()

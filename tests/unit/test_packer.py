@@ -11,7 +11,7 @@ from support import ROOT
 SCRIPT = """
 import sys
 from areaflip.controller import framework
-from areaflip.controller.codec import Codec, serialize
+from areaflip.controller.openflow.codec import Codec, serialize
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
 from support import METRO, RING, plan_of

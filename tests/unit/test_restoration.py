@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from areaflip.controller import messages as m
-from areaflip.controller.status import status
+from areaflip.controller.api.status import status
 from areaflip.dataplane.entries import Table
 from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.planner import plan_network

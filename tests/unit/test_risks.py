@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.controller.status import status
+from areaflip.controller.api.status import status
 from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
 from areaflip.model.geography import Circle, Point, distance_km

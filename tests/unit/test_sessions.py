@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from areaflip.controller import messages as m
+from areaflip.controller.api.status import status
 from areaflip.controller.drains import DrainRefused
-from areaflip.controller.status import status
 from areaflip.dataplane.entries import FlipMode
 from areaflip.recovery.areas.planner import plan_areas
 from simulation import Simulation

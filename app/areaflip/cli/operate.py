@@ -9,9 +9,9 @@ from typer import Option
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json
 from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
-from areaflip.controller.client import Client
-from areaflip.controller.status_text import drained, status_lines
-from areaflip.controller.tokens import find_or_make_token, find_token
+from areaflip.controller.api.client import Client
+from areaflip.controller.api.status_text import drained, status_lines
+from areaflip.controller.api.tokens import find_or_make_token, find_token
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import split_names
 

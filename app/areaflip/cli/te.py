@@ -9,8 +9,8 @@ from typer import Argument, Option
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table
 from areaflip.controller.address import DEFAULT_API, Address
-from areaflip.controller.client import Client
-from areaflip.controller.tokens import find_token
+from areaflip.controller.api.client import Client
+from areaflip.controller.api.tokens import find_token
 from areaflip.model.errors import AreaflipError, counted
 from areaflip.model.units import format_bandwidth, parse_bandwidth, parse_delay
 

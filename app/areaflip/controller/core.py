@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from math import inf
 
-from areaflip.controller import liveness
 from areaflip.controller import messages as m
+from areaflip.controller.detection import liveness
+from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.failures import Failures
+from areaflip.controller.detection.layer_judge import LayerJudge
 from areaflip.controller.drains import Drains
-from areaflip.controller.evidence import SUSPICION_S, Evidence
-from areaflip.controller.failures import Failures
 from areaflip.controller.flips import Flips
-from areaflip.controller.layer_judge import LayerJudge
 from areaflip.controller.restoring import Restoring
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.entries import FlipMode

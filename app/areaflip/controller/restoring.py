@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import inf
 
 from areaflip.controller import messages as m
-from areaflip.controller.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.rollout import Rollout
 from areaflip.controller.session import Phase, Session
 from areaflip.dataplane.overlay import Overlay

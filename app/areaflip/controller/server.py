@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 
 from areaflip.controller import framework
 from areaflip.controller.address import Address
-from areaflip.controller.api import make_api
-from areaflip.controller.app import AreaflipApp, hub
-from areaflip.controller.codec import Codec
+from areaflip.controller.api.routes import make_api
 from areaflip.controller.core import Controller
-from areaflip.controller.wire import Wire
+from areaflip.controller.openflow.app import AreaflipApp, hub
+from areaflip.controller.openflow.codec import Codec
+from areaflip.controller.openflow.wire import Wire
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
 from areaflip.model.errors import InputError

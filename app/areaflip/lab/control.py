@@ -7,8 +7,8 @@ from subprocess import DEVNULL, STDOUT
 from typing import Any
 
 from areaflip.controller.address import DEFAULT_API, Address
-from areaflip.controller.client import Client, Unreachable
-from areaflip.controller.tokens import VARIABLE
+from areaflip.controller.api.client import Client, Unreachable
+from areaflip.controller.api.tokens import VARIABLE
 from areaflip.formats.plan_file import plan_bytes
 from areaflip.lab.machine import own_command
 from areaflip.lab.sandbox import HOME, Sandbox

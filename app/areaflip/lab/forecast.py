@@ -5,9 +5,9 @@ from enum import Enum
 
 import numpy as np
 
-from areaflip.controller.evidence import ROLL_CALL_S, Evidence
-from areaflip.controller.failures import Failures
-from areaflip.controller.layer_judge import layer_for
+from areaflip.controller.detection.evidence import ROLL_CALL_S, Evidence
+from areaflip.controller.detection.failures import Failures
+from areaflip.controller.detection.layer_judge import layer_for
 from areaflip.model.network import Network, Port
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan, Reason

@@ -12,8 +12,8 @@ from enum import IntEnum
 from typing import Any
 
 from areaflip.controller import messages as m
-from areaflip.controller.codec import Codec, serialize
-from areaflip.controller.error_words import describe_error
+from areaflip.controller.openflow.codec import Codec, serialize
+from areaflip.controller.openflow.error_words import describe_error
 from areaflip.dataplane.entries import Entry, FlipMode, Group, Meter
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.dataplane.tables import SwitchTables, Tables

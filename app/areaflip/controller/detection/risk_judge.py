@@ -7,7 +7,7 @@ every witness that can speak has reported, and its own nodes have said nothing s
 
 from collections import defaultdict
 
-from areaflip.controller.evidence import Evidence
+from areaflip.controller.detection.evidence import Evidence
 from areaflip.model.hazards import bits_of, union
 from areaflip.model.network import Network, Port
 

@@ -8,7 +8,7 @@ living neighbour that still sees a cable into the area as up *vouches* for it.
 
 from typing import NamedTuple
 
-from areaflip.controller.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.model.hazards import bits_of
 from areaflip.model.network import Network, Port
 

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, TypeVar, cast
 
 from areaflip.controller import framework
 from areaflip.controller import messages as m
+from areaflip.controller.api.status import status
 from areaflip.controller.core import Controller
 from areaflip.controller.journal import Journal
-from areaflip.controller.outbox import Outbox
-from areaflip.controller.status import status
-from areaflip.controller.wire import Wire
+from areaflip.controller.openflow.outbox import Outbox
+from areaflip.controller.openflow.wire import Wire
 from areaflip.model.errors import AreaflipError
 from areaflip.model.restoration import TeLink
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from areaflip.controller.framework import Framework
-from areaflip.controller.packer import FlowPacker
+from areaflip.controller.openflow.packer import FlowPacker
 from areaflip.dataplane import entries as e
 
 _ONF_BUNDLE_ID = 0xAF

@@ -2,10 +2,10 @@
 
 from collections.abc import Set
 
-from areaflip.controller.area_judge import AreaJudge
+from areaflip.controller.detection.area_judge import AreaJudge
+from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.risk_judge import RiskJudge
 from areaflip.controller.drains import Drains
-from areaflip.controller.evidence import SUSPICION_S, Evidence
-from areaflip.controller.risk_judge import RiskJudge
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
 from areaflip.recovery.damage import Damage

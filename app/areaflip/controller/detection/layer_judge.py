@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from areaflip.controller.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.model.plan import Plan
 
 

@@ -1,0 +1,1 @@
+"""The edge towards operators: the HTTP API, what it shows, and its client."""

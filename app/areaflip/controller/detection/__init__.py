@@ -1,0 +1,1 @@
+"""What the switches report, and what follows from it. Pure logic."""

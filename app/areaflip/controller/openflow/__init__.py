@@ -1,0 +1,1 @@
+"""The edge towards the switches: sockets, bytes and the Ryu app."""
