@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.dataplane.entries import FlipMode
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
@@ -137,10 +136,10 @@ def test_a_new_controller_sends_nothing_back_into_a_disaster_while_a_witness_is_
     for name in ring.switches.keys() - {late, *north}:
         ring.connect(name)
     for _ in range(60):
-        living = [ring.run(0.05).switches[name] for name in ring.switches if name not in north]
-        assert all(switch.forwards_as(FlipMode.POINTERS, 2) for switch in living)
+        ring.run(0.05)
+        assert all(ring.forwards_as(name, 2) for name in ring.switches if name not in north)
     ring.connect(late)
-    assert ring.run(0.1).flips == [2]
+    assert (ring.run(0.1).controller.recovery_id, ring.flips) == (2, [])
     assert ring.disagreeing() == ring.controller.unconfirmed() == []
 
 

@@ -40,11 +40,6 @@ def cut(world, *names, up=False):
     return world
 
 
-def up(world):
-    pairs = zip(world.network.services, world.send_packets(), strict=True)
-    return {service.name for service, ways in pairs if all(arrives for _, arrives in ways)}
-
-
 def loads_bps(world, counted=lambda service: True):
     """By port. Traffic that is lost on its way counts as far as it gets."""
     loads = Counter()
@@ -63,12 +58,12 @@ def assert_sound(world):
             delay_us = arcs.delay_of(arcs.leaving[port] for port in exits)
             assert not arrives or delay_us <= service.max_delay_us
     assert told["restoration"]["tidy"]
-    assert set(told["restoration"]["restored"]) <= up(world)
+    assert set(told["restoration"]["restored"]) <= world.up()
 
 
 def assert_nothing_that_is_down_could_be_up(world):
     """Not even with the room of lower priorities. Those that the plan never served do not count."""
-    network, alive = world.network, up(world)
+    network, alive = world.network, world.up()
     for number, service in enumerate(network.services):
         if service.name in alive or world.plan.choices[0, number] < 0:
             continue
@@ -116,8 +111,8 @@ def test_no_link_is_overbooked_and_a_repair_gives_everything_back(network, schem
         assert_nothing_that_is_down_could_be_up(world)
     world.mend().run(2 * WAIT_TO_RESTORE_S + 2)
     assert world.send_packets() == before
-    assert not any(switch.overlay for switch in world.switches.values())
-    assert not any(x.added for x in world.controller.restoring.rollout._overlay.labels.values())
+    assert not any(map(world.overlay, world.switches))
+    assert not any(x.added for x in world.program.overlay.labels.values())
     loads = loads_bps(world)
     for link in world.controller.database():
         assert link.capacity_bps - link.free_bps == loads[link.source, link.ports[0]]
@@ -145,14 +140,14 @@ def letters(links, *services):
 def test_a_service_that_is_lost_on_its_detour_is_stopped_if_that_room_is_needed():
     services = ("ab", {"protection": "one-to-one"}), ("cd", {"priority": 5})
     world = cut(world_of(letters("ab ax xy yb cd cx yd", *services)), "a-b", "y-b", "c-d").run(1)
-    assert up(world) == {"cd"}
+    assert world.up() == {"cd"}
     assert_sound(world)
 
 
 def test_of_two_detours_that_share_their_room_one_is_restored_elsewhere():
     services = [(ends, {"protection": "one-to-one"}) for ends in ("ab", "cd")]
     world = cut(world_of(letters("ab cd ax cx xy yb yd xz zy", *services)), "a-b", "c-d").run(1)
-    assert up(world) == {"ab", "cd"}
+    assert world.up() == {"ab", "cd"}
     assert_sound(world)
 
 
@@ -161,16 +156,16 @@ def test_a_service_keeps_its_room_while_its_end_has_no_control_connection(priori
     network = letters("ab bc xd dc cy ad xq", ("xy", {}), ("ac", {"priority": priority}))
     world = world_of(network)
     world.unreachable.add("x")
-    assert up(cut(cut(world, "x-q").run(2), "b-c").run(2)) == {"xy"}
+    assert cut(cut(world, "x-q").run(2), "b-c").run(2).up() == {"xy"}
     assert_sound(world)
 
 
 def test_a_switch_that_refused_to_remove_an_entry_is_put_right_later():
     world = cut(world_of(square({"name": "s"})), "b-c").run(1)
-    world.switches["a"].refuses = (m.Amend,)
+    world.switches["a"].refuses = (m.Write,)
     cut(world, "b-c", up=True).run(WAIT_TO_RESTORE_S + 1).switches["a"].refuses = ()
-    assert up(world.run(31)) == {"s"}
-    assert not any(switch.overlay for switch in world.switches.values())
+    assert world.run(31).up() == {"s"}
+    assert not any(map(world.overlay, world.switches))
 
 
 @seeds
@@ -179,13 +174,13 @@ def test_each_scheme_gets_round_two_cuts(seed, scheme):
     network = plan_of(METRO).network
     bare = tuple(replace(service, protection="none") for service in network.services)
     world = world_of(replace(network, services=bare), seed, scheme)
-    assert up(cut(world, "a1-a2", "b3-east").run(2)) == {"voice", "video", "feed", "bulk"}
+    assert cut(world, "a1-a2", "b3-east").run(2).up() == {"voice", "video", "feed", "bulk"}
     assert world.flips == []
 
 
 def test_none_restores_nothing():
     world = world_of(plan_of(METRO).network, restoration=RestorationSettings("none"))
-    assert up(cut(world, "a1-a2").run(1)) == {"voice", "video", "feed"}
+    assert cut(world, "a1-a2").run(1).up() == {"voice", "video", "feed"}
 
 
 def test_a_service_on_a_detour_is_left_alone_until_that_is_cut_too():
@@ -195,7 +190,7 @@ def test_a_service_on_a_detour_is_left_alone_until_that_is_cut_too():
     exits, _ = world.send_packets()[index_of(plan, detoured)][0]
     world.set_cable((exits[-2], world.network.far_end[exits[-2]]), up=False).run(1)
     assert detoured in status(world.controller, 0)["restoration"]["restored"]
-    assert detoured in up(world)
+    assert detoured in world.up()
 
 
 def square(*services, area="all"):
@@ -218,10 +213,10 @@ def square(*services, area="all"):
 def test_a_higher_priority_takes_the_room_of_a_lower_and_gives_it_back(seed):
     local = {"name": "local", "ends": ["a", "d"], "max_delay": "5 ms"}
     world = world_of(square({"name": "equal"}, local, {"name": "gold", "priority": 1}), seed)
-    assert up(cut(world, "b-c").run(1)) == {"gold"}
+    assert cut(world, "b-c").run(1).up() == {"gold"}
     assert_sound(world)
-    assert up(cut(world, "b-c", up=True).run(0.1)) == {"gold", "equal"}
-    assert up(world.run(WAIT_TO_RESTORE_S)) == {"gold", "equal", "local"}
+    assert cut(world, "b-c", up=True).run(0.1).up() == {"gold", "equal"}
+    assert world.run(WAIT_TO_RESTORE_S).up() == {"gold", "equal", "local"}
 
 
 @seeds
@@ -232,7 +227,7 @@ def test_a_service_whose_ends_survive_in_a_failed_area_comes_back(seed):
         services=[{"name": "inside", "ends": ["a", "c"], "bandwidth": "1 Mbps"}],
     )
     world = world_of(network, seed).kill(["b"]).run(1)
-    assert (world.failed, up(world)) == (["hit"], {"inside"})
+    assert (world.failed, world.up()) == (["hit"], {"inside"})
 
 
 @seeds
@@ -242,14 +237,14 @@ def test_entries_go_in_from_the_egress_back_and_no_packet_is_lost_on_the_way_hom
     while waiting := [name for name, box in world._inbox.items() if box]:
         world.deliver_one(waiting[seed % len(waiting)])
         world.act()
-        if any(key[0] is Table.PORTS for key in world.switches["a"].overlay):
-            assert world.switches["d"].overlay
+        if any(key.number is Table.PORTS for key in world.overlay("a")):
+            assert world.overlay("d")
             assert not world._inbox["d"], "the transit node has confirmed its labels"
-    assert up(world) == {"s"}
+    assert world.up() == {"s"}
     cut(world, "b-c", up=True)
     for _ in range(60):
-        assert up(world.run(0.05)) == {"s"}
-    assert not any(switch.overlay for switch in world.switches.values())
+        assert world.run(0.05).up() == {"s"}
+    assert not any(map(world.overlay, world.switches))
 
 
 @seeds
@@ -259,7 +254,7 @@ def test_nothing_is_sent_ahead_of_a_flip(seed):
         switch.heard.clear()
     world.strike("north").run(1)
     assert world.flips == [2]
-    assert not any(isinstance(c, m.Amend) for s in world.switches.values() for c in s.heard)
+    assert not any(isinstance(c, m.Write) for s in world.switches.values() for c in s.heard)
 
 
 @seeds
@@ -270,26 +265,17 @@ def test_a_restored_route_that_a_disaster_cuts_gives_way_with_the_flip(seed):
     while not world.flips:
         world.deliver_one(next(n for n, box in world._inbox.items() if box and n not in world.dead))
         world.send(world.controller.decide(world.now))
-    assert "bulk" in up(world)
+    assert "bulk" in world.up()
 
 
 def test_a_switch_that_refuses_is_routed_round_and_still_flips():
     network = plan_of(METRO).network
     world = world_of(replace(network, services=network.services[3:]))
     for name in ("b1", "b2", "b3"):
-        world.switches[name].refuses = (m.Amend,)
-    assert up(cut(world, "a1-a2").run(1)) == {"bulk"}
+        world.switches[name].refuses = (m.Write,)
+    assert cut(world, "a1-a2").run(1).up() == {"bulk"}
     assert status(world.controller, 0)["restoration"]["restored"]["bulk"]["path"][1] == "c1"
     assert status(world.controller, 0)["ready"]
-
-
-def test_a_new_controller_replaces_what_the_last_one_restored():
-    world = cut(world_of(square({"name": "s"})), "b-c").run(1)
-    world.restart_controller()
-    assert up(world.start().run(1)) == {"s"}
-    world.restart_controller()
-    cut(world, "b-c", up=True).start().run(1)
-    assert not any(switch.overlay for switch in world.switches.values())
 
 
 def test_a_restored_route_leaves_an_area_that_is_drained():

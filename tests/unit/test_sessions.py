@@ -9,6 +9,7 @@ from areaflip.controller.api.status import status
 from areaflip.controller.drains import DrainRefused
 from areaflip.dataplane.entries import FlipMode
 from areaflip.recovery.areas.planner import plan_areas
+from simulated_switch import TOLD_TO
 from simulation import Simulation
 from support import RING, network_from, plan_of
 
@@ -20,11 +21,6 @@ def ring():
 
 def commands(switch, kind):
     return [command for command in switch.heard if isinstance(command, kind)]
-
-
-def drain(world, areas, release=(), force=False):
-    world.send(world.controller.drain(areas, release, force, world.now))
-    return world.deliver()
 
 
 def test_ready_means_that_every_switch_has_confirmed():
@@ -58,63 +54,57 @@ def test_pointers_move_in_a_bundle_where_there_are_any(bundles, caplog):
 
 def test_a_stuck_switch_delays_no_other_and_catches_up(ring):
     ring.unreachable.add("e2")
-    drain(ring, ["north"])
+    ring.drain(["north"])
     assert ring.disagreeing() == []
     assert [flip.waiting_for for flip in ring.controller.flips] == [{"e2"}]
     ring.connect("e2")
     assert ring.deliver().disagreeing() == ring.controller.unconfirmed() == []
 
 
-def test_a_switch_that_still_holds_its_tables_is_not_wiped(ring):
-    ring.restart_controller()
-    ring.start()
-    assert all(len(commands(switch, m.Wipe)) == 1 for switch in ring.switches.values())
-    assert ring.controller.unconfirmed() == []
-
-
-@pytest.mark.parametrize("replies", range(7))
+@pytest.mark.parametrize("replies", range(9))
 def test_a_flip_at_any_step_of_installation_is_not_missed(ring, replies):
-    ring.switches["w1"].flows = ()
+    ring.switches["w1"].entries.clear()
     ring.connect("w1")
     for _ in range(replies):
         ring.deliver_one("w1")
+        ring.act()
     assert not ring.controller.sessions["w1"].settled
-    assert drain(ring, ["north"]).disagreeing() == []
+    assert ring.drain(["north"]).disagreeing() == []
 
 
 def test_a_flip_is_not_confirmed_while_a_head_end_is_away(ring):
     ring.unreachable.add("w1")
-    ring.controller.disconnected("w1")
-    (flip,) = drain(ring, ["north"]).run(1).controller.flips
+    ring.supervisor.disconnected("w1")
+    (flip,) = ring.drain(["north"]).run(1).controller.flips
     assert (flip.waiting_for, flip.confirmed_at) == ({"w1"}, None)
     ring.connect("w1")
     assert ring.deliver().disagreeing() == []
     assert flip.confirmed_at is not None
 
 
-@pytest.mark.parametrize("kind", [m.AddFlows, m.Repoint])
+@pytest.mark.parametrize("kind", [m.Write, m.Repoint, m.ReadFlows])
 def test_a_refusal_is_reported_and_tried_again(kind):
     world = Simulation(plan_of(RING))
     world.switches["w1"].refuses = kind
-    state = status(drain(world.start(), ["north"]).controller, 0)
+    state = status(world.start().drain(["north"]).controller, 0)
     assert not state["ready"]
-    assert state["switches"]["errors"] == {"w1": "refused, as the test told it to"}
+    assert state["switches"]["errors"]["w1"].endswith(TOLD_TO)
     world.switches["w1"].refuses = ()
     state = status(world.run(3).controller, 0)
     assert (state["ready"], state["switches"]["errors"], world.disagreeing()) == (True, {}, [])
 
 
 def test_drains_and_failures_add_up(ring):
-    drain(ring, ["south"]).kill(ring.members("north")).run(1)
+    ring.drain(["south"]).kill(ring.members("north")).run(1)
     assert ring.flips == [16, 18]
-    assert drain(ring, [], release=["south", "north"]).flips == [16, 18, 2]
+    assert ring.drain([], release=["south", "north"]).flips == [16, 18, 2]
 
 
 @pytest.mark.parametrize("most_failed", [None, 1])
 def test_a_drain_is_set_aside_while_a_failure_needs_the_area(most_failed):
     """Without north, the office can be reached only through the middle."""
     world = Simulation(plan_areas(replace(plan_of(RING).network, max_failed_areas=most_failed)))
-    drain(world.start(), ["middle"]).kill(north := world.members("north")).run(1)
+    world.start().drain(["middle"]).kill(north := world.members("north")).run(1)
     state = status(world.controller, 0)
     assert (state["drained_areas"], state["drains_set_aside"]) == (["middle"], ["middle"])
     assert world.revive(north).run(3).flips == [8, 2, 8]
@@ -124,20 +114,20 @@ def test_a_drain_is_set_aside_while_a_failure_needs_the_area(most_failed):
 def test_a_forced_drain_during_a_failure_stands(ring):
     ring.kill(ring.members("north")).run(1)
     with pytest.raises(DrainRefused, match="homed"):
-        drain(ring, ["middle"])
-    assert drain(ring, ["middle"], force=True).run(1).flips == [2, 10]
+        ring.drain(["middle"])
+    assert ring.drain(["middle"], force=True).run(1).flips == [2, 10]
 
 
 def test_neither_a_drain_nor_a_release_moves_a_service_onto_a_cut_link(ring):
     north_link, middle_link = ring.network.cables[5], ring.network.cables[8]
     ring.set_cable(middle_link, False).run(1)
     with pytest.raises(DrainRefused, match="a route that is not cut: across"):
-        drain(ring, ["outer"])
+        ring.drain(["outer"])
     ring.set_cable(middle_link, True).set_cable(north_link, False).run(1)
-    assert drain(ring, ["outer"]).flips == [4]
+    assert ring.drain(["outer"]).flips == [4]
     with pytest.raises(DrainRefused, match="a route that is not cut: across"):
-        drain(ring, [], release=["outer"])
-    assert drain(ring.set_cable(north_link, True).run(1), [], release=["outer"]).flips == [4, 0]
+        ring.drain([], release=["outer"])
+    assert ring.set_cable(north_link, True).run(1).drain([], release=["outer"]).flips == [4, 0]
 
 
 def test_a_drain_that_would_stop_a_service_needs_force():
@@ -154,6 +144,6 @@ def test_a_drain_that_would_stop_a_service_needs_force():
     )
     world = Simulation(plan_areas(network)).start()
     with pytest.raises(DrainRefused, match="would stop 1 service, for lack of room: into"):
-        drain(world, ["storm"])
+        world.drain(["storm"])
     assert (world.flips, world.controller.drains.bits) == ([], 0)
-    assert drain(world, ["storm"], force=True).flips == [2]
+    assert world.drain(["storm"], force=True).flips == [2]

@@ -30,7 +30,7 @@ def test_a_flip_touches_only_head_ends_and_sites(mode):
 def test_any_series_of_flips_leaves_the_pointers_of_the_last(network, rng):
     plan = plan_areas(network)
     for switch in compile_tables(plan, FlipMode.POINTERS).values():
-        groups, row = {}, None
+        groups, row = {group.group_id: group for group in switch.pointer_groups(0)}, 0
         for new_row in rng.choices(range(len(plan.recovery_ids)), k=5):
             groups |= {
                 switch.versions[n].group_id: switch.versions[n] for n in switch.flip(row, new_row)

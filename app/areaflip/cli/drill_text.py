@@ -88,3 +88,22 @@ def _cells(entry: dict[str, Any]) -> tuple[str, ...]:
         f"{entry['lost']:,}",
         outage,
     )
+
+
+def print_chaos(report: dict[str, Any]) -> None:
+    sizes_mb = [size / 2**20 for size in report["resident_bytes"]]
+    rows = {
+        "Steps": ", ".join(f"{count} {kind}" for kind, count in sorted(report["steps"].items())),
+        "Services checked": f"{report['services_checked']:,}, each both ways",
+        "Wrongly down": report["wrongly_down"],
+        "Wrongly up": report["wrongly_up"],
+        "Misdelivered": report["misdelivered"],
+        "Loops": report["loops"],
+        "Packets": f"{report['packets_sent']:,}",
+        "Hitless steps": f"{report['hitless_lost']:,} of {report['hitless_packets']:,} lost",
+        "Surplus entries": f"{report['surplus_entries']}, in {report['table_checks']} counts",
+        "Memory": sizes_mb
+        and f"{sizes_mb[0]:.1f}, {sizes_mb[len(sizes_mb) // 2]:.1f} and {sizes_mb[-1]:.1f} MiB at "
+        f"the start, middle and end of the last controller's {len(sizes_mb)} steps",
+    }
+    print("\n".join(f"{label:<18}{text}" for label, text in rows.items() if text != []))

@@ -1,18 +1,19 @@
 """Real switches on this machine: ``demo``, ``drill`` and ``lab``."""
 
 import os
+import random
 import shutil
 import sys
 import time
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, say
-from areaflip.cli.drill_text import print_drill
+from areaflip.cli.drill_text import print_chaos, print_drill
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import split_names
 
@@ -23,9 +24,16 @@ if TYPE_CHECKING:
 DEFAULT_SAMPLE = 8
 _HOSTED_BY_DEFAULT = 8
 _WAIT_TO_RESTORE_S = 1.0
+_BFD_MS, _CHAOS_BFD_MS, _CHAOS_WAIT_S = 100, 200, 0.3
 
 _Fail = Annotated[
     list[str], Option(metavar="A,B", help="The areas, risks, nodes or links to destroy.")
+]
+
+
+_Bfd = Annotated[
+    int | None,
+    Option(metavar="MS", min=0, max=10_000, help="Run BFD on every cable, at this interval."),
 ]
 
 
@@ -41,8 +49,11 @@ def demo(
 
 
 def drill(
-    source: o.NetworkSource,
-    fail: _Fail,
+    source: Annotated[
+        str | None,
+        Argument(metavar="NETWORK", help="A network file, a plan, or topohub:GROUP/NAME."),
+    ] = None,
+    fail: _Fail = [],  # noqa: B006 - nothing changes it
     sample: Annotated[
         int, Option(min=0, help="How many services to time. All are checked.")
     ] = DEFAULT_SAMPLE,
@@ -52,6 +63,15 @@ def drill(
     kill_controller: Annotated[
         bool, Option("--kill-controller", help="Kill it first, and leave all to the switches.")
     ] = False,
+    freeze: Annotated[
+        bool, Option("--freeze", help="Stop the areas' switches, and leave their links up.")
+    ] = False,
+    bfd: _Bfd = None,
+    chaos: Annotated[
+        bool, Option("--chaos", help="Take random steps instead. NETWORK may then be left out.")
+    ] = False,
+    seed: Annotated[int, Option(help="For --chaos.")] = 0,
+    steps: Annotated[int, Option(min=1, help="For --chaos.")] = 30,
     restoration: o.Restoration = None,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
@@ -61,6 +81,14 @@ def drill(
 
     Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
     """
+    if chaos:
+        if fail or services or kill_controller or freeze:
+            raise InputError("--chaos chooses for itself what to break, and how")
+        _chaos(source, seed, steps, bfd, restoration, flip, framework, as_json)
+        return
+    if not source or not fail:
+        raise InputError("give a NETWORK and what to destroy, as --fail A,B. Or use --chaos")
+
     from areaflip.cli.sources import load_plan, with_restoration
     from areaflip.lab.drill import drill as run_drill
     from areaflip.lab.forecast import Forecast
@@ -74,9 +102,48 @@ def drill(
     timed = [service_index(network, name) for name in _services(plan, services)]
     timed = timed or Forecast(plan, failure, not kill_controller).sample(sample)
     apart = network.parts.nodes_among(failure.parts)
-    with _lab(plan, [], flip, framework, began, apart=apart) as running:
-        report = drill_report(network, run_drill(running, fail, timed, not kill_controller))
+    if freeze and (failure.parts or failure.pattern & ~network.hazards.all_areas or bfd == 0):
+        raise InputError("--freeze takes areas only, and needs BFD to find them")
+    bfd_ms = bfd or _BFD_MS * freeze
+    with _lab(plan, [], flip, framework, began, apart=apart, bfd_ms=bfd_ms) as running:
+        report = drill_report(network, run_drill(running, fail, timed, not kill_controller, freeze))
     (print_json if as_json else print_drill)(report)
+    _judge(report)
+
+
+def _chaos(
+    source: str | None,
+    seed: int,
+    steps: int,
+    bfd_ms: int | None,
+    restoration: o.RestorationChoice | None,
+    flip: o.FlipChoice,
+    framework: o.FrameworkChoice | None,
+    as_json: bool,
+) -> None:
+    from areaflip.cli.sources import load_plan, make_plan, with_restoration
+    from areaflip.lab.chaos import chaos
+    from areaflip.lab.chaos_script import variants
+
+    began, source = time.monotonic(), source or str(files("areaflip.lab") / "mixed.yaml")
+    plan = with_restoration(load_plan(source), restoration)
+    if plan.network.restoration.scheme != "central":
+        raise InputError("--chaos expects every possible route to be found: --restoration central")
+    if bfd_ms == 0:
+        raise InputError("--chaos freezes areas, and needs BFD to find them")
+    nodes = list(plan.network.node_index)
+    apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
+    bfd_ms = bfd_ms or _CHAOS_BFD_MS
+    made = _lab(plan, [], flip, framework, began, _CHAOS_WAIT_S, apart=apart, bfd_ms=bfd_ms)
+    plans = [plan, *(make_plan(each, source).plan for each in variants(plan.network, seed)[1:])]
+    with made as running:
+        tally = chaos(running, plans, seed, steps)
+    report = {"network": plan.network.name, "seed": seed, "ok": not tally.problems} | vars(tally)
+    (print_json if as_json else print_chaos)(report)
+    _judge(report)
+
+
+def _judge(report: dict[str, Any]) -> None:
     if report["problems"]:
         raise AreaflipError("\n".join(["The drill failed:", *report["problems"]]))
 
@@ -92,6 +159,7 @@ def lab(
     framework: o.Framework = None,
     other_apps: o.OtherApps = None,
     wait_to_restore: o.WaitToRestore = _WAIT_TO_RESTORE_S,
+    bfd: _Bfd = None,
 ) -> None:
     """Give Mininet's prompt, with fail, repair and status."""
     from areaflip.cli.sources import load_plan, with_restoration
@@ -101,7 +169,9 @@ def lab(
     plan = with_restoration(load_plan(source), restoration)
     first = [service.name for service in plan.network.services[:_HOSTED_BY_DEFAULT]]
     hosted = _services(plan, services) or first
-    with _lab(plan, hosted, flip, framework, began, wait_to_restore, other_apps) as running:
+    with _lab(
+        plan, hosted, flip, framework, began, wait_to_restore, other_apps, (), bfd or 0
+    ) as running:
         interact(running)
 
 
@@ -118,6 +188,7 @@ def _lab(
     wait_to_restore_s: float = _WAIT_TO_RESTORE_S,
     other_apps: list[str] | None = None,
     apart: Sequence[str] = (),
+    bfd_ms: int = 0,
 ) -> "Lab":
     """A lab that is ready to start. All input is checked before anyone is asked for a password."""
     from areaflip.controller.framework import choose
@@ -129,7 +200,7 @@ def _lab(
 
     name = choose(framework.value if framework else None).name
     options = ControllerOptions(flip.value, name, wait_to_restore_s, tuple(other_apps or ()))
-    made = Lab(plan, options, hosted, progress, apart)
+    made = Lab(plan, options, hosted, progress, apart, bfd_ms)
     _become_root()
     return made
 

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from areaflip import __version__
-from areaflip.cli import analyze, emulate, importing, inspect, operate, prepare, study, te
+from areaflip.cli import analyze, change, emulate, importing, inspect, operate, prepare, study, te
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
 
@@ -26,7 +26,8 @@ app = typer.Typer(
 for command in (
     *(emulate.demo, importing.import_, prepare.check, prepare.plan, analyze.analyze),
     *(inspect.show, inspect.verify, inspect.export),
-    *(operate.controller, operate.status, operate.flip, te.lsdb, te.route),
+    *(operate.controller, operate.status, operate.flip, change.diff, change.reload),
+    *(te.lsdb, te.route),
     *(emulate.lab, emulate.drill, study.study, prepare.schema),
 ):
     app.command(command.__name__.rstrip("_"))(command)

@@ -1,13 +1,16 @@
 """Running a controller and talking to one: ``controller``, ``status`` and ``flip``."""
 
 import logging
+import os
 import time
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_json
+from areaflip.cli.console import print_json, warn
 from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
 from areaflip.controller.api.client import Client
 from areaflip.controller.api.status_text import drained, status_lines
@@ -16,6 +19,8 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import split_names
 
 _CONFIRM_TIMEOUT_S = 10
+
+_File = Path | None
 
 
 def controller(
@@ -28,26 +33,82 @@ def controller(
     framework: o.Framework = None,
     other_apps: o.OtherApps = None,
     wait_to_restore: o.WaitToRestore = 10.0,
+    max_wait_to_restore: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            min=0,
+            callback=o.finite,
+            help="How far flapping may lengthen that wait. 16 times without this.",
+        ),
+    ] = None,
     restoration: o.Restoration = None,
     token_file: o.TokenFile = None,
+    state: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to keep the running plan and the drains over a restart."),
+    ] = None,
+    etcd: Annotated[
+        list[str] | None,
+        Option(
+            metavar="URL,URL", help="Elect a leader among controllers, and keep the state there."
+        ),
+    ] = None,
+    tls_cert: Annotated[
+        _File, Option(metavar="FILE", help="Our certificate, for OpenFlow.")
+    ] = None,
+    tls_key: Annotated[_File, Option(metavar="FILE", help="Its key.")] = None,
+    tls_ca: Annotated[
+        _File, Option(metavar="FILE", help="The authority that signed the switches' certificates.")
+    ] = None,
 ) -> None:
-    """Install the tables, watch for failures, flip and restore."""
+    """Install the tables, watch for failures, flip and restore.
+
+    SIGHUP reloads the plan.
+    """
     from areaflip.controller import framework as frameworks
 
     addresses = Address.parse(listen, "--listen"), Address.parse(api, "--api")
+    if len({tls_cert is None, tls_key is None, tls_ca is None}) > 1:
+        raise InputError("TLS is mutual, and needs all of --tls-cert, --tls-key and --tls-ca")
+    members = split_names(etcd or [], ())
+    if etcd and (state or not members):
+        raise InputError("--etcd needs an address, and keeps the state in place of --state")
     frameworks.start(framework.value if framework else None)
 
-    from areaflip.cli.sources import load_plan, with_restoration
+    from areaflip.cli.sources import as_plan, load, load_plan, network_of
+    from areaflip.controller.detection.damping import Damping
+    from areaflip.controller.openflow.tls import TlsFiles
+    from areaflip.controller.preparing import Recipe
     from areaflip.controller.server import Settings, serve
     from areaflip.dataplane.entries import FlipMode
+    from areaflip.formats.files import make_directory
 
-    plan = with_restoration(load_plan(source, quiet=True), restoration)
+    loaded = [load(source)]  # a list, so that it can be let go of
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
     for package in ("ryu", "os_ken"):  # their own apps keep talking, but not their loaders
         logging.getLogger(f"{package}.base").setLevel(logging.WARNING)
-    mode = None if flip is o.FlipChoice.AUTO else FlipMode(flip.value)
-    token = find_or_make_token(token_file)
-    serve(plan, Settings(*addresses, token, mode, wait_to_restore, other_apps or []))
+    if state:
+        make_directory(state)
+    modes = [FlipMode.SELECTOR, FlipMode.POINTERS]
+    recipe = Recipe(
+        os.path.abspath(source) if os.path.isfile(source) else source,
+        partial(load_plan, quiet=True),
+        [mode for mode in modes if flip.value in (mode.value, o.FlipChoice.AUTO.value)],
+        restoration.value if restoration else None,
+    )
+    most_s = 16 * wait_to_restore if max_wait_to_restore is None else max_wait_to_restore
+    settings = Settings(
+        *addresses,
+        token=find_or_make_token(token_file),
+        damping=Damping(wait_to_restore, most_s),
+        other_apps=other_apps or [],
+        tls=TlsFiles(tls_cert, tls_key, tls_ca) if tls_cert and tls_key and tls_ca else None,
+        state=state,
+        etcd=members,
+    )
+    name = network_of(loaded[0]).name
+    serve(name, lambda: as_plan(loaded.pop(), source, quiet=True), recipe, settings)
 
 
 def status(
@@ -84,6 +145,8 @@ def flip(
         time.sleep(0.02)
         state = client.status()
     _print_status(state, as_json)
+    if state.get("state_error"):
+        warn(f"a restart would forget this, as it is not stored yet: {state['state_error']}")
     if _is_in_flight(state):
         raise AreaflipError("the flip stands, but not every switch has confirmed it")
 

@@ -32,8 +32,8 @@ class MetricChoice(str, Enum):
     PATH_COUNT = "path-count"
 
 
-def _finite(seconds: float) -> float:
-    if not math.isfinite(seconds):
+def finite(seconds: float | None) -> float | None:
+    if seconds is not None and not math.isfinite(seconds):
         raise typer.BadParameter("must be a number of seconds")
     return seconds
 
@@ -68,7 +68,7 @@ WaitToRestore = Annotated[
     Option(
         metavar="SECONDS",
         min=0,
-        callback=_finite,
+        callback=finite,
         help="How long a repaired area must be steady before traffic returns.",
     ),
 ]

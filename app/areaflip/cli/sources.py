@@ -34,13 +34,19 @@ class Planned(NamedTuple):
 
 
 def load_network(source: str) -> Network:
-    loaded = _load(source)
+    return network_of(load(source))
+
+
+def network_of(loaded: Network | Plan) -> Network:
     return loaded.network if isinstance(loaded, Plan) else loaded
 
 
 def load_plan(source: str, quiet: bool = False) -> Plan:
     """``quiet`` is for a process that must start no thread of its own."""
-    loaded = _load(source)
+    return as_plan(load(source), source, quiet)
+
+
+def as_plan(loaded: Network | Plan, source: str, quiet: bool = False) -> Plan:
     return loaded if isinstance(loaded, Plan) else make_plan(loaded, source, quiet).plan
 
 
@@ -103,7 +109,7 @@ def refuse_to_overwrite(source: str, output: Path) -> None:
         raise InputError(f"{output}: is the input too. Give -o another name")
 
 
-def _load(source: str) -> Network | Plan:
+def load(source: str) -> Network | Plan:
     if source.startswith("topohub:"):
         return run_import([source]).network
     data = read_bytes(Path(source))

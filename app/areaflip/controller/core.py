@@ -1,22 +1,21 @@
-"""The controller's decisions. Every method takes an event and the time, and returns commands."""
+"""The decisions under one plan: when to flip, and to what. `Supervisor` feeds it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from math import inf
 
 from areaflip.controller import messages as m
-from areaflip.controller.detection import liveness
+from areaflip.controller import stocktaking
+from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
 from areaflip.controller.detection.layer_judge import LayerJudge
 from areaflip.controller.drains import Drains
-from areaflip.controller.flips import Flips
-from areaflip.controller.restoring import Restoring
-from areaflip.controller.session import Phase, Session
-from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.tables import Tables
+from areaflip.controller.fleet import Fleet
+from areaflip.controller.restoring import GRACE_S, Restoring
+from areaflip.controller.session import Phase, Purpose
+from areaflip.controller.upkeep import Upkeep
 from areaflip.model.hazards import bits_of
 from areaflip.model.network import Port
-from areaflip.model.plan import Plan
 from areaflip.model.restoration import TeLink
 from areaflip.recovery.damage import Damage
 from areaflip.recovery.restoration.database import database
@@ -24,34 +23,27 @@ from areaflip.recovery.restoration.restorer import Situation
 
 
 class Controller:
-    def __init__(
-        self, plan: Plan, tables: Mapping[FlipMode, Tables], wait_to_restore_s: float
-    ) -> None:
-        self.plan = plan
-        self.row = self.layer = 0
-        self.sessions: dict[str, Session] = {}
-        self.flips = Flips()
-        self.openflow_errors = 0
-        self.evidence = Evidence(plan.network)
-        self.failed = Failures(plan, self.evidence, wait_to_restore_s)
-        self.drains = Drains(plan)
-        self.layer_judge = LayerJudge(plan, self.evidence, wait_to_restore_s)
+    def __init__(self, fleet: Fleet, evidence: Evidence, drains: Drains) -> None:
+        program = fleet.orders.program
+        self.plan = plan = program.plan
+        self.fleet, self.sessions, self.flips = fleet, fleet.sessions, fleet.flips
+        self.evidence, self.drains = evidence, drains
+        self.failed = Failures(plan, evidence, fleet.damping)
+        self.layer_judge = LayerJudge(plan, evidence, fleet.damping)
+        self.cabling = Cabling(plan.network)
+        self.restoring = Restoring(program, evidence, fleet.sessions, fleet.damping)
+        self.upkeep = Upkeep(fleet, evidence)
+        self.row, self.layer = drains.row(0), 0
         self.bypassed = 0  # the failed hazards that the switches' own detours are left to deal with
-        # Labels and meters are the same under both flips.
-        any_tables = next(iter(tables.values()))
-        self.restoring = Restoring(
-            plan, any_tables, self.evidence, self.sessions, wait_to_restore_s
-        )
-        self._tables = tables
-        self._hazards_of = plan.network.hazards.of_switch
-        self._behaviour = {name: t.behaviour for name, t in any_tables.items()}
-        self._liveness = liveness.Liveness()
-        self._acted_on = 0, self.drains
+        self.is_taking_stock = True
+        self.due_at = inf  # when `work` has more to do, if nothing else happens
+        self._orders, self._hazards_of = fleet.orders, plan.network.hazards.of_switch
+        self._behaviour = {name: load.tables.behaviour for name, load in program.usual.items()}
+        self._acted_on = 0, drains
         self._bypassed_given: tuple[object, ...] = ()
-        self._unweighed = False
+        self._unweighed = True
         self._first_evidence_at = self._last_evidence_at = -inf
-        # Until all have reported in, pointers that an earlier controller set may know better.
-        self._taking_stock = True
+        self._orders.row = self.table_row
 
     @property
     def recovery_id(self) -> int:
@@ -61,55 +53,84 @@ class Controller:
     def table_row(self) -> int:
         return self.plan.table_row(self.row, self.layer)
 
+    @property
+    def is_ready(self) -> bool:
+        return not (self._orders.holds_back or self.unconfirmed())
+
+    @property
+    def is_tidy(self) -> bool:
+        """Whether the switches hold nothing that was needed only earlier."""
+        return not self._orders.holds_back and self.restoring.is_tidy and self.upkeep.is_tidy
+
+    def is_calm(self, now: float) -> bool:
+        is_busy = self._orders.holds_back or self.flips.awaited or not self.restoring.is_tidy
+        return not is_busy and now > self._last_evidence_at + SUSPICION_S
+
+    def is_living(self, switch: str) -> bool:
+        has_failed = self._hazards_of[switch] & self.failed.bits or switch in self.layer_judge.nodes
+        return not (has_failed or self.evidence.is_gone(switch))
+
+    def is_settled(self, switch: str) -> bool:
+        """A standby cannot know, and takes any switch that answers to be."""
+        is_there = switch in self.evidence.responsive
+        return is_there and (self.sessions[switch].settled or not self._orders.leads)
+
     def unconfirmed(self) -> list[str]:
         """The living switches that are silent, or have yet to confirm their tables or a flip."""
-        return [s for s in self._hazards_of if not self._is_settled(s) and self._is_living(s)]
+        return [s for s in self._hazards_of if not self.is_settled(s) and self.is_living(s)]
 
     def damage(self) -> Damage:
         nodes = self.plan.network.hazards.nodes
         failed = (node for bit in bits_of(self.failed.bits) for node in nodes[bit])
-        unfit = {node for node in failed if not self._is_settled(node)}
+        unfit = {node for node in failed if not self.is_settled(node)}
         return Damage(self.plan, self.evidence.down_since, unfit)
 
     def database(self) -> list[TeLink]:
         """The links that are up, with what crosses them now."""
         return database(self.plan, self.row, self.damage(), self.restoring.restorer.ways)
 
-    def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
-        self.disconnected(switch)
-        was_down = self.evidence.down_since.keys() & self.evidence.ports[switch]
-        self.evidence.connected(switch, ports_up, now)
-        for port in self.evidence.ports[switch]:
-            if (port in was_down) != (port in self.evidence.down_since):
-                self.restoring.port_changed(port, port in was_down, now)
-        self.sessions[switch] = Session(switch, self._tables, self._taking_stock)
-        return {switch: self.sessions[switch].start()}
+    def carry_on(self, before: "Controller | None", now: float) -> None:
+        """Start from the evidence at hand, and from what was known under the plan ``before``."""
+        self.restoring.carry_on(before.restoring if before else None)
+        if before:
+            bit, old = self.plan.network.hazards.bit, before.plan.network.hazards
+            failed, acted_on = (
+                sum(bit.get(name, 0) for name in old.names(bits))
+                for bits in (before.failed.bits, before._acted_on[0])
+            )
+            self.failed.assume(failed)
+            self.layer_judge.assume(before.layer_judge.nodes)
+            self.upkeep.away = before.upkeep.away & self._hazards_of.keys()
+            self._act_on(acted_on)
+            self._choose()
+        else:
+            self.decide(now)
+
+    def connected(self, switch: str, now: float) -> None:
+        self.evidence.heard(switch, now)
+        for port in self.evidence.ports.get(switch, ()):
+            self._note_port(port, self.fleet.ports_up[switch].get(port.number, False), now)
 
     def disconnected(self, switch: str) -> None:
-        self.sessions.pop(switch, None)
         self.evidence.went_silent(switch)
-        self._liveness.answered(switch)
-        self.failed.disturb(self._hazards_of[switch])
+        self.failed.disturb(self._hazards_of.get(switch, 0))
         self._unweighed = True
 
-    def heard(self, switch: str, report: m.Report, now: float) -> m.Outgoing:
-        """Take in a message. Evidence is only noted; `decide` acts on all that has come."""
+    def heard(self, switch: str, report: m.Report, now: float) -> None:
         session = self.sessions[switch]
         self.evidence.heard(switch, now)
-        self._liveness.answered(switch)
-        self.openflow_errors += isinstance(report, m.Refusal | m.AmendmentRefused)
         if isinstance(report, m.PortStatus):
             self._port_changed(Port(switch, report.number), report.up, now)
-        elif isinstance(report, m.AmendmentRefused):
-            self.restoring.refused(switch, report.words, now)
-        commands = session.handle(report, self.table_row, now)
+        elif isinstance(report, m.Greeting):
+            self.cabling.heard(switch, report, now)
+        elif session.setbacks and (words := session.setbacks.pop(Purpose.OVERLAY, None)):
+            self.restoring.refused(switch, words, now)
         self.restoring.heard(switch)
         if session.settled:
             self.flips.stop_waiting(switch, now)
-        return {switch: commands} if commands else {}
 
     def decide(self, now: float) -> m.Outgoing:
-        """Flip if the evidence now suffices. Call it whenever no more messages are waiting."""
+        """Flip if the evidence now suffices."""
         if not self._unweighed:
             return {}
         self._unweighed = False
@@ -119,36 +140,47 @@ class Controller:
         is_worse = self.failed.bits & ~self._acted_on[0] or self.layer_judge.nodes - nodes
         return self._flip("failure" if is_worse else "false alarm", now)
 
-    def restore(self, now: float) -> m.Outgoing:
-        """Do a little restoration. Call it after `decide`, and again at ``restoring.due_at``."""
-        if self._taking_stock:
+    def work(self, now: float) -> m.Outgoing:
+        """Do a little of all that is slower than a flip: restoration first, then the tables."""
+        orders, restoring = self._orders, self.restoring
+        if not orders.leads:
             return {}
-        chosen = Situation(
-            self.row, failed=self.failed.bits, drained=self.drains.bits, layer=self.layer
-        )
-        return self.restoring.work(chosen, bool(self.flips.awaited), now)
+        if orders.keeps_pointers and self._have_all_reached(Phase.READING_FLOWS, now):
+            return self.take_pointers(now)
+        if self.is_taking_stock and self._have_all_reached(Phase.READY, now):
+            self.is_taking_stock = False
+            restoring.take_up_what_is_held()
+        outgoing: m.Outgoing = {}
+        if not self.is_taking_stock:
+            failed, drained = self.failed.bits, self.drains.bits
+            chosen = Situation(self.row, failed=failed, drained=drained, layer=self.layer)
+            outgoing = restoring.work(chosen, bool(self.flips.awaited), now)
+            # A service whose new route is cut gets a restored one before it leaves its old one.
+            if orders.holds_back and not restoring.is_busy:
+                outgoing = m.merged(outgoing, self._commit(now))
+        self.due_at = restoring.due_at
+        if outgoing or now < self._last_evidence_at + GRACE_S:
+            return outgoing
+        if outgoing := self.fleet.pump(self.evidence.responsive):
+            self.due_at = now
+        return outgoing
 
     def tick(self, now: float) -> m.Outgoing:
-        """Let time pass: echoes, retries and the wait to restore."""
-        stale = self._mark_silent(now)
         self._unweighed = True
         outgoing = self.decide(now)
-        if self._taking_stock and self._has_heard_enough(now):
-            self._stop_taking_stock()
-            row = self.table_row
-            _merge(outgoing, {name: each.flip(row) for name, each in self.sessions.items()})
         if self.failed.bits or self.layer_judge.nodes:
-            settled = set(filter(self._is_settled, self.sessions))
+            settled = set(filter(self.is_settled, self.sessions))
             self.failed.restore(settled, self.drains, now)
-            self.layer_judge.restore(self._is_settled, now)
-            _merge(outgoing, self._flip("repair", now))
-        self._write_off_the_dead(now)
-        _merge(outgoing, {switch: session.tick(now) for switch, session in self.sessions.items()})
-        _merge(outgoing, {s: [m.Echo()] for s in self._liveness.round(list(self.sessions), now)})
-        for switch in stale:
-            self.disconnected(switch)
-            outgoing[switch] = [m.HangUp()]
-        return outgoing
+            self.layer_judge.restore(self.is_settled, now)
+            outgoing = m.merged(outgoing, self._flip("repair", now))
+        self._update_flips(now)
+        if self._orders.holds_back or self.flips.awaited:
+            return outgoing
+        self._shun(now)
+        if self.restoring.is_tidy:
+            self.upkeep.sweep(not self.unconfirmed(), now)
+        ready = set(filter(self.is_settled, self.sessions))
+        return m.merged(outgoing, self.cabling.round(ready, self.evidence.down_since.keys(), now))
 
     def drain(
         self, drain: Iterable[str], release: Iterable[str], force: bool, now: float
@@ -159,47 +191,59 @@ class Controller:
         lost_nodes = {name for name, bit in self._hazards_of.items() if bit & failed}
         damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
         bits = self.drains.bits & ~released | added
-        self.drains = self.drains.changed(bits, failed, damage, force)
-        return self._flip("operator", now)
+        drains = self.drains.changed(bits, failed, damage, force)
+        taken = self.take_pointers(now) if self._orders.keeps_pointers else {}
+        self.drains = drains
+        return m.merged(taken, self._flip("operator", now))
 
-    def _is_living(self, switch: str) -> bool:
-        has_failed = self._hazards_of[switch] & self.failed.bits or switch in self.layer_judge.nodes
-        return not (has_failed or self.evidence.is_gone(switch))
+    def take_pointers(self, now: float) -> m.Outgoing:
+        """Set them from now on. A failure that they stand for is believed until it is over."""
+        plan, known = self.plan, self.failed.bits | self.drains.bits
+        living = [
+            s for n, s in self.sessions.items() if n in self._hazards_of and self.is_living(n)
+        ]
+        found, agreed = stocktaking.found_row(plan, living, known, self.table_row)
+        if agreed and found != self.table_row and found < len(plan.patterns):
+            self.failed.assume(plan.patterns[found] & ~known)
+            self._act_on(plan.patterns[found] & self.failed.bits)
+        self._choose()
+        self._orders.keeps_pointers = False
+        return self._repoint(
+            found, "failure" if self.failed.bits or self.layer else "takeover", now
+        )
 
-    def _is_settled(self, switch: str) -> bool:
-        return switch in self.evidence.responsive and self.sessions[switch].settled
+    def _have_all_reached(self, phase: Phase, now: float) -> bool:
+        return stocktaking.have_all_reached(
+            phase, self.sessions, self.evidence, self.is_living, now
+        )
 
-    def _has_heard_enough(self, now: float) -> bool:
-        absent = self._hazards_of.keys() - self.sessions.keys()
-        in_doubt = any(not self._hazards_of[switch] & self.failed.bits for switch in absent)
-        return not in_doubt or self.evidence.roll_call_is_over(now)
+    def _commit(self, now: float) -> m.Outgoing:
+        self._shun(now)
+        self._orders.holds_back = False
+        return m.merged({switch: session.commit() for switch, session in self.sessions.items()})
 
-    def _stop_taking_stock(self) -> None:
-        self._taking_stock = False
-        for session in self.sessions.values():
-            session.keeps_found_pointers = False
+    def _shun(self, now: float) -> None:
+        if self.plan.protection or self.plan.layers:
+            self.upkeep.shun(self.restoring.flapping(now), self.is_settled)
+
+    def _note_port(self, port: Port, up: bool, now: float) -> bool:
+        if is_news := self.evidence.port_changed(port, up, now):
+            self.restoring.port_changed(port, up, now)
+            self.cabling.forget(port)
+            events, far = self.fleet.events, self.evidence.far_end[port].switch
+            text = f'port {port.number} of "{port.switch}", to "{far}", is {"up" if up else "down"}'
+            (events.add if up else events.add_harm)("port", text, now)
+        return is_news
 
     def _port_changed(self, port: Port, up: bool, now: float) -> None:
         self._unweighed = True
-        if self.evidence.port_changed(port, up, now):
+        if self._note_port(port, up, now):
             self.failed.disturb(self.plan.network.port_hazards[port])
-            self.restoring.port_changed(port, up, now)
             if not up:
-                self._liveness.hurry(now)
+                self.fleet.liveness.hurry(now)
                 if now - self._last_evidence_at > SUSPICION_S:
                     self._first_evidence_at = now
                 self._last_evidence_at = now
-
-    def _mark_silent(self, now: float) -> list[str]:
-        """Note who has not answered in time, and return those to hang up on."""
-        stale = []
-        for switch, waited_s in self._liveness.waits(now):
-            settled = self.sessions[switch].phase is Phase.READY
-            if waited_s > (liveness.SILENT_S if settled else liveness.SILENT_WHILE_BUSY_S):
-                self.evidence.went_silent(switch)
-            if waited_s > liveness.HANG_UP_S:
-                stale.append(switch)
-        return stale
 
     def _left_to_the_switches(self) -> int:
         """An area or risk can be as small as one link or node, and then a flip may add nothing."""
@@ -218,40 +262,62 @@ class Controller:
             return failed & ~acted_on
         return 0
 
-    def _flip(self, cause: str, now: float) -> m.Outgoing:
-        self.bypassed = self._left_to_the_switches()
-        failed = self.failed.bits & ~self.bypassed
-        old_row = self.table_row
+    def _act_on(self, failed: int) -> None:
         if self._acted_on != (failed, self.drains):
             self._acted_on, self.row = (failed, self.drains), self.drains.row(failed)
+            self._bypassed_given = ()
+
+    def _choose(self) -> None:
+        self.bypassed = self._left_to_the_switches()
+        self._act_on(self.failed.bits & ~self.bypassed)
         self.layer = 0 if self.row else self.layer_judge.layer
-        if old_row == (row := self.table_row):
+        self._orders.row = self.table_row
+
+    def _is_fresh(self, cause: str, now: float) -> bool:
+        return cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
+
+    def _flip(self, cause: str, now: float) -> m.Outgoing:
+        orders, old_row = self._orders, self.table_row
+        self._choose()
+        if old_row == self.table_row or not orders.leads:
             return {}
-        fresh = cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
-        if self._taking_stock and (fresh or cause == "operator"):
-            self._stop_taking_stock()
+        if not orders.keeps_pointers:
+            return self._repoint(old_row, cause, now)
+        if self._is_fresh(cause, now):
+            return self.take_pointers(now)
+        return m.merged({switch: session.flip() for switch, session in self.sessions.items()})
+
+    def _repoint(self, old_row: int, cause: str, now: float) -> m.Outgoing:
+        failed, row, hazards_of = self._acted_on[0], self.table_row, self._hazards_of
         # Switches that have failed come last and are not waited for. They may only be cut off.
-        in_order = sorted(self.sessions, key=lambda switch: bool(self._hazards_of[switch] & failed))
-        outgoing: m.Outgoing = {}
-        _merge(outgoing, {switch: self.sessions[switch].flip(row) for switch in in_order})
-        _merge(outgoing, self.restoring.flipped(failed, now))
+        in_order = sorted(self.sessions, key=lambda s: bool(hazards_of.get(s, 0) & failed))
+        outgoing = m.merged({switch: self.sessions[switch].flip() for switch in in_order})
+        if old_row == row:
+            return outgoing
+        if self._orders.holds_back and not self.is_taking_stock:  # the old plan's doors do not flip
+            outgoing = m.merged(outgoing, self._commit(now))
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
         self.flips.add(
             (self.plan.table_ids[old_row], self.recovery_id),
             cause,
-            self._first_evidence_at if fresh else None,
-            set(filter(self._is_living, changed)),
+            self._avoided(),
+            self._first_evidence_at if self._is_fresh(cause, now) else None,
+            set(filter(self.is_living, changed)),
             now,
         )
-        self._write_off_the_dead(now)
-        return outgoing
+        self._update_flips(now)
+        return m.merged(outgoing, self.restoring.flipped(failed, now))
 
-    def _write_off_the_dead(self, now: float) -> None:
-        for switch in [s for s in self.flips.awaited if not self._is_living(s)]:
-            self.flips.stop_waiting(switch, now)
+    def _avoided(self) -> str:
+        if self.layer:
+            return f"the safe nodes of layer {self.layer}"
+        return ", ".join(self.plan.network.hazards.names(self.plan.patterns[self.row])) or "no area"
 
-
-def _merge(outgoing: m.Outgoing, more: m.Outgoing) -> None:
-    for switch, commands in more.items():
-        if commands:
-            outgoing.setdefault(switch, []).extend(commands)
+    def _update_flips(self, now: float) -> None:
+        for switch in list(self.flips.awaited):
+            if (
+                switch not in self._hazards_of
+                or self.is_settled(switch)
+                or not self.is_living(switch)
+            ):
+                self.flips.stop_waiting(switch, now)

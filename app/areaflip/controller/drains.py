@@ -1,6 +1,7 @@
 """An operator's drains, and the configuration that they and the failures call for."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,25 @@ class DrainRefused(AreaflipError):
     """The change would do harm that the operator has not agreed to."""
 
 
+class Drained(NamedTuple):
+    """Drains by name, which mean the same under any plan."""
+
+    hazards: tuple[str, ...] = ()
+    given_up: tuple[str, ...] = ()  # the services that --force let them stop
+
+
 class Drains:
     """``bits`` is the pattern of drained areas and risks."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self.bits = 0
-        self._given_up = np.zeros(len(plan.network.services), np.bool_)  # with --force
+    def __init__(self, plan: Plan, drained: Drained) -> None:
+        self._plan, network, given_up = plan, plan.network, set(drained.given_up)
+        self.bits = sum(network.hazards.bit.get(name, 0) for name in set(drained.hazards))
+        self._given_up = np.array([s.name in given_up for s in network.services], np.bool_)
+
+    def in_names(self) -> Drained:
+        network = self._plan.network
+        given_up = (network.services[number].name for number in np.flatnonzero(self._given_up))
+        return Drained(tuple(network.hazards.names(self.bits)), tuple(given_up))
 
     def row(self, failed: int) -> int:
         """A drain is a precaution, so it is set aside while a service needs the area to survive."""

@@ -15,6 +15,7 @@ class Flip:
     from_id: int
     to_id: int
     cause: str
+    avoids: str
     first_evidence_at: float | None
     decided_at: float
     switches: int
@@ -34,6 +35,7 @@ class Flips:
         self,
         ids: tuple[int, int],
         cause: str,
+        avoids: str,
         first_evidence_at: float | None,
         switches: set[str],
         now: float,
@@ -41,7 +43,17 @@ class Flips:
         number = self._recent[-1].number + 1 if self._recent else 1
         done_at = None if switches else now
         self._recent.append(
-            Flip(number, *ids, cause, first_evidence_at, now, len(switches), switches, done_at)
+            Flip(
+                number,
+                *ids,
+                cause,
+                avoids,
+                first_evidence_at,
+                now,
+                len(switches),
+                switches,
+                done_at,
+            )
         )
         self.awaited |= switches
 

@@ -7,12 +7,14 @@ import socket
 import warnings
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from areaflip.model.errors import InputError
 
 _PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
-_HTTP_TIMEOUT_S = 30
+_HTTP_TIMEOUT_S, _HTTP_CONNECTIONS, _HTTP_THREADS = 30, 256, 16
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -35,17 +37,44 @@ class Framework:
         """Whether apps run on eventlet's green threads, and not on the system's."""
         return getattr(self.module("lib.hub"), "HUB_TYPE", None) == "eventlet"
 
-    def serve_http(self, listener: socket.socket, app: Any) -> None:
+    def off_the_loop(self, work: _T) -> _T:
+        """An object whose methods may wait for a disk while the apps go on."""
+        if not self.is_green:
+            return work
+        import eventlet.tpool
+
+        eventlet.tpool.set_num_threads(1)
+        return cast(_T, eventlet.tpool.Proxy(work))
+
+    def serve_http(self, listener: socket.socket, app: Any, most_bytes: int) -> None:
         """Serve a WSGI app for ever, on threads that can talk to the framework's apps."""
         if self.is_green:
             import eventlet.wsgi
 
             (log := logging.getLogger("areaflip.http")).setLevel(logging.WARNING)
-            eventlet.wsgi.server(listener, app, log=log, socket_timeout=_HTTP_TIMEOUT_S)
+            eventlet.wsgi.server(
+                listener,
+                app,
+                log=log,
+                socket_timeout=_HTTP_TIMEOUT_S,
+                max_size=_HTTP_CONNECTIONS,
+                minimum_chunk_size=0,
+                debug=False,
+            )
         else:
             import waitress
 
-            waitress.serve(app, sockets=[listener], channel_timeout=_HTTP_TIMEOUT_S, _quiet=True)
+            logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+            waitress.serve(
+                app,
+                sockets=[listener],
+                channel_timeout=_HTTP_TIMEOUT_S,
+                connection_limit=_HTTP_CONNECTIONS,
+                threads=_HTTP_THREADS,
+                max_request_body_size=most_bytes,
+                asyncore_use_poll=True,
+                _quiet=True,
+            )
 
 
 _started: Framework | None = None

@@ -1,8 +1,13 @@
 """What the controller's logic hears from a switch, and what it asks to have sent."""
 
 from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, NamedTuple
 
-from areaflip.dataplane.entries import FlipMode, Flow, Meter
+from areaflip.dataplane.entries import Entry
+
+if TYPE_CHECKING:  # "areaflip status" loads this module, and has no need of NumPy
+    from areaflip.dataplane.tables import SwitchTables
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,15 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Inventory:
-    """A part of the answer to `TakeInventory`. Only our flows of the present plan are counted."""
+class Listing:
+    """A part of the answer to `ReadGroups` or `ReadFlows`."""
 
-    flow_count: int = 0
-    group_ids: frozenset[int] = frozenset()
-    meter_ids: frozenset[int] = frozenset()
+    entries: list[Entry]
+
+
+@dataclass(frozen=True)
+class FlowCount:
+    count: int
 
 
 @dataclass(frozen=True)
@@ -42,25 +50,32 @@ class NoBundles:
 
 @dataclass(frozen=True)
 class Refusal:
-    words: str
+    """``subject`` is the number of a step of a `Write`, or else says in words what was refused."""
+
+    subject: int | str
+    cause: str
+    fenced: bool = False  # another controller has a later claim to the switch
 
 
 @dataclass(frozen=True)
-class AmendmentRefused:
-    """The plan's own tables are unharmed."""
+class Greeting:
+    """An LLDP frame of ours has come in."""
 
-    words: str
+    port: int
+    from_dpid: int
+    from_port: int
 
 
 Report = (
-    AmendmentRefused
-    | PortStatus
+    PortStatus
     | EchoReply
     | BarrierReply
     | Description
-    | Inventory
+    | Listing
+    | FlowCount
     | NoBundles
     | Refusal
+    | Greeting
 )
 
 
@@ -75,50 +90,71 @@ class Barrier:
 
 
 @dataclass(frozen=True)
+class Claim:
+    """Ask for a role. A switch refuses a generation that is older than the last it has seen."""
+
+    master: bool
+    generation: int
+
+
+@dataclass(frozen=True)
 class Introduce:
     """Ask what the switch is, and try an empty bundle."""
 
 
 @dataclass(frozen=True)
-class TakeInventory:
-    mode: FlipMode
+class ReadGroups:
+    pass
 
 
 @dataclass(frozen=True)
-class Wipe:
-    """Delete all our flows, and these groups and meters."""
-
-    group_ids: tuple[int, ...]
-    meter_ids: tuple[int, ...]
+class ReadFlows:
+    """Those of ours, and all meters."""
 
 
 @dataclass(frozen=True)
-class AddGroupsAndMeters:
-    mode: FlipMode
-    row: int
+class CountFlows:
+    pass
+
+
+class Verb(Enum):
+    ADD = "add"
+    CHANGE = "change"
+    REMOVE = "remove"
+
+
+class Step(NamedTuple):
+    verb: Verb
+    entry: Entry
+
+
+STEP_NUMBERS = 2**21
+"""Steps and barriers are counted modulo this on the wire."""
 
 
 @dataclass(frozen=True)
-class AddFlows:
-    mode: FlipMode
+class Write:
+    """Steps to take in order. They are numbered from ``first``."""
+
+    first: int
+    steps: list[Step]
 
 
 @dataclass(frozen=True)
 class Repoint:
     """Write these versions of pointer groups. As a bundle, they take effect together."""
 
-    mode: FlipMode
+    tables: "SwitchTables"
     versions: list[int]
     bundle: bool
 
 
 @dataclass(frozen=True)
-class Amend:
-    """Add entries of restored routes, and then remove some. ``afresh`` first removes all."""
+class Greet:
+    """Send an LLDP frame out of each of these ports."""
 
-    add: list[Flow | Meter]
-    remove: list[Flow | Meter]
-    afresh: bool = False
+    dpid: int
+    ports: list[int]
 
 
 @dataclass(frozen=True)
@@ -129,15 +165,25 @@ class HangUp:
 Command = (
     Echo
     | Barrier
+    | Claim
     | Introduce
-    | TakeInventory
-    | Wipe
-    | AddGroupsAndMeters
-    | AddFlows
+    | ReadGroups
+    | ReadFlows
+    | CountFlows
+    | Write
     | Repoint
-    | Amend
+    | Greet
     | HangUp
 )
 
 Outgoing = dict[str, list[Command]]
 """Commands by switch, in the order in which the switches should get them."""
+
+
+def merged(*parts: Outgoing) -> Outgoing:
+    outgoing: Outgoing = {}
+    for part in parts:
+        for switch, commands in part.items():
+            if commands:
+                outgoing.setdefault(switch, []).extend(commands)
+    return outgoing

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from math import inf
 
 from areaflip.controller import messages as m
+from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.rollout import Rollout
 from areaflip.controller.session import Phase, Session
-from areaflip.dataplane.overlay import Overlay
-from areaflip.dataplane.tables import Tables
+from areaflip.dataplane.program import Program
+from areaflip.dataplane.trace import restored_ways
 from areaflip.model.network import Port
-from areaflip.model.plan import Plan
 from areaflip.recovery.restoration.restorer import Restorer, Situation
 
 log = logging.getLogger("areaflip")
@@ -29,22 +29,21 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 60.0
 class Restoring:
     def __init__(
         self,
-        plan: Plan,
-        tables: Tables,
+        program: Program,
         evidence: Evidence,
         sessions: Mapping[str, Session],
-        wait_to_restore_s: float,
+        damping: Damping,
     ) -> None:
-        self._plan, self._evidence, self._sessions = plan, evidence, sessions
-        self._wait_s = wait_to_restore_s
-        self.is_on = plan.network.restoration.scheme != "none"
-        self.restorer = Restorer(plan)
-        self.rollout = Rollout(Overlay(plan.network, tables), sessions)
+        self._plan, self._overlay = program.plan, program.overlay
+        self._evidence, self._sessions, self._damping = evidence, sessions, damping
+        self.is_on = self._plan.network.restoration.scheme != "none"
+        self.restorer = Restorer(self._plan)
+        self.rollout = Rollout(program.overlay, sessions)
         self.due_at = inf  # when `work` has more to do, if nothing else happens
         self.timeline: dict[str, float] = {}  # of the latest failure that it acted on
         self._in_doubt: set[str] = set()  # a neighbour has lost them, and they have said nothing
         self._lost: set[str] = set()  # they were seen to die, so they may be back and empty
-        self._steady_at: dict[int, float] = {}  # by cable
+        self._steady_at: dict[Port, float] = {}  # by the lesser end of a cable
         self._full_until: dict[str, float] = {}
         self._situation: Situation | None = Situation()
         self._failed, self._news_at = 0, -inf
@@ -54,11 +53,43 @@ class Restoring:
     def is_busy(self) -> bool:
         return self.due_at < inf or self.rollout.in_flight > 0
 
+    @property
+    def is_tidy(self) -> bool:
+        return not self.is_busy and self.rollout.is_tidy
+
+    def flapping(self, now: float) -> set[Port]:
+        """Both ends of each cable that has flapped, and has not been steady for long since."""
+        far_end, is_damped = self._evidence.far_end, self._damping.is_damped
+        ends = [end for end, at in self._steady_at.items() if now < at and is_damped(end)]
+        return {*ends, *map(far_end.__getitem__, ends)}
+
+    def carry_on(self, before: "Restoring | None") -> None:
+        """Start from the evidence at hand, and from what was known under the plan ``before``."""
+        down, far_end = self._evidence.down_since, self._evidence.far_end
+        self._in_doubt = {far_end[port].switch for port in down if far_end[port] not in down}
+        if before:
+            self._lost = before._lost & self._evidence.ports.keys()
+            self._steady_at = {end: at for end, at in before._steady_at.items() if end in far_end}
+        for switch in self._sessions.keys() & self._evidence.responsive:
+            self.heard(switch)
+
+    def take_up_what_is_held(self) -> None:
+        """Restored routes that the switches hold stay where they are, and under their labels."""
+        held = {switch: session.holdings.held for switch, session in self._sessions.items()}
+        for switch, labels in self._overlay.labels.items():
+            labels.start_afresh(held[switch].values() if switch in held else ())
+        ways = restored_ways(self._plan.network, self._overlay, held) if self.is_on else {}
+        self.restorer.ways |= ways
+        self.rollout.gather({**ways})
+        self.rollout.start()
+        self._situation = None if ways else self._situation
+
     def port_changed(self, port: Port, up: bool, now: float) -> None:
         far = self._evidence.far_end[port]
         if up:
-            self._steady_at[self._plan.network.arcs.leaving[port] >> 1] = now + self._wait_s
+            self._steady_at[min(port, far)] = now + self._damping.wait_s(min(port, far))
         elif far not in self._evidence.down_since:
+            self._damping.failed(min(port, far), now)
             if now > self._news_at + SUSPICION_S:
                 self.timeline = {"first_evidence_at": now}
             self._in_doubt.add(far.switch)
@@ -71,7 +102,7 @@ class Restoring:
 
     def refused(self, switch: str, words: str, now: float) -> None:
         if switch not in self._full_until:
-            log.error('"%s" refused a restored route: %s. Avoiding it for a while', switch, words)
+            log.error('"%s" %s. Restored routes avoid it for a while', switch, words)
             self._full_until[switch] = now + _FULL_FOR_S
         self._withdraw(self.rollout.unfinished_at(switch))
 
@@ -136,7 +167,7 @@ class Restoring:
 
     def _survey(self, chosen: Situation, now: float) -> Situation:
         evidence, sessions = self._evidence, self._sessions
-        self._steady_at = {cable: at for cable, at in self._steady_at.items() if now < at}
+        self._steady_at = {end: at for end, at in self._steady_at.items() if now < at}
         self._lost.update(filter(evidence.is_gone, self._in_doubt))
         if not (evidence.down_since or chosen.failed or chosen.layer or self.restorer.ways):
             return Situation(chosen.row)
@@ -147,7 +178,9 @@ class Restoring:
             closed=frozenset(
                 evidence.ports.keys() - ready | self._full_until.keys() | self._in_doubt
             ),
-            unsteady=frozenset(self._steady_at),
+            unsteady=frozenset(
+                self._plan.network.arcs.leaving[end] >> 1 for end in self._steady_at
+            ),
         )
 
     def _review(self, situation: Situation, now: float) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from enum import IntEnum
 from math import inf
+from typing import NamedTuple
 
 from areaflip.controller import messages as m
 from areaflip.controller.session import Phase, Session
@@ -12,7 +13,7 @@ from areaflip.dataplane.entries import Flow, Meter
 from areaflip.dataplane.overlay import Key, Layout, Onward, Overlay, Role
 from areaflip.recovery.restoration.restorer import Changes
 
-_LINGER_S = 0.25  # for packets that are still on an old route
+LINGER_S = 0.25  # for packets that are still on an old route
 
 
 class _Stage(IntEnum):
@@ -26,6 +27,11 @@ _REMOVED_AT = {
     Role.HEAD_END: _Stage.OLD_HEAD_ENDS,
     Role.SUPPORT: _Stage.OLD_SUPPORT,
 }
+
+
+class _Amendment(NamedTuple):
+    add: list[Flow | Meter]
+    remove: list[Flow | Meter]
 
 
 @dataclass
@@ -55,7 +61,7 @@ class Rollout:
         self._batches: list[_Batch] = []
         self.gathered: dict[int, Layout] = {}  # for the next batch
         self._sent_labels: set[tuple[str, Onward]] = set()
-        self._amendments: dict[str, m.Amend] = defaultdict(lambda: m.Amend([], []))
+        self._amendments: dict[str, _Amendment] = defaultdict(lambda: _Amendment([], []))
 
     @property
     def in_flight(self) -> int:
@@ -103,10 +109,10 @@ class Rollout:
             while batch.stage < _Stage.DONE and self._may_go_on(batch, answering, now):
                 self._take_stage(batch, outgoing)
         self._batches = [batch for batch in self._batches if batch.stage < _Stage.DONE]
-        return outgoing
+        return m.merged(outgoing)
 
     def refill(self) -> m.Outgoing:
-        """Give each switch that has just connected the present entries, in place of any it has."""
+        """Give each switch that has just connected those of the present entries that it lacks."""
         outgoing = {}
         for switch, session in self._sessions.items():
             if session.phase is Phase.READY and not session.overlay_is_known:
@@ -114,9 +120,10 @@ class Rollout:
                 entries: list[Flow | Meter] = [self._label_flow(switch, each) for each in labels]
                 for service in self._services.values():
                     entries += [it for key, (_, it) in service.entries.items() if key[0] == switch]
-                session.overlay_is_known = True
-                outgoing[switch] = session.amend(m.Amend(entries, [], afresh=True))
-        return outgoing
+                session.overlay_is_known, session.strays = True, None
+                session.holdings.overlay.clear()
+                outgoing[switch] = session.amend(entries, ())
+        return m.merged(outgoing)
 
     def _may_go_on(self, batch: _Batch, answering: Set[str], now: float) -> bool:
         while batch.awaited and not batch.urgent:
@@ -126,7 +133,7 @@ class Rollout:
                 return False
             del batch.awaited[switch]
         if batch.stage is _Stage.OLD_SUPPORT and batch.not_before == -inf:
-            batch.not_before = now + _LINGER_S
+            batch.not_before = now + LINGER_S
         return now >= batch.not_before
 
     def _take_stage(self, batch: _Batch, outgoing: m.Outgoing) -> None:
@@ -146,7 +153,7 @@ class Rollout:
             session = self._sessions.get(switch)
             if session and session.overlay_is_known:
                 if switch in self._amendments:
-                    outgoing[switch] += session.amend(self._amendments[switch])
+                    outgoing[switch] += session.amend(*self._amendments[switch])
                 batch.awaited[switch] = session, session.sent
         self._amendments.clear()
         batch.stage = _Stage(stage + 1)

@@ -1,27 +1,44 @@
-"""Starting a controller process: tables, framework, listeners."""
+"""Starting a controller process: state, tables, framework, listeners."""
 
 import gc
 import logging
 import os
+import resource
 import signal
 import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from areaflip.controller import framework
 from areaflip.controller.address import Address
-from areaflip.controller.api.routes import make_api
-from areaflip.controller.core import Controller
+from areaflip.controller.api.operations import Operations
+from areaflip.controller.api.routes import MAX_PLAN_BYTES, make_api
+from areaflip.controller.detection.damping import Damping
+from areaflip.controller.drains import Drained
+from areaflip.controller.keeper import Keeper
 from areaflip.controller.openflow.app import AreaflipApp, hub
 from areaflip.controller.openflow.codec import Codec
+from areaflip.controller.openflow.listener import Listener
+from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.controller.openflow.wire import Wire
-from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.entries import FlipMode
-from areaflip.model.errors import InputError
+from areaflip.controller.preparing import Prepared, Recipe
+from areaflip.controller.state.directory import Directory, default_directory
+from areaflip.controller.state.memory import Memory
+from areaflip.controller.supervisor import Supervisor
+from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.plan import Plan
 from areaflip.recovery.restoration.central import load_kernel
 
+if TYPE_CHECKING:
+    from areaflip.controller.state.election import Election
+
 log = logging.getLogger("areaflip")
+
+_BACKLOG, _OPEN_FILES = 1024, 16_384
 
 
 @dataclass(frozen=True)
@@ -29,58 +46,127 @@ class Settings:
     listen: Address
     api: Address
     token: str
-    mode: FlipMode | None  # None picks for each switch
-    wait_to_restore_s: float
-    other_apps: list[str]
+    damping: Damping
+    other_apps: Sequence[str]
+    tls: TlsFiles | None
+    state: Path | None
+    etcd: Sequence[str]
 
 
-def serve(plan: Plan, settings: Settings) -> NoReturn:
-    """Run until SIGINT or SIGTERM. The switches keep their tables and go on forwarding."""
-    api_socket = _bind(settings.api, "--api")
-    with _bind(settings.listen, "--listen") as trial:  # the framework would only log a failure
-        openflow_host = trial.getsockname()[0]
+def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Settings) -> NoReturn:
+    """Run until SIGINT or SIGTERM. The switches keep their tables and go on forwarding.
 
-    modes = [settings.mode] if settings.mode else [FlipMode.SELECTOR, FlipMode.POINTERS]
-    tables = {mode: compile_tables(plan, mode) for mode in modes}
-    wire = Wire(Codec(framework.current()), tables)
-    # Any other mode is encoded when a switch turns out to need it.
-    for switch in plan.network.dpids:
-        wire.prepare(modes[0], switch)
-    controller = Controller(plan, tables, settings.wait_to_restore_s)
-    if controller.restoring.is_on:
+    ``plan`` is called only if the stored one is not to be run.
+    """
+    chosen, hang_ups = framework.current(), []
+    signal.signal(signal.SIGHUP, lambda *_: hang_ups.append(True))
+    tls = settings.tls.server_context() if settings.tls else None
+    # Nobody is let in yet: a switch that waits in vain for a hello backs off for longer.
+    api_socket, openflow_socket = _bind(settings.api, "--api"), _bind(settings.listen, "--listen")
+    memory, election = _memory(network, settings)
+    (edition, program), drained = _recall(memory, plan, recipe, is_shared=bool(election))
+    supervisor = Supervisor(program, settings.damping, drained, leads=not election)
+    wire = Wire(Codec(chosen))
+    for load in program.usual.values():  # any other flip is encoded when a switch needs it
+        wire.prepare(load.tables)
+    del program
+    if recipe.scheme != "none":
         load_kernel()
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
-    app = _start_apps(Address(openflow_host, settings.listen.port), settings, controller, wire)
+    manager = _load_apps(settings.other_apps)
+    app: AreaflipApp = manager.instantiate(AreaflipApp, supervisor=supervisor, wire=wire)
+    keeper = Keeper(app, recipe, edition, memory, election, hub)
+    operations = Operations(app, keeper, chosen.name)
+    _listen(api_socket, settings.api, "--api")
+    _listen(openflow_socket, settings.listen, "--listen")
+    has_others = bool(settings.other_apps)
+    _start_apps(manager, Listener(chosen, openflow_socket, tls, has_others, operations.rejected))
+    secured = " with TLS" if tls else ""
     log.info(
-        "%s on %s: OpenFlow on %s, API on http://%s",
-        *(plan.network.name, framework.current().name, settings.listen, settings.api),
+        "%s on %s: OpenFlow on %s%s, API on http://%s",
+        *(network, chosen.name, settings.listen, secured, settings.api),
     )
-    for number in (signal.SIGINT, signal.SIGTERM):
-        # os-ken's threads cannot be stopped, and there is nothing to save or undo.
-        signal.signal(number, lambda *_: os._exit(0))
-    framework.current().serve_http(api_socket, make_api(app, settings.token))
+    _handle_signals(keeper, election, bool(hang_ups))
+    hub.spawn(keeper.run)
+    chosen.serve_http(api_socket, make_api(operations, settings.token), MAX_PLAN_BYTES)
     os._exit(1)
 
 
-def _start_apps(
-    listen: Address, settings: Settings, controller: Controller, wire: Wire
-) -> AreaflipApp:
+def _memory(network: str, settings: Settings) -> tuple[Memory, "Election | None"]:
+    if not settings.etcd:
+        directory = Directory(settings.state or default_directory(network, settings.listen))
+        return Memory(framework.current().off_the_loop(directory)), None
+
+    from areaflip.controller.state.election import Election
+    from areaflip.controller.state.etcd import Etcd, EtcdStore
+
+    name = f"{settings.api} on {socket.gethostname()}"
+    election = Election(Etcd(settings.etcd, network, settings.tls), name)
+    etcd = Etcd(settings.etcd, network, settings.tls, patient=True)
+    return Memory(EtcdStore(etcd, election.term)), election
+
+
+def _recall(
+    memory: Memory, plan: Callable[[], Plan], recipe: Recipe, is_shared: bool
+) -> tuple[Prepared, Drained]:
+    """The stored plan runs on, unless a controller is alone and its file has changed."""
+    try:
+        record = memory.record()
+        stored = memory.edition(record) if record else None
+    except InputError:
+        raise
+    except AreaflipError:  # etcd is away. No role is taken before it is back, and has been read
+        record = stored = None
+    memory.last, drained = record, record.drains if record else Drained()
+    if stored and (is_shared or stored.source == recipe.source_digest()):
+        if stored.source != recipe.source_digest():
+            log.warning("running the plan in etcd, not %s. A reload changes it", recipe.source)
+        return recipe.stored(stored), drained
+    prepared = recipe.from_source(stored, plan())
+    for name in set(drained.hazards) - prepared.program.plan.network.hazards.bit.keys():
+        log.warning('"%s" was drained, and is not in this plan', name)
+    if not is_shared:
+        with suppress(AreaflipError):  # the keeper tries again, and says what is wrong
+            memory.save(prepared.edition, drained)
+    return prepared, drained
+
+
+def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: bool) -> None:
+    """os-ken's threads cannot be stopped, and there is nothing to save or undo."""
+    stops: list[int] = []
+
+    def campaign(election: "Election") -> None:
+        from areaflip.controller.state.election import POLL_S
+
+        while not stops:
+            election.step()
+            time.sleep(POLL_S)
+        election.resign()
+        os._exit(0)
+
+    keeper.wants_reload = wants_reload
+    signal.signal(signal.SIGHUP, lambda *_: setattr(keeper, "wants_reload", True))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda n, _: stops.append(n) if election else os._exit(0))
+    if election:
+        hub.spawn(campaign, election)
+
+
+def _load_apps(other_apps: Sequence[str]) -> Any:
     chosen = framework.current()
     ofp_handler = chosen.module("controller.ofp_handler")
     wsgi: Any = chosen.module("app.wsgi") if chosen.name == "ryu" else None
-    if settings.other_apps:
+    if other_apps:
         chosen.module("flags")
         chosen.module("topology.switches")  # these register options that apps expect
     options = chosen.module("cfg").CONF
     options(args=[], project="areaflip", default_config_files=[])
-    options.set_override("ofp_listen_host", listen.host)
-    options.set_override("ofp_tcp_listen_port", listen.port)
     if wsgi:
         options.set_override("wsapi_host", "127.0.0.1")
 
     manager = chosen.module("base.app_manager").AppManager.get_instance()
-    for name in settings.other_apps:
+    for name in other_apps:
         try:
             found = manager.load_app(name)
         except Exception as error:
@@ -89,26 +175,36 @@ def _start_apps(
             raise InputError(f"--app {name}: holds no app for {chosen.name}")
         if 0x04 not in (found.OFP_VERSIONS or [0x04]):
             raise InputError(f"--app {name}: does not speak OpenFlow 1.3")
-    manager.load_apps([*settings.other_apps, ofp_handler.__name__])
-    contexts = manager.create_contexts()
-    app: AreaflipApp = manager.instantiate(AreaflipApp, controller=controller, wire=wire)
-    manager.instantiate_apps(**contexts)
+    manager.load_apps([*other_apps, ofp_handler.__name__])
+    return manager
+
+
+def _start_apps(manager: Any, listener: Listener) -> None:
+    chosen = framework.current()
+    vars(chosen.module("controller.ofp_handler"))["OpenFlowController"] = lambda: listener
+    manager.instantiate_apps(**manager.create_contexts())
     try:
-        if wsgi and (other_apps_server := wsgi.start_service(manager)):
-            hub.spawn(other_apps_server)
+        if chosen.name == "ryu" and (server := chosen.module("app.wsgi").start_service(manager)):
+            hub.spawn(server)
     except OSError as error:
         raise InputError(f"--app: Ryu's web port, 8080, cannot be used: {error}") from error
-    return app
 
 
 def _bind(address: Address, option: str) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    listener = socket.socket(family)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _OPEN_FILES:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard % 2**63, _OPEN_FILES), hard))
+    listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
         listener.bind(address)
-        listener.listen()
     except OSError as error:
-        listener.close()
         raise InputError(f"{option}: cannot listen on {address}: {error.strerror}") from error
     return listener
+
+
+def _listen(listener: socket.socket, address: Address, option: str) -> None:
+    try:
+        listener.listen(_BACKLOG)
+    except OSError as error:
+        raise InputError(f"{option}: cannot listen on {address}: {error.strerror}") from error

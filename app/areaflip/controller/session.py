@@ -1,154 +1,304 @@
-"""One connected switch: getting its tables in place, and keeping its pointers on the right row."""
+"""One connected switch: reading it, writing what it lacks, and keeping its pointers right."""
 
 import logging
-from collections.abc import Mapping
-from enum import Enum
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from areaflip.controller import messages as m
-from areaflip.dataplane.entries import MAX_GROUP_ID, FlipMode
-from areaflip.dataplane.tables import SwitchTables, Tables
+from areaflip.controller.holdings import Edit, Holdings
+from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Key, Kind, key_of
+from areaflip.dataplane.ofctl import entry_text
+from areaflip.dataplane.program import Program
 
 log = logging.getLogger("areaflip")
 
-_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0
+_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0  # after one retry at once
+# In entries. A flip waits behind what was sent before it, so a working switch gets few at a time.
+_BATCH_TO_FILL, _BATCH_AT_WORK = 256, 64
 
 
-class Phase(Enum):
+class Phase(IntEnum):
     """Each phase up to READY sends some commands and a barrier, and the reply ends it."""
 
-    INTRODUCING = "introducing"
-    INSPECTING = "inspecting"
-    ADDING_GROUPS = "adding groups"
-    ADDING_FLOWS = "adding flows"
-    READY = "ready"
-    REFUSED = "refused"
+    STANDING_BY, INTRODUCING, READING_GROUPS, READING_FLOWS = range(4)
+    FILLING, COUNTING, READY, REFUSED = range(4, 8)
+
+
+_READ = Phase.FILLING, Phase.COUNTING, Phase.READY
+
+
+class Purpose(Enum):
+    """Whose entries a write is for. Only a refusal of the plan's makes a switch unready."""
+
+    PLAN, OVERLAY, STAGING = range(3)
+
+
+@dataclass
+class Orders:
+    """What all sessions work towards."""
+
+    program: Program
+    row: int = 0  # of the tables
+    leads: bool = True
+    generation: int | None = None  # of the leader, if controllers elect one
+    keeps_pointers: bool = True  # pointers that were found may know better than we do
+    holds_back: bool = True  # entries may be added, but none changed
+
+
+class _Sent(NamedTuple):
+    serial: int
+    purpose: Purpose
+    first: int
+    edits: list[Edit]
 
 
 class Session:
-    def __init__(
-        self, switch: str, tables: Mapping[FlipMode, Tables], keeps_found_pointers: bool
-    ) -> None:
-        """With tables for both modes, the session picks the one that suits the switch."""
-        self.switch = switch
-        self.keeps_found_pointers = keeps_found_pointers
-        self.phase = Phase.INTRODUCING
-        self.mode = FlipMode.POINTERS if FlipMode.POINTERS in tables else FlipMode.SELECTOR
+    def __init__(self, switch: str, orders: Orders) -> None:
+        """If the program has both flips, the session picks the one that suits the switch."""
+        self.switch, self._orders = switch, orders
+        modes = orders.program.loads
+        self.mode = FlipMode.POINTERS if FlipMode.POINTERS in modes else FlipMode.SELECTOR
         self.error: str | None = None
+        self.is_fenced = False
+        self.setbacks: dict[Purpose, str] = {}  # refusals that left the plan's tables unharmed
         self.sent = self.confirmed = 0  # barrier serials
-        self._planned = 0  # the last serial that is about the plan's own tables
-        self.overlay_is_known = False  # whether it holds just the restored routes that we sent
-        self._all_tables = tables
-        self._bundles = True
-        self._row: int | None = None  # where the pointers are once all that was sent is done
-        self._found = m.Inventory()
-        self._retry_at, self._retry_s = 0.0, _FIRST_RETRY_S
+        self._phase_serial = self._plan_serial = self._steps = self._failures = 0
+        self._retry_at, self._needs_room = 0.0, False
+        self._shunned: frozenset[int] = frozenset()
+        self._forget()
+
+    def _forget(self) -> None:
+        """All that is known of the switch's tables."""
+        self.phase = Phase.STANDING_BY
+        self.holdings = Holdings(self._orders.program.load(self.mode, self.switch), self._shunned)
+        self.found_rows: NDArray[np.bool_] | None = None  # that its pointers stood for, if any
+        self.strays: list[Key] | None = None  # yet to be removed. None if nobody has looked
+        self.overlay_is_known = False  # whether it has been given the present restored routes
+        self._bundles, self._can_flip, self._flows_due = True, False, 0
+        self._row: int | None = None  # what the pointers stand for, once we have set them
+        self._written_row: int | None = None
+        self._overdue: list[Key] = []
+        self._unconfirmed: deque[_Sent] = deque()
 
     @property
     def settled(self) -> bool:
         """Whether the switch has confirmed its tables and its latest flip."""
         return (
-            self.phase is Phase.READY and self.confirmed >= self._planned and self._row is not None
+            self.phase is Phase.READY
+            and self.confirmed >= self._plan_serial
+            and self._row is not None
+            and not self._overdue
         )
 
     @property
-    def _tables(self) -> SwitchTables:
-        return self._all_tables[self.mode][self.switch]
+    def is_idle(self) -> bool:
+        return self.confirmed == self.sent and not self.holdings.backlog
 
     def start(self) -> list[m.Command]:
-        return self._enter(Phase.INTRODUCING, m.Introduce())
+        """Nothing is written before the switch has accepted our claim, and has been read."""
+        orders = self._orders
+        self._forget()
+        claim = [] if orders.generation is None else [m.Claim(orders.leads, orders.generation)]
+        return self._enter(Phase.INTRODUCING, *claim, m.Introduce()) if orders.leads else [*claim]
 
-    def flip(self, row: int) -> list[m.Command]:
-        """The commands that move the switch to a row: none if it changes nothing, or must wait."""
-        if self.phase is not Phase.READY or (self._row is None and self.keeps_found_pointers):
+    def flip(self) -> list[m.Command]:
+        """What moves the switch to the row: nothing if it is there, or must wait."""
+        row, tables = self._orders.row, self.holdings.load.tables
+        if not self._can_flip or (self._orders.keeps_pointers and self.found_rows is not None):
             return []
-        versions, self._row = self._tables.flip(self._row, row), row
+        if self._row is not None:
+            versions = tables.flip(self._row, row)
+        elif tables.rows_held(held := self.holdings.held)[row]:
+            versions = []
+        else:
+            groups = zip(tables.pointers[row].tolist(), tables.pointer_groups(row), strict=True)
+            versions = [number for number, group in groups if held[key_of(group)] != group]
+        self._row = row
         if not versions:
             return []
+        self._written_row = row
+        self._plan_serial = self.sent = self.sent + 1
         bundle = self._bundles and len(versions) > 1
-        return self._enter(Phase.READY, m.Repoint(self.mode, versions, bundle))
+        return [m.Repoint(tables, versions, bundle), m.Barrier(self.sent)]
 
-    def amend(self, command: m.Amend) -> list[m.Command]:
-        self.sent += 1
-        return [command, m.Barrier(self.sent)]
+    def pump(self) -> list[m.Command]:
+        """The next part of the backlog, if the switch is ready for it."""
+        holdings, row, unconfirmed = self.holdings, self._orders.row, self.sent - self.confirmed
+        if self.phase is Phase.FILLING and unconfirmed < 2:
+            commands = self._write(holdings.next_edits(_BATCH_TO_FILL, row), Purpose.PLAN)
+            return commands if holdings.backlog else commands + self._count()
+        if self.phase is Phase.READY and not unconfirmed:
+            purpose = Purpose.STAGING if holdings.staged else Purpose.PLAN
+            edits = holdings.next_edits(_BATCH_AT_WORK, row)
+            return self._write(edits, purpose, unsettles=False) or self._barrier()
+        return []
 
-    def handle(self, report: m.Report, row: int, now: float) -> list[m.Command]:
-        """React to a reply. ``row`` is the configuration that the network should be in."""
+    def amend(self, add: Iterable[Entry], remove: Iterable[Entry]) -> list[m.Command]:
+        """Add entries of restored routes, and then remove some. Those in place are not sent."""
+        holdings, added = self.holdings, {key_of(entry): entry for entry in add}
+        holdings.overlay |= added
+        for key in (removed := list(map(key_of, remove))):
+            holdings.overlay.pop(key, None)
+        return self._write(holdings.edits([*added, *removed], 0), Purpose.OVERLAY, unsettles=False)
+
+    def shun(self, ports: frozenset[int]) -> None:
+        """Make these ports the last resort of failover groups."""
+        if ports != self._shunned:
+            self._shunned = self.holdings.shunned = ports
+            groups = self.holdings.load.tables.groups if self.phase in _READ else ()
+            keys = (key_of(group) for group in groups if isinstance(group, FailoverGroup))
+            (self._overdue if self._orders.holds_back else self.holdings.backlog).extend(keys)
+
+    def commit(self) -> list[m.Command]:
+        """Make the changes that were held back, all at once."""
+        keys, self._overdue = self._overdue, []
+        if self.phase is Phase.FILLING:
+            self.holdings.backlog += keys
+        if self.phase not in (Phase.COUNTING, Phase.READY):
+            return []
+        return self._write(self.holdings.edits(keys, self._orders.row), Purpose.PLAN)
+
+    def change_over(self, to_change: list[Key] | None) -> list[m.Command]:
+        """Take up the orders' new program. ``to_change`` is None if it was not staged here."""
+        holdings = self.holdings
+        if to_change is None or holdings.staged is None:
+            return self.start()
+        if self._written_row is not None:
+            groups = holdings.load.tables.pointer_groups(self._written_row)
+            holdings.held |= {key_of(group): group for group in groups}
+        holdings.load, holdings.staged = holdings.staged, None
+        self._row = self._written_row = self.found_rows = None
+        self._overdue, self.overlay_is_known, self.strays = to_change, False, None
+        return []
+
+    def handle(self, report: m.Report, now: float) -> list[m.Command]:
         match report:
-            case m.Description(open_vswitch=True) if FlipMode.SELECTOR in self._all_tables:
-                if self.phase is Phase.INTRODUCING:
+            case m.Description(open_vswitch=True) if self.phase is Phase.INTRODUCING:
+                if FlipMode.SELECTOR in self._orders.program.loads:
                     self.mode = FlipMode.SELECTOR
             case m.NoBundles():
                 self._bundles = False
-            case m.Inventory(flow_count, group_ids, meter_ids):
-                self._found = m.Inventory(
-                    self._found.flow_count + flow_count,
-                    self._found.group_ids | group_ids,
-                    self._found.meter_ids | meter_ids,
-                )
-            case m.Refusal(words):
-                self._give_up(words, now)
-            case m.BarrierReply(serial) if self.confirmed < serial <= self.sent:
-                self.confirmed = serial
-                if serial == self._planned:
-                    return self._advance(row, now)
+            case m.Listing(entries) if self.phase in (Phase.READING_GROUPS, Phase.READING_FLOWS):
+                self.holdings.note(entries)
+            case m.FlowCount(count) if self.phase is Phase.COUNTING and count < self._flows_due:
+                held = f"{count} of {self._flows_due} flows"
+                self._give_up(f"reported no error, yet lacks entries: it holds {held}", now)
+            case m.Refusal() if self._orders.leads:
+                self._refused(report, now)
+            case m.BarrierReply(number):
+                serial = self.sent - (self.sent - number) % m.STEP_NUMBERS
+                if serial > self.confirmed:
+                    return self._confirm(serial)
         return []
 
     def tick(self, now: float) -> list[m.Command]:
-        if self.phase is Phase.REFUSED and now >= self._retry_at:
-            return self._enter(Phase.INSPECTING, m.TakeInventory(self.mode))
-        return []
+        """After a refusal the switch is read again, so whatever was left undone is found."""
+        is_due = now >= self._retry_at and self.confirmed == self.sent
+        return self.start() if self.phase is Phase.REFUSED and is_due else []
 
-    def _advance(self, row: int, now: float) -> list[m.Command]:
+    def _confirm(self, serial: int) -> list[m.Command]:
+        self.confirmed = serial
+        while self._unconfirmed and self._unconfirmed[0].serial <= serial:
+            self._unconfirmed.popleft()
+        commands = self._advance() if serial == self._phase_serial else []
+        if self.settled:
+            self.error, self.is_fenced, self._failures = None, False, 0
+        return commands
+
+    def _advance(self) -> list[m.Command]:
+        holdings = self.holdings
         match self.phase:
             case Phase.INTRODUCING:
                 if self.mode is FlipMode.POINTERS and not self._bundles:
                     log.warning('"%s" has no bundles, so its flips are not atomic', self.switch)
-                return self._enter(Phase.INSPECTING, m.TakeInventory(self.mode))
-            case Phase.INSPECTING | Phase.ADDING_FLOWS if self._holds_tables():
-                self.phase = Phase.READY
-                return self.flip(row) or self._advance(row, now)
-            case Phase.INSPECTING:
-                self._row = row
-                return self._enter(
-                    Phase.ADDING_GROUPS, self._wipe(), m.AddGroupsAndMeters(self.mode, row)
-                )
-            case Phase.ADDING_GROUPS:
-                return self._enter(
-                    Phase.ADDING_FLOWS, m.AddFlows(self.mode), m.TakeInventory(self.mode)
-                )
-            case Phase.ADDING_FLOWS:
-                held = f"{self._found.flow_count} of {len(self._tables.flows)} flows"
-                self._give_up(f"reported no error, yet lacks entries: it holds {held}", now)
-            case Phase.READY:
-                self.error, self._retry_s = None, _FIRST_RETRY_S
+                holdings.load = self._orders.program.load(self.mode, self.switch)
+                return self._enter(Phase.READING_GROUPS, m.ReadGroups())
+            case Phase.READING_GROUPS:  # a flip need not wait for the flows, which are many more
+                tables = holdings.load.tables
+                groups = (*tables.groups, *tables.pointer_groups(0))
+                self._can_flip = all(key_of(group) in holdings.held for group in groups)
+                if self._can_flip and tables.versions:
+                    self.found_rows = tables.rows_held(holdings.held)
+                return self.flip() + self._enter(Phase.READING_FLOWS, m.ReadFlows())
+            case Phase.READING_FLOWS:
+                return self._compare()
+            case Phase.COUNTING:
+                return self._become_ready()
         return []
 
-    def _holds_tables(self) -> bool:
-        """Flows go in last and carry a digest of all entries, so a full count shows the lot."""
-        tables, found = self._tables, self._found
-        return (
-            found.flow_count == len(tables.flows)
-            and all(g.group_id in found.group_ids for g in tables.groups)
-            and all(g.group_id in found.group_ids for g in tables.versions)
-            and all(meter.meter_id in found.meter_ids for meter in tables.meters)
-        )
+    def _compare(self) -> list[m.Command]:
+        """A switch that refused to be filled may be full, so its strays then go first."""
+        holdings, self.phase = self.holdings, Phase.FILLING
+        holdings.disown_meters()
+        self._overdue = holdings.differing(holdings.load)
+        holdings.backlog += (holdings.strays() if self._needs_room else []) + holdings.missing()
+        if self._needs_room or not self._orders.holds_back:
+            self.commit()
+        return [] if holdings.backlog else self._become_ready()
 
-    def _wipe(self) -> m.Wipe:
-        return m.Wipe(
-            tuple(sorted(number for number in self._found.group_ids if number <= MAX_GROUP_ID)),
-            tuple(sorted(n for n in self._found.meter_ids if n <= len(self._tables.meters))),
-        )
+    def _count(self) -> list[m.Command]:
+        self._flows_due = sum(key.kind is Kind.FLOW for key in self.holdings.held)
+        return self._enter(Phase.COUNTING, m.CountFlows())
+
+    def _become_ready(self) -> list[m.Command]:
+        self.phase, self._can_flip, self._needs_room = Phase.READY, True, False
+        return self.flip()
+
+    def _refused(self, refusal: m.Refusal, now: float) -> None:
+        subject, purpose = refusal.subject, Purpose.PLAN
+        self.is_fenced |= refusal.fenced
+        if isinstance(subject, int):
+            places = ((sent, (subject - sent.first) % m.STEP_NUMBERS) for sent in self._unconfirmed)
+            sent, place = next(((s, n) for s, n in places if n < len(s.edits)), (None, 0))
+            if sent is None:  # it is from before the switch was last read
+                return
+            self.holdings.undo(edit := sent.edits[place])
+            subject, purpose = _in_words(edit.step), sent.purpose
+            self._needs_room |= self.phase < Phase.READY and not refusal.fenced
+        # A switch that lacks some flows can still flip the services that it has.
+        self._can_flip &= isinstance(refusal.subject, int) and not refusal.fenced
+        if purpose is Purpose.PLAN or refusal.fenced:
+            self._give_up(f"refused {subject}: {refusal.cause}", now)
+        else:
+            self.setbacks.setdefault(purpose, f"refused {subject}: {refusal.cause}")
 
     def _give_up(self, words: str, now: float) -> None:
         if self.phase is not Phase.REFUSED:  # later errors are mostly echoes of the first
-            log.error('"%s" %s. Trying again in %g s', self.switch, words, self._retry_s)
-            self.phase, self.error, self._row = Phase.REFUSED, words, None
-            self.overlay_is_known = False
-            self._retry_at = now + self._retry_s
-            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+            wait_s = min(_FIRST_RETRY_S * (1 << min(self._failures, 16) >> 1), _LAST_RETRY_S)
+            log.error('"%s" %s. Trying again in %g s', self.switch, words, wait_s)
+            self.phase, self.overlay_is_known = Phase.REFUSED, False
+            self.holdings.backlog.clear()
+            self.error, self._retry_at, self._failures = words, now + wait_s, self._failures + 1
+
+    def _write(
+        self, edits: list[Edit], purpose: Purpose, unsettles: bool = True
+    ) -> list[m.Command]:
+        if not edits:
+            return []
+        first, self._steps = self._steps, (self._steps + len(edits)) % m.STEP_NUMBERS
+        commands = [m.Write(first, [edit.step for edit in edits]), *self._barrier()]
+        self._unconfirmed.append(_Sent(self.sent, purpose, first, edits))
+        if unsettles:
+            self._plan_serial = self.sent
+        return commands
+
+    def _barrier(self) -> list[m.Command]:
+        self.sent += 1
+        return [m.Barrier(self.sent)]
 
     def _enter(self, phase: Phase, *commands: m.Command) -> list[m.Command]:
-        self.phase, self._found = phase, m.Inventory()
-        self.overlay_is_known &= phase is Phase.READY
-        self._planned = self.sent = self.sent + 1
-        return [*commands, m.Barrier(self.sent)]
+        self.phase, self._phase_serial = phase, self.sent + 1
+        return [*commands, *self._barrier()]
+
+
+def _in_words(step: m.Step) -> str:
+    kind = type(step.entry).__name__.lower().removeprefix("failover")
+    return (
+        f"{'to remove ' if step.verb is m.Verb.REMOVE else ''}the {kind} {entry_text(step.entry)}"
+    )

@@ -1,11 +1,14 @@
 """Collecting one switch's entries, and turning its steering into pointer groups."""
 
+import hashlib
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.dataplane.entries import (
+    MAX_GROUP_ID,
     MPLS,
     Action,
     Bucket,
@@ -20,12 +23,16 @@ from areaflip.dataplane.entries import (
     Table,
     ToGroup,
 )
+from areaflip.dataplane.numbering import Numbering, Numbers
 from areaflip.dataplane.selector import RuleMaker
 from areaflip.dataplane.tables import SwitchTables
+from areaflip.model.plan import Plan
 
-SELECTOR_GROUP = 1
-FIRST_POINTER_GROUP = 2
-FIRST_PATH_GROUP = 1_000_001  # above every pointer, as labels run out long before a million
+# Groups that point at others have the lower IDs. There are two selectors, for a change of plan.
+SELECTOR_GROUPS = range(1, 1_000_001, 999_999)
+POINTER_GROUPS = range(2, 1_000_000)
+PATH_GROUPS = range(1_000_001, MAX_GROUP_ID + 1)
+METERS = range(1, 2**24)
 DROP = 0
 """In steering, stands for no group."""
 
@@ -42,6 +49,16 @@ def meter(meter_id: int, bandwidth_bps: int) -> Meter:
     return Meter(meter_id, rate_kbps, max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S)))
 
 
+def meter_ids(numbering: Numbering, switch: str) -> Numbers:
+    """Keyed by what a meter polices, and its bandwidth."""
+    return numbering.of(f'meters of "{switch}"', METERS)
+
+
+def digest(*parts: object) -> bytes:
+    """A short key for something long."""
+    return hashlib.blake2b(repr(parts).encode(), digest_size=16).digest()
+
+
 def label_flow(label: int, bottom: bool, actions: tuple[Action, ...]) -> Flow:
     match = Match("eth_type", MPLS), Match("mpls_label", label), Match("mpls_bos", int(bottom))
     return Flow(Table.LABELS, FORWARD, match, actions)
@@ -50,14 +67,16 @@ def label_flow(label: int, bottom: bool, actions: tuple[Action, ...]) -> Flow:
 class Selector:
     """What the selector group needs for a plan. It is the same in every switch, so all share it."""
 
-    def __init__(self, recovery_ids: tuple[int, ...]) -> None:
-        self.recovery_ids = recovery_ids
+    def __init__(self, plan: Plan, numbering: Numbering) -> None:
+        self.recovery_ids = recovery_ids = plan.table_ids
+        self.meaning = digest(recovery_ids, list(plan.network.hazards.bit))
+        self.group_id = numbering.of("selectors", SELECTOR_GROUPS)(self.meaning)
         self.pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
 
     @cached_property
     def versions(self) -> tuple[Group, ...]:
         return tuple(
-            Group(SELECTOR_GROUP, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
+            Group(self.group_id, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
             for recovery_id in self.recovery_ids
         )
 
@@ -67,23 +86,25 @@ class Selector:
 
 
 class SwitchBuilder:
-    def __init__(self, mode: FlipMode) -> None:
-        self.mode = mode
+    def __init__(self, name: str, mode: FlipMode, selector: Selector, numbering: Numbering) -> None:
+        self.mode, self._selector = mode, selector
         self.flows: list[Flow] = []
         self._meters: list[Meter] = []
         self._groups: dict[tuple[Action, ...] | tuple[Bucket, ...], Group | FailoverGroup] = {}
-        self._pointer_of: dict[bytes, int] = {}
-        self._steering: list[NDArray[np.int32]] = []
+        self._steering: dict[int, NDArray[np.int32]] = {}  # by pointer
+        self._meter_id = meter_ids(numbering, name)
+        self._group_id = numbering.of(f'{mode.value} groups of "{name}"', PATH_GROUPS)
+        self._pointer_id = numbering.of(f'{mode.value} pointers of "{name}"', POINTER_GROUPS)
 
-    def meter(self, bandwidth_bps: int) -> int:
+    def meter(self, policed: Hashable, bandwidth_bps: int) -> int:
         """Add a meter and return its ID."""
-        self._meters.append(meter(len(self._meters) + 1, bandwidth_bps))
-        return len(self._meters)
+        self._meters.append(meter(self._meter_id((policed, bandwidth_bps)), bandwidth_bps))
+        return self._meters[-1].meter_id
 
     def group(self, *actions: Action) -> int:
         """The ID of the group with these actions, which is added if it is new."""
         if actions not in self._groups:
-            self._groups[actions] = Group(FIRST_PATH_GROUP + len(self._groups), actions)
+            self._groups[actions] = Group(self._group_id(actions), actions)
         return self._groups[actions].group_id
 
     def failover(self, *buckets: Bucket) -> int:
@@ -91,30 +112,30 @@ class SwitchBuilder:
         if len(buckets) == 1:
             return self.group(*buckets[0].actions)
         if buckets not in self._groups:
-            self._groups[buckets] = FailoverGroup(FIRST_PATH_GROUP + len(self._groups), buckets)
+            self._groups[buckets] = FailoverGroup(self._group_id(buckets), buckets)
         return self._groups[buckets].group_id
 
     def steer(self, group_ids: NDArray[np.int32]) -> tuple[Action, ...]:
         """Actions that hand a packet to ``group_ids[row]`` in each configuration."""
         if (group_ids == group_ids[0]).all():
             return _bucket(int(group_ids[0]))
-        pointer = self._pointer_of.setdefault(group_ids.tobytes(), len(self._steering))
-        if pointer == len(self._steering):
-            self._steering.append(group_ids)
+        pointer = self._pointer_id((self._selector.meaning, group_ids.tobytes()))
+        self._steering.setdefault(pointer, group_ids)
         if self.mode is FlipMode.POINTERS:
-            return (ToGroup(FIRST_POINTER_GROUP + pointer),)
-        return SetField("reg0", pointer + 1), ToGroup(SELECTOR_GROUP)
+            return (ToGroup(pointer),)
+        return SetField("reg0", pointer - 1), ToGroup(self._selector.group_id)
 
-    def finish(self, selector: Selector) -> SwitchTables:
+    def finish(self) -> SwitchTables:
+        selector, columns = self._selector, list(self._steering.values())
         rows = len(selector.recovery_ids)
-        steering = np.ascontiguousarray(np.array(self._steering, np.int32).reshape(-1, rows).T)
+        steering = np.ascontiguousarray(np.array(columns, np.int32).reshape(-1, rows).T)
         pointers: NDArray[np.int32]
         flows = self.flows
         if self.mode is FlipMode.SELECTOR and self._steering:
             versions, pointers = selector.versions, selector.pointers
             flows = flows + self._select_flows(selector.rule_maker)
         else:
-            versions, pointers = _pointer_versions(steering)
+            versions, pointers = _pointer_versions(list(self._steering), steering)
         kinds: dict[bytes, int] = {}
         return SwitchTables(
             groups=tuple(self._groups.values()),
@@ -127,9 +148,9 @@ class SwitchBuilder:
 
     def _select_flows(self, rule_maker: RuleMaker) -> list[Flow]:
         flows = []
-        for pointer, group_ids in enumerate(self._steering):
+        for pointer, group_ids in self._steering.items():
             for rank, rule in enumerate(rule_maker.rules(group_ids)):
-                match = [Match("reg0", pointer + 1)]
+                match = [Match("reg0", pointer - 1)]
                 if rule.mask:
                     match.append(Match("metadata", rule.value, rule.mask))
                 actions = _bucket(rule.choice)
@@ -141,11 +162,13 @@ def _bucket(group_id: int) -> tuple[Action, ...]:
     return () if group_id == DROP else (ToGroup(group_id),)
 
 
-def _pointer_versions(steering: NDArray[np.int32]) -> tuple[tuple[Group, ...], NDArray[np.int32]]:
+def _pointer_versions(
+    ids: list[int], steering: NDArray[np.int32]
+) -> tuple[tuple[Group, ...], NDArray[np.int32]]:
     versions: list[Group] = []
     pointers = np.empty(steering.shape, np.int32)
     for pointer, column in enumerate(steering.T):
         targets, which = np.unique(column, return_inverse=True)
         pointers[:, pointer] = len(versions) + which
-        versions += (Group(FIRST_POINTER_GROUP + pointer, _bucket(t)) for t in targets.tolist())
+        versions += (Group(ids[pointer], _bucket(t)) for t in targets.tolist())
     return tuple(versions), pointers

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.dataplane.builder import DROP, FORWARD, REFUSE, Selector, SwitchBuilder
-from areaflip.dataplane.ends import LABELS_A_SERVICE, Direction, access_match, deliver, directions
+from areaflip.dataplane.ends import MAX_SERVICES, Direction, access_match, deliver, directions
 from areaflip.dataplane.entries import MAX_METERED_BPS, MPLS, Action, FlipMode, Flow, Match, Table
 from areaflip.dataplane.layering import Layering
-from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, Lsp, LspLayer
+from areaflip.dataplane.lsps import Lsp, LspLayer
+from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import Tables
 from areaflip.model.arcs import backwards
 from areaflip.model.errors import InputError
@@ -18,8 +19,6 @@ from areaflip.model.layers import LAYERS
 from areaflip.model.network import MAX_VLAN, Access, Network, Service
 from areaflip.model.plan import Plan
 from areaflip.model.protection import Lane
-
-MAX_SERVICES = (2**20 - FIRST_SERVICE_LABEL) // LABELS_A_SERVICE
 
 
 class _Steering(NamedTuple):
@@ -29,10 +28,10 @@ class _Steering(NamedTuple):
     egresses: set[str]
 
 
-def compile_tables(plan: Plan, mode: FlipMode) -> Tables:
+def compile_tables(plan: Plan, mode: FlipMode, numbering: Numbering | None = None) -> Tables:
     """The tables that hold every configuration of a plan at once."""
     check_limits(plan.network)
-    return _Compiler(plan, mode).compile()
+    return _Compiler(plan, mode, numbering or Numbering()).compile()
 
 
 def check_limits(network: Network) -> None:
@@ -55,20 +54,23 @@ def check_limits(network: Network) -> None:
 
 
 class _Compiler:
-    def __init__(self, plan: Plan, mode: FlipMode) -> None:
-        self._plan, self._network = plan, plan.network
-        self._switches = {name: SwitchBuilder(mode) for name in plan.network.dpids}
+    def __init__(self, plan: Plan, mode: FlipMode, numbering: Numbering) -> None:
+        self._plan, self._network, self._numbering = plan, plan.network, numbering
+        selector = Selector(plan, numbering)
+        self._switches = {
+            name: SwitchBuilder(name, mode, selector, numbering) for name in plan.network.dpids
+        }
         self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
         self._dynamic = plan.network.layer_settings.selection == "dynamic"
         self._layering = (
-            Layering(plan.layers, self._dynamic, self._switches) if plan.layers else None
+            Layering(plan.layers, self._dynamic, self._switches, numbering) if plan.layers else None
         )
-        self._lsps = LspLayer(plan.network.arcs, self._switches, self._layering)
+        self._lsps = LspLayer(plan.network.arcs, self._switches, self._layering, numbering)
 
     def compile(self) -> Tables:
         self._guard_ports()
         tunnels: dict[tuple[tuple[str, str], bool, bytes], list[_Steering]] = {}
-        both_ways, columns = directions(self._network), self._columns()
+        both_ways, columns = directions(self._network, self._numbering), self._columns()
         for index, service in enumerate(self._network.services):
             key = (
                 service.ends,
@@ -81,8 +83,7 @@ class _Compiler:
                 self._add_direction(service, direction, steering)
         if self._layering:
             self._layering.finish()
-        selector = Selector(self._plan.table_ids)
-        return {name: switch.finish(selector) for name, switch in self._switches.items()}
+        return {name: switch.finish() for name, switch in self._switches.items()}
 
     def _columns(self) -> NDArray[np.int32]:
         """For each service and table row: -1, a route, or after those a guard or a layer."""
@@ -158,7 +159,7 @@ class _Compiler:
             switch = self._switches[node]
             steer = () if node in far.at_node else steering.actions[node]  # no route is shorter
             switch.flows += direction.ingress_flows(
-                node, steer, switch.meter(service.bandwidth_bps)
+                node, steer, switch.meter(near.at_node[node], service.bandwidth_bps)
             )
         for node in far.at_node:
             if node in steering.egresses and node not in near.at_node:

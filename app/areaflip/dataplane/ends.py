@@ -1,6 +1,5 @@
 """A service's ends: where its frames meet the nodes, and the flows that take them in and out."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from areaflip.dataplane.builder import FORWARD, label_flow
@@ -20,9 +19,11 @@ from areaflip.dataplane.entries import (
     Table,
 )
 from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, MAX_HOPS
-from areaflip.model.network import Access, Network
+from areaflip.dataplane.numbering import Numbering
+from areaflip.model.network import MAX_VLAN, Access, Network
 
 LABELS_A_SERVICE = 2 * len(PAYLOAD_TYPES)
+MAX_SERVICES = (2**20 - FIRST_SERVICE_LABEL) // LABELS_A_SERVICE
 
 Actions = tuple[Action, ...]
 
@@ -71,22 +72,26 @@ _PUSH = PushMpls()
 _FULL_TTL = SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which may be too low
 
 
-def directions(network: Network) -> list[tuple[Direction, Direction]]:
-    """For each service, from its first end and from its second."""
-    uplinks, vlans = {site.name: site.uplinks for site in network.sites}, Counter[str]()
+def directions(network: Network, numbering: Numbering) -> list[tuple[Direction, Direction]]:
+    """For each service, from its first end and from its second.
+
+    These numbers say whose a frame is. They rotate, so that a switch which has missed a change of
+    plan does not send one service's frames under a number that now means another.
+    """
+    uplinks = {site.name: site.uplinks for site in network.sites}
+    places = numbering.of("service labels", range(MAX_SERVICES), rotate=True)
 
     def end(access: Access) -> End:
         switch = access.port.switch
         if switch not in uplinks:
             return End(access, {switch: access}, None)
-        vlans[switch] += 1
-        at_node = {node.switch: Access(node, vlans[switch]) for _, node in uplinks[switch]}
-        return End(access, at_node, vlans[switch])
+        vlan = numbering.of(f'VLANs of "{switch}"', range(1, MAX_VLAN + 1), rotate=True)(access)
+        return End(access, {node.switch: Access(node, vlan) for _, node in uplinks[switch]}, vlan)
 
     both = []
-    for index, service in enumerate(network.services):
+    for service in network.services:
         one, other = map(end, service.access)
-        label = FIRST_SERVICE_LABEL + index * LABELS_A_SERVICE
+        label = FIRST_SERVICE_LABEL + places(service.access) * LABELS_A_SERVICE
         both.append(
             (Direction(one, other, label), Direction(other, one, label + len(PAYLOAD_TYPES)))
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
-IPV4, ARP, IPV6, MPLS, VLAN = 0x0800, 0x0806, 0x86DD, 0x8847, 0x8100
+IPV4, ARP, IPV6, MPLS, VLAN, LLDP = 0x0800, 0x0806, 0x86DD, 0x8847, 0x8100, 0x88CC
 
 PAYLOAD_TYPES = (IPV4, IPV6, ARP)
 """What a service carries. A pop must name the payload's type, so each has a label of its own."""
@@ -14,6 +14,8 @@ VLAN_PRESENT = 0x1000
 
 IN_PORT = 0xFFFFFFF8
 """The way back out of the port that a packet came in on. A switch ignores that port's number."""
+
+CONTROLLER_PORT = 0xFFFFFFFD
 
 MAX_METERED_BPS = (2**32 - 1) * 1000
 
@@ -151,3 +153,33 @@ class Meter:
 
 
 Entry = Flow | Group | FailoverGroup | Meter
+
+
+class Kind(IntEnum):
+    """In the order in which entries can be deleted: each may name those after it."""
+
+    FLOW, GROUP, METER = range(3)
+
+
+class Key(NamedTuple):
+    """What makes two entries one and the same to a switch. ``number`` is a table or an ID."""
+
+    kind: Kind
+    number: int
+    priority: int = 0
+    match: tuple[Match, ...] = ()
+
+
+def key_of(entry: Entry) -> Key:
+    if isinstance(entry, Flow):
+        return Key(Kind.FLOW, entry.table, entry.priority, tuple(sorted(entry.match)))
+    if isinstance(entry, Meter):
+        return Key(Kind.METER, entry.meter_id)
+    return Key(Kind.GROUP, entry.group_id)
+
+
+def are_alike(one: Entry, other: Entry) -> bool:
+    """Whether two entries with one key do the same. A switch may reorder a flow's match."""
+    if one is not other and isinstance(one, Flow) and isinstance(other, Flow):
+        return (one.actions, one.meter_id, one.goto) == (other.actions, other.meter_id, other.goto)
+    return one is other or one == other

@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.builder import FORWARD, SwitchBuilder, label_flow
+from areaflip.dataplane.builder import FORWARD, SwitchBuilder, digest, label_flow
 from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, Exit, Lsp, push, swap
+from areaflip.dataplane.numbering import Numbering
 from areaflip.model.arcs import Path
 from areaflip.model.errors import InputError
 from areaflip.model.layers import Layers
@@ -21,12 +22,22 @@ _U_TURN = 1 << 16  # beside the arc's port in reg0
 
 class Layering:
     def __init__(
-        self, layers: Layers, dynamic: bool, switches: Mapping[str, SwitchBuilder]
+        self,
+        layers: Layers,
+        dynamic: bool,
+        switches: Mapping[str, SwitchBuilder],
+        numbering: Numbering,
     ) -> None:
         if FIRST_LAYER_LABEL + len(layers.sets.safe) * len(layers.destinations) > 2**20:
             raise InputError("there are not enough MPLS labels. Lower recovery.layers.count")
         self._layers, self._arcs, self._dynamic = layers, layers.arcs, dynamic
         self._switches = list(switches.values())
+        # Labels of other layers are other labels: changed one switch at a time, they could loop.
+        arcs, safe = layers.arcs, [sorted(nodes) for nodes in layers.sets.safe]
+        routes = digest(arcs.port, arcs.delay_us, safe, layers.sets.home, dynamic)
+        numbers = numbering.of("layer labels", range(FIRST_LAYER_LABEL, 2**20))
+        goals = sorted(layers.destinations, key=layers.destinations.__getitem__)
+        self._labels = [{g: numbers((routes, n, g)) for g in goals} for n in range(len(safe))]
         self._seen: set[tuple[int, int, int]] = set()
         self._waiting: list[tuple[int, int, int]] = []  # a layer, a destination and a node
         self._meter_ids: dict[int, int] = {}  # by arc
@@ -98,7 +109,7 @@ class Layering:
         if (key := (layer, goal, far)) not in self._seen:
             self._seen.add(key)
             self._waiting.append(key)
-        return Exit(arc, self._label(layer, goal), True)
+        return Exit(arc, self._labels[layer][goal], True)
 
     def _lay(self, layer: int, goal: int, node: int) -> None:
         """A packet turns back only to a neighbour that sends this way, so only that gets a flow."""
@@ -116,7 +127,7 @@ class Layering:
                 actions = self.policed(arc, swap(label, e.IN_PORT if arc == back else port))
                 buckets.append(e.Bucket(port, actions))
             actions = (e.ToGroup(switch.failover(*buckets)),) if buckets[1:] else buckets[0].actions
-            flow = label_flow(self._label(layer, goal), False, actions)
+            flow = label_flow(self._labels[layer][goal], False, actions)
             if back is not None:
                 match = *flow.match, e.Match("in_port", arcs.port[back].number)
                 flow = replace(flow, priority=FORWARD + 1, match=match)
@@ -124,15 +135,12 @@ class Layering:
                 flow = replace(flow, meter_id=self._meter(usual))
             switch.flows.append(flow)
 
-    def _label(self, layer: int, goal: int) -> int:
-        destinations = self._layers.destinations
-        return FIRST_LAYER_LABEL + layer * len(destinations) + destinations[goal]
-
     def _meter(self, arc: int) -> int:
         """A meter counts whole kbit/s, and at least one."""
         if arc not in self._meter_ids:
             rate_bps = min(
                 max(self._layers.allowance_bps[arc >> 1] // 1000, 1) * 1000, e.MAX_METERED_BPS
             )
-            self._meter_ids[arc] = self._switches[self._arcs.tail[arc]].meter(rate_bps)
+            switch = self._switches[self._arcs.tail[arc]]
+            self._meter_ids[arc] = switch.meter(self._arcs.port[arc], rate_bps)
         return self._meter_ids[arc]

@@ -16,6 +16,7 @@ from areaflip.dataplane.entries import (
     SetField,
     ToGroup,
 )
+from areaflip.dataplane.numbering import Numbering
 from areaflip.model.arcs import Arcs, Path
 from areaflip.model.errors import InputError
 from areaflip.model.protection import Lane
@@ -60,10 +61,16 @@ class LspLayer:
     """Labels are laid from the egress back, and equal suffixes share them."""
 
     def __init__(
-        self, arcs: Arcs, switches: Mapping[str, SwitchBuilder], layering: "Layering | None"
+        self,
+        arcs: Arcs,
+        switches: Mapping[str, SwitchBuilder],
+        layering: "Layering | None",
+        numbering: Numbering,
     ) -> None:
         self._arcs, self._switches, self._layering = arcs, list(switches.values()), layering
         self._labels: list[dict[tuple[_Exits, int | None], int]] = [{} for _ in switches]
+        span = range(FIRST_LSP_LABEL, FIRST_SERVICE_LABEL)
+        self._numbers = [numbering.of(f'labels of "{name}"', span) for name in switches]
         self._laid: dict[tuple[Lane, bool], Lsp] = {}
 
     def lay(self, lane: Lane, layered: bool = False) -> Lsp:
@@ -119,11 +126,12 @@ class LspLayer:
         # A U-turn must name the ingress port, so its label is for packets from that port alone.
         key = exits, back if any(exit_.arc == back for exit_ in exits) else None
         if key not in (labels := self._labels[node]):
-            label = labels[key] = FIRST_LSP_LABEL + len(labels)
-            if label >= FIRST_SERVICE_LABEL:
-                name = self._arcs.switches[node]
-                raise InputError(f'"{name}" has run out of labels. Lower max_failed_areas')
             buckets = [self._transit_bucket(exit_, back) for exit_ in exits]
+            ways = ((self._arcs.port[x.arc].number, x.arc == back, *x[1:]) for x in exits)
+            try:
+                label = labels[key] = self._numbers[node](tuple(ways))
+            except InputError as error:
+                raise InputError(f"{error}. Lower max_failed_areas") from None
             switch, actions = self._switches[node], buckets[0].actions
             if buckets[1:]:
                 actions = (ToGroup(switch.failover(*buckets)),)

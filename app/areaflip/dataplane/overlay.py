@@ -5,16 +5,17 @@ the plan's own labels as far back from the egress as those lead the same way, an
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from enum import IntEnum
 from heapq import heappop, heappush
-from itertools import count
 from typing import NamedTuple
 
-from areaflip.dataplane.builder import RESTORE, label_flow, meter
+from areaflip.dataplane.builder import RESTORE, label_flow, meter, meter_ids
 from areaflip.dataplane.ends import Actions, Direction, access_match, directions
-from areaflip.dataplane.entries import Flow, Match, Meter, Output, SetField, Table
+from areaflip.dataplane.entries import Entry, Flow, Match, Meter, Output, SetField, Table
 from areaflip.dataplane.layering import FIRST_LAYER_LABEL
 from areaflip.dataplane.lsps import FIRST_LSP_LABEL, push, swap
+from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.network import Network
@@ -41,26 +42,47 @@ class Layout(NamedTuple):
     labels: list[tuple[str, Onward]]
 
 
+def onward_of(flow: Flow) -> Onward | None:
+    """Where a flow sends a packet, if it names one port and needs no group."""
+    match flow.actions:
+        case (*_, SetField("mpls_label", label), Output(port)):
+            return label, port
+        case (*_, Output(port)):
+            return None, port
+    return None
+
+
+def _lsp_flows(entries: Iterable[Entry]) -> dict[int, Flow]:
+    """By label, the flows of LSPs."""
+    flows = (e for e in entries if isinstance(e, Flow) and e.table == Table.LABELS)
+    fields = (({match.field: match.value for match in flow.match}, flow) for flow in flows)
+    return {
+        label: flow
+        for match, flow in fields
+        if not match.get("mpls_bos") and (label := match.get("mpls_label", 0)) < FIRST_LAYER_LABEL
+    }
+
+
 class Labels:
-    """One switch's LSP labels, by where they lead. The plan's that have detours are not used."""
+    """One switch's LSP labels, by where they lead. The plan's that have detours are not used.
+
+    Ours count down from the top, and so keep clear of this plan's and of the next one's.
+    """
 
     def __init__(self, tables: SwitchTables) -> None:
-        self._planned: dict[Onward, int] = {}
-        self.egress: set[int] = set()
-        last = FIRST_LSP_LABEL - 1
-        for flow in (flow for flow in tables.flows if flow.table is Table.LABELS):
-            label, bottom = flow.match[1].value, flow.match[2].value
-            if bottom:
-                self.egress.add(label)
-            if bottom or label >= FIRST_LAYER_LABEL:
-                continue
-            last = max(last, label)
-            match flow.actions:
-                case (_, SetField(_, onward), Output(port)):
-                    self._planned[onward, port] = label
-                case (_, Output(port)):
-                    self._planned[None, port] = label
-        self._unused, self._freed = count(last + 1), list[int]()
+        flows = _lsp_flows(tables.flows)
+        self._planned = {way: label for label, flow in flows.items() if (way := onward_of(flow))}
+        self._middle = (max(flows, default=FIRST_LSP_LABEL) + FIRST_LAYER_LABEL) // 2
+        labelled = (flow.match for flow in tables.flows if flow.table is Table.LABELS)
+        self.egress = {match[1].value for match in labelled if match[2].value}
+        self.start_afresh(())
+
+    def start_afresh(self, held: Iterable[Entry]) -> None:
+        """Forget all users. A label that the switch still holds serves again for the same way."""
+        flows = {n: flow for n, flow in _lsp_flows(held).items() if n > self._middle}
+        self._found = {way: label for label, flow in flows.items() if (way := onward_of(flow))}
+        self._held, self._lowest = set(flows), FIRST_LAYER_LABEL
+        self._freed: list[int] = []
         self._users: Counter[Onward] = Counter()
         self.added: dict[Onward, Flow] = {}
 
@@ -69,7 +91,7 @@ class Labels:
         if label := self._planned.get(onward):
             return label, False
         if not (flow := self.added.get(onward)):
-            label = heappop(self._freed) if self._freed else next(self._unused)
+            label = self._found.pop(onward, None) or self._unused()
             flow = self.added[onward] = label_flow(label, False, swap(*onward))
         self._users[onward] += 1
         return flow.match[1].value, True
@@ -83,26 +105,34 @@ class Labels:
         heappush(self._freed, (flow := self.added.pop(onward)).match[1].value)
         return flow
 
+    def _unused(self) -> int:
+        if self._freed:
+            return heappop(self._freed)
+        self._lowest -= 1
+        while self._lowest in self._held:
+            self._lowest -= 1
+        return self._lowest
+
 
 class Overlay:
-    def __init__(self, network: Network, tables: Tables) -> None:
-        self._network, self._arcs, self._directions = network, network.arcs, directions(network)
+    """``numbering`` is the one that the tables were compiled with. This adds spare meters to it."""
+
+    def __init__(self, network: Network, tables: Tables, numbering: Numbering) -> None:
+        self._network, self._arcs = network, network.arcs
+        self.directions = directions(network, numbering)
         self.labels = {switch: Labels(tables[switch]) for switch in network.node_index}
-        self._planned_meters = {switch: len(tables[switch].meters) for switch in tables}
+        self._planned_meters = {s: {m.meter_id for m in own.meters} for s, own in tables.items()}
         self._meter_ids = {
-            switch: {flow.match[:2]: flow.meter_id for flow in own.flows if flow.meter_id}
-            for switch, own in tables.items()
+            entrance: meter_ids(numbering, node)((entrance, service.bandwidth_bps))
+            for service, both in zip(network.services, self.directions, strict=True)
+            for direction in both
+            for node, entrance in direction.near.at_node.items()
         }
-        spare_ids = {switch: count(len(own.meters) + 1) for switch, own in tables.items()}
-        for direction in (each for both in self._directions for each in both):
-            for node, entrance in direction.near.at_node.items():
-                if (match := access_match(entrance)) not in self._meter_ids[node]:
-                    self._meter_ids[node][match] = next(spare_ids[node])
 
     def lay(self, service: int, way: Path) -> Layout:
         """The entries for a way, whose labels are then taken. An empty way stops the service."""
         layout = Layout({}, [])
-        for direction, path in zip(self._directions[service], (way, backwards(way)), strict=True):
+        for direction, path in zip(self.directions[service], (way, backwards(way)), strict=True):
             if path:
                 self._lay(layout, service, direction, path)
             else:
@@ -127,8 +157,8 @@ class Overlay:
                 if is_ours:
                     layout.labels.append((node, onward))
             steer = push(label, ports[0].number)
-        meter_id = self._meter_ids[ingress][access_match(direction.near.at_node[ingress])]
-        if meter_id > self._planned_meters[ingress]:
+        meter_id = self._meter_ids[direction.near.at_node[ingress]]
+        if meter_id not in self._planned_meters[ingress]:
             bandwidth_bps = self._network.services[service].bandwidth_bps
             entries[ingress, meter_id] = Role.SUPPORT, meter(meter_id, bandwidth_bps)
         for flow in direction.ingress_flows(ingress, steer, meter_id, RESTORE):

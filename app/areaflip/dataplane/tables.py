@@ -1,12 +1,13 @@
 """One switch's tables for all configurations, and the difference that a flip makes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.dataplane.entries import FailoverGroup, Flow, Group, Meter
+from areaflip.dataplane.entries import Entry, FailoverGroup, Flow, Group, Key, Meter, key_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,16 @@ class SwitchTables:
     pointers: NDArray[np.int32]
     behaviour: tuple[int, ...]
 
+    @classmethod
+    def empty(cls, rows: int) -> "SwitchTables":
+        return cls((), (), (), (), np.empty((rows, 0), np.int32), (0,) * rows)
+
+    def entries(self) -> dict[Key, Entry]:
+        """All, with the pointers on row 0, in an order in which each finds what it names."""
+        flows = sorted(self.flows, key=lambda flow: -flow.table)
+        in_order: tuple[Entry, ...] = *self.groups, *self.pointer_groups(0), *self.meters, *flows
+        return {key_of(entry): entry for entry in in_order}
+
     @cached_property
     def entry_count(self) -> int:
         return len(self.groups) + len(self.meters) + len(self.flows) + int(self.pointers.shape[1])
@@ -32,14 +43,18 @@ class SwitchTables:
     def pointer_groups(self, row: int) -> list[Group]:
         return [self.versions[index] for index in self.pointers[row].tolist()]
 
-    def flip(self, old_row: int | None, new_row: int) -> list[int]:
-        """The versions to write to get from one configuration, or an unknown one, to another."""
-        new = self.pointers[new_row]
-        if old_row is None:
-            return list(new.tolist())
+    def flip(self, old_row: int, new_row: int) -> list[int]:
+        """The versions to write to get from one configuration to another."""
         if self.behaviour[old_row] == self.behaviour[new_row]:
             return []
+        new = self.pointers[new_row]
         return list(new[new != self.pointers[old_row]].tolist())
+
+    def rows_held(self, held: Mapping[Key, Entry]) -> NDArray[np.bool_]:
+        """The configurations in which the switch forwards as it does with the pointers it holds."""
+        is_held = np.array([held.get(key_of(group)) == group for group in self.versions], np.bool_)
+        behaviour = np.array(self.behaviour)
+        return np.isin(behaviour, behaviour[is_held[self.pointers].all(axis=1)])
 
 
 Tables = dict[str, SwitchTables]

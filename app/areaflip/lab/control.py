@@ -1,49 +1,81 @@
-"""The lab's controller: the ordinary command, which knows the plan and nothing of the lab."""
+"""The lab's controllers: the ordinary command, which knows the plan and nothing of the lab."""
 
 import os
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from subprocess import DEVNULL, STDOUT
-from typing import Any
+from typing import Any, TypeVar
 
 from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client, Unreachable
 from areaflip.controller.api.tokens import VARIABLE
-from areaflip.formats.plan_file import plan_bytes
+from areaflip.controller.openflow.tls import TlsFiles
+from areaflip.lab.etcd import ETCD_URL
 from areaflip.lab.machine import own_command
 from areaflip.lab.sandbox import HOME, Sandbox
 from areaflip.lab.waiting import LabError
-from areaflip.model.plan import Plan
+
+HOST = "192.0.2.254"
+PLAN = HOME / "plan"
+
+_FIRST_PORT = 6653
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
 class ControllerOptions:
+    """Experiments repeat a failure on purpose, so flaps are damped only up to ``max_wait_s``.
+
+    ``tls`` has the controller's files, and then the switches'.
+    """
+
     flip: str = "auto"
     framework: str | None = None
     wait_to_restore_s: float = 1.0
     apps: tuple[str, ...] = ()
+    max_wait_s: float = 0.0
+    standbys: int = 0
+    tls: tuple[TlsFiles, TlsFiles] | None = None
+
+    def listen(self, number: int) -> Address:
+        return Address(HOST, _FIRST_PORT + number)
+
+    def targets(self) -> list[str]:
+        """The controllers, as a switch names them."""
+        kind = "ssl" if self.tls else "tcp"
+        return [f"{kind}:{self.listen(number)}" for number in range(1 + self.standbys)]
 
     def arguments(self) -> list[str]:
+        tls = self.tls[0]._asdict() if self.tls else {}
         return [
             f"--flip={self.flip}",
             f"--wait-to-restore={self.wait_to_restore_s}",
+            f"--max-wait-to-restore={self.max_wait_s}",
             *([f"--framework={self.framework}"] if self.framework else []),
             *(f"--app={app}" for app in self.apps),
+            *(f"--tls-{kind}={path}" for kind, path in tls.items()),
         ]
 
 
 class LabController:
-    def __init__(
-        self, sandbox: Sandbox, plan: Plan, listen: Address, options: ControllerOptions
-    ) -> None:
+    """Controllers with other numbers listen on the following ports."""
+
+    def __init__(self, sandbox: Sandbox, options: ControllerOptions, number: int = 0) -> None:
         self._sandbox = sandbox
-        self._log = sandbox.outside(HOME / "controller.log")
+        self._log = sandbox.outside(HOME / f"controller{number or ''}.log")
         self.token = secrets.token_urlsafe()
-        self._client = Client(Address.parse(DEFAULT_API, "--api"), self.token)
-        plan_path = sandbox.outside(HOME / "plan")
-        plan_path.write_bytes(plan_bytes(plan))
-        sandbox.ip([f"address replace {listen.host}/32 dev lo"])
-        command = own_command("controller", str(plan_path), f"--listen={listen}")
+        host, port = Address.parse(DEFAULT_API, "--api")
+        self.api = Address(host, port + number)
+        self._client = Client(self.api, self.token)
+        state = (
+            f"--etcd={ETCD_URL}"
+            if options.standbys
+            else f"--state={sandbox.outside(HOME / 'state')}"
+        )
+        addresses = f"--listen={options.listen(number)}", f"--api={self.api}"
+        command = own_command("controller", str(sandbox.outside(PLAN)), *addresses, state)
         with self._log.open("ab") as log, sandbox.network():
             self.process = sandbox.spawn(
                 [*command, *options.arguments()],
@@ -57,11 +89,22 @@ class LabController:
     def log(self) -> str:
         return self._log.read_text(errors="replace")
 
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def resident_bytes(self) -> int:
+        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+
+    def ask(self, question: Callable[[Client], _T]) -> _T:
+        with self._sandbox.network():
+            return question(self._client)
+
     def status(self) -> dict[str, Any] | None:
         """None while the controller is starting. Raises LabError if it has ended."""
         try:
-            with self._sandbox.network():
-                return self._client.status()
+            return self.ask(Client.status)
         except Unreachable:
             if self.process.poll() is None:
                 return None
@@ -69,5 +112,4 @@ class LabController:
         raise LabError("\n".join(["the controller has ended. Its last words:", *last_words]))
 
     def drain(self, drain: list[str], release: list[str], force: bool = False) -> dict[str, Any]:
-        with self._sandbox.network():
-            return self._client.flip(drain, release, force)
+        return self.ask(lambda client: client.flip(drain, release, force))

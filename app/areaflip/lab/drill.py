@@ -34,18 +34,24 @@ class Outcome:
 
 
 def drill(
-    lab: Lab, names: Sequence[str], timed: Collection[int], with_controller: bool = True
+    lab: Lab,
+    names: Sequence[str],
+    timed: Collection[int],
+    with_controller: bool = True,
+    freezes: bool = False,
 ) -> Outcome:
     """Fail areas, risks, nodes or links in a healthy lab and repair them, timing some outages.
 
     Without the controller, it is killed before the failure and started again before the repair.
+    If it ``freezes``, the switches stop and their links stay up.
     """
     forecast = Forecast(lab.plan, lab.plan.network.parts.failure(names), with_controller)
-    return _Drill(lab, forecast, timed).run()
+    return _Drill(lab, forecast, timed, freezes).run()
 
 
 class _Drill:
-    def __init__(self, lab: Lab, forecast: Forecast, timed: Collection[int]) -> None:
+    def __init__(self, lab: Lab, forecast: Forecast, timed: Collection[int], freezes: bool) -> None:
+        self._verb, self._strike = ("Freezing", lab.freeze) if freezes else ("Destroying", lab.fail)
         self._lab, self._forecast, self._timed = lab, forecast, timed
         self._names = lab.plan.network.parts.labels(forecast.failure)
         self._outcome = Outcome(self._forecast)
@@ -73,11 +79,13 @@ class _Drill:
         for rack in lab.fabric.racks.values():  # of the roll call, whose traffic has ended
             rack.forget_flows()
         with Traffic(lab, self._timed) as traffic:
-            lab.say(f"Destroying {lab.plan.network.parts.in_words(forecast.failure)} under traffic")
+            lab.say(
+                f"{self._verb} {lab.plan.network.parts.in_words(forecast.failure)} under traffic"
+            )
             traffic.mark(forecast.up_before)
             starts = traffic.mark(forecast.up_before)
             time.sleep(_WARM_UP_S)
-            outcome.failed_at = lab.fail(self._names)
+            outcome.failed_at = self._strike(self._names)
             time.sleep(_HANDS_OFF_S)
             patience_s = _DETECTION_TIMEOUT_S if forecast.up_after else _SILENCE_S
             if forecast.with_controller:

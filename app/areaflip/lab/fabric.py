@@ -4,14 +4,12 @@ import time
 from contextlib import suppress
 from itertools import chain, zip_longest
 
-from areaflip.controller.address import Address
+from areaflip.lab.control import HOST, ControllerOptions
 from areaflip.lab.faults import Faults
 from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.nodes import LabNet
 from areaflip.lab.rack import MANAGEMENT, Bridge, Rack
 from areaflip.lab.sandbox import Sandbox
-
-CONTROLLER = Address("192.0.2.254", 6653)
 
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags
 _FIRST_INDEX = 10_000
@@ -20,11 +18,19 @@ _FIRST_INDEX = 10_000
 class Fabric:
     """A rack holds the switches that the same faults destroy, and is known by their bits."""
 
-    def __init__(self, sandbox: Sandbox, layout: Layout, faults: Faults) -> None:
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        layout: Layout,
+        faults: Faults,
+        options: ControllerOptions,
+        bfd_ms: int,
+    ) -> None:
         self._sandbox, self._layout, self._faults = sandbox, layout, faults
         self.net = LabNet()
         self.racks: dict[int, Rack] = {}
-        self.destroyed = 0
+        self._options, self._bfd_ms = options, bfd_ms
+        self.destroyed = self.frozen = 0
         network = layout.network
         self._home = {layout.names[s]: key for s, key in faults.of_rack.items()}
         self._cut_by = {layout.plug(port): key for port, key in faults.of_port.items()}
@@ -40,9 +46,10 @@ class Fabric:
         self._add_nodes()
         self._add_cables()
         self._configure_hosts()
+        tls = self._options.tls
         for key, rack in self.racks.items():
             switches = (switch for switch, its in self._faults.of_rack.items() if its == key)
-            rack.configure(list(map(self._bridge, switches)), CONTROLLER)
+            rack.configure(list(map(self._bridge, switches)), tls and tls[1])
         self._switch_on(list(self.racks))
 
     def rack_of(self, switch: str) -> Rack:
@@ -75,6 +82,20 @@ class Fabric:
         self.destroyed = after
         return began_at
 
+    def freeze(self, pattern: int) -> float:
+        """Stop the switches of a pattern, and leave every link and connection up. Returns when."""
+        self.frozen |= pattern
+        began_at = time.time()
+        self._apply_frost()
+        return began_at
+
+    def thaw(self, pattern: int) -> None:
+        self.frozen &= ~pattern
+        self._apply_frost()
+
+    def has_all_bfd_sessions(self) -> bool:
+        return sum(rack.live_bfd_sessions() for rack in self.racks.values()) == len(self._far)
+
     def clear_wreckage(self) -> None:
         """End what is frozen in destroyed racks. It is slow, and no living switch can tell."""
         for key, rack in self.racks.items():
@@ -91,8 +112,9 @@ class Fabric:
             if cut_by & before & pattern and not self._home[plug.node] & before:
                 self._set_up(plug, not self._is_cut(plug))
         for node in self._lodgers(before & pattern):
-            self.rack_of(node).add(self._bridge(node), CONTROLLER)
+            self.rack_of(node).add(self._bridge(node))
         self._switch_on([key for key in self.racks if key & before and not key & self.destroyed])
+        self._apply_frost()
 
     def close(self) -> None:
         """Let go of our handles, once the sandbox has ended what they belong to."""
@@ -105,7 +127,13 @@ class Fabric:
 
     def _bridge(self, switch: str) -> Bridge:
         name = self._layout.names[switch]
-        return Bridge(name, self._layout.network.dpids[switch], self._plugs[name])
+        plugs, dpid = self._plugs[name], self._layout.network.dpids[switch]
+        bfd_ms = {plug: self._bfd_ms for plug in plugs if plug in self._far}
+        return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms)
+
+    def _apply_frost(self) -> None:
+        for key, rack in self.racks.items():
+            rack.freeze(bool(key & (self.frozen | self.destroyed)))
 
     def _lodgers(self, bits: int) -> list[str]:
         """The nodes that these faults take out of a rack which they leave running."""
@@ -159,7 +187,7 @@ class Fabric:
         self._sandbox.ip([f"link add {one} type veth peer {other}" for one, other in pairs])
 
         for rack in self.racks.values():
-            own, there, name = f"192.0.2.{rack.number}", CONTROLLER.host, f"rack{rack.number}"
+            own, there, name = f"192.0.2.{rack.number}", HOST, f"rack{rack.number}"
             self._sandbox.ip([f"address add {there} peer {own} dev {name}", f"link set {name} up"])
             self._sandbox.ip([f"address add {own} peer {there} dev {MANAGEMENT}"], rack.pid)
         for one, other in self._layout.cables:

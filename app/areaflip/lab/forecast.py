@@ -5,6 +5,7 @@ from enum import Enum
 
 import numpy as np
 
+from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import ROLL_CALL_S, Evidence
 from areaflip.controller.detection.failures import Failures
 from areaflip.controller.detection.layer_judge import layer_for
@@ -137,7 +138,7 @@ def _hazards_seen(plan: Plan, ports_down: frozenset[Port], dead: frozenset[str])
     for switch, ports in evidence.ports.items():
         if switch not in dead:
             evidence.connected(switch, {p.number: p not in ports_down for p in ports}, now=0)
-    failures = Failures(plan, evidence, wait_to_restore_s=0)
+    failures = Failures(plan, evidence, Damping(0, 0))
     failures.weigh(now=ROLL_CALL_S)
     return failures.bits
 

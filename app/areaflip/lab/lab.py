@@ -6,14 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from areaflip.dataplane.compiler import check_limits
+from areaflip.formats.plan_file import write_plan
 from areaflip.lab import machine
-from areaflip.lab.control import ControllerOptions, LabController
-from areaflip.lab.fabric import CONTROLLER, Fabric
+from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
+from areaflip.lab.etcd import start_etcd
+from areaflip.lab.fabric import Fabric
 from areaflip.lab.faults import Faults
 from areaflip.lab.layout import lay_out
 from areaflip.lab.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
-from areaflip.model.errors import counted
+from areaflip.model.errors import InputError, counted
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 
@@ -27,7 +29,7 @@ class Lab:
     """``hosted`` names the services that get IP hosts, and ``say`` is told of progress.
 
     The nodes named ``apart`` can lose power alone, without a word. Any other node that fails alone
-    loses its cables first.
+    loses its cables first. With ``bfd_ms``, both ends of each cable run BFD at that interval.
     """
 
     def __init__(
@@ -37,13 +39,15 @@ class Lab:
         hosted: Sequence[str] = (),
         say: Say = lambda _: None,
         apart: Collection[str] = (),
+        bfd_ms: int = 0,
     ) -> None:
         check_limits(plan.network)
         self._faults = Faults(plan.network, apart)
         self.layout = lay_out(plan.network, hosted)
         self.plan = replace(plan, network=self.layout.network)
         self.options = options or ControllerOptions()
-        self.say = say
+        self.say, self.bfd_ms = say, bfd_ms
+        self.standbys: list[LabController] = []
 
     def __enter__(self) -> "Lab":
         machine.prepare()
@@ -57,10 +61,18 @@ class Lab:
             handles = stack.enter_context(ExitStack())
             self.sandbox = Sandbox()
             stack.callback(self.sandbox.close)
-            self.fabric = Fabric(self.sandbox, self.layout, self._faults)
+            self.fabric = Fabric(self.sandbox, self.layout, self._faults, self.options, self.bfd_ms)
             handles.callback(self.fabric.close)
-            self.start_controller()
+            self.sandbox.ip([f"address replace {HOST}/32 dev lo"])
+            self.write_plan(self.plan)
+            if not self.bfd_ms:
+                self._start_controllers()
             self.fabric.build()
+            if self.bfd_ms:  # a port is dead until its session is up, which would be a disaster
+                wait_for(self.fabric.has_all_bfd_sessions, "BFD to come up", every_s=0.2)
+                self._start_controllers()
+            if self.standbys:
+                self.await_leader()
             self.say("Installing every configuration's tables")
             self.wait_until_settled(0)
             self._stack = stack.pop_all()
@@ -69,16 +81,36 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def write_plan(self, plan: Plan) -> None:
+        """Replace the controllers' file. They read it when they start or reload."""
+        write_plan(plan, self.sandbox.outside(PLAN))
+
     def start_controller(self) -> None:
-        self.controller = LabController(self.sandbox, self.plan, CONTROLLER, self.options)
+        self.controller = LabController(self.sandbox, self.options)
 
     def kill_controller(self) -> None:
-        self.controller.process.kill()
-        self.controller.process.wait()
+        self.controller.kill()
+
+    def await_leader(self, among: Sequence[LabController] = ()) -> None:
+        """Make ``controller`` the one that leads, and ``standbys`` the others."""
+        among = among or [self.controller, *self.standbys]
+
+        def leader() -> LabController | None:
+            return next((c for c in among if (c.status() or {}).get("role") == "leader"), None)
+
+        everyone, self.controller = [self.controller, *self.standbys], wait_for(leader, "a leader")
+        self.standbys = [each for each in everyone if each is not self.controller]
+
+    def _start_controllers(self) -> None:
+        if self.options.standbys:
+            self.etcd = start_etcd(self.sandbox)
+        self.start_controller()
+        numbers = range(1, 1 + self.options.standbys)
+        self.standbys = [LabController(self.sandbox, self.options, number) for number in numbers]
 
     @property
     def broken(self) -> Failure:
-        return self._faults.failure(self.fabric.destroyed)
+        return self._faults.failure(self.fabric.destroyed | self.fabric.frozen)
 
     def fail(self, names: Collection[str]) -> float:
         """Destroy areas, risks, nodes or links, and return when, in Unix time.
@@ -87,9 +119,19 @@ class Lab:
         """
         return self.fabric.destroy(self._faults.bits(self.plan.network.parts.failure(names)))
 
+    def freeze(self, names: Collection[str]) -> float:
+        """Like `fail`, but the switches of areas only stop, and their links stay up."""
+        failure = self.plan.network.parts.failure(names)
+        if failure.parts or failure.pattern & ~self.plan.network.hazards.all_areas:
+            raise InputError("only whole areas can freeze")
+        return self.fabric.freeze(failure.pattern)
+
     def repair(self, names: Collection[str]) -> None:
         if names:
-            self.fabric.rebuild(self._faults.bits(self.plan.network.parts.failure(names)))
+            bits = self._faults.bits(self.plan.network.parts.failure(names))
+            self.fabric.thaw(bits)
+            if bits & self.fabric.destroyed:
+                self.fabric.rebuild(bits)
 
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")

@@ -20,9 +20,9 @@ _NAME_LENGTH = 9  # with "-65279", an interface's limit of 15
 
 # A switch's name starts a line at the prompt, and is also the name of an interface.
 _RESERVED = re.compile(
-    r"[^A-Za-z].*|h\d+|tester|lo|mgmt|EOF|dpctl|drain|dump|exit|fail|gterm|help|hosts|intfs|iperf.*"
-    r"|links?|net|nodes|noecho|ping.*|ports|p[xy]|quit|release|repair|sh|source|status|switch|time"
-    r"|wait|x|xterm|"
+    r"[^A-Za-z].*|h\d+|tester|lo|mgmt|EOF|dpctl|drain|dump|exit|fail|freeze|gterm|help|hosts|intfs"
+    r"|iperf.*|links?|net|nodes|noecho|ping.*|ports|p[xy]|quit|release|repair|sh|source|status"
+    r"|switch|time|wait|x|xterm|"
 )
 
 

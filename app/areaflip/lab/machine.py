@@ -5,6 +5,7 @@ import resource
 import shutil
 import sys
 
+from areaflip.controller.preparing import own_python
 from areaflip.model.errors import InputError
 
 _PACKAGE_OF = {
@@ -47,9 +48,3 @@ def prepare() -> None:
 def own_command(*arguments: str) -> list[str]:
     """A command line for this very installation, whatever user or environment runs it."""
     return [*own_python("areaflip.cli.main"), *arguments]
-
-
-def own_python(module: str) -> list[str]:
-    """A command line that calls the ``main`` of one of our modules."""
-    start = f"import sys; sys.path[:] = {sys.path!r}; from {module} import main; main()"
-    return [sys.executable, "-I", "-B", "-c", start]

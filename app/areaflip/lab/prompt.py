@@ -63,8 +63,14 @@ class _Prompt(CLI):
         self._show_when(noticed)
         self._lab.fabric.clear_wreckage()
 
+    def do_freeze(self, line: str) -> None:
+        """Stop the switches of areas, and leave their links up. Only BFD can find that (--bfd).
+        Usage: freeze AREA [AREA ...]"""
+        self._lab.freeze(names := self._names(line))
+        self._show_when(lambda status: not self._lab.bfd_ms or {*names} <= {*_failed(status)})
+
     def do_repair(self, line: str) -> None:
-        """Bring back what was destroyed, with empty tables. Without a name, all of it.
+        """Thaw what is frozen, and start what was destroyed with empty tables. Without a name, all.
         Usage: repair [NAME ...]"""
         failure = self._parts.failure(self._words(line)) if line else self._lab.broken
         self._lab.repair(self._parts.labels(failure))

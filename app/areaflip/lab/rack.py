@@ -1,6 +1,7 @@
 """Switches that always fail together: one Open vSwitch in a network of its own."""
 
 import os
+import re
 import signal
 import socket
 from contextlib import suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 from subprocess import DEVNULL, STDOUT, Popen
 from typing import Any, NamedTuple
 
-from areaflip.controller.address import Address
+from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.lab import linux
 from areaflip.lab.layout import Plug
 from areaflip.lab.nodes import LabHost
@@ -32,6 +33,8 @@ class Bridge(NamedTuple):
     name: str
     dpid: int
     plugs: list[Plug]
+    controllers: list[str]
+    bfd_ms: dict[Plug, int]  # for the ports that run it
 
 
 class Rack:
@@ -51,22 +54,24 @@ class Rack:
         self._switchd: Popen[Any] | None = None
         self._frozen = False
 
-    def configure(self, bridges: list[Bridge], controller: Address) -> None:
+    def configure(self, bridges: list[Bridge], tls: TlsFiles | None) -> None:
         """Start the database, which survives a disaster as a switch's flash memory would."""
         self.run("ovsdb-tool", "create")
         self._spawn("ovsdb-server", f"--remote=punix:{self.directory}/db.sock")
         words = ["init", "--", "set", "Open_vSwitch", ".", *_SETTINGS]
+        if tls:
+            words += ["--", "set-ssl", str(tls.key), str(tls.cert), str(tls.ca)]
         for bridge in bridges:
-            words += _bridge_words(bridge, controller)
+            words += _bridge_words(bridge)
             socket_name = f"{bridge.name}.mgmt"  # where a plain "ovs-ofctl show NAME" looks
             link = self._sandbox.outside(HOME.with_name("openvswitch") / socket_name)
             link.symlink_to(self.directory / socket_name)
         wait = f"until [ -S {self.directory}/db.sock ]; do sleep 0.01; done"
         self.run("sh", "-c", f'{wait}; exec ovs-vsctl --retry --no-wait "$@"', "sh", *words)
 
-    def add(self, bridge: Bridge, controller: Address) -> None:
+    def add(self, bridge: Bridge) -> None:
         """Start one more switch, with empty tables."""
-        self.run("ovs-vsctl", "--no-wait", *_bridge_words(bridge, controller))
+        self.run("ovs-vsctl", "--no-wait", *_bridge_words(bridge))
 
     def remove(self, bridge: Bridge) -> None:
         """A running daemon has let go of the switch when this returns."""
@@ -83,6 +88,16 @@ class Rack:
     def deepen_queues(self) -> None:
         if self._switchd:
             linux.deepen_packet_queues(self._switchd.pid, _QUEUE_BYTES)
+
+    def live_bfd_sessions(self) -> int:
+        listing = self.run("ovs-vsctl", "--columns=bfd_status", "list", "Interface")
+        return listing.count(" state=up")
+
+    def count_entries(self, bridge: str) -> int:
+        """The flows, groups and meters of one switch."""
+        dumps = 'for kind in flows groups meters; do ovs-ofctl -O OpenFlow13 dump-$kind "$1"; done'
+        listing = self.run("sh", "-c", dumps, "sh", bridge)
+        return len(re.findall(r"^ ?(?:cookie|group_id|meter)=", listing, re.MULTILINE))
 
     def forget_flows(self) -> None:
         """Empty the datapath's cache. The daemon rechecks all of it at every change."""
@@ -132,16 +147,22 @@ class Rack:
             )
 
 
-def _bridge_words(bridge: Bridge, controller: Address) -> list[str]:
+def _bridge_words(bridge: Bridge) -> list[str]:
     name = bridge.name
+    rows = {f"@{name}_{n}": target for n, target in enumerate(bridge.controllers)}
     commands = [
-        f'--id=@{name} create Controller target="tcp:{controller}" max_backoff=1000'
-        " connection_mode=out-of-band",
+        *(
+            f'--id={row} create Controller target="{target}" max_backoff=1000'
+            " connection_mode=out-of-band"
+            for row, target in rows.items()
+        ),
         f"add-br {name}",
         f"set Bridge {name} datapath_type=netdev protocols=OpenFlow13 fail_mode=secure"
-        f" controller=@{name} other_config:datapath-id={bridge.dpid:016x}",
+        f" controller={','.join(rows)} other_config:datapath-id={bridge.dpid:016x}",
     ]
     for plug in bridge.plugs:
         commands.append(f"add-port {name} {plug.interface}")
         commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
+        if interval_ms := bridge.bfd_ms.get(plug):
+            commands[-1] += f" bfd:enable=true bfd:min_tx={interval_ms} bfd:min_rx={interval_ms}"
     return [word for command in commands for word in ("--", *command.split())]

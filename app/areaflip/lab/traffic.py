@@ -23,11 +23,11 @@ _FLUSH_TIMEOUT_S = 10.0
 class Traffic:
     """Sends on some services, given by index, for the length of a ``with`` block."""
 
-    def __init__(self, lab: Lab, services: Iterable[int]) -> None:
+    def __init__(self, lab: Lab, services: Iterable[int], interval_s: float = INTERVAL_S) -> None:
         self._lab = lab
         # A direction gets every other packet, so this uses at most half of its meter's rate.
         self.streams = {
-            index: Stream(max(INTERVAL_S, FRAME_BITS / lab.plan.bandwidths_bps[index].item()))
+            index: Stream(max(interval_s, FRAME_BITS / lab.plan.bandwidths_bps[index].item()))
             for index in services
         }
         self.astray: set[int] = set()

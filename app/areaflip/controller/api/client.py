@@ -11,7 +11,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.restoration import TeLink
 
 _TIMEOUT_S = 10
-_KNOWN_KEYS = {"recovery_id", "te_links", "error"}
+_KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "reload", "error"}
 
 
 class Unreachable(AreaflipError):
@@ -34,30 +34,55 @@ class Client:
         body = {"drain": drain, "release": release, "force": force}
         return self._request("POST", "/api/v1/flip", json.dumps(body))
 
-    def _request(self, method: str, path: str, body: str | None = None) -> dict[str, Any]:
-        headers = {"Content-Type": "application/json"}
+    def reload(self, plan: bytes | None = None) -> int:
+        """Begin to take up a plan file, or the controller's own. Returns the reload's number."""
+        return int(self._request("POST", "/api/v1/reload", plan or b"")["reload"]["number"])
+
+    def plan(self) -> bytes:
+        self.status()  # which says what is wrong, if anything is
+        return self.fetch("GET", "/api/v1/plan")[1]
+
+    def services(self) -> list[dict[str, Any]]:
+        found: list[dict[str, Any]] = []
+        while True:
+            page = self._request("GET", f"/api/v1/services?offset={len(found)}")
+            found += page["services"]
+            if len(found) >= page["total"] or not page["services"]:
+                return found
+
+    def fetch(self, method: str, path: str, body: str | bytes | None = None) -> tuple[int, bytes]:
+        """The status code and the body of any reply. What is not HTTP has the code 0."""
+        kind = "octet-stream" if isinstance(body, bytes) else "json"
+        headers = {"Content-Type": f"application/{kind}"}
         if self.token:
             headers["Authorization"] = f"Bearer {self.token}"
         try:
             with closing(http.client.HTTPConnection(*self.address, _TIMEOUT_S)) as connection:
                 connection.request(method, path, body, headers)
                 response = connection.getresponse()
-                answer = json.loads(response.read())
+                return response.status, response.read()
         except OSError as error:
             raise Unreachable(
                 f"no controller answers at {self.address}: {error.strerror or error}. "
                 'Start one with "areaflip controller", or give its address with --api'
             ) from error
         except (ValueError, http.client.HTTPException):
+            return 0, b""
+
+    def _request(self, method: str, path: str, body: str | bytes | None = None) -> dict[str, Any]:
+        code, data = self.fetch(method, path, body)
+        try:
+            answer = json.loads(data)
+        except ValueError:
             answer = None
         if not isinstance(answer, dict) or _KNOWN_KEYS.isdisjoint(answer):
             raise Unreachable(f"what answers at {self.address} is not an areaflip controller")
-        if response.status == 401:
+        if code == 401:
             raise InputError(
                 "the controller needs its token. Give it with --token-file or AREAFLIP_TOKEN"
             )
-        if response.status == 409:
+        if code == 409:
             raise AreaflipError(f"{answer['error']}. Add --force to do it anyway")
-        if response.status != 200:
-            raise (InputError if response.status == 400 else AreaflipError)(answer.get("error"))
+        if code not in (200, 202):
+            raise (InputError if code == 400 else AreaflipError)(answer.get("error"))
         return answer

@@ -19,7 +19,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     served = int((plan.choices[controller.row] >= 0).sum())
     on_detour, in_layers = _carried_by_the_switches(controller)
     return {
-        "ready": not unconfirmed,
+        "ready": controller.is_ready,
         "recovery_id": controller.recovery_id,
         "failed_areas": hazards.area_names(failed),
         "failed_risks": hazards.risk_names(failed),
@@ -42,7 +42,13 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
             "errors": {name: session.error for name, session in sessions.items() if session.error},
         },
         "ports_down": sorted(controller.evidence.down_since),
-        "openflow_errors": controller.openflow_errors,
+        "miswired": [
+            {"port": port, "expected": network.far_end[port], "found": found}
+            for port, found in sorted(controller.cabling.faults.items())
+        ],
+        "damped": controller.failed.waits_s(),
+        "openflow_errors": controller.fleet.openflow_errors,
+        "tidy": controller.is_tidy,
         "flips": [_flip(flip, epoch_offset_s) for flip in controller.flips],
     }
 
@@ -77,7 +83,7 @@ def _restoration(
     return {
         "scheme": network.restoration.scheme,
         "busy": restoring.is_busy,
-        "tidy": not restoring.is_busy and restoring.rollout.is_tidy,
+        "tidy": restoring.is_tidy,
         "restored": {
             names[number]: {
                 "path": [name for name in network.arcs.names(way) if name in network.node_index],

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from areaflip.controller.detection.cabling import in_words as miswiring
 from areaflip.model.errors import counted
+from areaflip.model.network import Port
 
 _NAMES_SHOWN = 8
 
@@ -19,6 +21,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     stand_in += f", routing layer {layers['layer']}" if layers.get("layer") else ""
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
+        "Role": _role(status),
         "Recovery ID": f"{status['recovery_id']}{stand_in}",
         "Failed areas": ", ".join(status["failed_areas"]) or "none",
         "Failed risks": _some(status.get("failed_risks", [])),
@@ -36,15 +39,38 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),
         "Ports down": _some(ports_down),
+        "Damped": _some([f"{name} ({s:g} s)" for name, s in status.get("damped", {}).items()]),
+        "Unknown": _some(list(map(_caller, switches.get("unknown", [])))),
+        "Turned away": _some(list(map(_caller, switches.get("turned_away", [])))),
+        "Last reload": _reload(status.get("reload")),
+        "State": status.get("state_error"),
         "Controller": ", ".join([status["framework"], *status["flip_modes"]]),
         "Last flip": _flip(status["flips"][-1]) if status["flips"] else "",
     }
     lines = [f"{label:<15}{text}" for label, text in rows.items() if text]
+    for fault in status.get("miswired", []):
+        ports = (fault[key] and Port(*fault[key]) for key in ("port", "expected", "found"))
+        lines.append(f"{'Miswired':<15}{miswiring(*ports)}")
     return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
 
 
 def drained(status: dict[str, Any]) -> list[str]:
     return [*status["drained_areas"], *status.get("drained_risks", [])]
+
+
+def _role(status: dict[str, Any]) -> str:
+    role = status.get("role", "alone")
+    if role == "standby":
+        return f"standby. The leader is {status['leader'] or 'not known'}"
+    return "" if role == "alone" else f"leader, in generation {status['generation']}"
+
+
+def _caller(caller: dict[str, Any]) -> str:
+    return f"{caller['name'] or 'a switch'} (dpid {caller['dpid']:#x}, at {caller['address']})"
+
+
+def _reload(reload: dict[str, Any] | None) -> str:
+    return ": ".join(filter(None, (reload["stage"], reload["error"]))) if reload else ""
 
 
 def _flip(flip: dict[str, Any]) -> str:

@@ -23,6 +23,18 @@ class Evidence:
         self.heard_at: dict[str, float] = {}
         self._first_heard_at = inf
 
+    def carried_over(
+        self, network: Network, ports_up: Mapping[str, Mapping[int, bool]], now: float
+    ) -> "Evidence":
+        """The same evidence about another network, which may have more cables or fewer."""
+        new = Evidence(network)
+        new.responsive, new.heard_at = set(self.responsive), dict(self.heard_at)
+        new._first_heard_at = self._first_heard_at
+        for port in new.far_end:
+            if port.switch in ports_up and not ports_up[port.switch].get(port.number):
+                new.down_since[port] = self.down_since.get(port, now)
+        return new
+
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> None:
         self.heard(switch, now)
         for port in self.ports[switch]:
@@ -50,14 +62,19 @@ class Evidence:
         return now - self._first_heard_at >= ROLL_CALL_S
 
     def is_gone(self, switch: str) -> bool:
-        """Whether one switch is silent, and each of its neighbours has lost it or is silent too."""
-        far_ends = [self.far_end[port] for port in self.ports[switch]]
-        witnessed = [far for far in far_ends if far.switch in self.responsive]
-        return (
-            switch not in self.responsive
-            and bool(witnessed)
-            and all(far in self.down_since for far in witnessed)
-        )
+        """Whether a switch is silent, and each neighbour that answers has lost it.
+
+        If none answers, the question passes on to them, and so outwards.
+        """
+        if switch in self.responsive:
+            return False
+        seen, ring = {switch}, {switch}
+        while ring:
+            far_ends = [self.far_end[port] for each in ring for port in self.ports[each]]
+            if witnesses := [far for far in far_ends if far.switch in self.responsive]:
+                return all(far in self.down_since for far in witnesses)
+            seen |= (ring := {far.switch for far in far_ends} - seen)
+        return False
 
     def reports_down(self, port: Port) -> bool:
         return port in self.down_since and port.switch in self.responsive

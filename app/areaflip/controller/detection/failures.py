@@ -3,6 +3,7 @@
 from collections.abc import Set
 
 from areaflip.controller.detection.area_judge import AreaJudge
+from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.risk_judge import RiskJudge
 from areaflip.controller.drains import Drains
@@ -14,8 +15,8 @@ _RECHECK_S = 1.0
 
 
 class Failures:
-    def __init__(self, plan: Plan, evidence: Evidence, wait_to_restore_s: float) -> None:
-        self._plan, self._evidence, self._wait_s = plan, evidence, wait_to_restore_s
+    def __init__(self, plan: Plan, evidence: Evidence, damping: Damping) -> None:
+        self._plan, self._evidence, self._damping = plan, evidence, damping
         self._areas = AreaJudge(plan.network, evidence)
         self._risks = RiskJudge(plan.network, evidence)
         self._nodes, self._hazards_of = plan.network.hazards.nodes, plan.network.hazards.of_switch
@@ -35,17 +36,29 @@ class Failures:
         so is whatever the first reports of a risk were mistaken for.
         """
         down, suspects = self._areas.judge(self._proven, 0, now)
+        hasty = 0
         if risks := self._risks.judge(down, self._proven, now):
-            hasty = 0
             if risks & ~self._proven:
                 hasty = sum(b for b, at in self._proven_at.items() if now - at < SUSPICION_S)
             self._proven &= ~hasty
             down, suspects = self._areas.judge(self._proven, risks, now)
         self._down_now = down | risks
         self._presumed = suspects if self._down_now & ~self.bits else suspects & self._presumed
-        self._proven_at.update(dict.fromkeys(bits_of(self._down_now & ~self._proven), now))
+        for bit in bits_of(self._down_now & ~self._proven):
+            self._proven_at[bit] = now
+            if not bit & hasty:
+                self._damping.failed(self._name(bit), now)
         self._proven |= self._down_now
         self._presumed &= ~self._proven
+
+    def assume(self, bits: int) -> None:
+        """Take hazards to have failed, on an earlier controller's word."""
+        self._proven |= bits
+
+    def waits_s(self) -> dict[str, float]:
+        """The failed hazards that have flapped, and for how long each must now be steady."""
+        names = map(self._name, bits_of(self._proven))
+        return {name: self._damping.wait_s(name) for name in names if self._damping.is_damped(name)}
 
     def disturb(self, bits: int) -> None:
         """Something changed in these hazards, so their wait to restore starts again."""
@@ -62,13 +75,18 @@ class Failures:
             returned = self._evidence.responsive.intersection(members)
             if bit & self._down_now or (members and not returned) or not returned <= ready:
                 self.disturb(bit)
-            elif now >= self._restore_at.setdefault(bit, now + self._wait_s):
+            elif now >= self._restore_at.setdefault(
+                bit, now + self._damping.wait_s(self._name(bit))
+            ):
                 due |= bit
                 self._restore_at[bit] = now + _RECHECK_S
         for bits in dict.fromkeys([due, *bits_of(due)]):
             if bits & self._proven and self._can_take_back(bits, ready, drains):
                 self._proven &= ~bits
                 self.disturb(bits)
+
+    def _name(self, bit: int) -> str:
+        return self._plan.network.hazards.names(bit)[0]
 
     def _can_take_back(self, bits: int, ready: Set[str], drains: Drains) -> bool:
         """A service that the plan itself drops, for a higher priority, does not hold us back."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.model.plan import Plan
 
@@ -13,8 +14,8 @@ class LayerJudge:
     that are accused at that moment go with it, and are back at once if they speak.
     """
 
-    def __init__(self, plan: Plan, evidence: Evidence, wait_to_restore_s: float) -> None:
-        self._plan, self._evidence, self._wait_s = plan, evidence, wait_to_restore_s
+    def __init__(self, plan: Plan, evidence: Evidence, damping: Damping) -> None:
+        self._plan, self._evidence, self._damping = plan, evidence, damping
         self._proven: set[str] = set()
         self._presumed: set[str] = set()
         self._restore_at: dict[str, float] = {}
@@ -45,15 +46,22 @@ class LayerJudge:
         down = {node for node in accused if self._nobody_vouches(node, accused)}
         fresh = {node for node, at in accused.items() if now - at < SUSPICION_S}
         self._presumed = fresh if down - self.nodes else fresh & self._presumed
+        for node in down - self._proven:
+            self._damping.failed(("node", node), now)
         self._proven |= down
+
+    def assume(self, nodes: frozenset[str]) -> None:
+        if self._plan.layer_ids:
+            self._proven |= nodes & self._plan.network.node_index.keys()
 
     def restore(self, is_settled: Callable[[str], bool], now: float) -> None:
         """Take back the nodes that have held their tables, and answered, for long enough."""
         evidence = self._evidence
         for node in sorted(self._proven):
+            wait_s = self._damping.wait_s(("node", node))
             if not is_settled(node) or evidence.heard_at[node] < self._last_lost_at(node):
                 self._restore_at.pop(node, None)
-            elif now >= self._restore_at.setdefault(node, now + self._wait_s):
+            elif now >= self._restore_at.setdefault(node, now + wait_s):
                 self._proven.remove(node)
                 del self._restore_at[node]
 

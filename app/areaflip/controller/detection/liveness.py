@@ -17,6 +17,9 @@ class Liveness:
     def answered(self, switch: str) -> None:
         self._asked_at.pop(switch, None)
 
+    def ask(self, switch: str, now: float) -> None:
+        self._asked_at.setdefault(switch, now)
+
     def hurry(self, now: float) -> None:
         """Bring the next round forward, because something has failed."""
         self._next_round_at = min(self._next_round_at, now + AFTER_EVIDENCE_S)
@@ -27,7 +30,7 @@ class Liveness:
             return []
         self._next_round_at = now + KEEPALIVE_S
         for switch in switches:
-            self._asked_at.setdefault(switch, now)
+            self.ask(switch, now)
         return switches
 
     def waits(self, now: float) -> list[tuple[str, float]]:

@@ -1,4 +1,4 @@
-"""The Ryu app. It moves bytes and time; `Controller` decides.
+"""The Ryu app. It moves bytes and time; `Supervisor` decides.
 
 The same class runs on Ryu and on os-ken: `framework.start` picks one before this is imported.
 """
@@ -6,18 +6,18 @@ The same class runs on Ryu and on os-ken: `framework.start` picks one before thi
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Any, ClassVar, TypeVar, cast
 
 from areaflip.controller import framework
 from areaflip.controller import messages as m
-from areaflip.controller.api.status import status
-from areaflip.controller.core import Controller
 from areaflip.controller.journal import Journal
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.wire import Wire
-from areaflip.model.errors import AreaflipError
-from areaflip.model.restoration import TeLink
+from areaflip.controller.supervisor import Supervisor
+from areaflip.controller.switchboard import Caller, Decisions, PortState, Switchboard
+from areaflip.model.errors import AreaflipError, visible
 
 log = logging.getLogger("areaflip")
 
@@ -25,6 +25,7 @@ _framework = framework.current()
 hub: Any = _framework.module("lib.hub")
 handler: Any = _framework.module("controller.handler")
 ofp_event: Any = _framework.module("controller.ofp_event")
+ofproto: Any = _framework.module("ofproto.ofproto_v1_3")
 App: Any = _framework.app_class
 EventBase: Any = _framework.module("controller.event").EventBase
 
@@ -33,93 +34,93 @@ set_ev_cls: Callable[..., Callable[[_T], _T]] = handler.set_ev_cls
 
 TICK_S = 0.05
 
-_CALL_TIMEOUT_S = 30
-_REPORTS = [
-    ofp_event.EventOFPPortStatus,
-    ofp_event.EventOFPEchoReply,
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPDescStatsReply,
-    ofp_event.EventOFPAggregateStatsReply,
-    ofp_event.EventOFPGroupStatsReply,
-    ofp_event.EventOFPMeterConfigStatsReply,
-]
 
+class _Work(EventBase):
+    """For the event loop, which is the only thread that touches the controller."""
 
-class _Call(EventBase):
-    """Work for the event loop, which is the only thread that touches the controller."""
-
-    def __init__(self, work: Callable[[], Any]) -> None:
+    def __init__(self, do: Callable[[], object]) -> None:
         super().__init__()
-        self.work, self.reply = work, hub.Queue()
+        self.do = do
 
 
 class AreaflipApp(App):
-    OFP_VERSIONS: ClassVar = [_framework.module("ofproto.ofproto_v1_3").OFP_VERSION]
+    OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
 
-    def __init__(self, *args: Any, controller: Controller, wire: Wire, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, supervisor: Supervisor, wire: Wire, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._controller, self._wire = controller, wire
-        self._journal = Journal(controller)
-        self._names = {dpid: name for name, dpid in controller.plan.network.dpids.items()}
-        self._outboxes: dict[str, Outbox] = {}
+        self.supervisor, self.wire = supervisor, wire
+        self.switchboard, self.journal = Switchboard(supervisor), Journal(supervisor)
+        self._callers: dict[Any, Caller] = {}  # by datapath
+        self._outboxes: dict[Caller, Outbox] = {}
         self._alarm_at = inf
-        self.register_handler(_Call, self._on_call)
+        self.register_handler(_Work, self._on_work)
 
     def start(self) -> None:
         super().start()
         hub.spawn(self._keep_time)
 
-    def status(self) -> dict[str, Any]:
-        """For any thread."""
-        state = self._call(lambda: status(self._controller, time.time() - time.monotonic()))
-        return state | {"framework": _framework.name}
+    def soon(self, do: Callable[[], object]) -> None:
+        """For any other thread: have the event loop do something."""
+        self.send_event(self.name, _Work(do))
 
-    def database(self) -> list[TeLink]:
-        """For any thread."""
-        return self._call(self._controller.database)
+    def call(self, do: Callable[[], _T]) -> _T:
+        """The same, and wait for its result or its error."""
+        reply = hub.Queue()
 
-    def drain(self, drain: list[str], release: list[str], force: bool) -> None:
-        """For any thread."""
-        self._call(
-            lambda: self._send(self._controller.drain(drain, release, force, time.monotonic()))
-        )
+        def answer() -> None:
+            try:
+                reply.put(do())
+            except Exception as error:
+                reply.put(error)
+                if not isinstance(error, AreaflipError):
+                    raise
+
+        self.soon(answer)
+        if isinstance(result := reply.get(), Exception):
+            raise result
+        return cast(_T, result)
+
+    def send(self, outgoing: m.Outgoing) -> None:
+        for switch, commands in outgoing.items():
+            outbox = self._outboxes[caller := self.switchboard.admitted[switch]]
+            if commands == [m.HangUp()]:
+                self._drop(caller)
+            elif commands:
+                outbox.send(b"".join([self.wire.encode(command) for command in commands]))
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state_change(self, event: Any) -> None:
-        datapath, now = event.datapath, time.monotonic()
-        switch = self._names.get(datapath.id)
-        if event.state == handler.DEAD_DISPATCHER:
-            if switch and self._is_current(switch, datapath):
-                self._outboxes.pop(switch).close()
-                self._controller.disconnected(switch)
-                log.warning('"%s" closed its control connection', switch)
-        elif switch is None:
-            log.warning("a switch connected with dpid %#x, which is not in the plan", datapath.id)
-        else:
-            if switch in self._outboxes:  # it restarted without a word on its old connection
-                self._outboxes[switch].close()
-            self._outboxes[switch] = Outbox(datapath, hub)
-            ports_up = {n: self._wire.is_up(port) for n, port in list(datapath.ports.items())}
-            self._send(self._controller.connected(switch, ports_up, now))
-        self._decide_when_caught_up()
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            if datapath not in self._callers:
+                self._welcome(datapath)
+        elif caller := self._callers.get(datapath):
+            self._drop(caller)
+        self._act_when_caught_up()
 
-    @set_ev_cls(_REPORTS, handler.MAIN_DISPATCHER)
-    def _on_message(self, event: Any) -> None:
-        datapath = event.msg.datapath
-        switch = self._names.get(datapath.id)
-        if switch and self._is_current(switch, datapath):
-            mode = self._controller.sessions[switch].mode
-            if report := self._wire.decode(switch, mode, event.msg):
-                self._send(self._controller.heard(switch, report, time.monotonic()))
-        self._decide_when_caught_up()
+    @set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
+    def _on_port_status(self, event: Any) -> None:
+        message, now = event.msg, time.monotonic()
+        if caller := self._callers.get(message.datapath):
+            state = _state(message.desc, is_deleted=message.reason == ofproto.OFPPR_DELETE)
+            self.send(self.switchboard.port_changed(caller, message.desc.port_no, state, now))
+        self._act_when_caught_up()
 
-    def _on_call(self, call: _Call) -> None:
+    def _on_reply(self, caller: Caller, message: bytes) -> None:
+        if not caller.switch:
+            return
         try:
-            call.reply.put(call.work())
-        except AreaflipError as error:
-            call.reply.put(error)
-        self._decide_when_caught_up()
+            report = self.wire.decode(message)
+        except ValueError as error:
+            self._outboxes[caller].datapath.socket.end(f"it sent a malformed reply: {error}")
+            self._drop(caller)
+        else:
+            if report:
+                self.send(self.supervisor.heard(caller.switch, report, time.monotonic()))
+
+    def _on_work(self, work: _Work) -> None:
+        work.do()
+        self._act_when_caught_up()
 
     def _event_loop(self) -> None:
         while self.is_active:  # some os-ken releases end the loop, silently, on any exception
@@ -128,49 +129,67 @@ class AreaflipApp(App):
             except Exception:
                 log.exception("a handler failed")
 
+    def _welcome(self, datapath: Any) -> None:
+        connection, ports, now = datapath.socket, dict(datapath.ports), time.monotonic()
+        local = ports.get(ofproto.OFPP_LOCAL)  # Open vSwitch names it after the bridge
+        label = visible(local.name.decode(errors="replace")) if local else ""
+        states = {number: _state(port) for number, port in ports.items()}
+        caller = Caller(datapath.id, str(datapath.address), label, states, now)
+        caller.certified_as, connection.is_introduced = connection.common_name, True
+        datapath.xid = 0  # the framework's start at random, and might run into ours
+        self._callers[datapath], self._outboxes[caller] = caller, Outbox(datapath, hub)
+        self._carry_out(self.switchboard.arrived(caller, now))
+
+    def _carry_out(self, decisions: Decisions) -> None:
+        for caller in decisions.dropped:
+            self._drop(caller)
+        for switch in decisions.outgoing:
+            caller = self.switchboard.admitted[switch]
+            self._outboxes[caller].datapath.socket.takes = partial(self._take, caller)
+        self.send(decisions.outgoing)
+
+    def _take(self, caller: Caller, message: bytes) -> bool:
+        """Runs in the connection's thread."""
+        if is_ours := self.wire.is_ours(message):
+            self.soon(partial(self._on_reply, caller, message))
+        return is_ours
+
+    def _drop(self, caller: Caller) -> None:
+        self.switchboard.left(caller, time.monotonic())
+        outbox = self._outboxes.pop(caller)
+        del self._callers[outbox.datapath]
+        outbox.close()
+
     def _keep_time(self) -> None:
         while self.is_active:
             hub.sleep(TICK_S)
-            self.send_event(self.name, _Call(self._tick))
+            self.call(self._tick)
 
     def _tick(self) -> None:
-        self._send(self._controller.tick(time.monotonic()))
-        self._journal.write_news()
+        try:
+            self.send(self.supervisor.tick(time.monotonic()))
+            self._carry_out(self.switchboard.review(time.monotonic()))
+            self.journal.write_news(time.monotonic())
+        except Exception:
+            log.exception("a tick failed")
 
-    def _call(self, work: Callable[[], _T]) -> _T:
-        self.send_event(self.name, call := _Call(work))
-        if isinstance(result := call.reply.get(timeout=_CALL_TIMEOUT_S), AreaflipError):
-            raise result
-        return cast(_T, result)
-
-    def _is_current(self, switch: str, datapath: Any) -> bool:
-        return switch in self._outboxes and self._outboxes[switch].datapath is datapath
-
-    def _decide_when_caught_up(self) -> None:
+    def _act_when_caught_up(self) -> None:
         if not self.events.empty():
             return
-        controller = self._controller
-        if flip := controller.decide(time.monotonic()):
-            self._send(flip)
-        else:
-            self._send(controller.restore(time.monotonic()))
-        if controller.restoring.due_at < self._alarm_at:
-            self._alarm_at = controller.restoring.due_at
-            hub.spawn(self._ring, self._alarm_at)
+        self.send(self.supervisor.act(time.monotonic()))
+        if (due_at := self.supervisor.controller.due_at) < self._alarm_at:
+            self._alarm_at = due_at
+            hub.spawn(self._ring, due_at)
 
     def _ring(self, at: float) -> None:
         """Sleeping, however briefly, lets the switches' messages in first."""
         hub.sleep(max(at - time.monotonic(), 0))
-        self.send_event(self.name, _Call(self._clear_alarm))
+        self.soon(self._clear_alarm)
 
     def _clear_alarm(self) -> None:
         self._alarm_at = inf
 
-    def _send(self, outgoing: m.Outgoing) -> None:
-        for switch, commands in outgoing.items():
-            if commands == [m.HangUp()]:
-                log.warning('"%s" has stopped answering; closing its connection', switch)
-                self._outboxes.pop(switch).close()
-            else:
-                data = b"".join([self._wire.encode(switch, command) for command in commands])
-                self._outboxes[switch].send(data)
+
+def _state(port: Any, is_deleted: bool = False) -> PortState:
+    is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
+    return PortState(not (is_down or is_deleted), bool(port.state & ofproto.OFPPS_LIVE))

@@ -4,6 +4,7 @@ from typing import Any
 
 from areaflip.controller.framework import Framework
 from areaflip.controller.openflow.packer import FlowPacker
+from areaflip.controller.openflow.unpacker import Unpacker
 from areaflip.dataplane import entries as e
 
 _ONF_BUNDLE_ID = 0xAF
@@ -17,30 +18,38 @@ class Codec:
         protocol = framework.module("ofproto.ofproto_protocol")
         self.datapath = protocol.ProtocolDesc(self.ofproto.OFP_VERSION)
         self._flows = FlowPacker(self.ofproto, self._action_bytes)
+        self.unpacker = Unpacker(self.ofproto, self._action_bytes, self._flows.header)
 
     def request(self, kind: str, xid: int, **fields: Any) -> bytes:
         """A message by the name of its class, such as ``OFPEchoRequest``."""
         return serialize(getattr(self.parser, kind)(self.datapath, **fields), xid)
 
-    def add(self, entry: e.Entry, cookie: int, xid: int) -> bytes:
+    def add(self, entry: e.Entry, cookie: int, xid: int, is_held: bool = False) -> bytes:
+        """To add a flow replaces one that ``is_held``. A group or meter must be modified."""
         ofproto, parser = self.ofproto, self.parser
         match entry:
             case e.Flow():
                 return self._flows.pack(entry, ofproto.OFPFC_ADD, cookie, xid)
             case e.Group() | e.FailoverGroup():
-                return serialize(self._group_mod(entry, ofproto.OFPGC_ADD), xid)
+                command = ofproto.OFPGC_MODIFY if is_held else ofproto.OFPGC_ADD
+                return serialize(self._group_mod(entry, command), xid)
             case e.Meter(meter_id, rate_kbps, burst_kbits):
+                command = ofproto.OFPMC_MODIFY if is_held else ofproto.OFPMC_ADD
                 flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
                 bands = [parser.OFPMeterBandDrop(rate_kbps, burst_kbits)]
                 fields = {"flags": flags, "meter_id": meter_id, "bands": bands}
-                return self.request("OFPMeterMod", xid, command=ofproto.OFPMC_ADD, **fields)
+                return self.request("OFPMeterMod", xid, command=command, **fields)
 
-    def delete(self, entry: e.Flow | e.Meter, xid: int) -> bytes:
-        if isinstance(entry, e.Meter):
-            command = self.ofproto.OFPMC_DELETE
-            return self.request("OFPMeterMod", xid, command=command, meter_id=entry.meter_id)
-        bare = e.Flow(entry.table, entry.priority, entry.match)
-        return self._flows.pack(bare, self.ofproto.OFPFC_DELETE_STRICT, 0, xid)
+    def delete(self, entry: e.Entry, xid: int) -> bytes:
+        ofproto, request = self.ofproto, self.request
+        match entry:
+            case e.Flow():
+                bare = e.Flow(entry.table, entry.priority, entry.match)
+                return self._flows.pack(bare, ofproto.OFPFC_DELETE_STRICT, 0, xid)
+            case e.Group(group_id) | e.FailoverGroup(group_id):
+                return request("OFPGroupMod", xid, command=ofproto.OFPGC_DELETE, group_id=group_id)
+            case e.Meter(meter_id):
+                return request("OFPMeterMod", xid, command=ofproto.OFPMC_DELETE, meter_id=meter_id)
 
     def modify(self, group: e.Group) -> Any:
         return self._group_mod(group, self.ofproto.OFPGC_MODIFY)

@@ -18,7 +18,8 @@ _ADVICE = {
     "OFPBRC_EPERM": "this controller may not write to it",
     "OFPBRC_IS_SLAVE": "another controller is its master",
     "OFPFMFC_TABLE_FULL": f"its flow table is full; {_FEWER}",
-    "OFPFMFC_BAD_TABLE_ID": "it lacks a table; areaflip uses tables 0 to 2",
+    "OFPFMFC_BAD_TABLE_ID": "it lacks a table; areaflip uses tables 0 to 3",
+    "OFPRRFC_STALE": "a later leader has claimed it",
     "OFPGMFC_GROUP_EXISTS": "another app holds that group ID",
     "OFPGMFC_OUT_OF_GROUPS": f"it has no room for more groups; {_FEWER}",
     "OFPGMFC_CHAINING_UNSUPPORTED": "it cannot point one group at another",
@@ -29,17 +30,15 @@ _ADVICE = {
 }
 
 
-def describe_error(ofproto: Any, error: Any) -> str:
+def describe_error(ofproto: Any, error_type: int, number: int) -> str:
     """Advice for the errors that have any; for others, the specification's name spelled out."""
-    if error.type == ofproto.OFPET_EXPERIMENTER:
-        names = [
-            n for n, v in vars(ofproto).items() if n.startswith("ONFERR_") and v == error.exp_type
-        ]
-        kind, code = "OFPET_EXPERIMENTER", names[0] if names else f"code {error.exp_type}"
+    if error_type == ofproto.OFPET_EXPERIMENTER:
+        names = [n for n, v in vars(ofproto).items() if n.startswith("ONFERR_") and v == number]
+        kind, code = "OFPET_EXPERIMENTER", names[0] if names else f"code {number}"
     else:
-        kind = ofproto.ofp_error_type_to_str(error.type).partition("(")[0]
-        code = ofproto.ofp_error_code_to_str(error.type, error.code).partition("(")[0]
-        code = f"code {error.code}" if code == "Unknown" else code
+        kind = ofproto.ofp_error_type_to_str(error_type).partition("(")[0]
+        code = ofproto.ofp_error_code_to_str(error_type, number).partition("(")[0]
+        code = f"code {number}" if code == "Unknown" else code
     return f"{_ADVICE.get(code) or f'{_spell(kind)}, {_spell(code)}'} ({code})"
 
 

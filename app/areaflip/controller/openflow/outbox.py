@@ -29,7 +29,6 @@ class Outbox:
         while (data := self._queue.get()) is not None:
             for chunk in _whole_messages(data):
                 self.datapath.send(chunk)
-        self.datapath.send(b"", close_socket=True)  # os-ken cannot end its sender in any other way
 
 
 def _whole_messages(data: bytes) -> Iterator[bytes]:

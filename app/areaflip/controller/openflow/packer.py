@@ -17,7 +17,7 @@ _TYPE_AND_LENGTH, _METER, _GOTO = (
     struct.Struct("!HHI"),
     struct.Struct("!HHB3x"),
 )
-_HAS_MASK = 0x100
+HAS_MASK = 0x100
 
 
 class FlowPacker:
@@ -44,13 +44,19 @@ class FlowPacker:
         what = cookie, 0, flow.table, command, 0, 0, flow.priority
         return _FLOW_MOD.pack(*header, *what, *anywhere, 0) + body
 
+    def header(self, field: str) -> bytes:
+        """A field that we have no name for goes by its header, in hex."""
+        if field.startswith("0x"):
+            return bytes.fromhex(field[2:])
+        return self._template(e.SetField(field, 0))[4:8]
+
     def _pack_field(self, match: e.Match) -> bytes:
-        header = self._template(e.SetField(match.field, 0))[4:8]
+        header = self.header(match.field)
         width, number = header[3], int.from_bytes(header, "big")
         if match.mask is None:
             return header + match.value.to_bytes(width, "big")
         values = match.value.to_bytes(width, "big") + match.mask.to_bytes(width, "big")
-        return (number + _HAS_MASK + width).to_bytes(4, "big") + values
+        return (number + HAS_MASK + width).to_bytes(4, "big") + values
 
     def _pack_action(self, action: e.Action) -> bytes:
         if not isinstance(action, e.SetField):

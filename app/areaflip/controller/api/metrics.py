@@ -1,0 +1,68 @@
+"""Prometheus metrics (docs/api.md)."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import generate_latest as exposition
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from areaflip.controller.api.present import Present
+from areaflip.controller.flips import Flip
+from areaflip.controller.supervisor import Supervisor
+
+_BUCKETS_S = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
+
+
+class Metrics:
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._registry = registry = CollectorRegistry()
+        self._detection, self._flip = (
+            Histogram(f"areaflip_{name}_seconds", meaning, buckets=_BUCKETS_S, registry=registry)
+            for name, meaning in (
+                ("detection", "From the first report of a failure to the decision to flip"),
+                ("flip", "From the decision to flip to the last confirmation"),
+            )
+        )
+        self._flips = Counter("areaflip_flips", "Confirmed flips", ["cause"], registry=registry)
+        self.rejected = Counter(
+            "areaflip_rejected_connections",
+            "Peers dropped from the OpenFlow port",
+            registry=registry,
+        )
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def text(self) -> bytes:
+        return exposition(self._registry)
+
+    def note(self, flip: Flip) -> None:
+        self._flips.labels(flip.cause).inc()
+        if flip.first_evidence_at is not None:
+            self._detection.observe(flip.decided_at - flip.first_evidence_at)
+        if flip.confirmed_at is not None:
+            self._flip.observe(flip.confirmed_at - flip.decided_at)
+
+    def collect(self) -> Iterator[Metric]:
+        fleet, controller = self._supervisor.fleet, self._supervisor.controller
+        counts, hazards = Present(controller).counts(), controller.plan.network.hazards
+        for name, meaning, value in (
+            ("recovery_id", "The present configuration", controller.recovery_id),
+            ("ready", "1 if every living switch has confirmed its tables", controller.is_ready),
+            ("leader", "0 on a standby", fleet.orders.leads),
+            ("unserved_services", "Services that are down", counts["down"]),
+            ("switches_answering", "Switches that answer", len(controller.evidence.responsive)),
+            ("ports_down", "Ports of links and uplinks", len(controller.evidence.down_since)),
+            ("miswired_ports", "Ports that LLDP finds wrong", len(controller.cabling.faults)),
+        ):
+            yield GaugeMetricFamily(f"areaflip_{name}", meaning, value)
+        yield CounterMetricFamily(
+            "areaflip_openflow_errors", "Errors from switches", fleet.openflow_errors
+        )
+        services = GaugeMetricFamily("areaflip_services", "By what carries them", labels=["tier"])
+        for tier, count in counts.items():
+            services.add_metric([tier], count)
+        failed = GaugeMetricFamily("areaflip_area_failed", "1 while it is down", labels=["area"])
+        for area in hazards.areas:
+            failed.add_metric([area], bool(controller.failed.bits & hazards.bit[area]))
+        yield from (services, failed)

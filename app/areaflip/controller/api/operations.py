@@ -1,0 +1,89 @@
+"""What the HTTP API can ask of a running controller. Any thread may call these."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from areaflip.controller.address import Address
+from areaflip.controller.api import views
+from areaflip.controller.api.metrics import Metrics
+from areaflip.controller.api.status import status
+from areaflip.controller.core import Controller
+from areaflip.controller.keeper import Keeper
+from areaflip.controller.switchboard import Caller
+
+if TYPE_CHECKING:
+    from areaflip.controller.openflow.app import AreaflipApp
+
+_T = TypeVar("_T")
+_COMPLAINT_S = 1.0  # between two events about rejected peers, who must not flood the log
+
+
+def _epoch_offset_s() -> float:
+    return time.time() - time.monotonic()
+
+
+class Operations:
+    def __init__(self, app: "AreaflipApp", keeper: Keeper, framework: str) -> None:
+        self._app, self._keeper, self._framework = app, keeper, framework
+        self._events = app.supervisor.fleet.events
+        self._metrics = Metrics(app.supervisor)
+        app.journal.on_confirmed = self._metrics.note
+        self._complained_at = 0.0
+
+    def look(self, view: Callable[[Controller], _T]) -> _T:
+        return self._app.call(lambda: view(self._app.supervisor.controller))
+
+    def status(self) -> views.Json:
+        def whole(controller: Controller) -> views.Json:
+            state, board = status(controller, _epoch_offset_s()), self._app.switchboard
+            state["switches"]["unknown"] = list(map(_caller, board.unknown))
+            state["switches"]["turned_away"] = list(
+                map(_caller, board.duplicates(time.monotonic()))
+            )
+            return state | self._keeper.status() | {"framework": self._framework}
+
+        return self.look(whole)
+
+    def events(self, after: int | None) -> tuple[int, list[views.Json]]:
+        """The newest event's number, and those after some number."""
+        log = self._events
+        latest, news = self._app.call(
+            lambda: (log.latest, [] if after is None else log.since(after))
+        )
+        return latest, [views.event(event, _epoch_offset_s()) for event in news]
+
+    def incidents(self) -> list[views.Json]:
+        log, offset_s = self._events, _epoch_offset_s()
+        each = self._app.call(lambda: list(log.incidents))
+        return [self._app.call(partial(views.incident, it, offset_s)) for it in each]
+
+    def metrics(self) -> bytes:
+        return self._app.call(self._metrics.text)
+
+    def plan(self) -> bytes:
+        return self._keeper.edition.plan
+
+    def drain(self, drain: list[str], release: list[str], force: bool) -> None:
+        def change(controller: Controller) -> None:
+            self._keeper.must_lead()
+            self._app.send(controller.drain(drain, release, force, time.monotonic()))
+
+        self.look(change)
+        self._keeper.sync()
+
+    def reload(self, plan: bytes | None) -> views.Json:
+        return asdict(self._keeper.begin_reload(plan))
+
+    def rejected(self, peer: Address, why: str) -> None:
+        """A peer has been dropped from the OpenFlow port."""
+        self._metrics.rejected.inc()
+        if (now := time.monotonic()) > self._complained_at + _COMPLAINT_S:
+            self._complained_at = now
+            self._app.soon(lambda: self._events.add("stranger", f"dropped {peer}: {why}", now))
+
+
+def _caller(caller: Caller) -> dict[str, Any]:
+    return {"name": caller.label, "dpid": caller.dpid, "address": caller.address}

@@ -1,0 +1,62 @@
+"""Where each service is now, and which tier has put it there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areaflip.controller.core import Controller
+from areaflip.model.arcs import Path
+from areaflip.model.plan import Reason
+from areaflip.recovery.damage import Damage
+
+TIERS = "working", "recovery", "detour", "layer", "restored", "down"
+
+
+class Whereabouts(NamedTuple):
+    tier: str
+    way: Path | None = None
+    reason: str | None = None  # why it is down
+
+
+class Present:
+    """``tiers`` holds, for each service, an index into `TIERS`."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._plan, self._row = plan, row = controller.plan, controller.row
+        nodes, self._ports_down = plan.network.node_index, list(controller.evidence.down_since)
+        self._dead = {n for n in nodes if not (controller.is_settled(n) or controller.is_living(n))}
+        damage = Damage(plan, self._ports_down, self._dead)
+        self._in_layers = damage.in_layers(row, controller.layer)
+        self._restored = dict(controller.restoring.restorer.ways)
+        tier = TIERS.index
+        tiers = np.where(plan.steered(row) == plan.choices[0], tier("working"), tier("recovery"))
+        tiers[~damage.on_route(row)] = tier("down")
+        tiers[damage.on_detour(row)] = tier("detour")
+        tiers[plan.moved_by(controller.layer)] = tier("down")
+        tiers[list(self._in_layers)] = tier("layer")
+        for number, way in self._restored.items():
+            tiers[number] = tier("restored" if way and damage.spares(way) else "down")
+        self.tiers = tiers
+
+    def counts(self) -> dict[str, int]:
+        return dict(zip(TIERS, np.bincount(self.tiers, minlength=len(TIERS)).tolist(), strict=True))
+
+    def of(self, number: int) -> Whereabouts:
+        """The way is the one from the service's first end."""
+        tier, arcs = TIERS[self.tiers[number]], self._plan.network.arcs
+        if tier == "restored":
+            return Whereabouts(tier, self._restored[number])
+        if tier == "layer":
+            return Whereabouts(tier, self._in_layers[number][0])
+        if tier != "down" and (guard := self._plan.guard(self._row, number)):
+            down = {arcs.leaving[port] ^ side for port in self._ports_down for side in (0, 1)}
+            return Whereabouts(tier, guard[0].walk(arcs, down))
+        return Whereabouts(tier, None, self._reason(number))
+
+    def _reason(self, number: int) -> str:
+        network, outcome = self._plan.network, self._plan.outcome(self._row, number)
+        if any(
+            self._dead.issuperset(network.attachments[e]) for e in network.services[number].ends
+        ):
+            return str(Reason.ENDPOINT_DOWN)
+        return str(outcome) if isinstance(outcome, Reason) else "cut"

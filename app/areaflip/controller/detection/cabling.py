@@ -1,0 +1,60 @@
+"""Checking with LLDP that each cable leads where the network file says."""
+
+from collections import Counter
+from collections.abc import Set
+from math import inf
+
+from areaflip.controller import messages as m
+from areaflip.model.network import Network, Port
+
+_ROUND_S, _RECHECK_S = 1.0, 30.0
+_TRIES = 3
+
+
+class Cabling:
+    """``faults`` gives, for a port, the port that it hears in place of the right one, or None."""
+
+    def __init__(self, network: Network) -> None:
+        self._far_end, self._dpids = network.far_end, network.dpids
+        self._names = {dpid: name for name, dpid in network.dpids.items()}
+        self.faults: dict[Port, Port | None] = {}
+        self._good_until: dict[Port, float] = {}  # by the port that heard
+        self._unanswered: Counter[Port] = Counter()
+        self._round_at = -inf
+
+    def heard(self, switch: str, greeting: m.Greeting, now: float) -> None:
+        if (port := Port(switch, greeting.port)) not in self._far_end:
+            return
+        name = self._names.get(greeting.from_dpid, f"dpid {greeting.from_dpid:#x}")
+        self.forget(port)
+        if (sender := Port(name, greeting.from_port)) == self._far_end[port]:
+            self._good_until[port] = now + _RECHECK_S
+        else:
+            self.faults[port] = sender
+
+    def forget(self, port: Port) -> None:
+        """Its cable may have been moved."""
+        self.faults.pop(port, None)
+        self._good_until.pop(port, None)
+        self._unanswered.pop(port, None)
+
+    def round(self, ready: Set[str], down: Set[Port], now: float) -> m.Outgoing:
+        """Greet over each cable that is up between ready switches, and is due for a check."""
+        if now < self._round_at:
+            return {}
+        self._round_at, greeting = now + _ROUND_S, dict[str, list[int]]()
+        for port, far in self._far_end.items():
+            is_due = now >= self._good_until.get(port, -inf)
+            if is_due and {port.switch, far.switch} <= ready and down.isdisjoint((port, far)):
+                if self._unanswered[port] >= _TRIES:
+                    self.faults[port] = None
+                self._unanswered[port] += 1
+                greeting.setdefault(far.switch, []).append(far.number)
+        return {switch: [m.Greet(self._dpids[switch], own)] for switch, own in greeting.items()}
+
+
+def in_words(port: Port, expected: Port, found: Port | None) -> str:
+    here, there = (f'port {each.number} of "{each.switch}"' for each in (port, expected))
+    if found is None:
+        return f"{here} is up and hears nothing from {there}"
+    return f'{here} leads to port {found.number} of "{found.switch}", not to {there}'

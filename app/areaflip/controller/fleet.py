@@ -1,0 +1,48 @@
+"""The connected switches, and the records that outlast a change of plan or of leader."""
+
+from collections.abc import Mapping
+
+from areaflip.controller import messages as m
+from areaflip.controller.detection.damping import Damping
+from areaflip.controller.detection.liveness import Liveness
+from areaflip.controller.events import EventLog
+from areaflip.controller.flips import Flips
+from areaflip.controller.session import Orders, Phase, Session
+
+_ENTRIES_A_TURN = 200  # then the controller listens again
+_WORKING_SWITCHES_AT_ONCE = 8  # they may share a daemon, which a flip must find unoccupied
+
+
+class Fleet:
+    def __init__(self, orders: Orders, damping: Damping) -> None:
+        self.orders, self.damping = orders, damping
+        self.sessions: dict[str, Session] = {}
+        self.ports_up: dict[str, dict[int, bool]] = {}  # all ports, by the switch's last word
+        self.liveness = Liveness()
+        self.flips = Flips()
+        self.events = EventLog()
+        self.openflow_errors = 0
+
+    def join(self, switch: str, ports_up: Mapping[int, bool]) -> m.Outgoing:
+        self.ports_up[switch] = dict(ports_up)
+        self.sessions[switch] = Session(switch, self.orders)
+        return {switch: self.sessions[switch].start()}
+
+    def leave(self, switch: str) -> None:
+        self.sessions.pop(switch, None)
+        self.liveness.answered(switch)
+
+    def pump(self, responsive: set[str]) -> m.Outgoing:
+        """A little of what the switches have yet to be sent. Call it until it returns nothing."""
+        waiting = [s for s in self.sessions.values() if s.holdings.backlog]
+        working = [s for s in waiting if s.phase is Phase.READY and s.switch in responsive]
+        room = _WORKING_SWITCHES_AT_ONCE - sum(s.confirmed < s.sent for s in working)
+        filling = [s for s in waiting if s.phase is Phase.FILLING]
+        outgoing, entries = {}, 0
+        for session in filling + [s for s in working if s.confirmed == s.sent][: max(room, 0)]:
+            before = len(session.holdings.backlog)
+            if commands := session.pump():
+                outgoing[session.switch] = commands
+            if (entries := entries + before - len(session.holdings.backlog)) > _ENTRIES_A_TURN:
+                break
+        return outgoing

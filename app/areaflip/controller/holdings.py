@@ -1,0 +1,125 @@
+"""What one switch holds, what it should hold, and the steps from the one to the other."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from areaflip.controller.messages import Step, Verb
+from areaflip.dataplane.entries import (
+    MAX_GROUP_ID,
+    Entry,
+    FailoverGroup,
+    Flow,
+    Key,
+    Kind,
+    are_alike,
+    key_of,
+)
+from areaflip.dataplane.program import Load
+
+
+class Edit(NamedTuple):
+    step: Step
+    key: Key
+    before: Entry | None
+
+
+class Holdings:
+    """``held`` is as the switch will be once it has done all that was sent, apart from flips.
+
+    An entry is wanted by the running plan, by a restored route (``overlay``), or by the plan that
+    is about to take over (``staged``). Any other of ours is a stray. ``backlog`` has the keys to
+    look at next. What to do about each is decided only when its turn comes.
+    """
+
+    def __init__(self, load: Load, shunned: frozenset[int]) -> None:
+        self.load, self.shunned = load, shunned
+        self.staged: Load | None = None
+        self.overlay: dict[Key, Entry] = {}
+        self.held: dict[Key, Entry] = {}
+        self.backlog: deque[Key] = deque()
+        self._foreign: set[Key] = set()
+
+    def note(self, entries: Iterable[Entry]) -> None:
+        """Take in what was read from the switch."""
+        for entry in entries:
+            if (key := key_of(entry)).kind is not Kind.GROUP or key.number <= MAX_GROUP_ID:
+                # The plan's own object costs no more memory, and compares at once.
+                planned = self.load.entries.get(key)
+                self.held[key] = planned if planned and are_alike(planned, entry) else entry
+
+    def disown_meters(self) -> None:
+        """Meters have no cookie. Ours are those in the plan's range, and those our flows use."""
+        used = {entry.meter_id for entry in self.held.values() if isinstance(entry, Flow)}
+        self._foreign = {
+            key
+            for key in self.held
+            if key.kind is Kind.METER
+            if key.number > self.load.highest_meter_id and key.number not in used
+        }
+
+    def missing(self) -> list[Key]:
+        return [key for key in self.load.entries if key not in self.held]
+
+    def differing(self, load: Load) -> list[Key]:
+        """What a load has under a key that is held, and with other content. Pointers aside."""
+        held, pointers = self.held, load.pointers
+        return [
+            key
+            for key, entry in load.entries.items()
+            if key in held and key not in pointers
+            if not are_alike(held[key], self._turned_away(entry))
+        ]
+
+    def strays(self) -> list[Key]:
+        unwanted = (key for key in self.held if key not in self.load.entries)
+        strays = [key for key in unwanted if not (key in self._foreign or self.wanted(key))]
+        return sorted(strays, key=lambda key: key[:2])
+
+    def stage(self, load: Load | None) -> None:
+        self.staged = load
+        if load:
+            self.backlog.extend(key for key in load.entries if key not in self.load.entries)
+
+    def wanted(self, key: Key) -> Entry | None:
+        """A staged door is shut: it takes its place in the table, and lets nothing in yet."""
+        if entry := self.load.entries.get(key) or self.overlay.get(key):
+            return self._turned_away(entry)
+        entry = self.staged.entries.get(key) if self.staged else None
+        if self.staged and isinstance(entry, Flow) and self.staged.is_door(key):
+            return Flow(entry.table, entry.priority, entry.match)
+        return entry and self._turned_away(entry)
+
+    def edits(self, keys: Iterable[Key], row: int) -> list[Edit]:
+        """Those that bring some entries to what is wanted. A missing pointer starts on ``row``."""
+        edits, load = [], self.load
+        for key in keys:
+            wanted, held = self.wanted(key), self.held.get(key)
+            if key in load.pointers:
+                wanted = held or load.tables.versions[load.tables.pointers[row, load.pointers[key]]]
+            if wanted and not (held and are_alike(wanted, held)):
+                self.held[key] = wanted
+                edits.append(Edit(Step(Verb.CHANGE if held else Verb.ADD, wanted), key, held))
+            elif held and not wanted:
+                del self.held[key]
+                edits.append(Edit(Step(Verb.REMOVE, held), key, held))
+            self._foreign.discard(key)
+        return edits
+
+    def next_edits(self, most: int, row: int) -> list[Edit]:
+        count = min(most, len(self.backlog))
+        return self.edits([self.backlog.popleft() for _ in range(count)], row)
+
+    def undo(self, edit: Edit) -> None:
+        """The switch has refused it."""
+        if edit.before:
+            self.held[edit.key] = edit.before
+        else:
+            self.held.pop(edit.key, None)
+
+    def _turned_away(self, entry: Entry) -> Entry:
+        if not (self.shunned and isinstance(entry, FailoverGroup)):
+            return entry
+        buckets = sorted(entry.buckets, key=lambda bucket: bucket.watch_port in self.shunned)
+        return replace(entry, buckets=tuple(buckets))

@@ -1,0 +1,85 @@
+"""Accepting connections on the OpenFlow port, in place of the framework's own loop."""
+
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+
+from areaflip.controller.address import Address
+from areaflip.controller.framework import Framework
+from areaflip.controller.openflow.connection import Connection
+from areaflip.controller.openflow.tls import reason
+
+HANDSHAKE_S = 10.0
+MOST_HANDSHAKES = 1024
+
+_PATROL_S = 0.5
+
+
+class Listener:
+    """A peer that stalls is dropped in time, and sooner if a newer one needs its place."""
+
+    def __init__(
+        self,
+        framework: Framework,
+        listening: socket.socket,
+        tls: ssl.SSLContext | None,
+        has_other_apps: bool,
+        on_rejected: Callable[[Address, str], None],
+    ) -> None:
+        self._hub = framework.module("lib.hub")
+        self._datapath_class = framework.module("controller.controller").Datapath
+        self._listening, self._tls, self._has_other_apps = listening, tls, has_other_apps
+        self._on_rejected = on_rejected
+        self._deadlines: dict[Connection, float] = {}  # oldest first
+
+    def __call__(self) -> None:
+        self._hub.spawn(self._patrol)
+        while True:
+            try:
+                raw, peer = self._listening.accept()
+            except OSError:  # out of descriptors, or the peer has left already
+                time.sleep(_PATROL_S)
+                continue
+            connection = Connection(raw, self._has_other_apps)
+            self._deadlines[connection] = time.monotonic() + HANDSHAKE_S
+            self._drop_stalled()
+            self._hub.spawn(self._serve, raw, connection, Address(*peer[:2]))
+            time.sleep(0)
+
+    def _serve(self, raw: socket.socket, connection: Connection, peer: Address) -> None:
+        try:
+            if self._tls:
+                connection.secure(self._tls)
+            with closing(self._datapath_class(connection, peer)) as datapath:
+                # os-ken cannot end the thread that sends in any other way.
+                connection.on_close = lambda: datapath.send(b"", close_socket=True)
+                datapath.serve()
+        except ssl.SSLError as error:
+            connection.complaint = f"TLS failed: {reason(error)}"
+        except OSError:
+            pass
+        except Exception as error:  # it has tripped the framework, or another app
+            connection.complaint = f"{type(error).__name__}: {error}"
+        finally:
+            self._deadlines.pop(connection, None)
+            connection.on_close = lambda: None
+            with suppress(OSError):
+                raw.close()
+        if connection.complaint:
+            self._on_rejected(peer, connection.complaint)
+
+    def _patrol(self) -> None:
+        while True:
+            time.sleep(_PATROL_S)
+            self._drop_stalled()
+
+    def _drop_stalled(self) -> None:
+        now = time.monotonic()
+        for connection, deadline in list(self._deadlines.items()):
+            if not connection.is_introduced:
+                if now < deadline and len(self._deadlines) <= MOST_HANDSHAKES:
+                    return
+                connection.end("it did not finish the handshake")
+            self._deadlines.pop(connection, None)

@@ -1,0 +1,131 @@
+"""Planning and compiling in a process of their own, so that no flip waits for them."""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, NamedTuple, cast
+
+from areaflip.controller.state.memory import Edition, digest
+from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.program import Program, compile_next, compile_program
+from areaflip.formats.files import read_bytes
+from areaflip.formats.plan_file import parse_plan, plan_bytes
+from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.plan import Plan
+
+_POLL_S = 0.02
+_NICENESS = 10
+
+
+class Prepared(NamedTuple):
+    edition: Edition
+    program: Program
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How this controller makes programs. ``load`` reads its ``source``, and plans if need be."""
+
+    source: str
+    load: Callable[[str], Plan]
+    modes: Sequence[FlipMode]
+    scheme: str | None = None  # of restoration, in place of the plan's
+
+    def source_digest(self) -> str:
+        """What is no file, such as a pipe, counts as changed every time."""
+        is_file = os.path.isfile(self.source)
+        return digest(read_bytes(Path(self.source)) if is_file else os.urandom(16))
+
+    def stored(self, edition: Edition) -> Prepared:
+        """The very tables that an earlier controller made."""
+        plan = self._adjusted(parse_plan(edition.plan, "the stored plan"))
+        return _warm(edition, compile_program(plan, self.modes, edition.numbers))
+
+    def from_source(self, running: Edition | None, plan: Plan | None = None) -> Prepared:
+        source = self.source_digest()
+        return self._following(running, plan or self.load(self.source), source)
+
+    def from_upload(self, running: Edition, data: bytes) -> Prepared:
+        return self._following(running, parse_plan(data, "the plan that was sent"), running.source)
+
+    def _following(self, running: Edition | None, plan: Plan, source: str) -> Prepared:
+        """The plan is compiled as it will be read back, so that its numbers mean the same then."""
+        plan = self._adjusted(parse_plan(data := plan_bytes(plan), self.source))
+        if running:
+            old = parse_plan(running.plan, "the running plan")
+            program = compile_next(plan, self.modes, old, running.numbers)
+        else:
+            program = compile_program(plan, self.modes)
+        return _warm(Edition(data, program.numbers, source), program)
+
+    def _adjusted(self, plan: Plan) -> Plan:
+        if self.scheme is None:
+            return plan
+        settings = replace(plan.network.restoration, scheme=self.scheme)  # type: ignore[arg-type]
+        return replace(plan, network=replace(plan.network, restoration=settings))
+
+
+def _warm(edition: Edition, program: Program) -> Prepared:
+    """Work out now what would else be worked out on first use, in the event loop."""
+    for load in program.usual.values():
+        _ = load.entries, load.pointers
+    _ = edition.parts, program.plan.rows, program.plan.service_ends, program.plan.intact(0)
+    return Prepared(edition, program)
+
+
+def own_python(module: str) -> list[str]:
+    """A command line that calls the ``main`` of one of our modules, whoever runs it."""
+    start = f"import sys; sys.path[:] = {sys.path!r}; from {module} import main; main()"
+    return [sys.executable, "-I", "-B", "-c", start]
+
+
+def apart(job: Callable[[], Prepared]) -> Prepared:
+    """Run a job that can be pickled in another process. Raises its AreaflipError."""
+    with TemporaryFile() as question, TemporaryFile() as answer:
+        pickle.dump(job, question)
+        question.seek(0)
+        helper = subprocess.Popen(own_python(__name__), stdin=question, stdout=answer)
+        while helper.poll() is None:
+            time.sleep(_POLL_S)
+        if helper.returncode:
+            raise AreaflipError(f"planning ended with status {helper.returncode}. Out of memory?")
+        answer.seek(0)
+        gc.collect()
+        gc.disable()  # a full collection would walk every new entry, perhaps in a disaster
+        try:
+            result = pickle.Unpickler(cast(IO[bytes], _Yielding(answer))).load()
+        finally:
+            gc.freeze()
+            gc.enable()
+    if isinstance(result, AreaflipError):
+        raise result
+    return cast(Prepared, result)
+
+
+class _Yielding:
+    """A pickle is read in frames of 64 KiB. Other threads get a turn before each."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self.readline = file, file.readline
+
+    def read(self, size: int) -> bytes:
+        time.sleep(0.001 if size > 1024 else 0)
+        return self._file.read(size)
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # a solver may print
+        try:
+            result = pickle.load(sys.stdin.buffer)()
+        except AreaflipError as error:
+            result = (InputError if isinstance(error, InputError) else AreaflipError)(str(error))
+        pickle.dump(result, answer, pickle.HIGHEST_PROTOCOL)

@@ -1,0 +1,1 @@
+"""What a controller keeps outside itself: in a directory, or in etcd with its standbys."""

@@ -1,0 +1,134 @@
+"""The running plan, its numbers and the drains, as they are stored (docs/state.md)."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from areaflip.controller.drains import Drained
+from areaflip.dataplane.numbering import Runs
+from areaflip.dataplane.program import Numbers
+from areaflip.model.errors import InputError
+
+FORMAT, VERSION = "areaflip-state", 1
+RECORD = "state.json"
+
+_T = TypeVar("_T")
+
+
+class Store(Protocol):
+    """Named bytes. A write is all or nothing. Each method raises AreaflipError if it fails."""
+
+    def where(self, name: str) -> str: ...
+
+    def read(self, name: str) -> bytes | None: ...
+
+    def write(self, name: str, data: bytes) -> None: ...
+
+    def delete(self, name: str) -> None: ...
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Edition:
+    """A plan as it runs. ``source`` is a digest of the controller's file when it was last read."""
+
+    plan: bytes
+    numbers: Numbers
+    source: str
+
+    @cached_property
+    def parts(self) -> dict[str, bytes]:
+        """By name, the plan and the numbers."""
+        numbers = json.dumps(self.numbers, sort_keys=True, separators=(",", ":")).encode()
+        return {f"{digest(self.plan)}.plan": self.plan, f"{digest(numbers)}.numbers": numbers}
+
+
+class _Header(BaseModel):
+    format: str = Field(pattern=f"^{FORMAT}$")
+    version: int = Field(ge=1)
+
+
+class Record(_Header):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    plan: str = Field(pattern=r"^[0-9a-f]{16}\.plan$")
+    numbers: str = Field(pattern=r"^[0-9a-f]{16}\.numbers$")
+    source: str
+    drained: tuple[str, ...]
+    given_up: tuple[str, ...]
+
+    @property
+    def parts(self) -> list[str]:
+        return [self.plan, self.numbers]
+
+    @property
+    def drains(self) -> Drained:
+        return Drained(self.drained, self.given_up)
+
+
+class Memory:
+    """The parts are written before the record that names them, so a crash leaves a whole state."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.last: Record | None = None  # the one that this controller has taken up or written
+
+    def record(self) -> Record | None:
+        if (data := self._store.read(RECORD)) is None:
+            return None
+        if (version := self._parse(_HEADER, data, RECORD).version) > VERSION:
+            raise InputError(
+                f"{self._store.where(RECORD)}: is of version {version}, and this areaflip reads "
+                f"up to {VERSION}. Upgrade areaflip"
+            )
+        return self._parse(_RECORD, data, RECORD)
+
+    def edition(self, record: Record) -> Edition:
+        plan, numbers = map(self._part, record.parts)
+        runs = self._parse(TypeAdapter(dict[str, Runs]), numbers, record.numbers)
+        return Edition(plan, runs, record.source)
+
+    def save(self, edition: Edition, drained: Drained) -> None:
+        plan, numbers = edition.parts
+        names = {"plan": plan, "numbers": numbers, "source": edition.source}
+        record = Record(
+            format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names
+        )
+        if record == self.last:
+            return
+        old = self.last.parts if self.last else []
+        for name in edition.parts.keys() - old:
+            self._store.write(name, edition.parts[name])
+        self._store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
+        self.last = record
+        for name in set(old) - edition.parts.keys():
+            self._store.delete(name)
+
+    def _part(self, name: str) -> bytes:
+        data = self._store.read(name)
+        if data is None or not name.startswith(digest(data)):
+            raise self._damaged(name, "it is missing" if data is None else "it has been changed")
+        return data
+
+    def _parse(self, model: TypeAdapter[_T], data: bytes, name: str) -> _T:
+        try:
+            return model.validate_json(data)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise self._damaged(name, ": ".join([*map(str, first["loc"]), first["msg"]])) from None
+
+    def _damaged(self, name: str, why: str) -> InputError:
+        return InputError(
+            f"{self._store.where(name)}: the controller's state is damaged: {why}. "
+            f"To start without it, and without its drains, remove {self._store.where(RECORD)}"
+        )
+
+
+_RECORD, _HEADER = TypeAdapter(Record), TypeAdapter(_Header)

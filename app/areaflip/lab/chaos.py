@@ -1,0 +1,233 @@
+"""A chaos drill: step after step under traffic, each held against an independent calculation."""
+
+import signal
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+
+from areaflip.controller.api.client import Client
+from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.program import compile_program
+from areaflip.lab import oracle
+from areaflip.lab.chaos_script import Step, script
+from areaflip.lab.lab import Lab, Status
+from areaflip.lab.loop_watch import LoopWatch
+from areaflip.lab.traffic import Traffic, roll_call
+from areaflip.lab.waiting import TimedOut, wait_for
+from areaflip.model.errors import AreaflipError, counted, first_few
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+
+_INTERVAL_S = 0.01
+_MOST_STREAMS = 24
+_PATIENCE_S, _POLL_S = 40.0, 0.05
+_STILL_S = 0.15  # beyond the wait to restore
+_MOST_GROWTH = 1.1
+
+
+@dataclass
+class Tally:
+    """``resident_bytes`` has the last controller's memory after each step of its life."""
+
+    steps: Counter[str] = field(default_factory=Counter)
+    services_checked: int = 0
+    packets_sent: int = 0
+    hitless_packets: int = 0  # those of the steps that must lose none
+    hitless_lost: int = 0
+    loops: int = 0
+    misdelivered: int = 0
+    wrongly_down: int = 0
+    wrongly_up: int = 0
+    table_checks: int = 0
+    surplus_entries: int = 0
+    resident_bytes: list[int] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def chaos(lab: Lab, plans: Sequence[Plan], seed: int, count: int) -> Tally:
+    """``plans`` are those to reload, from the lab's own on. It stops at the first problem."""
+    with closing(LoopWatch(lab)) as watch:
+        run = _Run(lab, plans, watch)
+        for number, step in enumerate(script(lab.plan.network, seed, count), 1):
+            lab.say(f"Step {number} of {count}: {step}")
+            if problems := run.take(step):
+                run.tally.problems += [f"step {number} ({step}): {text}" for text in problems]
+                return run.tally
+            if step.kind == "kill":
+                run.tally.resident_bytes.clear()
+            run.tally.resident_bytes.append(lab.controller.resident_bytes())
+    sizes = run.tally.resident_bytes
+    if sizes and sizes[-1] > _MOST_GROWTH * sizes[len(sizes) // 2]:
+        run.tally.problems.append("the controller's memory keeps growing")
+    return run.tally
+
+
+class _Run:
+    def __init__(self, lab: Lab, plans: Sequence[Plan], watch: LoopWatch) -> None:
+        self._lab, self._plans, self._watch = lab, plans, watch
+        self._names = [service.name for service in lab.plan.network.services]
+        self._plan, self._drained, self.tally = plans[0], set[str](), Tally()
+        self._up = oracle.expected(self._plan.network, lab.broken).must
+        self._problems: list[str] = []
+
+    def take(self, step: Step) -> list[str]:
+        lab, tally, self._problems = self._lab, self.tally, []
+        tally.steps.update(each.kind for each in (step, step.during) if each)
+        were_up = self._numbers(self._up)
+        streams = sorted(were_up)[:: 1 + len(were_up) // _MOST_STREAMS]
+        with Traffic(lab, streams, _INTERVAL_S) as traffic:
+            starts = traffic.mark(were_up)
+            try:
+                self._do(step)
+                status = self._await_rest()
+            except TimedOut as error:
+                return [str(error)]
+            expected = oracle.expected(self._plan.network, lab.broken)
+            stops = traffic.mark(self._numbers(expected.must))
+        tally.packets_sent += sum(len(stream.sent_at) for stream in traffic.streams.values())
+        if _is_hitless(step):
+            kept = self._numbers(expected.must).intersection(streams)
+            lost = {n: traffic.streams[n].loss(starts[n], stops[n]).lost for n in kept}
+            tally.hitless_packets += sum(stops[n] - starts[n] for n in kept)
+            tally.hitless_lost += sum(lost.values())
+            self._complain("lost packets", (self._names[n] for n in lost if lost[n]))
+        self._check_traffic(expected, traffic.astray)
+        self._check_controller(status)
+        if not lab.broken:
+            self._check_tables(status)
+        return self._problems
+
+    def _do(self, step: Step) -> None:
+        lab = self._lab
+        match step.kind:
+            case "freeze":
+                lab.freeze(step.names)
+            case "repair":
+                lab.repair(step.names)
+            case "drain" | "release":
+                drain = list(step.names) * (step.kind == "drain")
+                with suppress(AreaflipError):  # it rightly refuses what would stop a service
+                    lab.controller.drain(drain, [] if drain else sorted(self._drained))
+                    self._drained = self._drained | {*drain} if drain else set()
+            case "kill":
+                lab.kill_controller()
+                if step.during:
+                    self._do(step.during)
+                lab.start_controller()
+            case "reload":
+                self._reload(step)
+            case _:
+                lab.fail(step.names)
+
+    def _reload(self, step: Step) -> None:
+        lab, earlier = self._lab, self._lab.status()["reload"]
+        lab.write_plan(plan := self._plans[step.variant])
+        lab.controller.process.send_signal(signal.SIGHUP)
+
+        def reached(*stages: str) -> Status | None:
+            reload: Status = lab.status()["reload"]
+            return reload if reload != earlier and reload["stage"] in stages else None
+
+        if step.during:
+            wait_for(
+                lambda: reached("making", "breaking", "done", "failed"), "planning", every_s=0.01
+            )
+            self._do(step.during)
+        if error := wait_for(lambda: reached("done", "failed"), "the reload")["error"]:
+            self._problems.append(f"the reload failed: {error}")
+        else:
+            self._plan = plan
+
+    def _await_rest(self) -> Status:
+        """Until the controller has found out what is broken, and has done all that it will."""
+        lab, network = self._lab, self._plan.network
+        dead = oracle.dead_nodes(network, lab.broken)
+        lost = {end for cable in oracle.lost_cables(network, lab.broken) for end in cable}
+        deadline, doing, still_at = time.monotonic() + _PATIENCE_S, None, 0.0
+        while True:
+            status, now = lab.controller.status(), time.monotonic()
+            unrest = _unrest(status, dead, lost) if status else "it does not answer"
+            if unrest or not status:
+                doing = None
+            elif doing != (doing := _doings(status)):
+                still_at = now + lab.options.wait_to_restore_s + _STILL_S
+            elif now > still_at:
+                return status
+            if now > deadline:
+                raise TimedOut(
+                    f"the controller did not come to rest: {unrest or 'it keeps flipping'}"
+                )
+            time.sleep(_POLL_S)
+
+    def _check_traffic(self, expected: oracle.Expected, astray: set[int]) -> None:
+        tally, found = self.tally, roll_call(self._lab, self._numbers(expected.must))
+        self._up = {self._names[number] for number in found.up}
+        tally.services_checked += len(self._names)
+        tally.wrongly_down += self._complain("down that should be up", expected.must - self._up)
+        tally.wrongly_up += self._complain("up that cannot be", self._up - expected.may)
+        strays = (self._names[number] for number in astray | found.astray)
+        tally.misdelivered += self._complain("came out at a wrong port", strays)
+        if sightings := self._watch.sightings():
+            tally.loops += 1
+            self._problems.append(f"packets went round a loop, and were seen {sightings:,} times")
+
+    def _check_controller(self, status: Status) -> None:
+        controller = self._lab.controller
+        told = {s["name"] for s in controller.ask(Client.services) if s["tier"] != "down"}
+        self._complain("that the API is wrong about", told ^ self._up)
+        if set(status["drained_areas"]) != self._drained:
+            self._problems.append(f"the drained areas are {status['drained_areas']}")
+        if errors := status["openflow_errors"]:
+            self._problems.append(f"the switches sent {counted(errors, 'OpenFlow error')}")
+        if status["miswired"]:
+            self._problems.append(f"the controller finds cables miswired: {status['miswired']}")
+        if "Traceback" in controller.log():
+            self._problems.append(
+                f"the controller has logged an exception:\n{controller.log()[-2000:]}"
+            )
+
+    def _check_tables(self, status: Status) -> None:
+        """With all repaired, each switch must hold just what a fresh one would be given."""
+        lab, (mode,) = self._lab, status["flip_modes"]
+        if status["failed_areas"] or status["failed_risks"] or status["restoration"]["restored"]:
+            self._problems.append("all is repaired, and the controller has not gone back")
+        self.tally.table_checks += 1
+        for switch, load in compile_program(self._plan, [FlipMode(mode)]).usual.items():
+            held = lab.fabric.rack_of(switch).count_entries(lab.layout.names[switch])
+            if held != len(load.entries):
+                self.tally.surplus_entries += held - len(load.entries)
+                self._problems.append(f'"{switch}" holds {held} entries, not {len(load.entries)}')
+
+    def _numbers(self, names: set[str]) -> set[int]:
+        return {number for number, name in enumerate(self._names) if name in names}
+
+    def _complain(self, what: str, services: Iterable[str]) -> int:
+        if names := sorted(services):
+            self._problems.append(f"{counted(len(names), 'service')} {what}: {first_few(names)}")
+        return len(names)
+
+
+def _is_hitless(step: Step) -> bool:
+    return step.kind in ("reload", "kill", "drain", "release", "repair") and not step.during
+
+
+def _doings(status: Status) -> list[object]:
+    failed = status["failed_areas"], status["failed_risks"]
+    return [status["recovery_id"], failed, status["restoration"]["restored"]]
+
+
+def _unrest(status: Status, dead: set[str], lost: set[Port]) -> str | None:
+    switches = status["switches"]
+    answering = switches["connected"] - len(switches["silent"])
+    reported = {
+        Port(switch, number) for switch, number in status["ports_down"] if switch not in dead
+    }
+    if wrong := reported ^ {port for port in lost if port[0] not in dead}:
+        return f"it is wrong about the ports {sorted(map(tuple, wrong))}"
+    if answering != switches["total"] - len(dead):
+        return f"{answering} switches answer it, and {switches['total'] - len(dead)} live"
+    if not status["ready"]:
+        return f"it waits for {first_few(switches['unconfirmed']) or 'switches to connect'}"
+    return None if status["tidy"] else "it has entries left to move"

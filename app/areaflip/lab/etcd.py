@@ -1,0 +1,27 @@
+"""A one-member etcd in the sandbox, for the lab's controllers to elect a leader in."""
+
+import shutil
+from subprocess import DEVNULL, STDOUT, Popen
+from typing import Any
+
+from areaflip.lab.sandbox import HOME, Sandbox
+from areaflip.model.errors import InputError
+
+ETCD_URL = "http://127.0.0.1:2379"
+
+
+def start_etcd(sandbox: Sandbox) -> "Popen[Any]":
+    """It finds the data of any that ran here before."""
+    if not shutil.which("etcd"):
+        raise InputError(
+            "standbys need etcd. On Debian or Ubuntu: sudo apt-get install etcd-server"
+        )
+    urls = f"--listen-client-urls={ETCD_URL}", f"--advertise-client-urls={ETCD_URL}"
+    with sandbox.outside(HOME / "etcd.log").open("ab") as log:
+        return sandbox.spawn(
+            [*sandbox.enter(), "etcd", f"--data-dir={HOME / 'etcd'}", *urls],
+            stdin=DEVNULL,
+            stdout=log,
+            stderr=STDOUT,
+            start_new_session=True,
+        )
