@@ -40,10 +40,13 @@ class Simulation:
     controller = property(lambda self: self.supervisor.controller)
 
     def start(self):
+        return self.connect_all().run(_TICK_S)
+
+    def connect_all(self):
         for name in self._rng.sample(list(self.switches), len(self.switches)):
             if name not in self.dead:
                 self.connect(name)
-        return self.run(_TICK_S)
+        return self
 
     def restart_controller(self, leads=True):
         """It keeps what the real one stores: the plan, its numbers and the drains."""
@@ -111,6 +114,22 @@ class Simulation:
 
     def set_cable(self, cable, up):
         self._change(lambda: (self.cut.difference_update if up else self.cut.update)(cable))
+        return self
+
+    def set_damage(self, dead, cut):
+        self._change(lambda: vars(self).update(dead=dead, cut=cut))
+
+    def set_link(self, name, up):
+        (link,) = self.network.parts.failure([name]).parts
+        return self.set_cable(self.network.cables[link], up)
+
+    def keep_up(self, names):
+        """From now on, fail as soon as any single command leaves one of these services down."""
+
+        def watch():
+            assert self.up() >= set(names)
+
+        self.watch = watch
         return self
 
     def deliver(self, batch=False):

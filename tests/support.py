@@ -9,6 +9,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from areaflip.cli.main import app
+from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.recovery.planner import plan_network
 
@@ -20,6 +21,7 @@ RING = SAMPLES / "ring.yaml"
 COAST = ROOT / "topologies" / "coast.yaml"
 METRO = ROOT / "topologies" / "metro.yaml"
 VENDORS = ROOT / "topologies" / "vendors.yaml"
+MIXED = ROOT / "topologies" / "mixed.yaml"
 AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 
@@ -31,6 +33,15 @@ def plan_of(path):
 def network_from(**document):
     defaults = {"defaults": {"capacity": "10 Gbps", "delay": "1 ms"}}
     return parse_network(json.dumps(defaults | document), "test.yaml")
+
+
+def certify(directory, name, authority):
+    files = TlsFiles(*(directory / f"{name}.{kind}" for kind in TlsFiles._fields))
+    issued = authority.issue_cert(name, common_name=name)
+    parts = issued.cert_chain_pems[0], issued.private_key_pem, authority.cert_pem
+    for part, path in zip(parts, files, strict=True):
+        part.write_to_path(path)
+    return files
 
 
 def index_of(plan, name):

@@ -1,65 +1,233 @@
-"""The HTTP API and its token."""
+"""The HTTP API over simulated switches, held against its OpenAPI file."""
 
+import json
+import re
 import stat
+import threading
+from importlib.resources import files
+from types import SimpleNamespace
 
+import jsonschema
 import pytest
+import yaml
+from openapi_spec_validator import validate
+from prometheus_client.parser import text_string_to_metric_families
 
-from areaflip.controller.api.routes import make_api
-from areaflip.controller.api.status import status
+from areaflip.controller.api.operations import Operations
+from areaflip.controller.api.routes import MAX_STREAMS, make_api
 from areaflip.controller.api.tokens import find_or_make_token, find_token
+from areaflip.controller.drains import Drained
+from areaflip.controller.journal import Journal
+from areaflip.controller.keeper import Keeper
+from areaflip.controller.preparing import Recipe
+from areaflip.controller.state.directory import Directory
+from areaflip.controller.state.memory import Edition, Memory
+from areaflip.controller.switchboard import Switchboard
+from areaflip.formats.plan_file import plan_bytes
 from simulation import Simulation
-from support import RING, plan_of
+from support import MIXED, plan_of
 
 TOKEN = {"Authorization": "Bearer sesame"}
-
-
-class Operations:
-    def __init__(self):
-        self.world = Simulation(plan_of(RING)).start()
-
-    def status(self):
-        return status(self.world.deliver().controller, 0)
-
-    def drain(self, drain, release, force):
-        self.world.send(self.world.controller.drain(drain, release, force, self.world.now))
+SPEC = yaml.safe_load((files("areaflip.controller.api") / "openapi.yaml").read_text())
 
 
 @pytest.fixture
-def client():
-    return make_api(Operations(), "sesame").test_client()
+def world():
+    return Simulation(plan_of(MIXED)).start()
 
 
-def test_status_needs_no_token_on_loopback(client):
-    state = client.get("/api/v1/status").json
-    assert (state["ready"], state["recovery_id"], state["failed_areas"]) == (True, 0, [])
+@pytest.fixture
+def client(world, tmp_path):
+    def call(work):
+        app.journal.write_news(world.deliver().now)
+        return work()
+
+    supervisor = world.supervisor
+    app = SimpleNamespace(supervisor=supervisor, call=call, soon=call, send=world.send)
+    app.journal, app.switchboard = Journal(supervisor), Switchboard(supervisor)
+    edition = Edition(plan_bytes(world.plan), world.program.numbers, "")
+    hub = SimpleNamespace(Semaphore=threading.Semaphore, spawn=lambda *_: None)
+    memory = Memory(Directory(tmp_path / "state"))
+    keeper = Keeper(app, Recipe("mixed.yaml", plan_of, []), edition, memory, None, hub)
+    return make_api(Operations(app, keeper, "ryu"), "sesame").test_client()
+
+
+def checked(response):
+    """A reply's JSON, which must be as described and have no key beyond."""
+    request = response.request
+    replies = SPEC["paths"][request.path][request.method.lower()]["responses"]
+    reply = replies.get(str(response.status_code), replies["default"])
+    if "$ref" in reply:
+        reply = SPEC["components"]["responses"][reply["$ref"].rpartition("/")[2]]
+    schema = reply["content"]["application/json"]["schema"] | {"components": SPEC["components"]}
+    jsonschema.validate(response.json, closed(schema))
+    return response.json
+
+
+def closed(schema):
+    if not isinstance(schema, dict):
+        return [closed(item) for item in schema] if isinstance(schema, list) else schema
+    shut = {"additionalProperties": False} if "properties" in schema else {}
+    return shut | {key: closed(value) for key, value in schema.items()}
+
+
+def test_the_openapi_file_is_valid_and_has_every_route(client):
+    validate(SPEC)
+    routes = {
+        (rule.rule, method.lower())
+        for rule in client.application.url_map.iter_rules()
+        for method in rule.methods - {"HEAD", "OPTIONS"}
+    }
+    assert routes == {(path, method) for path, own in SPEC["paths"].items() for method in own}
+    assert yaml.safe_load(client.get("/api/v1/openapi.yaml").text) == SPEC
+
+
+def test_every_reply_is_as_described_in_health_and_in_trouble(client, world):
+    for _ in range(2):
+        for name in ("status", "areas", "services", "te", "events", "incidents"):
+            assert checked(client.get(f"/api/v1/{name}"))
+        world.strike("north").run(1).set_link("tunnel", False).run(1)
+    assert checked(client.post("/api/v1/reload", headers=TOKEN))["reload"]["stage"] == "planning"
+    assert "under way" in checked(client.post("/api/v1/reload", headers=TOKEN))["error"]
+    assert checked(client.get("/api/v1/status"))["reload"]["number"] == 1
+
+
+def test_each_service_is_shown_on_the_route_that_its_packets_take(client, world):
+    tiers = set()
+    for harm in (
+        lambda: world.set_link("a2-b2", False).set_link("c3-d3", False),
+        world.mend,
+        lambda: world.strike("north"),
+    ):
+        harm().run(3)
+        shown = client.get("/api/v1/services").json["services"]
+        for service, ((exits, arrives), _) in zip(shown, world.send_packets(), strict=True):
+            hops = [port.switch for port in exits] + [
+                world.far_end[port].switch for port in exits[-1:]
+            ]
+            assert service["path"] == (
+                [hop for hop in hops if hop != "office"] if arrives else None
+            )
+            tiers.add(service["tier"])
+    assert tiers == {"working", "recovery", "detour", "restored", "down"}
+    (down,) = client.get("/api/v1/services?tier=down").json["services"]
+    assert (down["name"], down["reason"]) == ("local", "endpoint_down")
+    page = client.get("/api/v1/services?offset=7&limit=1").json
+    assert (page["total"], [s["name"] for s in page["services"]]) == (9, ["sensors"])
+    assert client.get("/api/v1/services?name=voice").json["total"] == 1
+    assert "tier" in checked(client.get("/api/v1/services?tier=gold"))["error"]
+
+
+def test_a_service_in_a_layer_is_shown_so(client, world):
+    world.controller.restoring.is_on = False
+    world.set_link("a2-b2", False).run(1)
+    (mail,) = client.get("/api/v1/services?tier=layer&name=mail").json["services"]
+    exits, _ = world.send_packets()[-1][0]
+    assert mail["path"] == [*(port.switch for port in exits), "c2"]
+
+
+def test_metrics(client, world):
+    world.strike("north").run(1)
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    values = {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+    for key, value in {
+        ("areaflip_recovery_id",): 2,
+        ("areaflip_unserved_services",): 1,
+        ("areaflip_openflow_errors_total",): 0,
+        ("areaflip_detection_seconds_count",): 1,
+        ("areaflip_flip_seconds_count",): 1,
+        ("areaflip_area_failed", "north"): 1,
+    }.items():
+        assert values[key] == value
+
+
+def test_the_stream_gives_news_and_resumes(client, world):
+    stream = client.get("/api/v1/events/stream")
+    world.strike("north").run(1)
+    chunks = (chunk.decode() for chunk in stream.response)
+    news = next(chunk for chunk in chunks if chunk.startswith("id:"))
+    events = [json.loads(line) for line in re.findall("^data: (.*)$", news, re.MULTILINE)]
+    assert "recovery ID 0 -> 2 (failure): avoiding north" in [event["text"] for event in events]
+    last = events[-1]["number"]
+    resumed = client.get("/api/v1/events/stream", headers={"Last-Event-ID": str(last - 1)})
+    assert next(c for c in resumed.response if c.startswith(b"id:")).startswith(b"id: %d\n" % last)
+    more = [client.get("/api/v1/events/stream") for _ in range(MAX_STREAMS - 1)]
+    assert [each.status_code for each in more[-2:]] == [200, 429]
+    stream.close()
+    assert client.get("/api/v1/events/stream").status_code == 200
 
 
 @pytest.mark.parametrize(
     "origin", [{"environ_base": {"REMOTE_ADDR": "192.0.2.9"}}, {"base_url": "http://evil.example"}]
 )
-def test_status_needs_the_token_from_anywhere_else(client, origin):
-    assert client.get("/api/v1/status", **origin).status_code == 401
-    assert client.get("/api/v1/status", headers=TOKEN, **origin).status_code == 200
+def test_every_read_needs_the_token_off_loopback(client, origin):
+    for path in (path for path, methods in SPEC["paths"].items() if "get" in methods):
+        assert client.get(path).status_code == 200
+        assert client.get(path, **origin).status_code == 401
+        assert client.get(path, headers=TOKEN, **origin).status_code == 200
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        {"Origin": "http://evil.example"},
+        {"Origin": "null"},
+        {"Origin": "http://localhost:81"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ],
+)
+def test_a_page_from_another_origin_can_neither_read_nor_change(client, page):
+    for method, path in (("GET", "status"), ("POST", "flip"), ("OPTIONS", "flip")):
+        response = client.open(f"/api/v1/{path}", method=method, json={}, headers=TOKEN | page)
+        assert response.status_code == 403
+        assert "Access-Control-Allow-Origin" not in response.headers
+    assert client.get("/api/v1/status", headers={"Origin": "http://localhost"}).status_code == 200
 
 
 @pytest.mark.parametrize("header", [None, "Bearer ", "Bearer sesam", "Bearer sésame"])
-def test_a_change_needs_the_token(client, header):
+@pytest.mark.parametrize("path", ["flip", "reload"])
+def test_a_change_needs_the_token(client, header, path):
     headers = {"Authorization": header} if header else {}
     assert (
-        client.post("/api/v1/flip", json={"drain": ["north"]}, headers=headers).status_code == 401
+        client.post(f"/api/v1/{path}", json={"drain": ["north"]}, headers=headers).status_code
+        == 401
     )
-    assert client.get("/api/v1/status").json["recovery_id"] == 0
+    state = client.get("/api/v1/status").json
+    assert (state["recovery_id"], state["reload"]) == (0, None)
 
 
-def test_drain_and_release(client):
-    state = client.post("/api/v1/flip", json={"drain": ["north"]}, headers=TOKEN).json
+def test_a_flood_is_turned_away_and_the_operator_is_not(client, monkeypatch):
+    stopped = SimpleNamespace(monotonic=lambda: 0.0, sleep=lambda _: None)
+    monkeypatch.setattr("areaflip.controller.api.gate.time", stopped)
+    assert [client.post("/api/v1/flip").status_code for _ in range(21)][-2:] == [401, 429]
+    last = [client.get("/api/v1/areas") for _ in range(100)][-1]
+    assert (last.status_code, last.headers["Retry-After"]) == (429, "1")
+    assert client.post("/api/v1/flip", json={}, headers=TOKEN).status_code == 200
+
+
+def test_a_drain_is_stored_before_it_is_answered(client, tmp_path):
+    state = checked(client.post("/api/v1/flip", json={"drain": ["north"]}, headers=TOKEN))
     assert (state["recovery_id"], state["drained_areas"], state["failed_areas"]) == (
         2,
         ["north"],
         [],
     )
+    assert Memory(Directory(tmp_path / "state")).record().drained == ("north",)
     state = client.post("/api/v1/flip", json={"release": ["north"]}, headers=TOKEN).json
     assert state["recovery_id"] == 0
+
+
+def test_a_drain_that_cannot_be_stored_holds_and_says_so(client, tmp_path):
+    (tmp_path / "state").write_text("in the way")
+    state = client.post("/api/v1/flip", json={"drain": ["north"]}, headers=TOKEN).json
+    assert (state["recovery_id"], "cannot be made a directory" in state["state_error"]) == (2, True)
+
+
+@pytest.mark.parametrize("path", ["flip", "reload"])
+def test_a_standby_changes_nothing(client, world, path):
+    world.supervisor.take_role(False, 1, world.program, Drained(), world.now)
+    response = client.post(f"/api/v1/{path}", json={}, headers=TOKEN)
+    assert (response.status_code, "standby" in checked(response)["error"]) == (503, True)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +244,7 @@ def test_drain_and_release(client):
 def test_a_bad_request_is_explained_and_changes_nothing(client, body, code, cause):
     response = client.post("/api/v1/flip", data=body, headers=TOKEN)
     assert response.status_code == code
-    assert cause in response.json["error"]
+    assert cause in checked(response)["error"]
     assert client.get("/api/v1/status").json["recovery_id"] == 0
 
 

@@ -5,7 +5,7 @@ the number of every key that both have, and gives a new key a number that the ot
 Both plans then fit in a switch side by side, and what has not changed is not written again.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from itertools import chain
 
 from areaflip.model.errors import InputError
@@ -18,25 +18,41 @@ class Numbers:
     """One kind of number in one place, such as the labels of a switch."""
 
     def __init__(
-        self, what: str, span: range, again: Runs, before: Mapping[Hashable, int], rotate: bool
+        self, what: str, span: range, again: Runs, before: "Numbers | None", rotate: bool
     ) -> None:
-        self._what, self._before = what, before
+        self._what, self._span, self._rotate = what, span, rotate
         self.given: dict[Hashable, int] = {}
+        self._before: dict[Hashable, int] = before.given if before else {}
+        if not all(first in span and end - 1 <= span[-1] for first, end in again):
+            raise InputError(f"the stored numbers of the {what} are out of range")
         repeated = [number for run in again for number in range(*run)]
-        if not all(number in span for number in repeated) or len({*repeated}) < len(repeated):
-            raise InputError(f"the stored numbers of the {what} are out of range or repeat")
-        taken = {*repeated, *before.values()}
-        start = span.index(max(taken)) if rotate and taken else 0
-        unused = (number for number in chain(span[start:], span[:start]) if number not in taken)
-        self._next = chain(repeated, unused)
+        self._place: int = span.index(again[-1][0]) if again else before._place if before else 0
+        taken, start = {*repeated, *self._before.values()}, self._place if rotate else 0
+        self._repeated = iter(repeated)
+        self._unused = (n for n in chain(span[start:], span[:start]) if n not in taken)
 
     def __call__(self, key: Hashable) -> int:
         if (number := self.given.get(key)) is None:
-            number = self._before[key] if key in self._before else next(self._next, None)
-            if number is None:
-                beside = " beside those of the running plan" if self._before else ""
-                raise InputError(f"there are not enough {self._what}{beside}")
-            self.given[key] = number
+            number = self._before[key] if key in self._before else next(self._repeated, None)
+            number = self.given[key] = self._new() if number is None else number
+        return number
+
+    def runs(self) -> Runs:
+        """If the numbers rotate, an empty run at the end says where the next are to be sought."""
+        runs: Runs = []
+        for number in self.given.values():
+            if runs and runs[-1][1] == number:
+                runs[-1] = runs[-1][0], number + 1
+            else:
+                runs.append((number, number + 1))
+        following = self._span[self._place]
+        return runs + [(following, following)] * self._rotate
+
+    def _new(self) -> int:
+        if (number := next(self._unused, None)) is None:
+            beside = " beside those of the running plan" if self._before else ""
+            raise InputError(f"there are not enough {self._what}{beside}")
+        self._place = (self._span.index(number) + 1) % len(self._span)
         return number
 
 
@@ -58,25 +74,15 @@ class Numbering:
         self, again: Mapping[str, Runs] | None = None, before: "Numbering | None" = None
     ) -> None:
         self._again = again or {}
-        self._before = {what: n.given for what, n in before._kinds.items()} if before else {}
+        self._before: dict[str, Numbers] = before._kinds if before else {}
         self._kinds: dict[str, Numbers] = {}
 
     def of(self, what: str, span: range, rotate: bool = False) -> Numbers:
-        """With ``rotate``, new numbers lie above the old ones for as long as the span allows."""
+        """With ``rotate``, a number that falls out of use returns only after all others have."""
         if what not in self._kinds:
-            again, before = self._again.get(what, []), self._before.get(what, {})
+            again, before = self._again.get(what, []), self._before.get(what)
             self._kinds[what] = Numbers(what, span, again, before, rotate)
         return self._kinds[what]
 
     def runs(self) -> dict[str, Runs]:
-        return {what: _runs(n.given.values()) for what, n in self._kinds.items() if n.given}
-
-
-def _runs(numbers: Iterable[int]) -> Runs:
-    runs: Runs = []
-    for number in numbers:
-        if runs and runs[-1][1] == number:
-            runs[-1] = runs[-1][0], number + 1
-        else:
-            runs.append((number, number + 1))
-    return runs
+        return {what: runs for what, kind in self._kinds.items() if (runs := kind.runs())}

@@ -1,0 +1,160 @@
+"""A new controller among running switches: it reads them, and writes only the difference."""
+
+import random
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from areaflip.controller import messages as m
+from areaflip.controller.api.status import status
+from areaflip.controller.drains import Drained
+from areaflip.dataplane.entries import FlipMode, Flow, Group, Kind, Match, Meter, Table, key_of
+from areaflip.recovery.planner import plan_network
+from generate import networks
+from simulation import WAIT_TO_RESTORE_S, Simulation
+from support import MIXED, RING, plan_of
+
+both_flips = pytest.mark.parametrize("mode", FlipMode)
+
+SITUATIONS = {
+    "healthy": lambda world: world,
+    "disaster": lambda world: world.strike("north"),
+    "risk": lambda world: world.strike("flood"),
+    "restored": lambda world: world.set_link("c1-d1", False).set_link("a3-b3", False),
+    "dead node": lambda world: world.kill(["b2"]),
+    "drain": lambda world: world.drain(["middle"]),
+    "half repaired": lambda world: world.strike("north").run(1).revive(["c1"]),
+    "all at once": lambda world: world.drain(["south"]).strike("north").set_link("c2-d2", False),
+}
+
+
+def seen(world):
+    told = status(world.controller, 0)
+    keys = "ready", "recovery_id", "failed_areas", "drained_areas"
+    return [told[key] for key in keys], told["restoration"]["restored"], world.send_packets()
+
+
+@both_flips
+@pytest.mark.parametrize("situation", SITUATIONS)
+def test_a_restart_writes_nothing(mode, situation):
+    world = SITUATIONS[situation](Simulation(plan_of(MIXED), [mode]).start()).run(8)
+    before, writes = seen(world), world.writes
+    assert seen(world.restart_controller().start().run(8)) == before
+    assert world.writes == writes
+
+
+@settings(max_examples=40)
+@given(networks(areas=(1, 3)), st.integers(0, 999))
+def test_nor_does_it_stop_a_service_on_any_network_after_any_cuts(network, seed):
+    world, rng = Simulation(plan_network(network).plan, seed=seed).start(), random.Random(seed)
+    for cable in rng.sample(network.cables, min(3, len(network.cables))):
+        world.set_cable(cable, up=False).run(rng.choice([0, 0.5]))
+    up = world.run(12).up()
+    assert world.keep_up(up).restart_controller().start().run(12).up() >= up
+
+
+@both_flips
+def test_what_happened_meanwhile_is_found(mode):
+    world = Simulation(plan_of(MIXED), [mode]).start().strike("north").run(1).restart_controller()
+    world.power_on(world.members("north")).kill(world.members("south")).start().run(0.5)
+    assert world.failed == ["north", "south"]  # until north has been steady
+    assert world.run(WAIT_TO_RESTORE_S).failed == ["south"]
+    assert world.disagreeing() == []
+    assert world.up() == {s.name for s in world.network.services} - {"local", "alarm"}
+
+
+def test_traffic_does_not_go_back_to_an_area_that_has_carrier_and_never_connects():
+    world = Simulation(plan_of(RING)).start().strike("north").run(1).restart_controller()
+    world.power_on(north := world.members("north")).unreachable.update(north)
+    for name in world.switches.keys() - set(north):
+        world.connect(name)
+    assert (world.run(30).controller.recovery_id, world.disagreeing()) == (2, [])
+
+
+@both_flips
+def test_a_flip_that_was_cut_short_is_finished(mode):
+    world = Simulation(plan_of(RING), [mode]).start()
+    world.unreachable.add("e1")
+    world.drain(["north"]).restart_controller()
+    behind = world.switches["e1"].writes
+    others = world.writes - behind
+    assert (world.start().disagreeing(), world.flips) == ([], [2])
+    assert world.switches["e1"].writes > behind
+    assert world.writes - world.switches["e1"].writes == others
+
+
+def test_a_bundle_that_fails_is_read_back_and_sent_again_at_once():
+    world = Simulation(plan_of(RING)).start()
+    world.switches["w1"].refuses = m.Repoint
+    assert world.drain(["north"]).disagreeing() == ["w1"]
+    world.switches["w1"].refuses = ()
+    assert world.run(0.05).disagreeing() == world.controller.unconfirmed() == []
+
+
+@both_flips
+def test_only_what_was_tampered_with_is_written(mode):
+    world = Simulation(plan_of(RING), [mode]).start().run(1)
+    switch = world.switches["w1"]
+    sound = dict(switch.entries)
+    first = {kind: [k for k in sound if k.kind is kind] for kind in Kind}
+    del switch.entries[first[Kind.FLOW][0]]
+    switch.entries[key] = replace(sound[key := first[Kind.FLOW][-1]], actions=(), goto=Table.POLICE)
+    switch.entries[key] = replace(sound[key := first[Kind.METER][0]], rate_kbps=1)
+    strays = Flow(Table.LABELS, 7, (Match("in_port", 9),)), Group(999, ())
+    foreign = Group(0x1000000, ()), Meter(500, 1, 1)
+    switch.entries |= {key_of(entry): entry for entry in (*strays, *foreign)}
+    writes = world.writes
+    world.connect("w1")
+    assert world.run(1).writes - writes == 5
+    assert switch.entries == sound | {key_of(entry): entry for entry in foreign}
+
+
+def test_a_switch_that_is_full_of_another_plan_is_cleared_first():
+    world = Simulation(plan_of(RING))
+    junk = [Flow(Table.LABELS, 7, (Match("in_port", number),)) for number in range(100)]
+    world.switches["w1"].entries, world.switches["w1"].room = {key_of(f): f for f in junk}, 100
+    assert (world.start().run(0.5).disagreeing(), world.controller.is_ready) == ([], True)
+
+
+@both_flips
+@pytest.mark.parametrize("dead", [["b2"], ["b1"], ["b2", "c2"]])
+def test_no_traffic_returns_to_a_rebooted_switch_before_it_is_refilled(mode, dead):
+    plan = plan_of(MIXED)
+    off = replace(plan.network.restoration, scheme="none")
+    world = Simulation(replace(plan, network=replace(plan.network, restoration=off)), [mode])
+    healthy = world.start().send_packets()
+    up = world.kill(dead).run(2).up()
+    assert up >= {"voice", "video", "alarm", "sensors"}
+    world.unreachable.update(dead)
+    assert world.power_on(dead).run(3).up() >= up  # it has carrier, and no tables
+    for name in dead:
+        world.keep_up(up).connect(name)
+    assert world.run(WAIT_TO_RESTORE_S + 1).send_packets() == healthy
+
+
+def standing_by(world):
+    """The switches keep their tables, as a leader elsewhere would see to."""
+    world.restart_controller(leads=False).start()
+    world.send(world.supervisor.take_role(False, 1, world.program, Drained(), world.now))
+    return world.run(11)
+
+
+def test_a_standby_writes_nothing_and_then_flips_with_what_it_has_seen():
+    world = standing_by(Simulation(plan_of(RING)).start())
+    writes = world.writes
+    assert world.strike("north").run(2).writes == writes
+    world.send(world.supervisor.take_role(True, 2, world.program, Drained(), world.now))
+    assert (world.deliver().flips, world.disagreeing()) == ([2], [])
+    assert world.controller.is_ready
+
+
+def test_a_leader_whose_claim_is_stale_writes_nothing():
+    world = standing_by(Simulation(plan_of(RING)).start())
+    for switch in world.switches.values():
+        switch.generation = 3
+    writes = world.writes
+    world.send(world.supervisor.take_role(True, 2, world.program, Drained(), world.now))
+    assert world.strike("north").run(5).writes == writes
+    assert world.controller.sessions["w1"].is_fenced
