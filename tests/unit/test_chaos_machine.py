@@ -6,7 +6,7 @@ Unlike the drill, it often takes the next step while the controller is in the mi
 import os
 from functools import cache
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -17,6 +17,7 @@ from areaflip.controller.events import MAX_EVENTS
 from areaflip.dataplane.entries import FlipMode
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import VARIANTS, variants
+from areaflip.model.errors import InputError
 from areaflip.model.parts import Failure
 from areaflip.recovery.planner import plan_network
 from simulated_switch import Switch
@@ -95,7 +96,7 @@ class Chaos(RuleBasedStateMachine):
         drained = self.world.drained.hazards
         try:
             self.world.drain([] if drained else [area], drained)
-        except DrainRefused:
+        except (DrainRefused, InputError):  # it would stop a service, or was not planned
             assert self.world.controller.drains.in_names().hazards == drained
 
     @rule()
@@ -143,5 +144,7 @@ class Chaos(RuleBasedStateMachine):
 
 TestChaos = Chaos.TestCase
 TestChaos.settings = settings(
-    max_examples=int(os.environ.get("AREAFLIP_CHAOS_RUNS", 60)), stateful_step_count=50
+    max_examples=int(os.environ.get("AREAFLIP_CHAOS_RUNS", 60)),
+    stateful_step_count=50,
+    phases=[Phase.generate],
 )

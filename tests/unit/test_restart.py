@@ -134,6 +134,19 @@ def test_no_traffic_returns_to_a_rebooted_switch_before_it_is_refilled(mode, dea
     assert world.run(WAIT_TO_RESTORE_S + 1).send_packets() == healthy
 
 
+@pytest.mark.parametrize("first", ["a1-b1", "b1-b2", "b1-c1"])
+def test_nor_onto_a_repaired_link_with_a_second_failure_beyond(first):
+    world, links = Simulation(plan_of(MIXED)).start(), ["a1-b1", "b1-b2", "b1-c1"]
+    healthy = world.send_packets()
+    for link in links:
+        world.set_link(link, False)
+    world.keep_up(up := world.run(1).up())
+    for link in sorted(links, key=first.__ne__):
+        assert world.set_link(link, True).up() >= up
+        world.run(1)
+    assert world.run(WAIT_TO_RESTORE_S).send_packets() == healthy
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

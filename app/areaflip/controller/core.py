@@ -100,7 +100,7 @@ class Controller:
             )
             self.failed.assume(failed)
             self.layer_judge.assume(before.layer_judge.nodes)
-            self.upkeep.away = before.upkeep.away & self._hazards_of.keys()
+            self.upkeep.carry_on(before.upkeep)
             self._act_on(acted_on)
             self._choose()
         else:
@@ -224,7 +224,8 @@ class Controller:
 
     def _shun(self, now: float) -> None:
         if self.plan.protection or self.plan.layers:
-            self.upkeep.shun(self.restoring.flapping(now), self.is_settled)
+            restoring = self.restoring
+            self.upkeep.shun(restoring.flapping(now), self.is_settled, restoring.is_abreast, now)
 
     def _note_port(self, port: Port, up: bool, now: float) -> bool:
         if is_news := self.evidence.port_changed(port, up, now):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from areaflip.controller.messages import Step, Verb
+from areaflip.dataplane.builder import meter
 from areaflip.dataplane.entries import (
     MAX_GROUP_ID,
     Entry,
@@ -13,10 +14,13 @@ from areaflip.dataplane.entries import (
     Flow,
     Key,
     Kind,
+    Meter,
     are_alike,
     key_of,
 )
 from areaflip.dataplane.program import Load
+
+_METER_GAP = 64
 
 
 class Edit(NamedTuple):
@@ -50,14 +54,20 @@ class Holdings:
                 self.held[key] = planned if planned and are_alike(planned, entry) else entry
 
     def disown_meters(self) -> None:
-        """Meters have no cookie. Ours are those in the plan's range, and those our flows use."""
+        """Meters have no cookie. Ours are those in the plan's range, and those our flows use.
+
+        So are those that follow closely and look like ours: a reload that was cut short left them.
+        """
         used = {entry.meter_id for entry in self.held.values() if isinstance(entry, Flow)}
-        self._foreign = {
-            key
-            for key in self.held
-            if key.kind is Kind.METER
-            if key.number > self.load.highest_meter_id and key.number not in used
-        }
+        meters = (entry for entry in self.held.values() if isinstance(entry, Meter))
+        last = self.load.highest_meter_id
+        for found in sorted(meters, key=lambda each: each.meter_id):
+            number = found.meter_id
+            looks_ours = number <= last + _METER_GAP and found == meter(number, 1000 * found.rate_kbps)
+            if number <= last or number in used or looks_ours:
+                last = max(last, number)
+            else:
+                self._foreign.add(key_of(found))
 
     def missing(self) -> list[Key]:
         return [key for key in self.load.entries if key not in self.held]

@@ -46,7 +46,7 @@ class Restoring:
         self._steady_at: dict[Port, float] = {}  # by the lesser end of a cable
         self._full_until: dict[str, float] = {}
         self._situation: Situation | None = Situation()
-        self._failed, self._news_at = 0, -inf
+        self._failed, self._news_at, self._has_news = 0, -inf, False
         self._retry_at, self._retry_s = inf, _FIRST_RETRY_S
 
     @property
@@ -56,6 +56,11 @@ class Restoring:
     @property
     def is_tidy(self) -> bool:
         return not self.is_busy and self.rollout.is_tidy
+
+    @property
+    def is_abreast(self) -> bool:
+        """Whether it has done what it can about every report so far."""
+        return not (self._has_news or self.is_busy)
 
     def flapping(self, now: float) -> set[Port]:
         """Both ends of each cable that has flapped, and has not been steady for long since."""
@@ -85,7 +90,7 @@ class Restoring:
         self._situation = None if ways else self._situation
 
     def port_changed(self, port: Port, up: bool, now: float) -> None:
-        far = self._evidence.far_end[port]
+        far, self._has_news = self._evidence.far_end[port], True
         if up:
             self._steady_at[min(port, far)] = now + self._damping.wait_s(min(port, far))
         elif far not in self._evidence.down_since:
@@ -134,7 +139,7 @@ class Restoring:
             del self._full_until[switch]
             if switch in self._sessions:  # it may have refused to remove something, too
                 self._sessions[switch].overlay_is_known = False
-        outgoing = rollout.refill()
+        outgoing, self._has_news = rollout.refill(), False
         if self.is_on:
             self._review(self._survey(chosen, now), now)
             if restorer.due_at <= now and rollout.in_flight < _BATCHES_IN_FLIGHT:

@@ -52,7 +52,9 @@ def chaos(lab: Lab, plans: Sequence[Plan], seed: int, count: int) -> Tally:
         run = _Run(lab, plans, watch)
         for number, step in enumerate(script(lab.plan.network, seed, count), 1):
             lab.say(f"Step {number} of {count}: {step}")
+            began_at = time.time()
             if problems := run.take(step):
+                _tell_events(lab, began_at)
                 run.tally.problems += [f"step {number} ({step}): {text}" for text in problems]
                 return run.tally
             if step.kind == "kill":
@@ -62,6 +64,13 @@ def chaos(lab: Lab, plans: Sequence[Plan], seed: int, count: int) -> Tally:
     if sizes and sizes[-1] > _MOST_GROWTH * sizes[len(sizes) // 2]:
         run.tally.problems.append("the controller's memory keeps growing")
     return run.tally
+
+
+def _tell_events(lab: Lab, since: float) -> None:
+    with suppress(AreaflipError):
+        for event in lab.controller.ask(Client.events):
+            if event["at"] > since:
+                lab.say(f"  {event['at'] - since:6.3f} s into the step: {event['text']}")
 
 
 class _Run:

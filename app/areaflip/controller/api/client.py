@@ -11,7 +11,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.restoration import TeLink
 
 _TIMEOUT_S = 10
-_KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "reload", "error"}
+_KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "events", "reload", "error"}
 
 
 class Unreachable(AreaflipError):
@@ -41,6 +41,9 @@ class Client:
     def plan(self) -> bytes:
         self.status()  # which says what is wrong, if anything is
         return self.fetch("GET", "/api/v1/plan")[1]
+
+    def events(self) -> list[dict[str, Any]]:
+        return list(self._request("GET", "/api/v1/events")["events"])
 
     def services(self) -> list[dict[str, Any]]:
         found: list[dict[str, Any]] = []
