@@ -1,30 +1,36 @@
 """Labs for live tests, and ways to look at what is really in them."""
 
+import os
 import re
 import socket
 from contextlib import contextmanager
 from dataclasses import replace
 
+from areaflip.controller.api.tokens import VARIABLE
 from areaflip.lab import linux
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import roll_call
-from support import RING, plan_of
+from areaflip.lab.traffic import Traffic, roll_call
+from areaflip.lab.waiting import wait_for
+from support import RING, index_of, plan_of, run
 
 ALL = {"across", "beside", "homed", "aside", "inner", "thin"}  # the ring's services
 
 
 @contextmanager
-def running(path=RING, hosted=(), restoration=None, **options):
-    """A lab that fails its test on any OpenFlow error or exception in the controller."""
+def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **options):
+    """A lab that fails its test on any exception in the controller, or OpenFlow error.
+
+    With ``errors=None`` there may be any number of those.
+    """
     options = ControllerOptions(**{"wait_to_restore_s": 0.3} | options)
     plan = plan_of(path)
     if restoration:
         plan = replace(plan, network=replace(plan.network, restoration=restoration))
-    with Lab(plan, options, hosted) as lab:
+    with Lab(plan, options, hosted, bfd_ms=bfd_ms) as lab:
         assert flips(lab) == []
         yield lab
-        assert lab.status()["openflow_errors"] == 0
+        assert errors in (None, lab.status()["openflow_errors"])
         assert "Traceback" not in lab.controller.log()
 
 
@@ -38,6 +44,42 @@ def delivered(lab, expected):
 
 def assert_delivered(lab, expected):
     assert delivered(lab, expected) == set(expected)
+
+
+@contextmanager
+def losing_nothing(lab, names):
+    numbers = [index_of(lab.plan, name) for name in names]
+    with Traffic(lab, numbers, interval_s=0.004) as traffic:
+        starts = traffic.mark(numbers)
+        yield
+        stops = traffic.mark(numbers)
+    lost = [stream.loss(starts[n], stops[n]).lost for n, stream in traffic.streams.items()]
+    assert (dict(zip(names, lost, strict=True)), traffic.astray) == (dict.fromkeys(names, 0), set())
+
+
+def write_counter(lab):
+    """A function that counts the flow, group and meter messages in the switches' own logs."""
+    racks = lab.fabric.racks.values()
+    for rack in racks:
+        rack.run("ovs-appctl", "vlog/set", "vconn:console:dbg")
+        rack.run("ovs-appctl", "vlog/disable-rate-limit", "vconn")
+    return lambda: sum(len(re.findall(r"OFPT_(?:FLOW|GROUP|METER)_MOD", r.log())) for r in racks)
+
+
+def at_rest(lab, recovery_id, **wanted):
+    """The status, once the controller has nothing left to do and these keys are so."""
+
+    def status():
+        found = lab.wait_until_settled(recovery_id)
+        return found["tidy"] and found.items() >= wanted.items() and found
+
+    return wait_for(status, "the controller to come to rest")
+
+
+def command(lab, *arguments, token=None):
+    with lab.sandbox.network():
+        environment = os.environ | {VARIABLE: token or lab.controller.token}
+        return run(*arguments, f"--api={lab.controller.api}", env=environment)
 
 
 def flips(lab):

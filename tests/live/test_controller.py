@@ -1,25 +1,18 @@
 """The controller on each framework, with real switches that misbehave."""
 
 import json
-import os
 import re
 
 import pytest
 
-from areaflip.controller.api.tokens import VARIABLE
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from labs import ALL, assert_delivered, flips, ofctl, packets_sent, running
-from support import RING, SAMPLES, index_of, plan_of, run
+from labs import ALL, assert_delivered, command, flips, ofctl, packets_sent, running
+from support import RING, SAMPLES, plan_of
 
 both_frameworks = pytest.mark.parametrize("framework", ["ryu", "os-ken"])
-
-
-def command(lab, *arguments, token=None):
-    with lab.sandbox.network():
-        return run(*arguments, env=os.environ | {VARIABLE: token or lab.controller.token})
 
 
 @both_frameworks
@@ -91,14 +84,3 @@ def test_a_flip_that_a_switch_refuses_is_mended(framework):
         lab.wait_until_settled(2)
         assert re.search(r'"w1" refused .*has been deleted', lab.controller.log())
         assert_delivered(lab, ALL - {"inner"})
-
-
-def test_traffic_outlives_the_controller_and_a_new_one_finds_the_disaster():
-    with running() as lab, Traffic(lab, [aside := index_of(lab.plan, "aside")]) as traffic:
-        lab.controller.process.kill()
-        lab.controller.process.wait()
-        lab.fail(["north"])
-        lab.start_controller()
-        lab.wait_until_settled(2)
-        assert_delivered(lab, ALL - {"inner"})
-        assert traffic.streams[aside].loss(0, traffic.mark([aside])[aside]).lost == 0

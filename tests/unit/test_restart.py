@@ -147,6 +147,15 @@ def test_nor_onto_a_repaired_link_with_a_second_failure_beyond(first):
     assert world.run(WAIT_TO_RESTORE_S).send_packets() == healthy
 
 
+def test_ports_that_are_slow_to_come_up_after_a_repair_are_no_new_disaster():
+    """Under BFD a switch that is back may connect while its cables are still dead."""
+    world = Simulation(plan_of(MIXED)).start().strike("middle", "south").run(2)
+    flips = world.flips
+    world.set_link("bridge", False).revive(world.members("south")).run(1)
+    assert (world.failed, world.flips) == (["middle", "south"], flips)
+    assert world.run(4).failed == ["middle", "flood"]
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

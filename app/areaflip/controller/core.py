@@ -107,7 +107,7 @@ class Controller:
             self.decide(now)
 
     def connected(self, switch: str, now: float) -> None:
-        self.evidence.heard(switch, now)
+        self._note_word(switch, now)
         for port in self.evidence.ports.get(switch, ()):
             self._note_port(port, self.fleet.ports_up[switch].get(port.number, False), now)
 
@@ -118,7 +118,7 @@ class Controller:
 
     def heard(self, switch: str, report: m.Report, now: float) -> None:
         session = self.sessions[switch]
-        self.evidence.heard(switch, now)
+        self._note_word(switch, now)
         if isinstance(report, m.PortStatus):
             self._port_changed(Port(switch, report.number), report.up, now)
         elif isinstance(report, m.Greeting):
@@ -166,6 +166,7 @@ class Controller:
         return outgoing
 
     def tick(self, now: float) -> m.Outgoing:
+        self.evidence.let_wake(now)
         self._unweighed = True
         outgoing = self.decide(now)
         if self.failed.bits or self.layer_judge.nodes:
@@ -225,7 +226,15 @@ class Controller:
     def _shun(self, now: float) -> None:
         if self.plan.protection or self.plan.layers:
             restoring = self.restoring
-            self.upkeep.shun(restoring.flapping(now), self.is_settled, restoring.is_abreast, now)
+            self.upkeep.shun(restoring.flapping(now), self.is_settled, restoring.is_abreast)
+
+    def _note_word(self, switch: str, now: float) -> None:
+        evidence = self.evidence
+        if switch not in evidence.responsive and not self.is_taking_stock:
+            has_failed = self._hazards_of.get(switch, 0) & self.failed.bits
+            if has_failed or self.restoring.has_lost(switch):
+                evidence.waking[switch] = now
+        evidence.heard(switch, now)
 
     def _note_port(self, port: Port, up: bool, now: float) -> bool:
         if is_news := self.evidence.port_changed(port, up, now):

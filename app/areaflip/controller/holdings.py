@@ -63,7 +63,9 @@ class Holdings:
         last = self.load.highest_meter_id
         for found in sorted(meters, key=lambda each: each.meter_id):
             number = found.meter_id
-            looks_ours = number <= last + _METER_GAP and found == meter(number, 1000 * found.rate_kbps)
+            looks_ours = number <= last + _METER_GAP and found == meter(
+                number, 1000 * found.rate_kbps
+            )
             if number <= last or number in used or looks_ours:
                 last = max(last, number)
             else:

@@ -62,6 +62,9 @@ class Restoring:
         """Whether it has done what it can about every report so far."""
         return not (self._has_news or self.is_busy)
 
+    def has_lost(self, switch: str) -> bool:
+        return switch in self._lost or switch in self._in_doubt
+
     def flapping(self, now: float) -> set[Port]:
         """Both ends of each cable that has flapped, and has not been steady for long since."""
         far_end, is_damped = self._evidence.far_end, self._damping.is_damped

@@ -10,13 +10,11 @@ from areaflip.controller.session import Session
 from areaflip.dataplane.trace import is_over_the_plan
 from areaflip.model.network import Port
 
-_PORTS_S = 3.0  # for the ports of a switch that has started to come up. BFD takes a second or two
-
 
 class Upkeep:
     def __init__(self, fleet: Fleet, evidence: Evidence) -> None:
         self._fleet, self._evidence = fleet, evidence
-        self.away: dict[str, float] = {}  # seen to die, with the last time that they were unfit
+        self.away: set[str] = set()  # seen to die, and not yet fit for traffic
         self._shunned: set[Port] = set()
         self._unused_since = inf
 
@@ -25,9 +23,7 @@ class Upkeep:
         """Whether each switch that answers holds what is wanted of it, and nothing else."""
         return all(s.strays == [] and s.is_idle for s in self._answering())
 
-    def shun(
-        self, flapping: Set[Port], is_fit: Callable[[str], bool], may_release: bool, now: float
-    ) -> None:
+    def shun(self, flapping: Set[Port], is_fit: Callable[[str], bool], may_release: bool) -> None:
         """A failover group goes back the moment that its port is up, whatever lies beyond.
 
         That is right after one cut link. But beyond may be a switch with no tables, or a second
@@ -35,7 +31,7 @@ class Upkeep:
         restoration has seen to the rest (``may_release``). The same calms a flapping cable.
         """
         down, far_end = self._evidence.down_since, self._evidence.far_end
-        self._note_who_is_away(is_fit, now)
+        self._note_who_is_away(is_fit)
         ports = {far_end[port] for switch in self.away for port in self._evidence.ports[switch]}
         cut = {*down, *map(far_end.__getitem__, down)}
         if ports or len(cut) > 2:
@@ -74,19 +70,16 @@ class Upkeep:
             self._unused_since = min(self._unused_since, now)
 
     def carry_on(self, before: "Upkeep") -> None:
-        self.away = {s: at for s, at in before.away.items() if s in self._evidence.ports}
+        self.away = before.away & self._evidence.ports.keys()
         self._shunned = before._shunned
 
-    def _note_who_is_away(self, is_fit: Callable[[str], bool], now: float) -> None:
-        evidence, far_end = self._evidence, self._evidence.far_end
-        lost = {far_end[port].switch for port in evidence.down_since}
-        self.away |= dict.fromkeys(filter(evidence.is_gone, lost), now)
-        for switch, unfit_at in list(self.away.items()):
-            far_ends = (far_end[p] for p in evidence.ports[switch] if p in evidence.down_since)
-            if not is_fit(switch):
-                self.away[switch] = now
-            elif evidence.are_silent(far.switch for far in far_ends) or now > unfit_at + _PORTS_S:
-                del self.away[switch]
+    def _note_who_is_away(self, is_fit: Callable[[str], bool]) -> None:
+        evidence = self._evidence
+        lost = {evidence.far_end[port].switch for port in evidence.down_since}
+        self.away |= set(filter(evidence.is_gone, lost))
+        self.away = {
+            switch for switch in self.away if switch in evidence.waking or not is_fit(switch)
+        }
 
     def _answering(self) -> list[Session]:
         return [s for name, s in self._fleet.sessions.items() if name in self._evidence.responsive]

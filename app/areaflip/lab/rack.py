@@ -127,8 +127,11 @@ class Rack:
     def check(self) -> None:
         """Raise LabError if the daemon has ended by itself."""
         if self._switchd and self._switchd.poll() is not None:
-            log = self._log("ovs-vswitchd").read_text(errors="replace").splitlines()
+            log = self.log().splitlines()
             raise LabError("\n".join(["Open vSwitch has ended. Its last words:", *log[-5:]]))
+
+    def log(self) -> str:
+        return self._log("ovs-vswitchd").read_text(errors="replace")
 
     def close(self) -> None:
         self._handle.close()

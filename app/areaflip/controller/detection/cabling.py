@@ -26,17 +26,20 @@ class Cabling:
         if (port := Port(switch, greeting.port)) not in self._far_end:
             return
         name = self._names.get(greeting.from_dpid, f"dpid {greeting.from_dpid:#x}")
-        self.forget(port)
+        self._unanswered.pop(port, None)
         if (sender := Port(name, greeting.from_port)) == self._far_end[port]:
             self._good_until[port] = now + _RECHECK_S
+            self.faults.pop(port, None)
         else:
             self.faults[port] = sender
+            for doubtful in (port, sender, self._far_end[port]):
+                self._good_until.pop(doubtful, None)
 
     def forget(self, port: Port) -> None:
         """Its cable may have been moved."""
-        self.faults.pop(port, None)
-        self._good_until.pop(port, None)
-        self._unanswered.pop(port, None)
+        for end in (port, self._far_end[port]):
+            for record in (self.faults, self._good_until, self._unanswered):
+                record.pop(end, None)
 
     def round(self, ready: Set[str], down: Set[Port], now: float) -> m.Outgoing:
         """Greet over each cable that is up between ready switches, and is due for a check."""

@@ -11,6 +11,11 @@ SUSPICION_S = 1.0
 ROLL_CALL_S = 10.0
 """How long after the first switch the others may take to connect. Open vSwitch retries in 8 s."""
 
+WAKING_S = 3.0
+"""How long the ports of a switch that is back may take to come up. BFD needs a second or two."""
+
+_REPORTING_S = 0.2
+
 
 class Evidence:
     def __init__(self, network: Network) -> None:
@@ -21,6 +26,7 @@ class Evidence:
         self.down_since: dict[Port, float] = {}  # by the last word of the port's own switch
         self.responsive: set[str] = set()
         self.heard_at: dict[str, float] = {}
+        self.waking: dict[str, float] = {}  # since when. What is down there proves nothing
         self._first_heard_at = inf
 
     def carried_over(
@@ -29,6 +35,7 @@ class Evidence:
         """The same evidence about another network, which may have more cables or fewer."""
         new = Evidence(network)
         new.responsive, new.heard_at = set(self.responsive), dict(self.heard_at)
+        new.waking = {switch: at for switch, at in self.waking.items() if switch in new.ports}
         new._first_heard_at = self._first_heard_at
         for port in new.far_end:
             if port.switch in ports_up and not ports_up[port.switch].get(port.number):
@@ -77,7 +84,20 @@ class Evidence:
         return False
 
     def reports_down(self, port: Port) -> bool:
-        return port in self.down_since and port.switch in self.responsive
+        if port not in self.down_since or port.switch not in self.responsive:
+            return False
+        return port.switch not in self.waking and self.far_end[port].switch not in self.waking
+
+    def let_wake(self, now: float) -> None:
+        """A switch is awake once it has had time to report, and no cable is left to wait for."""
+        for switch, since in list(self.waking.items()):
+            cables = ((port, self.far_end[port]) for port in self.ports[switch])
+            slow = (
+                far for near, far in cables if near in self.down_since or far in self.down_since
+            )
+            is_done = now > since + _REPORTING_S and self.are_silent(far.switch for far in slow)
+            if is_done or now > since + WAKING_S or switch not in self.responsive:
+                del self.waking[switch]
 
     def last_heard(self, switches: Iterable[str]) -> float:
         """When the latest word came from any of these switches that is not silent by now."""

@@ -1,0 +1,85 @@
+"""What a controller stores, and how it starts from that."""
+
+import json
+import shutil
+
+import pytest
+
+from areaflip.controller.drains import Drained
+from areaflip.controller.preparing import Recipe
+from areaflip.controller.state.directory import Directory
+from areaflip.controller.state.memory import Edition, Memory
+from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.ofctl import entry_text
+from areaflip.lab.waiting import wait_for
+from areaflip.model.errors import AreaflipError, InputError
+from controllers import controller
+from support import RING, SAMPLES, run
+
+SAMPLE = SAMPLES / "state-v1"
+
+
+def test_a_state_of_version_1_gives_the_very_entries_that_its_switches_hold():
+    """It was stored after a reload, so its numbers are not those of a fresh plan."""
+    memory = Memory(Directory(SAMPLE))
+    record = memory.record()
+    assert record.drains == Drained(("south",), ())
+    program = Recipe("", None, list(FlipMode)).stored(memory.edition(record)).program
+    found = {
+        f"{mode.value} {switch}": sorted(map(entry_text, load.entries.values()))
+        for mode, loads in program.loads.items()
+        for switch, load in loads.items()
+        if switch in ("b1", "office")
+    }
+    assert found == json.loads((SAMPLES / "state-v1-entries.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("state.json", lambda data: data[:40], "state.json: the controller's state is damaged"),
+        ("state.json", lambda data: data.replace(b'": 1', b'": 2'), "is of version 2"),
+        ("state.json", lambda data: data.replace(b'"plan": "', b'"plan": "../'), "plan: String"),
+        ("*.plan", lambda data: data + b" ", r"\.plan: .* it has been changed"),
+        ("*.numbers", None, r"\.numbers: .* it is missing"),
+    ],
+)
+def test_a_damaged_state_is_named(tmp_path, name, change, cause):
+    (path,) = shutil.copytree(SAMPLE, tmp_path / "state").glob(name)
+    path.write_bytes(change(path.read_bytes())) if change else path.unlink()
+    memory = Memory(Directory(tmp_path / "state"))
+    with pytest.raises(InputError, match=cause):
+        memory.edition(memory.record())
+
+
+@pytest.mark.parametrize("writes", range(4))
+def test_a_crash_at_any_write_leaves_the_old_state_or_the_new(tmp_path, writes):
+    class Crashing(Directory):
+        def write(self, name, data):
+            if next(countdown) <= 0:
+                raise AreaflipError("crash")
+            super().write(name, data)
+
+    old, new = Edition(b"old", {"a": [(1, 2)]}, "x"), Edition(b"new", {"a": [(2, 3)]}, "y")
+    memory, countdown = Memory(Crashing(tmp_path)), iter(range(3 + writes, -9, -1))
+    memory.save(old, Drained())
+    try:
+        memory.save(new, Drained())
+    except AreaflipError:
+        new = old
+    after = Memory(Directory(tmp_path))
+    assert after.edition(after.record()) == new
+    assert new is old or len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_drain_outlives_a_changed_file_and_a_bad_reload_changes_nothing(tmp_path):
+    (source := tmp_path / "net.yaml").write_text(RING.read_text())
+    with controller(source, tmp_path, "--framework=os-ken") as running:
+        running.client.flip(["north"], [])
+        running.client.reload(b"PK not a plan")
+        wait_for(lambda: running.client.status()["reload"]["stage"] == "failed", "the refusal")
+        assert "the plan that was sent: " in run("status", f"--api={running.api}").stdout
+    source.write_text(RING.read_text().replace("[west, north,", "[north, west,"))
+    with controller(source, tmp_path) as running:
+        state = running.client.status()
+    assert (state["drained_areas"], state["recovery_id"]) == (["north"], 1)
