@@ -2,6 +2,6 @@
 
 collect_ignore = [
     "app/areaflip/__main__.py",
-    "app/areaflip/controller/app.py",
+    "app/areaflip/controller/openflow/app.py",
     "app/areaflip/controller/server.py",
 ]

@@ -1,6 +1,7 @@
 """A real controller process on loopback, and peers that speak to its OpenFlow port by hand."""
 
 import os
+import signal
 import socket
 import struct
 import subprocess
@@ -33,6 +34,7 @@ def controller(source, directory, *options):
             [*AREAFLIP, "controller", str(source), *places, *map(str, options)],
             env=os.environ | {"AREAFLIP_TOKEN": TOKEN},
             stderr=file,
+            start_new_session=True,
         )
 
     def status():
@@ -45,7 +47,8 @@ def controller(source, directory, *options):
         yield SimpleNamespace(process=process, listen=listen, api=api, client=client, log=log)
         assert "Traceback" not in log.read_text()
     finally:
-        process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)  # with any planner that it has started
         process.wait()
 
 

@@ -53,7 +53,9 @@ def test_other_apps_run_beside_it(framework, stock_apps):
     apps = (str(SAMPLES / "neighbour_app.py"), *stock_apps)
     with running(framework=framework, apps=apps) as lab:
         assert "cookie=0x777" in ofctl(lab, "dump-flows", "w1")
-        assert ("CONTROLLER" in ofctl(lab, "dump-flows", "w1")) == bool(stock_apps)
+        assert ("priority=0 actions=CONTROLLER" in ofctl(lab, "dump-flows", "w1")) == bool(
+            stock_apps
+        )
         lab.fail(["north"])
         lab.wait_until_settled(2)
         assert_delivered(lab, ALL - {"inner"})

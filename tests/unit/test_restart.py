@@ -156,6 +156,15 @@ def test_ports_that_are_slow_to_come_up_after_a_repair_are_no_new_disaster():
     assert world.run(4).failed == ["middle", "flood"]
 
 
+@pytest.mark.parametrize("is_new", [False, True])
+def test_a_provisional_drain_is_dropped_only_for_a_network_that_is_all_new(is_new):
+    world = Simulation(plan_of(RING)).start().drain(["north"])
+    world.drained = world.drained._replace(provisional=True)
+    world.restart_controller().power_on(list(world.switches)[not is_new :]).start()
+    assert (world.controller.recovery_id, world.controller.is_ready) == (0 if is_new else 2, True)
+    assert world.disagreeing() == []
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

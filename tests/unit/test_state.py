@@ -1,7 +1,10 @@
 """What a controller stores, and how it starts from that."""
 
 import json
+import re
 import shutil
+import signal
+from string import Template
 
 import pytest
 
@@ -14,7 +17,7 @@ from areaflip.dataplane.ofctl import entry_text
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError, InputError
 from controllers import controller
-from support import RING, SAMPLES, run
+from support import RING, ROOT, SAMPLES, run
 
 SAMPLE = SAMPLES / "state-v1"
 
@@ -83,3 +86,15 @@ def test_a_drain_outlives_a_changed_file_and_a_bad_reload_changes_nothing(tmp_pa
     with controller(source, tmp_path) as running:
         state = running.client.status()
     assert (state["drained_areas"], state["recovery_id"]) == (["north"], 1)
+
+
+def test_the_systemd_unit_starts_a_controller_that_sighup_reloads(tmp_path):
+    unit = (ROOT / "packaging" / "areaflip.service").read_text()
+    (settings,) = re.findall("^Environment=(PLAN=.*)", unit, re.MULTILINE)
+    (start,) = re.findall(r"^ExecStart=\S+ controller (.*)", unit, re.MULTILINE)
+    values = dict(word.split("=", 1) for word in settings.split()) | {"PLAN": RING}
+    source, *options = Template(start).substitute(values).replace("%S", str(tmp_path)).split()
+    with controller(source, tmp_path, *options) as running:
+        running.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "reloading" in running.log.read_text(), "the reload")
+    assert {path.name for path in (tmp_path / "areaflip").iterdir()} == {"token", "state"}

@@ -9,7 +9,7 @@ from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
 from areaflip.controller.detection.layer_judge import LayerJudge
-from areaflip.controller.drains import Drains
+from areaflip.controller.drains import Drained, Drains
 from areaflip.controller.fleet import Fleet
 from areaflip.controller.restoring import GRACE_S, Restoring
 from areaflip.controller.session import Phase, Purpose
@@ -150,6 +150,9 @@ class Controller:
         if self.is_taking_stock and self._have_all_reached(Phase.READY, now):
             self.is_taking_stock = False
             restoring.take_up_what_is_held()
+            if self.drains.are_provisional and not orders.found_entries:
+                self.drains, self.due_at = Drains(self.plan, Drained()), now
+                return self._flip("takeover", now)
         outgoing: m.Outgoing = {}
         if not self.is_taking_stock:
             failed, drained = self.failed.bits, self.drains.bits

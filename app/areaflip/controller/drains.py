@@ -21,6 +21,7 @@ class Drained(NamedTuple):
 
     hazards: tuple[str, ...] = ()
     given_up: tuple[str, ...] = ()  # the services that --force let them stop
+    provisional: bool = False  # they hold only if the switches are not all new
 
 
 class Drains:
@@ -28,6 +29,7 @@ class Drains:
 
     def __init__(self, plan: Plan, drained: Drained) -> None:
         self._plan, network, given_up = plan, plan.network, set(drained.given_up)
+        self.are_provisional = drained.provisional
         self.bits = sum(network.hazards.bit.get(name, 0) for name in set(drained.hazards))
         self._given_up = np.array([s.name in given_up for s in network.services], np.bool_)
 
@@ -53,7 +55,7 @@ class Drains:
     def changed(self, bits: int, failed: int, damage: Damage, force: bool) -> "Drains":
         """The drains with other areas. Raises DrainRefused if a service would stop unforced."""
         before, new = self.row(failed), copy(self)
-        new.bits = bits
+        new.bits, new.are_provisional = bits, False
         if bits & ~self.bits:
             planned = planned_row(self._plan, bits | failed)
             after = self._plan.row_of(bits | failed) if planned is None else planned  # says why not

@@ -65,6 +65,7 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     api_socket, openflow_socket = _bind(settings.api, "--api"), _bind(settings.listen, "--listen")
     memory, election = _memory(network, settings)
     (edition, program), drained = _recall(memory, plan, recipe, is_shared=bool(election))
+    drained = drained._replace(provisional=not (settings.state or election))
     supervisor = Supervisor(program, settings.damping, drained, leads=not election)
     wire = Wire(Codec(chosen))
     for load in program.usual.values():  # any other flip is encoded when a switch needs it

@@ -49,6 +49,7 @@ class Orders:
     generation: int | None = None  # of the leader, if controllers elect one
     keeps_pointers: bool = True  # pointers that were found may know better than we do
     holds_back: bool = True  # entries may be added, but none changed
+    found_entries: bool = False  # whether any switch has come with flows of ours
 
 
 class _Sent(NamedTuple):
@@ -236,6 +237,7 @@ class Session:
         """A switch that refused to be filled may be full, so its strays then go first."""
         holdings, self.phase = self.holdings, Phase.FILLING
         holdings.disown_meters()
+        self._orders.found_entries |= any(key.kind is Kind.FLOW for key in holdings.held)
         self._overdue = holdings.differing(holdings.load)
         holdings.backlog += (holdings.strays() if self._needs_room else []) + holdings.missing()
         if self._needs_room or not self._orders.holds_back:

@@ -11,6 +11,7 @@ from areaflip.controller.supervisor import Supervisor
 MOST_WAITING = 1024
 
 _REPEAT_S = 60.0  # a switch that is turned away calls again every few seconds
+_MOST_REPORTS = 64  # in that time
 
 
 class PortState(NamedTuple):
@@ -48,7 +49,8 @@ class Switchboard:
         self._supervisor, self._events = supervisor, supervisor.fleet.events
         self.admitted: dict[str, Caller] = {}
         self.waiting: list[Caller] = []
-        self._turned_away: deque[tuple[float, Caller]] = deque(maxlen=64)
+        self._turned_away: deque[tuple[float, Caller]] = deque(maxlen=_MOST_REPORTS)
+        self._reported: dict[int, float] = {}
         self._tell_of_liveness: set[str] = set()  # not every switch ever calls a port live
 
     @property
@@ -93,8 +95,7 @@ class Switchboard:
         for caller in list(self.waiting):
             if (switch := supervisor.names.get(caller.dpid)) is None:
                 if not caller.is_reported:
-                    self._events.add("stranger", f"{caller} is not in the plan", now)
-                caller.is_reported = True
+                    self._report(caller, "is not in the plan", now)
                 continue
             first, evidence = self.admitted.get(switch), supervisor.controller.evidence
             if caller.certified_as != switch and caller.certified_as in supervisor.names.values():
@@ -126,7 +127,15 @@ class Switchboard:
         self.waiting.remove(caller)
         if all(other.dpid != caller.dpid for other in self.duplicates(now)):
             self._turned_away.append((now, caller))
-            self._events.add("stranger", f"{caller} was turned away: it {why}", now)
+        self._report(caller, f"was turned away: it {why}", now)
+
+    def _report(self, caller: Caller, words: str, now: float) -> None:
+        """Strangers must not crowd all else out of the log."""
+        caller.is_reported = True
+        self._reported = {dpid: at for dpid, at in self._reported.items() if now < at + _REPEAT_S}
+        if caller.dpid not in self._reported and len(self._reported) < _MOST_REPORTS:
+            self._reported[caller.dpid] = now
+            self._events.add("stranger", f"{caller} {words}", now)
 
     def _ports_up(self, switch: str, caller: Caller) -> Mapping[int, bool]:
         if any(state.is_live for state in caller.ports.values()):

@@ -63,7 +63,7 @@ class LabController:
     """Controllers with other numbers listen on the following ports."""
 
     def __init__(self, sandbox: Sandbox, options: ControllerOptions, number: int = 0) -> None:
-        self._sandbox = sandbox
+        self._sandbox, self.number = sandbox, number
         self._log = sandbox.outside(HOME / f"controller{number or ''}.log")
         self.token = secrets.token_urlsafe()
         host, port = Address.parse(DEFAULT_API, "--api")

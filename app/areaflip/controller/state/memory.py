@@ -1,4 +1,4 @@
-"""The running plan, its numbers and the drains, as they are stored (docs/state.md)."""
+"""The running plan, its numbers and the drains, as they are stored (docs/running.md)."""
 
 import hashlib
 import json
