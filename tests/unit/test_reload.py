@@ -172,6 +172,7 @@ def test_a_living_switch_out_of_reach_stops_a_reload_and_a_dead_one_does_not():
             'gives "w1" the dpid 99, and "w1" has 1',
         ),
         (("w1", "x1"), 'gives "x1" the dpid 1, and "w1" has 1'),
+        (("name: ring", "name: circle"), 'is for "circle", and the running one for "ring"'),
         (("south", "lower"), 'lacks "south", which is drained'),
     ],
 )
@@ -189,3 +190,35 @@ def test_the_label_of_a_service_that_is_gone_is_not_the_next_to_be_given_out():
         program = compile_next(plan, [FlipMode.POINTERS], program.plan, program.numbers)
         for service, (direction, _) in zip(services, program.overlay.directions, strict=True):
             assert labels.setdefault(direction.first_label, service.name) == service.name
+
+
+def mixed_with_a_shortcut_from_the_office():
+    network = plan_of(MIXED).network
+    links = list(network.links)
+    links[9] = replace(links[9], delay_us=0)  # a1-a2
+    links[11] = replace(links[11], delay_us=3000)  # b1-b2
+    links[1] = replace(links[1], delay_us=9000)  # b1-c1
+    return plan_network(replace(network, links=tuple(links))).plan
+
+
+@both_flips
+@pytest.mark.parametrize("by_restart", [False, True])
+@pytest.mark.parametrize("area", ["middle", "south", "north"])
+def test_a_site_changes_its_uplink_during_a_disaster_without_a_loss(mode, by_restart, area):
+    plans = [plan_of(MIXED), mixed_with_a_shortcut_from_the_office()]
+    world = Simulation(plans[0], [mode]).start().strike(area).run(2)
+    for plan in plans[::-1]:
+        world.keep_up(world.up())
+        if by_restart:
+            world.program = world.next_program(plan)
+            world.restart_controller().start().run(3)
+        else:
+            assert world.reload(plan).stage is Stage.DONE
+        assert world.disagreeing() == []
+
+
+def test_a_drain_during_the_making_stops_a_plan_that_lacks_its_area():
+    world = Simulation(plan_of(RING)).start()
+    change = world.begin_reload(ring(("outer", "rim")))
+    world.drain(["outer"]).run(2)
+    assert (change.stage, world.controller.recovery_id) == (Stage.FAILED, 4)

@@ -178,7 +178,7 @@ def test_a_standby_writes_nothing_and_then_flips_with_what_it_has_seen():
     assert world.strike("north").run(2).writes == writes
     world.send(world.supervisor.take_role(True, 2, world.program, Drained(), world.now))
     assert (world.deliver().flips, world.disagreeing()) == ([2], [])
-    assert world.controller.is_ready
+    assert world.run(0.05).controller.is_ready
 
 
 def test_a_leader_whose_claim_is_stale_writes_nothing():

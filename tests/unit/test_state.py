@@ -86,6 +86,25 @@ def test_a_drain_outlives_a_changed_file_and_a_bad_reload_changes_nothing(tmp_pa
     with controller(source, tmp_path) as running:
         state = running.client.status()
     assert (state["drained_areas"], state["recovery_id"]) == (["north"], 1)
+    source.write_text("nodes: [")
+    with controller(source, tmp_path, "--framework=os-ken") as running:
+        assert running.client.status()["plan"] == state["plan"]
+        assert "Running the stored plan instead" in running.log.read_text()
+
+
+def test_a_write_whose_answer_is_lost_is_put_right(tmp_path):
+    class Mute(Directory):
+        def write(self, name, data):
+            super().write(name, data)
+            if b"outer" in data:
+                raise AreaflipError("no answer")
+
+    memory, edition = Memory(Mute(tmp_path)), Edition(b"plan", {}, "")
+    memory.save(edition, Drained())
+    with pytest.raises(AreaflipError):
+        memory.save(edition, Drained(("outer",)))
+    memory.save(edition, Drained())
+    assert memory.record().drained == ()
 
 
 def test_the_systemd_unit_starts_a_controller_that_sighup_reloads(tmp_path):

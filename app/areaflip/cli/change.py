@@ -92,7 +92,10 @@ def reload(
         print_json(state)
     if progress["error"]:
         kind = InputError if progress["bad_input"] else AreaflipError
-        raise kind(f"{progress['error']}\nThe old plan is still running")
+        outcome = "The old plan is still running"
+        if state["role"] == "standby":
+            outcome = f"Ask the new leader, {state['leader']}, which plan it runs"
+        raise kind(f"{progress['error']}\n{outcome}")
     if not as_json:
         served, total = state["services"]["served"], counted(state["services"]["total"], "service")
         print(f"The new plan is running, with routes for {served:,} of {total}")

@@ -81,10 +81,13 @@ def controller(
     from areaflip.controller.openflow.tls import TlsFiles
     from areaflip.controller.preparing import Recipe
     from areaflip.controller.server import Settings, serve
+    from areaflip.controller.state.memory import RECORD
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.files import make_directory
 
-    loaded = [load(source)]  # a list, so that it can be let go of
+    # The name says where the state is. With --state, a bad file need not keep a stored plan down.
+    is_stored = state is not None and (state / RECORD).exists()
+    loaded = [] if is_stored else [load(source)]  # a list, so that it can be let go of
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
     for package in ("ryu", "os_ken"):  # their own apps keep talking, but not their loaders
         logging.getLogger(f"{package}.base").setLevel(logging.WARNING)
@@ -92,7 +95,7 @@ def controller(
         make_directory(state)
     modes = [FlipMode.SELECTOR, FlipMode.POINTERS]
     recipe = Recipe(
-        os.path.abspath(source) if os.path.isfile(source) else source,
+        source if source.startswith("topohub:") else os.path.abspath(source),
         partial(load_plan, quiet=True),
         [mode for mode in modes if flip.value in (mode.value, o.FlipChoice.AUTO.value)],
         restoration.value if restoration else None,
@@ -107,8 +110,13 @@ def controller(
         state=state,
         etcd=members,
     )
-    name = network_of(loaded[0]).name
-    serve(name, lambda: as_plan(loaded.pop(), source, quiet=True), recipe, settings)
+    name = network_of(loaded[0]).name if loaded else ""
+    serve(
+        name,
+        lambda: as_plan(loaded.pop() if loaded else load(source), source, True),
+        recipe,
+        settings,
+    )
 
 
 def status(

@@ -23,7 +23,7 @@ class Stage(Enum):
 class Changeover:
     def __init__(self, program: Program, controller: Controller, now: float) -> None:
         """Raises InputError for a plan that cannot follow the running one."""
-        _check_switches(controller, program)
+        _check(controller, program)
         self.program, self.stage = program, Stage.MAKING
         self.error: str | None = None
         self.is_approved = self.is_over = self._has_begun = False
@@ -61,13 +61,20 @@ class Changeover:
             self._progress, self._progress_at = progress, now
         if not behind and controller.is_calm(now):
             self.stage, self._progress_at = Stage.MADE, now
-            return self.is_approved
+            try:
+                _check(controller, self.program)  # there may be new drains
+            except InputError as error:
+                self.abandon(controller, str(error))
+            return self.is_approved and self.is_pending
         if now > self._progress_at + PATIENCE_S:
             mute = [switch for switch in behind if not controller.is_settled(switch)]
             why = (
                 f"{first_few(mute)} did not confirm" if mute else "the network did not come to rest"
             )
-            self.abandon(controller, f"{why} within {PATIENCE_S:g} s")
+            why += f" within {PATIENCE_S:g} s"
+            for session in (sessions[s] for s in mute[:1] if s in sessions and sessions[s].error):
+                why += f". It cannot hold even the running plan, as it {session.error}"
+            self.abandon(controller, why)
         return False
 
     def abandon(self, controller: Controller, why: str) -> None:
@@ -100,8 +107,13 @@ class Changeover:
         return switch not in controller.plan.network.dpids or controller.is_living(switch)
 
 
-def _check_switches(controller: Controller, program: Program) -> None:
+def _check(controller: Controller, program: Program) -> None:
     old, new = controller.plan.network, program.plan.network
+    if new.name != old.name:
+        raise InputError(
+            f'the new plan is for "{new.name}", and the running one for "{old.name}". '
+            "The stored state goes by that name, so it cannot change"
+        )
     owners = {dpid: name for name, dpid in old.dpids.items()}
     for name, dpid in new.dpids.items():
         if old.dpids.get(name, dpid) != dpid or owners.get(dpid, name) != name:

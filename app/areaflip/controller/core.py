@@ -5,6 +5,7 @@ from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller import stocktaking
+from areaflip.controller.commit import Commit
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
@@ -42,7 +43,8 @@ class Controller:
         self._acted_on = 0, drains
         self._bypassed_given: tuple[object, ...] = ()
         self._unweighed = True
-        self._first_evidence_at = self._last_evidence_at = -inf
+        self._commit: Commit | None = None
+        self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
         self._orders.row = self.table_row
 
     @property
@@ -126,7 +128,7 @@ class Controller:
         elif session.setbacks and (words := session.setbacks.pop(Purpose.OVERLAY, None)):
             self.restoring.refused(switch, words, now)
         self.restoring.heard(switch)
-        if session.settled:
+        if session.has_flipped:
             self.flips.stop_waiting(switch, now)
 
     def decide(self, now: float) -> m.Outgoing:
@@ -145,7 +147,7 @@ class Controller:
         orders, restoring = self._orders, self.restoring
         if not orders.leads:
             return {}
-        if orders.keeps_pointers and self._have_all_reached(Phase.READING_FLOWS, now):
+        if orders.keeps_pointers and self._have_all_reached(Phase.QUEUING, now):
             return self.take_pointers(now)
         if self.is_taking_stock and self._have_all_reached(Phase.READY, now):
             self.is_taking_stock = False
@@ -160,9 +162,9 @@ class Controller:
             outgoing = restoring.work(chosen, bool(self.flips.awaited), now)
             # A service whose new route is cut gets a restored one before it leaves its old one.
             if orders.holds_back and not restoring.is_busy:
-                outgoing = m.merged(outgoing, self._commit(now))
+                outgoing = m.merged(outgoing, self._commit_in_turn(now))
         self.due_at = restoring.due_at
-        if outgoing or now < self._last_evidence_at + GRACE_S:
+        if outgoing or self._is_in_a_hurry(now):
             return outgoing
         if outgoing := self.fleet.pump(self.evidence.responsive):
             self.due_at = now
@@ -221,10 +223,22 @@ class Controller:
             phase, self.sessions, self.evidence, self.is_living, now
         )
 
-    def _commit(self, now: float) -> m.Outgoing:
-        self._shun(now)
+    def _is_in_a_hurry(self, now: float) -> bool:
+        """Whether a flip is about to be decided or confirmed, which other work would slow."""
+        awaited = (self.sessions[s] for s in self.flips.awaited if s in self.sessions)
+        is_flipping = now < self._flipped_at + GRACE_S and any(s.is_flipping for s in awaited)
+        return is_flipping or now < self._first_evidence_at + GRACE_S
+
+    def _commit_in_turn(self, now: float) -> m.Outgoing:
+        if self._commit is None:
+            self._shun(now)
+            self._commit = Commit(self.fleet, self.row, self.layer, self.evidence.down_since.keys())
+        outgoing = self._commit.advance(self.evidence.responsive, now)
+        return m.merged(outgoing, self._commit_the_rest()) if self._commit.is_done else outgoing
+
+    def _commit_the_rest(self) -> m.Outgoing:
         self._orders.holds_back = False
-        return m.merged({switch: session.commit() for switch, session in self.sessions.items()})
+        return m.merged({name: each.commit(each.overdue) for name, each in self.sessions.items()})
 
     def _shun(self, now: float) -> None:
         if self.plan.protection or self.plan.layers:
@@ -307,8 +321,9 @@ class Controller:
         outgoing = m.merged({switch: self.sessions[switch].flip() for switch in in_order})
         if old_row == row:
             return outgoing
+        self._flipped_at = now
         if self._orders.holds_back and not self.is_taking_stock:  # the old plan's doors do not flip
-            outgoing = m.merged(outgoing, self._commit(now))
+            outgoing = m.merged(outgoing, self._commit_the_rest())
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
         self.flips.add(
             (self.plan.table_ids[old_row], self.recovery_id),
@@ -328,9 +343,6 @@ class Controller:
 
     def _update_flips(self, now: float) -> None:
         for switch in list(self.flips.awaited):
-            if (
-                switch not in self._hazards_of
-                or self.is_settled(switch)
-                or not self.is_living(switch)
-            ):
+            has_flipped = switch in self.sessions and self.sessions[switch].has_flipped
+            if has_flipped or switch not in self._hazards_of or not self.is_living(switch):
                 self.flips.stop_waiting(switch, now)

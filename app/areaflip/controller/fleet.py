@@ -34,6 +34,8 @@ class Fleet:
 
     def pump(self, responsive: set[str]) -> m.Outgoing:
         """A little of what the switches have yet to be sent. Call it until it returns nothing."""
+        if reading := self._next_to_read(responsive):
+            return {reading.switch: reading.pump()}
         waiting = [s for s in self.sessions.values() if s.holdings.backlog]
         working = [s for s in waiting if s.phase is Phase.READY and s.switch in responsive]
         room = _WORKING_SWITCHES_AT_ONCE - sum(s.confirmed < s.sent for s in working)
@@ -46,3 +48,12 @@ class Fleet:
             if (entries := entries + before - len(session.holdings.backlog)) > _ENTRIES_A_TURN:
                 break
         return outgoing
+
+    def _next_to_read(self, responsive: set[str]) -> Session | None:
+        """Flows are read from a few switches at a time, and after the groups that a flip awaits."""
+        if not (queue := [s for s in self.sessions.values() if s.phase is Phase.QUEUING]):
+            return None
+        phases = [s.phase for s in self.sessions.values() if s.switch in responsive and not s.error]
+        is_flip_waiting = self.orders.keeps_pointers and any(p < Phase.QUEUING for p in phases)
+        has_room = phases.count(Phase.READING_FLOWS) < _WORKING_SWITCHES_AT_ONCE
+        return queue[0] if has_room and not is_flip_waiting else None

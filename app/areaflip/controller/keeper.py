@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from areaflip.controller.changeover import PATIENCE_S, Changeover, Stage
 from areaflip.controller.drains import Drained
 from areaflip.controller.preparing import Prepared, Recipe, apart
-from areaflip.controller.state.memory import Edition, Memory
+from areaflip.controller.state.memory import Edition, Memory, Unavailable
 from areaflip.controller.supervisor import NotNow
 from areaflip.model.errors import AreaflipError, InputError
 
@@ -75,7 +75,7 @@ class Keeper:
         while True:
             time.sleep(_POLL_S)
             election = self._election
-            has_news = election and election.verdict != self._followed and not self._trouble
+            has_news = election and election.verdict != self._followed and not self._told
             if has_news or time.monotonic() > synced_at + _SYNC_S:
                 self.sync()
                 synced_at = time.monotonic()
@@ -95,8 +95,13 @@ class Keeper:
                 if self._supervisor.fleet.orders.leads and not self._etcd_is_lost():
                     self._save()
             self._trouble = None
-        except AreaflipError as error:
+        except Exception as error:  # this thread must outlive a full disk, and any bug
+            if not isinstance(error, AreaflipError) and str(error) != self._trouble:
+                log.exception("the state could not be kept")
             self._trouble = str(error)
+            is_unfit = not (self._supervisor.fleet.orders.leads or isinstance(error, Unavailable))
+            if self._election and is_unfit:
+                self._election.abstain()
         if (trouble := self.status()["state_error"]) != self._told:
             self._told = trouble
             self._tell("trouble" if trouble else "state", trouble or "the state is in order again")
@@ -134,7 +139,7 @@ class Keeper:
             if not isinstance(error, AreaflipError):
                 log.exception("the reload failed")
             self._app.call(partial(self._supervisor.abandon_change, str(error)))
-            self._tell("trouble", f"the reload failed, and the old plan goes on: {error}")
+            self._tell("trouble", f"the reload failed: {error}")
             reload.bad_input = isinstance(error, InputError)
             reload.error, reload.stage = str(error), Stage.FAILED.value
         finally:
@@ -204,7 +209,6 @@ class Keeper:
                 election.verdict = verdict = verdict._replace(leads=False, leader=None)
             if leads and not verdict.leads:
                 self._take_role(verdict, None, self._drained())
-            self._followed = verdict
             return
         if leads and verdict == self._followed:
             return

@@ -24,10 +24,10 @@ _BATCH_TO_FILL, _BATCH_AT_WORK = 256, 64
 
 
 class Phase(IntEnum):
-    """Each phase up to READY sends some commands and a barrier, and the reply ends it."""
+    """Most phases send some commands and a barrier, and the reply ends them."""
 
-    STANDING_BY, INTRODUCING, READING_GROUPS, READING_FLOWS = range(4)
-    FILLING, COUNTING, READY, REFUSED = range(4, 8)
+    STANDING_BY, INTRODUCING, READING_GROUPS, QUEUING, READING_FLOWS = range(5)
+    FILLING, COUNTING, READY, REFUSED = range(5, 9)
 
 
 _READ = Phase.FILLING, Phase.COUNTING, Phase.READY
@@ -84,18 +84,21 @@ class Session:
         self._bundles, self._can_flip, self._flows_due = True, False, 0
         self._row: int | None = None  # what the pointers stand for, once we have set them
         self._written_row: int | None = None
-        self._overdue: list[Key] = []
+        self.overdue: list[Key] = []  # entries to change, once the orders allow it
         self._unconfirmed: deque[_Sent] = deque()
 
     @property
     def settled(self) -> bool:
         """Whether the switch has confirmed its tables and its latest flip."""
-        return (
-            self.phase is Phase.READY
-            and self.confirmed >= self._plan_serial
-            and self._row is not None
-            and not self._overdue
-        )
+        return self.phase is Phase.READY and self.has_flipped and not self.overdue
+
+    @property
+    def has_flipped(self) -> bool:
+        return self._can_flip and self._row is not None and self.confirmed >= self._plan_serial
+
+    @property
+    def is_flipping(self) -> bool:
+        return self._row is not None and self.confirmed < self._plan_serial
 
     @property
     def is_idle(self) -> bool:
@@ -129,8 +132,10 @@ class Session:
         return [m.Repoint(tables, versions, bundle), m.Barrier(self.sent)]
 
     def pump(self) -> list[m.Command]:
-        """The next part of the backlog, if the switch is ready for it."""
+        """Its turn has come, to be read or to get the next part of its backlog."""
         holdings, row, unconfirmed = self.holdings, self._orders.row, self.sent - self.confirmed
+        if self.phase is Phase.QUEUING:
+            return self._enter(Phase.READING_FLOWS, m.ReadFlows())
         if self.phase is Phase.FILLING and unconfirmed < 2:
             commands = self._write(holdings.next_edits(_BATCH_TO_FILL, row), Purpose.PLAN)
             return commands if holdings.backlog else commands + self._count()
@@ -154,11 +159,12 @@ class Session:
             self._shunned = self.holdings.shunned = ports
             groups = self.holdings.load.tables.groups if self.phase in _READ else ()
             keys = (key_of(group) for group in groups if isinstance(group, FailoverGroup))
-            (self._overdue if self._orders.holds_back else self.holdings.backlog).extend(keys)
+            (self.overdue if self._orders.holds_back else self.holdings.backlog).extend(keys)
 
-    def commit(self) -> list[m.Command]:
-        """Make the changes that were held back, all at once."""
-        keys, self._overdue = self._overdue, []
+    def commit(self, keys: list[Key]) -> list[m.Command]:
+        """Make some of the changes that were held back, all at once."""
+        chosen = set(keys)
+        self.overdue = [key for key in self.overdue if key not in chosen]
         if self.phase is Phase.FILLING:
             self.holdings.backlog += keys
         if self.phase not in (Phase.COUNTING, Phase.READY):
@@ -175,7 +181,7 @@ class Session:
             holdings.held |= {key_of(group): group for group in groups}
         holdings.load, holdings.staged = holdings.staged, None
         self._row = self._written_row = self.found_rows = None
-        self._overdue, self.overlay_is_known, self.strays = to_change, False, None
+        self.overdue, self.overlay_is_known, self.strays = to_change, False, None
         return []
 
     def handle(self, report: m.Report, now: float) -> list[m.Command]:
@@ -226,7 +232,8 @@ class Session:
                 self._can_flip = all(key_of(group) in holdings.held for group in groups)
                 if self._can_flip and tables.versions:
                     self.found_rows = tables.rows_held(holdings.held)
-                return self.flip() + self._enter(Phase.READING_FLOWS, m.ReadFlows())
+                self.phase = Phase.QUEUING
+                return self.flip()
             case Phase.READING_FLOWS:
                 return self._compare()
             case Phase.COUNTING:
@@ -238,10 +245,10 @@ class Session:
         holdings, self.phase = self.holdings, Phase.FILLING
         holdings.disown_meters()
         self._orders.found_entries |= any(key.kind is Kind.FLOW for key in holdings.held)
-        self._overdue = holdings.differing(holdings.load)
+        self.overdue = holdings.differing(holdings.load)
         holdings.backlog += (holdings.strays() if self._needs_room else []) + holdings.missing()
         if self._needs_room or not self._orders.holds_back:
-            self.commit()
+            self.commit(self.overdue)
         return [] if holdings.backlog else self._become_ready()
 
     def _count(self) -> list[m.Command]:

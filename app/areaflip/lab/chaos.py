@@ -117,9 +117,12 @@ class _Run:
                 lab.repair(step.names)
             case "drain" | "release":
                 drain = list(step.names) * (step.kind == "drain")
-                with suppress(AreaflipError):  # it rightly refuses what would stop a service
+                try:
                     lab.controller.drain(drain, [] if drain else sorted(self._drained))
                     self._drained = self._drained | {*drain} if drain else set()
+                except AreaflipError as error:
+                    if not any(reason in str(error) for reason in ("would stop", "not planned")):
+                        self._problems.append(f"the controller refused: {error}")
             case "kill":
                 lab.kill_controller()
                 if step.during:

@@ -43,14 +43,18 @@ class Step(NamedTuple):
 
 
 def variants(network: Network, seed: int) -> list[Network]:
-    """The network, and others on the same cables: with fewer services, other rates and delays."""
+    """The network, and others on the same cables: with other services, protection and delays."""
     rng, made = random.Random(seed), [network]
     for _ in range(VARIANTS - 1):
         links = [
             replace(link, delay_us=link.delay_us * rng.choice((1, 1, 3))) for link in network.links
         ]
         services = [
-            replace(service, bandwidth_bps=service.bandwidth_bps * rng.choice((1, 1, 2)))
+            replace(
+                service,
+                bandwidth_bps=service.bandwidth_bps * rng.choice((1, 1, 2)),
+                protection=rng.choice([service] * 3 + [rng.choice(network.services)]).protection,
+            )
             for number, service in enumerate(network.services)
             if not number or rng.random() > 0.15
         ]

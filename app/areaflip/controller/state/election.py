@@ -5,10 +5,13 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from areaflip.controller.state.etcd import Etcd, EtcdLost, Value
+from areaflip.controller.state.etcd import Etcd, Value
+from areaflip.controller.state.memory import Unavailable
 
 LEASE_S = 2  # the shortest that etcd grants by default
 POLL_S = 0.1
+
+_ABSTAIN_S = 2.0
 
 _LEADER, _GENERATION = "leader", "generation"
 
@@ -27,6 +30,7 @@ class Election:
         self.verdict = Verdict()
         self.trouble: str | None = None
         self._lease, self._revision = 0, -1
+        self._abstains_until = 0.0
 
     def term(self) -> dict[str, int]:
         """What holds in etcd for as long as we lead."""
@@ -36,30 +40,39 @@ class Election:
         try:
             self._step()
             self.trouble = None
-        except EtcdLost as error:
+        except Unavailable as error:
             self.trouble = str(error)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            self.trouble = "what answers at the address of --etcd is not etcd"
+
+    def abstain(self) -> None:
+        """This controller is not fit to lead. It leaves that to the others for a moment."""
+        self._abstains_until = time.monotonic() + _ABSTAIN_S
 
     def resign(self) -> None:
         """So that a standby need not wait for the lease to run out."""
-        with suppress(EtcdLost):
+        with suppress(Unavailable):
             if self._lease:
                 self._etcd.post("lease/revoke", ID=self._lease)
 
     def _step(self) -> None:
-        etcd = self._etcd
+        etcd, abstains = self._etcd, time.monotonic() < self._abstains_until
+        if abstains and self.verdict.leads:
+            self.resign()
+            self._lease, self.verdict = 0, Verdict()
         renewed = etcd.post("lease/keepalive", ID=self._lease) if self._lease else {}
         if "error" in renewed:
-            raise EtcdLost("etcd cannot renew a lease")
+            raise Unavailable("etcd cannot renew a lease")
         if not renewed.get("result", {}).get("TTL"):
             self._lease = int(etcd.post("lease/grant", TTL=LEASE_S)["ID"])
-        if leader := etcd.get(_LEADER) or self._campaign():
+        if leader := etcd.get(_LEADER) or (not abstains and self._campaign()):
             leads = leader.lease == self._lease
             self._revision = leader.revision if leads else -1
             try:
                 told = json.loads(leader.data)
                 self.verdict = Verdict(leads, int(told["generation"]), str(told["api"]))
             except (ValueError, KeyError, TypeError):
-                raise EtcdLost(f"etcd's {etcd.prefix}{_LEADER} is not a controller's") from None
+                raise Unavailable(f"etcd's {etcd.prefix}{_LEADER} is not a controller's") from None
 
     def _campaign(self) -> Value | None:
         """The clock keeps generations rising even if etcd has lost its data."""

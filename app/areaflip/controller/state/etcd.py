@@ -10,15 +10,12 @@ from etcd3gw.exceptions import Etcd3Exception
 from requests import RequestException
 
 from areaflip.controller.openflow.tls import TlsFiles
+from areaflip.controller.state.memory import RECORD, Unavailable
 from areaflip.model.errors import AreaflipError, InputError
 
-_TIMEOUT_S = 0.6  # for the election: a member that hangs must leave time to ask the next
-_STORE_TIMEOUT_S = 5.0
+# For small requests and for large. A member that hangs must leave time to ask the next.
+_TIMEOUTS_S = 0.6, 5.0
 _PIECE_BYTES = 2**19  # etcd takes 1.5 MiB a request
-
-
-class EtcdLost(AreaflipError):
-    """No member of the cluster answers."""
 
 
 class Value(NamedTuple):
@@ -34,26 +31,27 @@ def _text(data: str | bytes) -> str:
 class Etcd:
     """The keys of one network, through whichever member answers."""
 
-    def __init__(
-        self, urls: Sequence[str], network: str, tls: TlsFiles | None, patient: bool = False
-    ) -> None:
+    def __init__(self, urls: Sequence[str], network: str, tls: TlsFiles | None) -> None:
         self.prefix = f"/areaflip/{quote(network, safe='')}/"
-        timeout_s = _STORE_TIMEOUT_S if patient else _TIMEOUT_S
-        self._members = [_member(url, tls, timeout_s) for url in urls]
+        self._members = [[_member(url, tls, s) for s in _TIMEOUTS_S] for url in urls]
+        self._answered = 0  # the member that did so last, for whichever thread
 
-    def post(self, path: str, **body: Any) -> Any:
-        for _ in self._members:
-            member = self._members[0]
+    def post(self, path: str, is_large: bool = False, **body: Any) -> Any:
+        first, count = self._answered, len(self._members)
+        for place in ((first + step) % count for step in range(count)):
+            member = self._members[place][is_large]
             try:
-                return member.post(member.get_url(path), json=body)
+                reply = member.post(member.get_url(path), json=body)
             except (Etcd3Exception, RequestException, ValueError) as error:
-                self._members = [*self._members[1:], member]
                 is_refusal = type(error) is Etcd3Exception
                 cause = f"says {error.args[0]:.200}" if is_refusal else "does not answer"
-        raise EtcdLost(f"etcd at {member.base_url} {cause}")
+            else:
+                self._answered = place
+                return reply
+        raise Unavailable(f"etcd at {member.base_url} {cause}")
 
-    def get(self, name: str) -> Value | None:
-        for pair in self.post("kv/range", key=self._key(name)).get("kvs", ()):
+    def get(self, name: str, is_large: bool = False) -> Value | None:
+        for pair in self.post("kv/range", is_large, key=self._key(name)).get("kvs", ()):
             data = b64decode(pair.get("value", ""))
             return Value(data, int(pair["mod_revision"]), int(pair.get("lease", 0)))
         return None
@@ -61,7 +59,8 @@ class Etcd:
     def get_all(self, start: str) -> list[bytes]:
         """The values of the keys that start so, in the keys' order and of one moment."""
         return [
-            b64decode(p["value"]) for p in self.post("kv/range", **self._all(start)).get("kvs", ())
+            b64decode(p["value"])
+            for p in self.post("kv/range", True, **self._all(start)).get("kvs", ())
         ]
 
     def put(self, name: str, data: bytes, lease: int = 0) -> dict[str, Any]:
@@ -70,13 +69,15 @@ class Etcd:
     def delete_all(self, start: str) -> dict[str, Any]:
         return {"request_delete_range": self._all(start)}
 
-    def change(self, if_revisions: dict[str, int], *changes: dict[str, Any]) -> int | None:
+    def change(
+        self, if_revisions: dict[str, int], *changes: dict[str, Any], is_large: bool = False
+    ) -> int | None:
         """If each key was last changed in that revision, or 0 is missing. Returns the new one."""
         compare = [
             {"key": self._key(name), "target": "MOD", "result": "EQUAL", "mod_revision": revision}
             for name, revision in if_revisions.items()
         ]
-        reply = self.post("kv/txn", compare=compare, success=changes)
+        reply = self.post("kv/txn", is_large, compare=compare, success=changes)
         return int(reply["header"]["revision"]) if reply.get("succeeded") else None
 
     def _key(self, name: str) -> str:
@@ -110,7 +111,7 @@ class EtcdStore:
         return f"etcd's {self._etcd.prefix}{name}"
 
     def read(self, name: str) -> bytes | None:
-        first = self._etcd.get(name)
+        first = self._etcd.get(name, is_large=name != RECORD)
         if first and len(first.data) == _PIECE_BYTES:
             return first.data + b"".join(self._etcd.get_all(f"{name}/"))
         return first.data if first else None
@@ -119,11 +120,11 @@ class EtcdStore:
         """The rest of a long value goes first, in keys of its own."""
         for start in reversed(range(0, len(data), _PIECE_BYTES)):
             key = f"{name}/{start:012d}" if start else name
-            self._change(self._etcd.put(key, data[start : start + _PIECE_BYTES]))
+            self._change(self._etcd.put(key, data[start : start + _PIECE_BYTES]), name != RECORD)
 
     def delete(self, name: str) -> None:
-        self._change(self._etcd.delete_all(name))
+        self._change(self._etcd.delete_all(name), is_large=False)
 
-    def _change(self, change: dict[str, Any]) -> None:
-        if self._etcd.change(self._term(), change) is None:
+    def _change(self, change: dict[str, Any], is_large: bool) -> None:
+        if self._etcd.change(self._term(), change, is_large=is_large) is None:
             raise AreaflipError("etcd no longer has this controller as the leader")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeVar
@@ -11,12 +12,16 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from areaflip.controller.drains import Drained
 from areaflip.dataplane.numbering import Runs
 from areaflip.dataplane.program import Numbers
-from areaflip.model.errors import InputError
+from areaflip.model.errors import AreaflipError, InputError
 
 FORMAT, VERSION = "areaflip-state", 1
 RECORD = "state.json"
 
 _T = TypeVar("_T")
+
+
+class Unavailable(AreaflipError):
+    """The store does not answer, which is no fault of this controller's."""
 
 
 class Store(Protocol):
@@ -79,6 +84,7 @@ class Memory:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.last: Record | None = None  # the one that this controller has taken up or written
+        self._maybe: set[str] = set()  # parts of a save that failed, and may have got through
 
     def record(self) -> Record | None:
         if (data := self._store.read(RECORD)) is None:
@@ -101,15 +107,17 @@ class Memory:
         record = Record(
             format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names
         )
-        if record == self.last:
+        if record == self.last and not self._maybe:
             return
-        old = self.last.parts if self.last else []
+        old = set(self.last.parts if self.last else ())
+        self._maybe |= edition.parts.keys()
         for name in edition.parts.keys() - old:
             self._store.write(name, edition.parts[name])
         self._store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
-        self.last = record
-        for name in set(old) - edition.parts.keys():
-            self._store.delete(name)
+        unused, self._maybe, self.last = (old | self._maybe) - edition.parts.keys(), set(), record
+        with suppress(AreaflipError):  # which would only leave litter
+            for name in unused:
+                self._store.delete(name)
 
     def _part(self, name: str) -> bytes:
         data = self._store.read(name)
