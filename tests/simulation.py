@@ -63,7 +63,7 @@ class Simulation:
 
     def drain(self, areas, release=(), force=False):
         self.send(self.controller.drain(areas, release, force, self.now))
-        self.drained = self.controller.drains.in_names()
+        self.drained = self.controller.choice.drains.in_names()
         return self.deliver()
 
     def next_program(self, plan):
@@ -244,7 +244,7 @@ class Simulation:
     def assert_ends_as_planned(self, destroyed):
         """Whatever ID the evidence supports, it must keep up all that the true one would."""
         wanted = self.plan.choices[self.plan.row_of(destroyed)] >= 0
-        assert self.plan.survivors(self.controller.row, destroyed)[wanted].all()
+        assert self.plan.survivors(self.controller.choice.row, destroyed)[wanted].all()
         assert self.disagreeing() == []
 
     def _talks(self, name):

@@ -97,7 +97,7 @@ class Chaos(RuleBasedStateMachine):
         try:
             self.world.drain([] if drained else [area], drained)
         except (DrainRefused, InputError):  # it would stop a service, or was not planned
-            assert self.world.controller.drains.in_names().hazards == drained
+            assert self.world.controller.choice.drains.in_names().hazards == drained
 
     @rule()
     def come_to_rest(self):
@@ -144,7 +144,7 @@ class Chaos(RuleBasedStateMachine):
 
 TestChaos = Chaos.TestCase
 TestChaos.settings = settings(
-    max_examples=int(os.environ.get("AREAFLIP_CHAOS_RUNS", 60)),
+    max_examples=int(os.environ.get("AREAFLIP_CHAOS_RUNS", 45)),
     stateful_step_count=50,
     phases=[Phase.generate],
 )

@@ -1,6 +1,8 @@
 """A change of plan among simulated switches. No single command may leave a service down."""
 
+import gc
 import random
+import weakref
 from dataclasses import replace
 from functools import cache
 
@@ -13,6 +15,7 @@ from areaflip.dataplane.entries import FlipMode, Kind
 from areaflip.dataplane.program import compile_next, compile_program
 from areaflip.dataplane.verify import verify
 from areaflip.formats.network_file import parse_network
+from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.lab.chaos_script import variants
 from areaflip.model.errors import InputError
 from areaflip.recovery.planner import plan_network
@@ -222,3 +225,14 @@ def test_a_drain_during_the_making_stops_a_plan_that_lacks_its_area():
     change = world.begin_reload(ring(("outer", "rim")))
     world.drain(["outer"]).run(2)
     assert (change.stage, world.controller.recovery_id) == (Stage.FAILED, 4)
+
+
+def test_an_old_plan_is_freed_without_the_collector_which_the_controller_keeps_away():
+    world = Simulation(parse_plan(plan_bytes(plan_of(MIXED)), "")).start().kill(["b2"]).run(1)
+    old = [weakref.ref(each) for each in (world.program, world.plan, world.network)]
+    gc.disable()
+    try:
+        world.reload(plan_of(MIXED))
+        assert [each() for each in old] == [None] * 3
+    finally:
+        gc.enable()

@@ -165,6 +165,14 @@ def test_a_provisional_drain_is_dropped_only_for_a_network_that_is_all_new(is_ne
     assert world.disagreeing() == []
 
 
+def test_a_switch_that_owes_a_flip_does_not_hold_up_the_care_of_the_others():
+    world = Simulation(plan_of(MIXED)).start()
+    world.unreachable.add("d3")
+    world.drain(["south"]).run(1).kill(["b2"]).run(2)
+    assert "d3" in world.controller.flips.awaited
+    assert world.controller.upkeep.away == {"b2"}
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

@@ -127,7 +127,7 @@ def test_two_risks_at_once_take_the_best_planned_configuration(coast):
     state = status(coast.strike("tunnel", "earthquake").run(2).controller, 0)
     assert (state["failed_risks"], state["planned"]) == (["tunnel", "earthquake"], False)
     destroyed = coast.network.hazards.pattern(state["failed_risks"])
-    assert coast.plan.survivors(coast.controller.row, destroyed).tolist() == [1, 0, 0, 1]
+    assert coast.plan.survivors(coast.controller.choice.row, destroyed).tolist() == [1, 0, 0, 1]
 
 
 def test_an_area_that_a_risk_and_another_area_cut_off_is_not_blamed(coast):
@@ -159,11 +159,11 @@ def test_a_risk_that_swallows_an_area_is_one_failure_beside_drains_and_other_ris
     world, pattern = Simulation(plan).start(), plan.network.hazards.pattern
     world.send(world.controller.drain(["coast"], [], False, world.now))
     state = status(world.strike("flood").run(2).controller, 0)
-    assert world.controller.row == best_row(plan, pattern(["coast", "flood"]))
+    assert world.controller.choice.row == best_row(plan, pattern(["coast", "flood"]))
     assert state["drains_set_aside"] == []
     for change in ([], ["coast"]), (["coast"], []), ([], ["coast"]):
         world.send(world.controller.drain(*change, False, world.now))
-    assert world.strike("tunnel").run(2).controller.row == best_row(
+    assert world.strike("tunnel").run(2).controller.choice.row == best_row(
         plan, pattern(["flood", "tunnel"])
     )
 

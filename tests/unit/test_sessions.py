@@ -145,5 +145,5 @@ def test_a_drain_that_would_stop_a_service_needs_force():
     world = Simulation(plan_areas(network)).start()
     with pytest.raises(DrainRefused, match="would stop 1 service, for lack of room: into"):
         world.drain(["storm"])
-    assert (world.flips, world.controller.drains.bits) == ([], 0)
+    assert (world.flips, world.controller.choice.drains.bits) == ([], 0)
     assert world.drain(["storm"], force=True).flips == [2]

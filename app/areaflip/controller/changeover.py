@@ -123,6 +123,6 @@ def _check(controller: Controller, program: Program) -> None:
                 f"{old.dpids[owner]} now. "
                 "State the dpids in the network file, or restart the controller"
             )
-    for name in old.hazards.names(controller.drains.bits):
+    for name in old.hazards.names(controller.choice.drains.bits):
         if name not in new.hazards.bit:
             raise InputError(f'the new plan lacks "{name}", which is drained. Release that first')

@@ -5,6 +5,7 @@ from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller import stocktaking
+from areaflip.controller.choice import Choice
 from areaflip.controller.commit import Commit
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
@@ -28,20 +29,17 @@ class Controller:
         program = fleet.orders.program
         self.plan = plan = program.plan
         self.fleet, self.sessions, self.flips = fleet, fleet.sessions, fleet.flips
-        self.evidence, self.drains = evidence, drains
+        self.evidence = evidence
         self.failed = Failures(plan, evidence, fleet.damping)
         self.layer_judge = LayerJudge(plan, evidence, fleet.damping)
         self.cabling = Cabling(plan.network)
         self.restoring = Restoring(program, evidence, fleet.sessions, fleet.damping)
         self.upkeep = Upkeep(fleet, evidence)
-        self.row, self.layer = drains.row(0), 0
-        self.bypassed = 0  # the failed hazards that the switches' own detours are left to deal with
+        self.choice = Choice(plan, drains)
         self.is_taking_stock = True
         self.due_at = inf  # when `work` has more to do, if nothing else happens
         self._orders, self._hazards_of = fleet.orders, plan.network.hazards.of_switch
         self._behaviour = {name: load.tables.behaviour for name, load in program.usual.items()}
-        self._acted_on = 0, drains
-        self._bypassed_given: tuple[object, ...] = ()
         self._unweighed = True
         self._commit: Commit | None = None
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
@@ -53,7 +51,7 @@ class Controller:
 
     @property
     def table_row(self) -> int:
-        return self.plan.table_row(self.row, self.layer)
+        return self.choice.table_row
 
     @property
     def is_ready(self) -> bool:
@@ -89,7 +87,7 @@ class Controller:
 
     def database(self) -> list[TeLink]:
         """The links that are up, with what crosses them now."""
-        return database(self.plan, self.row, self.damage(), self.restoring.restorer.ways)
+        return database(self.plan, self.choice.row, self.damage(), self.restoring.restorer.ways)
 
     def carry_on(self, before: "Controller | None", now: float) -> None:
         """Start from the evidence at hand, and from what was known under the plan ``before``."""
@@ -98,12 +96,12 @@ class Controller:
             bit, old = self.plan.network.hazards.bit, before.plan.network.hazards
             failed, acted_on = (
                 sum(bit.get(name, 0) for name in old.names(bits))
-                for bits in (before.failed.bits, before._acted_on[0])
+                for bits in (before.failed.bits, before.choice.acted_on)
             )
             self.failed.assume(failed)
             self.layer_judge.assume(before.layer_judge.nodes)
             self.upkeep.carry_on(before.upkeep)
-            self._act_on(acted_on)
+            self.choice.act_on(acted_on)
             self._choose()
         else:
             self.decide(now)
@@ -139,7 +137,7 @@ class Controller:
         nodes = self.layer_judge.nodes
         self.failed.weigh(now)
         self.layer_judge.weigh(now)
-        is_worse = self.failed.bits & ~self._acted_on[0] or self.layer_judge.nodes - nodes
+        is_worse = self.failed.bits & ~self.choice.acted_on or self.layer_judge.nodes - nodes
         return self._flip("failure" if is_worse else "false alarm", now)
 
     def work(self, now: float) -> m.Outgoing:
@@ -152,13 +150,15 @@ class Controller:
         if self.is_taking_stock and self._have_all_reached(Phase.READY, now):
             self.is_taking_stock = False
             restoring.take_up_what_is_held()
-            if self.drains.are_provisional and not orders.found_entries:
-                self.drains, self.due_at = Drains(self.plan, Drained()), now
+            if self.choice.drains.are_provisional and not orders.found_entries:
+                self.choice.drains, self.due_at = Drains(self.plan, Drained()), now
                 return self._flip("takeover", now)
         outgoing: m.Outgoing = {}
         if not self.is_taking_stock:
-            failed, drained = self.failed.bits, self.drains.bits
-            chosen = Situation(self.row, failed=failed, drained=drained, layer=self.layer)
+            failed, drained = self.failed.bits, self.choice.drains.bits
+            chosen = Situation(
+                self.choice.row, failed=failed, drained=drained, layer=self.choice.layer
+            )
             outgoing = restoring.work(chosen, bool(self.flips.awaited), now)
             # A service whose new route is cut gets a restored one before it leaves its old one.
             if orders.holds_back and not restoring.is_busy:
@@ -176,11 +176,11 @@ class Controller:
         outgoing = self.decide(now)
         if self.failed.bits or self.layer_judge.nodes:
             settled = set(filter(self.is_settled, self.sessions))
-            self.failed.restore(settled, self.drains, now)
+            self.failed.restore(settled, self.choice.drains, now)
             self.layer_judge.restore(self.is_settled, now)
             outgoing = m.merged(outgoing, self._flip("repair", now))
         self._update_flips(now)
-        if self._orders.holds_back or self.flips.awaited:
+        if self._orders.holds_back or self._is_in_a_hurry(now):
             return outgoing
         self._shun(now)
         if self.restoring.is_tidy:
@@ -196,26 +196,26 @@ class Controller:
         added, released = map(self.plan.network.hazards.named, (drain, release))
         lost_nodes = {name for name, bit in self._hazards_of.items() if bit & failed}
         damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
-        bits = self.drains.bits & ~released | added
-        drains = self.drains.changed(bits, failed, damage, force)
+        bits = self.choice.drains.bits & ~released | added
+        drains = self.choice.drains.changed(bits, failed, damage, force)
         taken = self.take_pointers(now) if self._orders.keeps_pointers else {}
-        self.drains = drains
+        self.choice.drains = drains
         return m.merged(taken, self._flip("operator", now))
 
     def take_pointers(self, now: float) -> m.Outgoing:
         """Set them from now on. A failure that they stand for is believed until it is over."""
-        plan, known = self.plan, self.failed.bits | self.drains.bits
+        plan, known = self.plan, self.failed.bits | self.choice.drains.bits
         living = [
             s for n, s in self.sessions.items() if n in self._hazards_of and self.is_living(n)
         ]
         found, agreed = stocktaking.found_row(plan, living, known, self.table_row)
         if agreed and found != self.table_row and found < len(plan.patterns):
             self.failed.assume(plan.patterns[found] & ~known)
-            self._act_on(plan.patterns[found] & self.failed.bits)
+            self.choice.act_on(plan.patterns[found] & self.failed.bits)
         self._choose()
         self._orders.keeps_pointers = False
         return self._repoint(
-            found, "failure" if self.failed.bits or self.layer else "takeover", now
+            found, "failure" if self.failed.bits or self.choice.layer else "takeover", now
         )
 
     def _have_all_reached(self, phase: Phase, now: float) -> bool:
@@ -232,7 +232,9 @@ class Controller:
     def _commit_in_turn(self, now: float) -> m.Outgoing:
         if self._commit is None:
             self._shun(now)
-            self._commit = Commit(self.fleet, self.row, self.layer, self.evidence.down_since.keys())
+            self._commit = Commit(
+                self.fleet, self.choice.row, self.choice.layer, self.evidence.down_since.keys()
+            )
         outgoing = self._commit.advance(self.evidence.responsive, now)
         return m.merged(outgoing, self._commit_the_rest()) if self._commit.is_done else outgoing
 
@@ -272,32 +274,9 @@ class Controller:
                     self._first_evidence_at = now
                 self._last_evidence_at = now
 
-    def _left_to_the_switches(self) -> int:
-        """An area or risk can be as small as one link or node, and then a flip may add nothing."""
-        acted_on, drains = self._acted_on
-        failed, down_since = self.failed.bits, self.evidence.down_since
-        if not (self.plan.protection and failed & ~acted_on) or drains is not self.drains:
-            return 0
-        if (given := (failed, self.row, *down_since)) == self._bypassed_given:
-            return self.bypassed
-        self._bypassed_given, damage = given, self.damage()
-        if (
-            damage.is_one_part_beyond(self.row)
-            and (self.bypassed or damage.on_detour(self.row).any())
-            and damage.needs_no_flip(self.row, drains.row(failed))
-        ):
-            return failed & ~acted_on
-        return 0
-
-    def _act_on(self, failed: int) -> None:
-        if self._acted_on != (failed, self.drains):
-            self._acted_on, self.row = (failed, self.drains), self.drains.row(failed)
-            self._bypassed_given = ()
-
     def _choose(self) -> None:
-        self.bypassed = self._left_to_the_switches()
-        self._act_on(self.failed.bits & ~self.bypassed)
-        self.layer = 0 if self.row else self.layer_judge.layer
+        ports_down = self.evidence.down_since
+        self.choice.update(self.failed.bits, self.layer_judge.layer, ports_down, self.damage)
         self._orders.row = self.table_row
 
     def _is_fresh(self, cause: str, now: float) -> bool:
@@ -315,7 +294,7 @@ class Controller:
         return m.merged({switch: session.flip() for switch, session in self.sessions.items()})
 
     def _repoint(self, old_row: int, cause: str, now: float) -> m.Outgoing:
-        failed, row, hazards_of = self._acted_on[0], self.table_row, self._hazards_of
+        failed, row, hazards_of = self.choice.acted_on, self.table_row, self._hazards_of
         # Switches that have failed come last and are not waited for. They may only be cut off.
         in_order = sorted(self.sessions, key=lambda s: bool(hazards_of.get(s, 0) & failed))
         outgoing = m.merged({switch: self.sessions[switch].flip() for switch in in_order})
@@ -328,18 +307,13 @@ class Controller:
         self.flips.add(
             (self.plan.table_ids[old_row], self.recovery_id),
             cause,
-            self._avoided(),
+            self.choice.avoided,
             self._first_evidence_at if self._is_fresh(cause, now) else None,
             set(filter(self.is_living, changed)),
             now,
         )
         self._update_flips(now)
         return m.merged(outgoing, self.restoring.flipped(failed, now))
-
-    def _avoided(self) -> str:
-        if self.layer:
-            return f"the safe nodes of layer {self.layer}"
-        return ", ".join(self.plan.network.hazards.names(self.plan.patterns[self.row])) or "no area"
 
     def _update_flips(self, now: float) -> None:
         for switch in list(self.flips.awaited):

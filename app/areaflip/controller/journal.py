@@ -51,7 +51,7 @@ class Journal:
             facts["failure", f'"{name}" has failed'] = f'"{name}" is back'
         for name in controller.layer_judge.nodes:
             facts["failure", f'node "{name}" has failed'] = f'node "{name}" is back'
-        for name in network.hazards.names(controller.drains.bits):
+        for name in network.hazards.names(controller.choice.drains.bits):
             facts["drain", f'"{name}" is drained'] = f'"{name}" is released'
         for name, wait_s in controller.failed.waits_s().items():
             facts["damping", f'"{name}" flaps, and must now be steady for {wait_s:g} s'] = None

@@ -192,7 +192,7 @@ class Keeper:
         return prepared
 
     def _drained(self) -> Drained:
-        return self._app.call(lambda: self._supervisor.controller.drains.in_names())
+        return self._app.call(lambda: self._supervisor.controller.choice.drains.in_names())
 
     def _save(self) -> None:
         self._memory.save(self._incoming or self.edition, self._drained())

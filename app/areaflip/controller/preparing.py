@@ -39,8 +39,8 @@ class Recipe:
     scheme: str | None = None  # of restoration, in place of the plan's
 
     def source_digest(self) -> str:
-        """What is no file, such as a pipe, counts as changed every time."""
-        is_file = os.path.isfile(self.source)
+        """What cannot be read twice, such as a pipe, counts as changed every time."""
+        is_file = os.path.isfile(self.source) and os.access(self.source, os.R_OK)
         return digest(read_bytes(Path(self.source)) if is_file else os.urandom(16))
 
     def stored(self, edition: Edition) -> Prepared:

@@ -8,7 +8,6 @@ import signal
 import socket
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -18,18 +17,18 @@ from areaflip.controller.address import Address
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_PLAN_BYTES, make_api
 from areaflip.controller.detection.damping import Damping
-from areaflip.controller.drains import Drained
 from areaflip.controller.keeper import Keeper
 from areaflip.controller.openflow.app import AreaflipApp, hub
 from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.listener import Listener
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.controller.openflow.wire import Wire
-from areaflip.controller.preparing import Prepared, Recipe
+from areaflip.controller.preparing import Recipe
+from areaflip.controller.recall import recall
 from areaflip.controller.state.directory import Directory, default_directory
-from areaflip.controller.state.memory import Memory, Unavailable
+from areaflip.controller.state.memory import Memory
 from areaflip.controller.supervisor import Supervisor
-from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
 from areaflip.recovery.restoration.central import load_kernel
 
@@ -64,7 +63,9 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     # Nobody is let in yet: a switch that waits in vain for a hello backs off for longer.
     api_socket, openflow_socket = _bind(settings.api, "--api"), _bind(settings.listen, "--listen")
     memory, election = _memory(network, settings)
-    (edition, program), drained = _recall(memory, plan, recipe, settings)
+    (edition, program), drained = recall(
+        memory, plan, recipe, is_shared=bool(election), must_run=bool(settings.state)
+    )
     network = program.plan.network.name
     drained = drained._replace(provisional=not (settings.state or election))
     supervisor = Supervisor(program, settings.damping, drained, leads=not election)
@@ -106,41 +107,6 @@ def _memory(network: str, settings: Settings) -> tuple[Memory, "Election | None"
     name = f"{settings.api} on {socket.gethostname()}"
     election = Election(etcd := Etcd(settings.etcd, network, settings.tls), name)
     return Memory(EtcdStore(etcd, election.term)), election
-
-
-def _recall(
-    memory: Memory, plan: Callable[[], Plan], recipe: Recipe, settings: Settings
-) -> tuple[Prepared, Drained]:
-    """The stored plan runs on, unless a controller is alone and its file has changed."""
-    try:
-        record = memory.record()
-        stored = memory.edition(record) if record else None
-    except Unavailable:  # no role is taken before etcd is back, and has been read
-        record = stored = None
-    memory.last, drained = record, record.drains if record else Drained()
-    try:
-        is_unchanged = stored and stored.source == recipe.source_digest()
-        if stored and not is_unchanged and settings.etcd:
-            log.warning("running the plan in etcd, not %s. A reload changes it", recipe.source)
-        prepared = (
-            None
-            if is_unchanged or (stored and settings.etcd)
-            else recipe.from_source(stored, plan())
-        )
-    except InputError as error:
-        if not (stored and settings.state):
-            raise
-        log.error("%s\nRunning the stored plan instead", error)
-        prepared = None
-    if prepared is None:
-        assert stored
-        return recipe.stored(stored), drained
-    for name in set(drained.hazards) - prepared.program.plan.network.hazards.bit.keys():
-        log.warning('"%s" was drained, and is not in this plan', name)
-    if not settings.etcd:
-        with suppress(AreaflipError):  # the keeper tries again, and says what is wrong
-            memory.save(prepared.edition, drained)
-    return prepared, drained
 
 
 def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: bool) -> None:

@@ -107,7 +107,7 @@ class Supervisor:
         change, old, outgoing = self.changeover, self.controller, m.Outgoing()
         if change and change.is_pending and change.may_commit(old, now):
             change.stage = Stage.BREAKING
-            self._put_in_charge(change.program, old.drains.in_names(), old, now)
+            self._put_in_charge(change.program, old.choice.drains.in_names(), old, now)
             sessions = self.fleet.sessions.items()
             restarts = {
                 switch: each.change_over(change.to_change(each)) for switch, each in sessions

@@ -22,17 +22,17 @@ class Present:
     """``tiers`` holds, for each service, an index into `TIERS`."""
 
     def __init__(self, controller: Controller) -> None:
-        self._plan, self._row = plan, row = controller.plan, controller.row
+        self._plan, self._row = plan, row = controller.plan, controller.choice.row
         nodes, self._ports_down = plan.network.node_index, list(controller.evidence.down_since)
         self._dead = {n for n in nodes if not (controller.is_settled(n) or controller.is_living(n))}
         damage = Damage(plan, self._ports_down, self._dead)
-        self._in_layers = damage.in_layers(row, controller.layer)
+        self._in_layers = damage.in_layers(row, controller.choice.layer)
         self._restored = dict(controller.restoring.restorer.ways)
         tier = TIERS.index
         tiers = np.where(plan.steered(row) == plan.choices[0], tier("working"), tier("recovery"))
         tiers[~damage.on_route(row)] = tier("down")
         tiers[damage.on_detour(row)] = tier("detour")
-        tiers[plan.moved_by(controller.layer)] = tier("down")
+        tiers[plan.moved_by(controller.choice.layer)] = tier("down")
         tiers[list(self._in_layers)] = tier("layer")
         for number, way in self._restored.items():
             tiers[number] = tier("restored" if way and damage.spares(way) else "down")

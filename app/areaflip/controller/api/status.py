@@ -12,11 +12,11 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     """``epoch_offset_s`` turns the controller's clock into Unix time."""
     plan, sessions = controller.plan, controller.sessions
     network, hazards = plan.network, plan.network.hazards
-    failed, drained = controller.failed.bits, controller.drains.bits
-    avoided = failed | plan.patterns[controller.row]
+    failed, drained = controller.failed.bits, controller.choice.drains.bits
+    avoided = failed | plan.patterns[controller.choice.row]
     set_aside = sum(bit for bit in bits_of(drained) if not hazards.covers(avoided, bit))
     unconfirmed = controller.unconfirmed()
-    served = int((plan.choices[controller.row] >= 0).sum())
+    served = int((plan.choices[controller.choice.row] >= 0).sum())
     on_detour, in_layers = _carried_by_the_switches(controller)
     return {
         "ready": controller.is_ready,
@@ -31,7 +31,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},
         "on_detour": [network.services[n].name for n in sorted(on_detour)],
-        "left_to_detours": hazards.names(controller.bypassed),
+        "left_to_detours": hazards.names(controller.choice.bypassed),
         "layers": _layers(controller, in_layers) if plan.layers else None,
         "restoration": _restoration(controller, in_layers, epoch_offset_s),
         "switches": {
@@ -58,9 +58,9 @@ def _carried_by_the_switches(controller: Controller) -> tuple[set[int], set[int]
     if not (controller.plan.protection or controller.plan.layers):
         return set(), set()
     damage, restored = controller.damage(), controller.restoring.restorer.ways.keys()
-    on_detour = set(damage.on_detour(controller.row).nonzero()[0].tolist())
+    on_detour = set(damage.on_detour(controller.choice.row).nonzero()[0].tolist())
     return on_detour - restored, damage.in_layers(
-        controller.row, controller.layer
+        controller.choice.row, controller.choice.layer
     ).keys() - restored
 
 
@@ -68,7 +68,7 @@ def _layers(controller: Controller, in_layers: set[int]) -> dict[str, Any]:
     network = controller.plan.network
     return {
         "selection": network.layer_settings.selection,
-        "layer": controller.layer,
+        "layer": controller.choice.layer,
         "failed_nodes": sorted(controller.layer_judge.nodes),
         "services": [network.services[number].name for number in sorted(in_layers)],
         "guarantee": "reachability",

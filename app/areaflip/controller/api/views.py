@@ -19,8 +19,8 @@ def areas(controller: Controller) -> Json:
         return {
             "name": name,
             "failed": bool(controller.failed.bits & bit),
-            "drained": bool(controller.drains.bits & bit),
-            "avoided": bool(controller.plan.patterns[controller.row] & bit),
+            "drained": bool(controller.choice.drains.bits & bit),
+            "avoided": bool(controller.plan.patterns[controller.choice.row] & bit),
             "damped_for_s": waits_s.get(name),
             "nodes": list(hazards.nodes[bit]),
             "silent": [n for n in hazards.nodes[bit] if n not in controller.evidence.responsive],

@@ -21,7 +21,8 @@ class TlsFiles(NamedTuple):
 
     def server_context(self) -> ssl.SSLContext:
         for path in self:
-            read_bytes(path)  # for an error that names the file
+            if b"\0" in read_bytes(path):
+                raise InputError(f"{path}: is not PEM text. Convert it from DER or UTF-16")
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.minimum_version, context.verify_mode = ssl.TLSVersion.TLSv1_2, ssl.CERT_REQUIRED
         try:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from areaflip.controller.drains import Drained
 from areaflip.dataplane.numbering import Runs
 from areaflip.dataplane.program import Numbers
+from areaflip.formats.files import decode
 from areaflip.model.errors import AreaflipError, InputError
 
 FORMAT, VERSION = "areaflip-state", 1
@@ -127,7 +128,7 @@ class Memory:
 
     def _parse(self, model: TypeAdapter[_T], data: bytes, name: str) -> _T:
         try:
-            return model.validate_json(data)
+            return model.validate_json(decode(data, self._store.where(name)))
         except ValidationError as error:
             first = error.errors()[0]
             raise self._damaged(name, ": ".join([*map(str, first["loc"]), first["msg"]])) from None
