@@ -3,7 +3,8 @@
 import random
 import ssl
 import struct
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection
 
 import pytest
 import trustme
@@ -100,6 +101,15 @@ def test_an_unknown_switch_is_named_without_its_control_characters(running):
             "the report",
         )
     assert told[0]["name"] == r"lab\x1b[2J"
+
+
+def test_the_event_stream_tells_of_a_stranger_as_it_calls(running):
+    with closing(HTTPConnection(*running.api, timeout=60)) as connection:
+        connection.request("GET", "/api/v1/events/stream")
+        stream = connection.getresponse()
+        with Peer(running.listen) as peer:
+            peer.introduce(0xCAFE)
+            assert any(b"dpid 0xcafe" in line for line in stream)
 
 
 def test_only_a_certificate_from_the_authority_lets_a_switch_in(tmp_path):

@@ -69,16 +69,12 @@ class LabController:
         host, port = Address.parse(DEFAULT_API, "--api")
         self.api = Address(host, port + number)
         self._client = Client(self.api, self.token)
-        state = (
-            f"--etcd={ETCD_URL}"
-            if options.standbys
-            else f"--state={sandbox.outside(HOME / 'state')}"
-        )
+        state = f"--etcd={ETCD_URL}" if options.standbys else f"--state={HOME / 'state'}"
         addresses = f"--listen={options.listen(number)}", f"--api={self.api}"
-        command = own_command("controller", str(sandbox.outside(PLAN)), *addresses, state)
-        with self._log.open("ab") as log, sandbox.network():
+        command = own_command("controller", str(PLAN), *addresses, state)
+        with self._log.open("ab") as log:
             self.process = sandbox.spawn(
-                [*command, *options.arguments()],
+                [*sandbox.enter(), *command, *options.arguments()],
                 stdin=DEVNULL,
                 stdout=log,
                 stderr=STDOUT,
