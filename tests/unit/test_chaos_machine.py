@@ -120,6 +120,11 @@ class Chaos(RuleBasedStateMachine):
         told = services(world.controller, None, None, 0, 100)["services"]
         assert {service["name"] for service in told if service["tier"] != "down"} == up
         assert world.disagreeing() == []
+        for holdings in (
+            world.controller.sessions[name].holdings
+            for name in world.controller.evidence.responsive
+        ):
+            assert holdings.differing(holdings.load) == []
 
     @invariant()
     def no_packet_loops_or_comes_out_at_a_wrong_port(self):

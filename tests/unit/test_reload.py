@@ -236,3 +236,12 @@ def test_an_old_plan_is_freed_without_the_collector_which_the_controller_keeps_a
         assert [each() for each in old] == [None] * 3
     finally:
         gc.enable()
+
+
+@both_flips
+@pytest.mark.parametrize("ticks", range(2, 12, 3))
+def test_failover_groups_that_were_staged_during_a_failure_are_put_back_in_order(mode, ticks):
+    world = Simulation(plan_of(MIXED), [mode]).start().kill(["b2"]).run(2)
+    world.begin_reload(mixed_with_a_shortcut_from_the_office()).is_approved = False
+    world.run(ticks * 0.05).mend().run(4).supervisor.changeover.is_approved = True
+    assert_as_if_fresh(world.run(3))

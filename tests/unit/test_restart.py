@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -30,6 +31,11 @@ SITUATIONS = {
 }
 
 
+@cache
+def mixed_with(selection):
+    return plan_network(replace(plan_of(MIXED).network, layers={"selection": selection})).plan
+
+
 def seen(world):
     told = status(world.controller, 0)
     keys = "ready", "recovery_id", "failed_areas", "drained_areas"
@@ -43,6 +49,27 @@ def test_a_restart_writes_nothing(mode, situation):
     before, writes = seen(world), world.writes
     assert seen(world.restart_controller().start().run(8)) == before
     assert world.writes == writes
+
+
+@pytest.mark.parametrize("selection", ["dynamic", "static"])
+@settings(max_examples=40)
+@given(rng=st.randoms(use_true_random=True))
+def test_nor_does_one_that_hears_of_old_damage_bit_by_bit(selection, rng):
+    world = Simulation(mixed_with(selection), seed=rng.randrange(99)).start()
+    for _ in range(rng.randint(1, 3)):
+        rng.choice(
+            [
+                lambda: world.strike(rng.choice(world.network.areas)),
+                lambda: world.kill([rng.choice(world.network.nodes).name]),
+                lambda: world.set_cable(rng.choice(world.network.cables), up=False),
+            ]
+        )().run(2)
+    up, recovery_id = world.run(4).up(), world.controller.recovery_id
+    world.restart_controller().keep_up(up)
+    for name in rng.sample(sorted(world.switches.keys() - world.dead), 13 - len(world.dead)):
+        world.connect(name)
+        world.run(rng.choice([0, 0, 0.05]))
+    assert (world.run(11).controller.recovery_id, world.flips) == (recovery_id, [])
 
 
 @settings(max_examples=40)

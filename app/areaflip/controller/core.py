@@ -108,6 +108,7 @@ class Controller:
 
     def connected(self, switch: str, now: float) -> None:
         self._note_word(switch, now)
+        self._unweighed = True
         for port in self.evidence.ports.get(switch, ()):
             self._note_port(port, self.fleet.ports_up[switch].get(port.number, False), now)
 
@@ -135,8 +136,8 @@ class Controller:
             return {}
         self._unweighed = False
         nodes = self.layer_judge.nodes
-        self.failed.weigh(now)
-        self.layer_judge.weigh(now)
+        self.failed.weigh(now, afresh=self._orders.keeps_pointers)
+        self.layer_judge.weigh(now, afresh=self._orders.keeps_pointers)
         is_worse = self.failed.bits & ~self.choice.acted_on or self.layer_judge.nodes - nodes
         return self._flip("failure" if is_worse else "false alarm", now)
 
@@ -145,9 +146,10 @@ class Controller:
         orders, restoring = self._orders, self.restoring
         if not orders.leads:
             return {}
-        if orders.keeps_pointers and self._have_all_reached(Phase.QUEUING, now):
-            return self.take_pointers(now)
-        if self.is_taking_stock and self._have_all_reached(Phase.READY, now):
+        if orders.keeps_pointers:
+            if self._have_all_reached(Phase.QUEUING, now) and self._knows_the_damage(now):
+                return self.take_pointers(now)
+        elif self.is_taking_stock and self._have_all_reached(Phase.READY, now):
             self.is_taking_stock = False
             restoring.take_up_what_is_held()
             if self.choice.drains.are_provisional and not orders.found_entries:
@@ -171,7 +173,7 @@ class Controller:
         return outgoing
 
     def tick(self, now: float) -> m.Outgoing:
-        self.evidence.let_wake(now)
+        self.evidence.tick(now)
         self._unweighed = True
         outgoing = self.decide(now)
         if self.failed.bits or self.layer_judge.nodes:
@@ -204,6 +206,7 @@ class Controller:
 
     def take_pointers(self, now: float) -> m.Outgoing:
         """Set them from now on. A failure that they stand for is believed until it is over."""
+        self._choose()
         plan, known = self.plan, self.failed.bits | self.choice.drains.bits
         living = [
             s for n, s in self.sessions.items() if n in self._hazards_of and self.is_living(n)
@@ -222,6 +225,18 @@ class Controller:
         return stocktaking.have_all_reached(
             phase, self.sessions, self.evidence, self.is_living, now
         )
+
+    def _knows_the_damage(self, now: float) -> bool:
+        """Old damage is reported as switches connect, and seems to accuse those before them."""
+        evidence = self.evidence
+        reported_at = max(evidence.down_since.values(), default=-inf)
+        if any(evidence.heard_at[switch] < reported_at for switch in evidence.responsive):
+            self.fleet.liveness.hurry(now)
+            return False
+        self.failed.weigh(now, afresh=True)
+        self.layer_judge.weigh(now, afresh=True)
+        is_sure = self.failed.is_sure and self.layer_judge.is_sure
+        return is_sure and self._have_all_reached(Phase.QUEUING, now)
 
     def _is_in_a_hurry(self, now: float) -> bool:
         """Whether a flip is about to be decided or confirmed, which other work would slow."""

@@ -157,8 +157,7 @@ class Session:
         """Make these ports the last resort of failover groups."""
         if ports != self._shunned:
             self._shunned = self.holdings.shunned = ports
-            groups = self.holdings.load.tables.groups if self.phase in _READ else ()
-            keys = (key_of(group) for group in groups if isinstance(group, FailoverGroup))
+            keys = self._failover_groups() if self.phase in _READ else []
             (self.overdue if self._orders.holds_back else self.holdings.backlog).extend(keys)
 
     def commit(self, keys: list[Key]) -> list[m.Command]:
@@ -181,7 +180,8 @@ class Session:
             holdings.held |= {key_of(group): group for group in groups}
         holdings.load, holdings.staged = holdings.staged, None
         self._row = self._written_row = self.found_rows = None
-        self.overdue, self.overlay_is_known, self.strays = to_change, False, None
+        self.overdue = self._failover_groups() + to_change  # other ports may be shunned by now
+        self.overlay_is_known, self.strays = False, None
         return []
 
     def handle(self, report: m.Report, now: float) -> list[m.Command]:
@@ -208,6 +208,10 @@ class Session:
         """After a refusal the switch is read again, so whatever was left undone is found."""
         is_due = now >= self._retry_at and self.confirmed == self.sent
         return self.start() if self.phase is Phase.REFUSED and is_due else []
+
+    def _failover_groups(self) -> list[Key]:
+        groups = self.holdings.load.tables.groups
+        return [key_of(group) for group in groups if isinstance(group, FailoverGroup)]
 
     def _confirm(self, serial: int) -> list[m.Command]:
         self.confirmed = serial

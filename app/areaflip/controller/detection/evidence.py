@@ -27,7 +27,7 @@ class Evidence:
         self.responsive: set[str] = set()
         self.heard_at: dict[str, float] = {}
         self.waking: dict[str, float] = {}  # since when. What is down there proves nothing
-        self._first_heard_at = inf
+        self._first_heard_at, self._all_had_time = inf, False
 
     def carried_over(
         self, network: Network, ports_up: Mapping[str, Mapping[int, bool]], now: float
@@ -36,7 +36,7 @@ class Evidence:
         new = Evidence(network)
         new.responsive, new.heard_at = set(self.responsive), dict(self.heard_at)
         new.waking = {switch: at for switch, at in self.waking.items() if switch in new.ports}
-        new._first_heard_at = self._first_heard_at
+        new._first_heard_at, new._all_had_time = self._first_heard_at, self._all_had_time
         for port in new.far_end:
             if port.switch in ports_up and not ports_up[port.switch].get(port.number):
                 new.down_since[port] = self.down_since.get(port, now)
@@ -71,7 +71,7 @@ class Evidence:
     def is_gone(self, switch: str) -> bool:
         """Whether a switch is silent, and each neighbour that answers has lost it.
 
-        If none answers, the question passes on to them, and so outwards.
+        If none answers, and none may be merely late, the question passes on to them.
         """
         if switch in self.responsive:
             return False
@@ -80,6 +80,8 @@ class Evidence:
             far_ends = [self.far_end[port] for each in ring for port in self.ports[each]]
             if witnesses := [far for far in far_ends if far.switch in self.responsive]:
                 return all(far in self.down_since for far in witnesses)
+            if not (self._all_had_time or all(far.switch in self.heard_at for far in far_ends)):
+                break
             seen |= (ring := {far.switch for far in far_ends} - seen)
         return False
 
@@ -88,8 +90,9 @@ class Evidence:
             return False
         return port.switch not in self.waking and self.far_end[port].switch not in self.waking
 
-    def let_wake(self, now: float) -> None:
+    def tick(self, now: float) -> None:
         """A switch is awake once it has had time to report, and no cable is left to wait for."""
+        self._all_had_time = self.roll_call_is_over(now)
         for switch, since in list(self.waking.items()):
             cables = ((port, self.far_end[port]) for port in self.ports[switch])
             slow = (

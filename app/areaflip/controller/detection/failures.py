@@ -28,13 +28,20 @@ class Failures:
     def bits(self) -> int:
         return self._proven | self._presumed
 
-    def weigh(self, now: float) -> None:
+    @property
+    def is_sure(self) -> bool:
+        return not self._presumed
+
+    def weigh(self, now: float, afresh: bool = False) -> None:
         """Take in new evidence at once.
 
         When one area is proven down, the suspects of that moment go with it. One disaster then
         costs one flip, though its reports trickle in. A suspect that speaks is back at once, and
-        so is whatever the first reports of a risk were mistaken for.
+        so is whatever the first reports of a risk were mistaken for. ``afresh`` drops what was
+        concluded so far, for as long as the evidence may be only a part of an old picture.
         """
+        if afresh:
+            self._proven = self._presumed = 0
         down, suspects = self._areas.judge(self._proven, 0, now)
         hasty = 0
         if risks := self._risks.judge(down, self._proven, now):
@@ -46,7 +53,7 @@ class Failures:
         self._presumed = suspects if self._down_now & ~self.bits else suspects & self._presumed
         for bit in bits_of(self._down_now & ~self._proven):
             self._proven_at[bit] = now
-            if not bit & hasty:
+            if not (bit & hasty or afresh):
                 self._damping.failed(self._name(bit), now)
         self._proven |= self._down_now
         self._presumed &= ~self._proven

@@ -26,15 +26,21 @@ class LayerJudge:
         return frozenset(self._proven | self._presumed)
 
     @property
+    def is_sure(self) -> bool:
+        return self._presumed <= self._proven
+
+    @property
     def layer(self) -> int:
         """0 if no service that asks for layers crosses a failed node that a layer avoids."""
         if (nodes := self.nodes) not in self._layer_for:
             self._layer_for = {nodes: layer_for(self._plan, nodes)}
         return self._layer_for[nodes]
 
-    def weigh(self, now: float) -> None:
+    def weigh(self, now: float, afresh: bool = False) -> None:
         if not self._plan.layer_ids:
             return
+        if afresh:
+            self._proven, self._presumed = set(), set()
         evidence, far_end = self._evidence, self._evidence.far_end
         accused: dict[str, float] = {}
         for port, since in evidence.down_since.items():
@@ -43,10 +49,10 @@ class LayerJudge:
             is_node = node in self._plan.network.node_index
             if is_one_sided and is_node and since > evidence.answered_at([node]):
                 accused[node] = max(since, accused.get(node, since))
-        down = {node for node in accused if self._nobody_vouches(node, accused)}
+        down = {node for node in accused if self._nobody_vouches(node, accused, now)}
         fresh = {node for node, at in accused.items() if now - at < SUSPICION_S}
         self._presumed = fresh if down - self.nodes else fresh & self._presumed
-        for node in down - self._proven:
+        for node in () if afresh else down - self._proven:
             self._damping.failed(("node", node), now)
         self._proven |= down
 
@@ -70,7 +76,7 @@ class LayerJudge:
         far_ends = (evidence.far_end[port] for port in evidence.ports[node])
         return max(evidence.down_since.get(port, 0.0) for port in far_ends)
 
-    def _nobody_vouches(self, node: str, accused: dict[str, float]) -> bool:
+    def _nobody_vouches(self, node: str, accused: dict[str, float], now: float) -> bool:
         """One report may be the first half of one cut link, unless the node is silent."""
         evidence = self._evidence
         witnesses = [evidence.far_end[port] for port in evidence.ports[node]]
@@ -80,7 +86,7 @@ class LayerJudge:
         return all(
             port in evidence.down_since
             or port.switch in accused
-            or port.switch not in evidence.responsive
+            or not (port.switch in evidence.responsive or evidence.may_yet_speak(port.switch, now))
             for port in witnesses
         )
 

@@ -56,7 +56,10 @@ class RiskJudge:
         evidence, of_switch = self._evidence, self._hazards.of_switch
         if witness in evidence.down_since or of_switch[witness.switch] & down:
             return True
-        if witness.switch in evidence.responsive or evidence.may_yet_speak(witness.switch, now):
+        is_late = evidence.may_yet_speak(witness.switch, now) and not evidence.is_gone(
+            witness.switch
+        )
+        if witness.switch in evidence.responsive or is_late:
             return False
         # Silence at both ends of a link says nothing about the link.
         far = evidence.far_end[witness]
