@@ -200,6 +200,13 @@ def test_a_switch_that_owes_a_flip_does_not_hold_up_the_care_of_the_others():
     assert world.controller.upkeep.away == {"b2"}
 
 
+def test_going_back_waits_for_a_link_that_has_only_just_come_back():
+    world = Simulation(plan_of(RING)).start().strike("north").run(1).set_link("o2-e1", False)
+    assert world.revive(world.members("north")).run(10).flips == [2]
+    assert world.set_link("o2-e1", True).run(WAIT_TO_RESTORE_S - 0.1).flips == [2]
+    assert world.run(1.2).flips == [2, 0]
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

@@ -65,11 +65,14 @@ class Restoring:
     def has_lost(self, switch: str) -> bool:
         return switch in self._lost or switch in self._in_doubt
 
+    def unsteady(self, now: float) -> set[Port]:
+        """One end of each cable that has come back, and has yet to sit out its wait."""
+        return {end for end, at in self._steady_at.items() if now < at}
+
     def flapping(self, now: float) -> set[Port]:
-        """Both ends of each cable that has flapped, and has not been steady for long since."""
-        far_end, is_damped = self._evidence.far_end, self._damping.is_damped
-        ends = [end for end, at in self._steady_at.items() if now < at and is_damped(end)]
-        return {*ends, *map(far_end.__getitem__, ends)}
+        """Both ends of those that have flapped."""
+        ends = list(filter(self._damping.is_damped, self.unsteady(now)))
+        return {*ends, *map(self._evidence.far_end.__getitem__, ends)}
 
     def carry_on(self, before: "Restoring | None") -> None:
         """Start from the evidence at hand, and from what was known under the plan ``before``."""

@@ -101,12 +101,19 @@ class _Run:
             lost = {n: traffic.streams[n].loss(starts[n], stops[n]).lost for n in kept}
             tally.hitless_packets += sum(stops[n] - starts[n] for n in kept)
             tally.hitless_lost += sum(lost.values())
-            self._complain("lost packets", (self._names[n] for n in lost if lost[n]))
+            lossy = (n for n in lost if lost[n] > self._excused(step, n))
+            self._complain("lost packets", (self._names[n] for n in lossy))
         self._check_traffic(expected, traffic.astray)
         self._check_controller(status)
         if not lab.broken:
             self._check_tables(status)
         return self._problems
+
+    def _excused(self, step: Step, service: int) -> int:
+        """In mid-flip a site may send to a node that stands by, on an LSP that is cut."""
+        network = self._lab.plan.network
+        has_a_site = not network.node_index.keys() >= set(network.services[service].ends)
+        return 2 * bool(has_a_site and self._lab.broken and step.kind not in ("kill", "reload"))
 
     def _do(self, step: Step) -> None:
         lab = self._lab

@@ -8,6 +8,7 @@ from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.risk_judge import RiskJudge
 from areaflip.controller.drains import Drains
 from areaflip.model.hazards import bits_of
+from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 from areaflip.recovery.damage import Damage
 
@@ -72,8 +73,11 @@ class Failures:
         for bit in [bit for bit in self._restore_at if bit & bits]:
             del self._restore_at[bit]
 
-    def restore(self, ready: Set[str], drains: Drains, now: float) -> None:
-        """Take back what has been steady for long enough, with its tables in place."""
+    def restore(self, ready: Set[str], unsteady: Set[Port], drains: Drains, now: float) -> None:
+        """Take back what has been steady for long enough, with its tables in place.
+
+        No service is moved onto an ``unsteady`` cable, which has only just come back.
+        """
         self.disturb(~self._proven)
         due = 0
         for bit in bits_of(self._proven):
@@ -88,15 +92,17 @@ class Failures:
                 due |= bit
                 self._restore_at[bit] = now + _RECHECK_S
         for bits in dict.fromkeys([due, *bits_of(due)]):
-            if bits & self._proven and self._can_take_back(bits, ready, drains):
+            if bits & self._proven and self._can_take_back(bits, ready, unsteady, drains):
                 self._proven &= ~bits
                 self.disturb(bits)
 
     def _name(self, bit: int) -> str:
         return self._plan.network.hazards.names(bit)[0]
 
-    def _can_take_back(self, bits: int, ready: Set[str], drains: Drains) -> bool:
+    def _can_take_back(
+        self, bits: int, ready: Set[str], unsteady: Set[Port], drains: Drains
+    ) -> bool:
         """A service that the plan itself drops, for a higher priority, does not hold us back."""
         failed = {node for bit in bits_of(self.bits) for node in self._nodes[bit]}
-        damage = Damage(self._plan, self._evidence.down_since, failed - ready)
+        damage = Damage(self._plan, {*self._evidence.down_since, *unsteady}, failed - ready)
         return not damage.broken_by(drains.row(self.bits), drains.row(self.bits & ~bits)).any()
