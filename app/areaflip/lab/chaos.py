@@ -12,7 +12,7 @@ from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.program import compile_program
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import Step, script
-from areaflip.lab.lab import Lab, Status
+from areaflip.lab.lab import Lab, Status, is_whole
 from areaflip.lab.loop_watch import LoopWatch
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut, wait_for
@@ -210,8 +210,6 @@ class _Run:
     def _check_tables(self, status: Status) -> None:
         """With all repaired, each switch must hold just what a fresh one would be given."""
         lab, (mode,) = self._lab, status["flip_modes"]
-        if status["failed_areas"] or status["failed_risks"] or status["restoration"]["restored"]:
-            self._problems.append("all is repaired, and the controller has not gone back")
         self.tally.table_checks += 1
         for switch, load in compile_program(self._plan, [FlipMode(mode)]).usual.items():
             held = lab.fabric.rack_of(switch).count_entries(lab.layout.names[switch])
@@ -249,4 +247,6 @@ def _unrest(status: Status, dead: set[str], lost: set[Port]) -> str | None:
         return f"{answering} switches answer it, and {switches['total'] - len(dead)} live"
     if not status["ready"]:
         return f"it waits for {first_few(switches['unconfirmed']) or 'switches to connect'}"
+    if not (dead or lost or is_whole(status)):
+        return "all is repaired, and it has not gone back"
     return None if status["tidy"] else "it has entries left to move"
