@@ -207,6 +207,15 @@ def test_going_back_waits_for_a_link_that_has_only_just_come_back():
     assert world.run(1.2).flips == [2, 0]
 
 
+def test_and_for_failover_groups_to_trust_the_switches_again():
+    world = Simulation(plan_of(MIXED)).start().strike("middle").run(2)
+    world.set_link("c2-d2", False).revive(world.members("middle"))
+    while world.controller.upkeep.away:
+        assert world.flips == [4]
+        world.run(0.05)
+    assert world.set_link("c2-d2", True).run(WAIT_TO_RESTORE_S + 1.1).flips == [4, 0]
+
+
 def standing_by(world):
     """The switches keep their tables, as a leader elsewhere would see to."""
     world.restart_controller(leads=False).start()

@@ -178,7 +178,8 @@ class Controller:
         outgoing = self.decide(now)
         if self.failed.bits or self.layer_judge.nodes:
             settled = set(filter(self.is_settled, self.sessions))
-            self.failed.restore(settled, self.restoring.unsteady(now), self.choice.drains, now)
+            unsteady = self.restoring.unsteady(now) | self.upkeep.shunned
+            self.failed.restore(settled, unsteady, self.choice.drains, now)
             self.layer_judge.restore(self.is_settled, now)
             outgoing = m.merged(outgoing, self._flip("repair", now))
         self._update_flips(now)

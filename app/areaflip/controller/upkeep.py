@@ -15,7 +15,7 @@ class Upkeep:
     def __init__(self, fleet: Fleet, evidence: Evidence) -> None:
         self._fleet, self._evidence = fleet, evidence
         self.away: set[str] = set()  # seen to die, and not yet fit for traffic
-        self._shunned: set[Port] = set()
+        self.shunned: set[Port] = set()
         self._unused_since = inf
 
     @property
@@ -38,7 +38,7 @@ class Upkeep:
             ports |= cut
         elif cut <= flapping:
             ports = set(flapping)
-        self._shunned = ports = ports if may_release else ports | self._shunned
+        self.shunned = ports = ports if may_release else ports | self.shunned
         numbers: dict[str, set[int]] = {}
         for switch, number in ports:
             numbers.setdefault(switch, set()).add(number)
@@ -71,7 +71,7 @@ class Upkeep:
 
     def carry_on(self, before: "Upkeep") -> None:
         self.away = before.away & self._evidence.ports.keys()
-        self._shunned = before._shunned
+        self.shunned = before.shunned
 
     def _note_who_is_away(self, is_fit: Callable[[str], bool]) -> None:
         evidence = self._evidence

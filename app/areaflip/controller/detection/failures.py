@@ -76,7 +76,7 @@ class Failures:
     def restore(self, ready: Set[str], unsteady: Set[Port], drains: Drains, now: float) -> None:
         """Take back what has been steady for long enough, with its tables in place.
 
-        No service is moved onto an ``unsteady`` cable, which has only just come back.
+        No service is moved onto the cable of an ``unsteady`` port, which is not yet trusted.
         """
         self.disturb(~self._proven)
         due = 0
