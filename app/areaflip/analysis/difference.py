@@ -84,7 +84,7 @@ class _Side:
     def __init__(self, plan: Plan, other: Plan, avoided: Sequence[str]) -> None:
         self.plan, hazards = plan, plan.network.hazards
         self.numbers = {service.name: n for n, service in enumerate(plan.network.services)}
-        self.row = best_row(plan, sum(hazards.bit.get(name, 0) for name in set(avoided)))
+        self.row = best_row(plan, hazards.known(avoided))
         own, others = _rows_by_names(plan), _rows_by_names(other)
         self.shared_rows = [own[names] for names in sorted(own.keys() & others.keys())]
         links = plan.network.links

@@ -98,10 +98,7 @@ def with_probability(network: Network, text: str | None) -> Network:
 
 
 def with_restoration(plan: Plan, choice: "RestorationChoice | None") -> Plan:
-    if choice is None:
-        return plan
-    settings = replace(plan.network.restoration, scheme=choice.value)
-    return replace(plan, network=replace(plan.network, restoration=settings))
+    return plan.with_scheme(choice.value if choice else None)
 
 
 def refuse_to_overwrite(source: str, output: Path) -> None:

@@ -93,15 +93,11 @@ class Controller:
         """Start from the evidence at hand, and from what was known under the plan ``before``."""
         self.restoring.carry_on(before.restoring if before else None)
         if before:
-            bit, old = self.plan.network.hazards.bit, before.plan.network.hazards
-            failed, acted_on = (
-                sum(bit.get(name, 0) for name in old.names(bits))
-                for bits in (before.failed.bits, before.choice.acted_on)
-            )
-            self.failed.assume(failed)
+            new, old = self.plan.network.hazards, before.plan.network.hazards
+            self.failed.assume(new.known(old.names(before.failed.bits)))
             self.layer_judge.assume(before.layer_judge.nodes)
             self.upkeep.carry_on(before.upkeep)
-            self.choice.act_on(acted_on)
+            self.choice.act_on(new.known(old.names(before.choice.acted_on)))
             self._choose()
         else:
             self.decide(now)

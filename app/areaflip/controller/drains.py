@@ -30,7 +30,7 @@ class Drains:
     def __init__(self, plan: Plan, drained: Drained) -> None:
         self._plan, network, given_up = plan, plan.network, set(drained.given_up)
         self.are_provisional = drained.provisional
-        self.bits = sum(network.hazards.bit.get(name, 0) for name in set(drained.hazards))
+        self.bits = network.hazards.known(drained.hazards)
         self._given_up = np.array([s.name in given_up for s in network.services], np.bool_)
 
     def in_names(self) -> Drained:

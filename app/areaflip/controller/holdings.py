@@ -89,10 +89,9 @@ class Holdings:
         strays = [key for key in unwanted if not (key in self._foreign or self.wanted(key))]
         return sorted(strays, key=lambda key: key[:2])
 
-    def stage(self, load: Load | None) -> None:
+    def stage(self, load: Load) -> None:
         self.staged = load
-        if load:
-            self.backlog.extend(key for key in load.entries if key not in self.load.entries)
+        self.backlog.extend(key for key in load.entries if key not in self.load.entries)
 
     def wanted(self, key: Key) -> Entry | None:
         """A staged door is shut: it takes its place in the table, and lets nothing in yet."""

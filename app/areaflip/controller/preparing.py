@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple, cast
@@ -45,7 +45,7 @@ class Recipe:
 
     def stored(self, edition: Edition) -> Prepared:
         """The very tables that an earlier controller made."""
-        plan = self._adjusted(parse_plan(edition.plan, "the stored plan"))
+        plan = parse_plan(edition.plan, "the stored plan").with_scheme(self.scheme)
         return _warm(edition, compile_program(plan, self.modes, edition.numbers))
 
     def from_source(self, running: Edition | None, plan: Plan | None = None) -> Prepared:
@@ -57,19 +57,13 @@ class Recipe:
 
     def _following(self, running: Edition | None, plan: Plan, source: str) -> Prepared:
         """The plan is compiled as it will be read back, so that its numbers mean the same then."""
-        plan = self._adjusted(parse_plan(data := plan_bytes(plan), self.source))
+        plan = parse_plan(data := plan_bytes(plan), self.source).with_scheme(self.scheme)
         if running:
             old = parse_plan(running.plan, "the running plan")
             program = compile_next(plan, self.modes, old, running.numbers)
         else:
             program = compile_program(plan, self.modes)
         return _warm(Edition(data, program.numbers, source), program)
-
-    def _adjusted(self, plan: Plan) -> Plan:
-        if self.scheme is None:
-            return plan
-        settings = replace(plan.network.restoration, scheme=self.scheme)  # type: ignore[arg-type]
-        return replace(plan, network=replace(plan.network, restoration=settings))
 
 
 def _warm(edition: Edition, program: Program) -> Prepared:

@@ -97,6 +97,10 @@ class Hazards:
             pattern |= self.bit[name]
         return pattern
 
+    def known(self, names: Iterable[str]) -> int:
+        """The pattern of those names that this network has. They may come from another plan."""
+        return union(self.bit.get(name, 0) for name in names)
+
     def named(self, words: Iterable[str]) -> int:
         """The pattern that a user's words name."""
         return self.pattern(split_names(words, self.bit))

@@ -1,6 +1,6 @@
 """A plan: what every service does in every configuration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -89,6 +89,13 @@ class Plan:
     def table_ids(self) -> tuple[int, ...]:
         """The ID of each row of the switches' tables: the plan's own rows, and then the layers."""
         return self.recovery_ids + self.layer_ids
+
+    def with_scheme(self, scheme: str | None) -> "Plan":
+        """The plan with a scheme of restoration in place of its file's, if one is given."""
+        if scheme is None:
+            return self
+        settings = replace(self.network.restoration, scheme=scheme)  # type: ignore[arg-type]
+        return replace(self, network=replace(self.network, restoration=settings))
 
     def table_row(self, row: int, layer: int) -> int:
         return len(self.recovery_ids) + layer - 1 if layer else row
