@@ -5,10 +5,10 @@ import sys
 from dataclasses import replace
 from statistics import median
 
+from areaflip.controller.forecast import Forecast
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
-from areaflip.lab.forecast import Forecast
 from areaflip.lab.lab import Lab
 from areaflip.lab.report import drill_report
 from areaflip.model.restoration import RestorationSettings

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
 
+from areaflip.controller.forecast import Fate, Forecast
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions, LabController
-from areaflip.lab.forecast import Fate, Forecast
 from areaflip.lab.lab import Lab
 from areaflip.lab.traffic import Traffic
 from areaflip.lab.waiting import wait_for

@@ -11,14 +11,46 @@ from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 
 if TYPE_CHECKING:
-    from areaflip.api import from_networkx, read_network, to_networkx, write_network
+    from areaflip.api.experiments import Lab, Measurement
+    from areaflip.api.networks import from_networkx, read_network, to_networkx, write_network
+    from areaflip.api.plans import make_plan, read_plan, routes, write_plan
+    from areaflip.lab.waiting import LabError
+    from areaflip.model.plan import Plan
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Network", "from_networkx", "read_network", "to_networkx", "write_network"]
+__all__ = [
+    "InputError",
+    "Lab",
+    "LabError",
+    "Measurement",
+    "Network",
+    "Plan",
+    "from_networkx",
+    "make_plan",
+    "read_network",
+    "read_plan",
+    "routes",
+    "to_networkx",
+    "write_network",
+    "write_plan",
+]
+
+_HOMES = {
+    "api.experiments": ("Lab", "Measurement"),
+    "api.networks": ("from_networkx", "read_network", "to_networkx", "write_network"),
+    "api.plans": ("make_plan", "read_plan", "routes", "write_plan"),
+    "lab.waiting": ("LabError",),
+    "model.plan": ("Plan",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    """The functions load on first use, so that the command starts without their libraries."""
-    if name not in __all__:
-        raise AttributeError(f"module 'areaflip' has no attribute {name!r}")
-    return getattr(import_module("areaflip.api"), name)
+    """The names load on first use, so that the command starts without their libraries."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"areaflip.{module}"), name)
+    raise AttributeError(f"module 'areaflip' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

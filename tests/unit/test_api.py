@@ -4,6 +4,7 @@ import json
 import re
 import stat
 import threading
+from contextlib import closing
 from importlib.resources import files
 from types import SimpleNamespace
 
@@ -13,6 +14,7 @@ import yaml
 from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
+from areaflip.controller.api.mapmaker import Mapmaker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_STREAMS, make_api
 from areaflip.controller.api.tokens import find_or_make_token, find_token
@@ -45,11 +47,13 @@ def client(world, tmp_path):
     supervisor = world.supervisor
     app = SimpleNamespace(supervisor=supervisor, call=call, soon=call, send=world.send)
     app.journal, app.switchboard = Journal(supervisor), Switchboard(supervisor)
+    app.versions_spoken = list
     edition = Edition(plan_bytes(world.plan), world.program.numbers, "")
     hub = SimpleNamespace(Semaphore=threading.Semaphore, spawn=lambda *_: None)
     memory = Memory(Directory(tmp_path / "state"))
     keeper = Keeper(app, Recipe("mixed.yaml", plan_of, []), edition, memory, None, hub)
-    return make_api(Operations(app, keeper, "ryu"), "sesame").test_client()
+    with closing(Mapmaker(None, threading.Lock())) as mapmaker:
+        yield make_api(Operations(app, keeper, "ryu", mapmaker), "sesame").test_client()
 
 
 def checked(response):
@@ -77,6 +81,7 @@ def test_the_openapi_file_is_valid_and_has_every_route(client):
         (rule.rule, method.lower())
         for rule in client.application.url_map.iter_rules()
         for method in rule.methods - {"HEAD", "OPTIONS"}
+        if not rule.rule.startswith("/map/")  # the page's own
     }
     assert routes == {(path, method) for path, own in SPEC["paths"].items() for method in own}
     assert yaml.safe_load(client.get("/api/v1/openapi.yaml").text) == SPEC

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from areaflip.controller.forecast import Fate, Forecast
 from areaflip.lab import frames
-from areaflip.lab.forecast import Fate, Forecast
 from areaflip.lab.layout import lay_out, mininet_names
 from areaflip.lab.stream import Stream
 from areaflip.model.parts import Failure

@@ -6,8 +6,8 @@ from functools import cache
 import pytest
 
 from areaflip.controller.api.status import status
+from areaflip.controller.forecast import Fate, Forecast
 from areaflip.formats.network_file import parse_network
-from areaflip.lab.forecast import Fate, Forecast
 from areaflip.model.errors import InputError
 from areaflip.recovery.planner import plan_network
 from simulation import WAIT_TO_RESTORE_S, Simulation

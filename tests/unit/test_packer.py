@@ -12,34 +12,40 @@ SCRIPT = """
 import sys
 from areaflip.controller import framework
 from areaflip.controller.openflow.codec import Codec, serialize
+from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
 from support import METRO, RING, plan_of
 
-codec = Codec(framework.start(sys.argv[1]))
-parser, count = codec.parser, 0
-for path in (RING, METRO):
-    for tables in compile_tables(plan_of(path), FlipMode.SELECTOR).values():
-        for flow in tables.flows:
-            steps = [parser.OFPInstructionMeter(flow.meter_id)] if flow.meter_id else []
-            actions = list(map(codec._action, flow.actions))
-            steps += [parser.OFPInstructionActions(4, actions)] if actions else []
-            steps += [parser.OFPInstructionGotoTable(flow.goto)] if flow.goto else []
-            match = {name: (value, mask) if mask else value for name, value, mask in flow.match}
-            theirs = parser.OFPFlowMod(
-                codec.datapath, 77, 0, flow.table, priority=flow.priority,
-                out_port=2**32 - 1, out_group=2**32 - 1,
-                match=parser.OFPMatch(**match), instructions=steps,
-            )
-            assert codec.add(flow, 77, 5) == serialize(theirs, 5), flow
-            count += 1
+chosen, count = framework.start(sys.argv[1]), 0
+compiled = [compile_tables(plan_of(path), FlipMode.SELECTOR) for path in (RING, METRO)]
+switches = [tables for each in compiled for tables in each.values()]
+for version in Version:
+    codec = Codec(chosen, version)
+    parser = codec.parser
+    for flow in (flow for tables in switches for flow in tables.flows):
+        steps, actions = [], list(map(codec._action, flow.actions))
+        if flow.meter_id and version is Version.V1_5:
+            actions.insert(0, parser.OFPActionMeter(flow.meter_id))
+        elif flow.meter_id:
+            steps.append(parser.OFPInstructionMeter(flow.meter_id))
+        steps += [parser.OFPInstructionActions(4, actions)] if actions else []
+        steps += [parser.OFPInstructionGotoTable(flow.goto)] if flow.goto else []
+        match = {name: (value, mask) if mask else value for name, value, mask in flow.match}
+        theirs = parser.OFPFlowMod(
+            codec.datapath, 77, 0, flow.table, priority=flow.priority,
+            out_port=2**32 - 1, out_group=2**32 - 1,
+            match=parser.OFPMatch(**match), instructions=steps,
+        )
+        assert codec.add(flow, 77, 5) == serialize(theirs, 5), flow
+        count += 1
 print(count)
 """
 
 
 @pytest.mark.parametrize("name", ["ryu", "os-ken"])
-def test_every_flow_of_two_plans(name):
+def test_every_flow_of_two_plans_in_each_version(name):
     command = [sys.executable, "-c", SCRIPT, name]
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert int(done.stdout) > 500
+    assert int(done.stdout) > 1500

@@ -1,51 +1,65 @@
 """Real switches on this machine: ``demo``, ``drill`` and ``lab``."""
 
-import os
 import random
-import shutil
-import sys
-import time
-from collections.abc import Sequence
+import threading
+from contextlib import suppress
 from importlib.resources import files
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from areaflip.cli import options as o
+from areaflip.cli.browser import ADDRESS_VARIABLE, lab_with_map
 from areaflip.cli.console import print_json, say
 from areaflip.cli.drill_text import print_chaos, print_drill
+from areaflip.cli.launch import BFD_MS, DEFAULT_SAMPLE, WAIT_TO_RESTORE_S, Launch, become_root
+from areaflip.controller.address import DEFAULT_LAB_MAP
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import split_names
 
 if TYPE_CHECKING:
-    from areaflip.lab.lab import Lab
     from areaflip.model.plan import Plan
 
-DEFAULT_SAMPLE = 8
-_HOSTED_BY_DEFAULT = 8
-_WAIT_TO_RESTORE_S = 1.0
-_BFD_MS, _CHAOS_BFD_MS, _CHAOS_WAIT_S = 100, 200, 0.3
+_CHAOS_BFD_MS, _CHAOS_WAIT_S = 200, 0.3
 
 _Fail = Annotated[
     list[str], Option(metavar="A,B", help="The areas, risks, nodes or links to destroy.")
 ]
-
-
-_Bfd = Annotated[
-    int | None,
-    Option(metavar="MS", min=0, max=10_000, help="Run BFD on every cable, at this interval."),
+_Web = Annotated[bool, Option("--web", help="Open a live map, and destroy things by clicking.")]
+_WebAddress = Annotated[
+    str, Option(metavar="HOST:PORT", envvar=ADDRESS_VARIABLE, help="Where --web listens.")
 ]
 
 
 def demo(
-    fail: _Fail = ["1,3,6"],  # noqa: B006 - Typer shows it, and nothing changes it
+    fail: Annotated[
+        list[str] | None, Option(metavar="A,B", help="What to destroy, in place of areas 1,3,6.")
+    ] = None,
+    web: _Web = False,
+    web_address: _WebAddress = DEFAULT_LAB_MAP,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
+    openflow: o.OpenFlow = o.VersionChoice.V1_3,
+    datapath: o.Datapath = o.DatapathChoice.AUTO,
     as_json: o.Json = False,
 ) -> None:
-    """Run a drill on a bundled 96-switch network."""
+    """Run a drill on a bundled 96-switch network, or open its map."""
     source = str(files("areaflip.lab") / "paper-96.yaml")
-    drill(source, fail, flip=flip, framework=framework, as_json=as_json)
+    if not web:
+        how = {"flip": flip, "framework": framework, "openflow": openflow, "datapath": datapath}
+        drill(source, fail or ["1,3,6"], as_json=as_json, **how)  # type: ignore[arg-type]
+        return
+    if fail or as_json:
+        raise InputError("--web goes with neither --fail nor --json. Click what is to fail")
+
+    from areaflip.cli.sources import load_plan
+
+    with lab_with_map(
+        Launch(flip, framework, openflow, datapath).lab(load_plan(source)), web_address
+    ):
+        say("Click an area, a node or a link to destroy it. Ctrl-C ends the lab")
+        with suppress(KeyboardInterrupt):
+            threading.Event().wait()
 
 
 def drill(
@@ -66,7 +80,7 @@ def drill(
     freeze: Annotated[
         bool, Option("--freeze", help="Stop the areas' switches, and leave their links up.")
     ] = False,
-    bfd: _Bfd = None,
+    bfd: o.Bfd = None,
     chaos: Annotated[
         bool, Option("--chaos", help="Take random steps instead. NETWORK may then be left out.")
     ] = False,
@@ -75,37 +89,40 @@ def drill(
     restoration: o.Restoration = None,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
+    openflow: o.OpenFlow = o.VersionChoice.V1_3,
+    datapath: o.Datapath = o.DatapathChoice.AUTO,
     as_json: o.Json = False,
 ) -> None:
     """Destroy areas, nodes or links under traffic, and time the outage.
 
     Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
     """
+    launch = Launch(flip, framework, openflow, datapath)
     if chaos:
         if fail or services or kill_controller or freeze:
             raise InputError("--chaos chooses for itself what to break, and how")
-        _chaos(source, seed, steps, bfd, restoration, flip, framework, as_json)
+        _chaos(source, seed, steps, bfd, restoration, launch, as_json)
         return
     if not source or not fail:
         raise InputError("give a NETWORK and what to destroy, as --fail A,B. Or use --chaos")
 
     from areaflip.cli.sources import load_plan, with_restoration
+    from areaflip.controller.forecast import Forecast
     from areaflip.lab.drill import drill as run_drill
-    from areaflip.lab.forecast import Forecast
     from areaflip.lab.layout import service_index
     from areaflip.lab.report import drill_report
 
-    began = time.monotonic()
     plan = with_restoration(load_plan(source), restoration)
     network = plan.network
     failure = network.parts.failure(fail, "--fail: ")
     timed = [service_index(network, name) for name in _services(plan, services)]
     timed = timed or Forecast(plan, failure, not kill_controller).sample(sample)
     apart = network.parts.nodes_among(failure.parts)
-    if freeze and (failure.parts or failure.pattern & ~network.hazards.all_areas or bfd == 0):
+    if freeze and (not network.parts.are_areas(failure) or bfd == 0):
         raise InputError("--freeze takes areas only, and needs BFD to find them")
-    bfd_ms = bfd or _BFD_MS * freeze
-    with _lab(plan, [], flip, framework, began, apart=apart, bfd_ms=bfd_ms) as running:
+    made = launch.lab(plan, apart=apart, bfd_ms=bfd or BFD_MS * freeze)
+    become_root()
+    with made as running:
         report = drill_report(network, run_drill(running, fail, timed, not kill_controller, freeze))
     (print_json if as_json else print_drill)(report)
     _judge(report)
@@ -117,15 +134,14 @@ def _chaos(
     steps: int,
     bfd_ms: int | None,
     restoration: o.RestorationChoice | None,
-    flip: o.FlipChoice,
-    framework: o.FrameworkChoice | None,
+    launch: Launch,
     as_json: bool,
 ) -> None:
     from areaflip.cli.sources import load_plan, make_plan, with_restoration
     from areaflip.lab.chaos import chaos
     from areaflip.lab.chaos_script import variants
 
-    began, source = time.monotonic(), source or str(files("areaflip.lab") / "mixed.yaml")
+    source = source or str(files("areaflip.lab") / "mixed.yaml")
     plan = with_restoration(load_plan(source), restoration)
     if plan.network.restoration.scheme != "central":
         raise InputError("--chaos expects every possible route to be found: --restoration central")
@@ -134,7 +150,8 @@ def _chaos(
     nodes = list(plan.network.node_index)
     apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
     bfd_ms = bfd_ms or _CHAOS_BFD_MS
-    made = _lab(plan, [], flip, framework, began, _CHAOS_WAIT_S, apart=apart, bfd_ms=bfd_ms)
+    made = launch.lab(plan, apart=apart, bfd_ms=bfd_ms, wait_to_restore_s=_CHAOS_WAIT_S)
+    become_root()
     plans = [plan, *(make_plan(each, source).plan for each in variants(plan.network, seed)[1:])]
     with made as running:
         tally = chaos(running, plans, seed, steps)
@@ -154,63 +171,45 @@ def lab(
         list[str] | None,
         Option("--service", metavar="A,B", help="Give these IP hosts, not the first eight."),
     ] = None,
+    web: _Web = False,
+    web_address: _WebAddress = DEFAULT_LAB_MAP,
+    scale: Annotated[
+        int | None,
+        Option(
+            min=1, max=10**9, metavar="N", help="Divide every rate by N. Else the lab picks it."
+        ),
+    ] = None,
     restoration: o.Restoration = None,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
+    openflow: o.OpenFlow = o.VersionChoice.V1_3,
+    datapath: o.Datapath = o.DatapathChoice.AUTO,
     other_apps: o.OtherApps = None,
-    wait_to_restore: o.WaitToRestore = _WAIT_TO_RESTORE_S,
-    bfd: _Bfd = None,
+    wait_to_restore: o.WaitToRestore = WAIT_TO_RESTORE_S,
+    bfd: o.Bfd = None,
 ) -> None:
     """Give Mininet's prompt, with fail, repair and status."""
     from areaflip.cli.sources import load_plan, with_restoration
+    from areaflip.lab.emulation import fitting_scale
+    from areaflip.lab.layout import first_services
     from areaflip.lab.prompt import interact
 
-    began = time.monotonic()
+    launch = Launch(flip, framework, openflow, datapath)
     plan = with_restoration(load_plan(source), restoration)
-    first = [service.name for service in plan.network.services[:_HOSTED_BY_DEFAULT]]
-    hosted = _services(plan, services) or first
-    with _lab(
-        plan, hosted, flip, framework, began, wait_to_restore, other_apps, (), bfd or 0
-    ) as running:
+    hosted = _services(plan, services) or first_services(plan.network)
+    made = launch.lab(
+        plan,
+        hosted,
+        scale=scale or fitting_scale(plan.network, hosted),
+        bfd_ms=bfd or 0,
+        wait_to_restore_s=wait_to_restore,
+        other_apps=other_apps or (),
+    )
+    if not web:
+        become_root()
+    with lab_with_map(made, web_address) if web else made as running:
         interact(running)
 
 
 def _services(plan: "Plan", words: list[str] | None) -> list[str]:
     return split_names(words or [], {service.name for service in plan.network.services})
-
-
-def _lab(
-    plan: "Plan",
-    hosted: list[str],
-    flip: o.FlipChoice,
-    framework: o.FrameworkChoice | None,
-    began: float,
-    wait_to_restore_s: float = _WAIT_TO_RESTORE_S,
-    other_apps: list[str] | None = None,
-    apart: Sequence[str] = (),
-    bfd_ms: int = 0,
-) -> "Lab":
-    """A lab that is ready to start. All input is checked before anyone is asked for a password."""
-    from areaflip.controller.framework import choose
-    from areaflip.lab.control import ControllerOptions
-    from areaflip.lab.lab import Lab
-
-    def progress(message: str) -> None:
-        say(f"[{time.monotonic() - began:5.1f} s] {message}")
-
-    name = choose(framework.value if framework else None).name
-    options = ControllerOptions(flip.value, name, wait_to_restore_s, tuple(other_apps or ()))
-    made = Lab(plan, options, hosted, progress, apart, bfd_ms)
-    _become_root()
-    return made
-
-
-def _become_root() -> None:
-    from areaflip.lab.machine import check_programs, own_command
-
-    check_programs()
-    if os.geteuid() != 0:
-        if not shutil.which("sudo"):
-            raise InputError("the lab needs root, and there is no sudo here. Run this as root")
-        say("The lab needs root to make its network namespaces. Running this again with sudo")
-        os.execvp("sudo", ["sudo", "--", *own_command(*sys.argv[1:])])

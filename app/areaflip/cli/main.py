@@ -12,7 +12,22 @@ from typing import Annotated
 import typer
 
 from areaflip import __version__
-from areaflip.cli import analyze, change, emulate, importing, inspect, operate, prepare, study, te
+from areaflip.cli import (
+    analyze,
+    change,
+    doctor,
+    emulate,
+    importing,
+    inspect,
+    operate,
+    prepare,
+    probe,
+    report,
+    scenario,
+    study,
+    te,
+    wiring,
+)
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
 
@@ -25,10 +40,11 @@ app = typer.Typer(
 )
 for command in (
     *(emulate.demo, importing.import_, prepare.check, prepare.plan, analyze.analyze),
-    *(inspect.show, inspect.verify, inspect.export),
+    *(report.report, inspect.show, inspect.verify, inspect.export, wiring.wiring),
     *(operate.controller, operate.status, operate.flip, change.diff, change.reload),
     *(te.lsdb, te.route),
-    *(emulate.lab, emulate.drill, study.study, prepare.schema),
+    *(emulate.lab, emulate.drill, scenario.scenario, study.study, probe.probe),
+    *(doctor.doctor, prepare.schema),
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

@@ -15,22 +15,20 @@ from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
 from areaflip.controller.api.client import Client
 from areaflip.controller.api.status_text import drained, status_lines
 from areaflip.controller.api.tokens import find_or_make_token, find_token
+from areaflip.controller.openflow.versions import parse_versions
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.hazards import split_names
 
 _CONFIRM_TIMEOUT_S = 10
 
-_File = Path | None
-
 
 def controller(
     source: o.PlanSource,
-    listen: Annotated[
-        str, Option(metavar="HOST:PORT", help="Where switches connect.")
-    ] = DEFAULT_OPENFLOW,
+    listen: o.Listen = DEFAULT_OPENFLOW,
     api: o.Api = DEFAULT_API,
     flip: o.Flip = o.FlipChoice.AUTO,
     framework: o.Framework = None,
+    openflow: o.OpenFlowVersions = None,
     other_apps: o.OtherApps = None,
     wait_to_restore: o.WaitToRestore = 10.0,
     max_wait_to_restore: Annotated[
@@ -54,13 +52,9 @@ def controller(
             metavar="URL,URL", help="Elect a leader among controllers, and keep the state there."
         ),
     ] = None,
-    tls_cert: Annotated[
-        _File, Option(metavar="FILE", help="Our certificate, for OpenFlow.")
-    ] = None,
-    tls_key: Annotated[_File, Option(metavar="FILE", help="Its key.")] = None,
-    tls_ca: Annotated[
-        _File, Option(metavar="FILE", help="The authority that signed the switches' certificates.")
-    ] = None,
+    tls_cert: o.TlsCert = None,
+    tls_key: o.TlsKey = None,
+    tls_ca: o.TlsAuthority = None,
 ) -> None:
     """Install the tables, watch for failures, flip and restore.
 
@@ -69,8 +63,8 @@ def controller(
     from areaflip.controller import framework as frameworks
 
     addresses = Address.parse(listen, "--listen"), Address.parse(api, "--api")
-    if len({tls_cert is None, tls_key is None, tls_ca is None}) > 1:
-        raise InputError("TLS is mutual, and needs all of --tls-cert, --tls-key and --tls-ca")
+    tls = o.tls_files(tls_cert, tls_key, tls_ca)
+    versions = parse_versions(openflow or ["1.3" if other_apps else "1.3,1.4,1.5"])
     members = split_names(etcd or [], ())
     if etcd and (state or not members):
         raise InputError("--etcd needs an address, and keeps the state in place of --state")
@@ -78,7 +72,6 @@ def controller(
 
     from areaflip.cli.sources import as_plan, load, load_plan, network_of
     from areaflip.controller.detection.damping import Damping
-    from areaflip.controller.openflow.tls import TlsFiles
     from areaflip.controller.preparing import Recipe
     from areaflip.controller.server import Settings, serve
     from areaflip.controller.state.memory import RECORD
@@ -106,9 +99,10 @@ def controller(
         token=find_or_make_token(token_file),
         damping=Damping(wait_to_restore, most_s),
         other_apps=other_apps or [],
-        tls=TlsFiles(tls_cert, tls_key, tls_ca) if tls_cert and tls_key and tls_ca else None,
+        tls=tls,
         state=state,
         etcd=members,
+        versions=versions,
     )
     name = network_of(loaded[0]).name if loaded else ""
     serve(

@@ -3,10 +3,15 @@
 import math
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
+
+from areaflip.model.errors import InputError
+
+if TYPE_CHECKING:
+    from areaflip.controller.openflow.tls import TlsFiles
 
 
 class FlipChoice(str, Enum):
@@ -27,6 +32,18 @@ class RestorationChoice(str, Enum):
     NONE = "none"
 
 
+class DatapathChoice(str, Enum):
+    AUTO = "auto"
+    KERNEL = "kernel"
+    USERSPACE = "userspace"
+
+
+class VersionChoice(str, Enum):
+    V1_3 = "1.3"
+    V1_4 = "1.4"
+    V1_5 = "1.5"
+
+
 class MetricChoice(str, Enum):
     DELAY = "delay"
     PATH_COUNT = "path-count"
@@ -36,6 +53,16 @@ def finite(seconds: float | None) -> float | None:
     if seconds is not None and not math.isfinite(seconds):
         raise typer.BadParameter("must be a number of seconds")
     return seconds
+
+
+def tls_files(cert: Path | None, key: Path | None, ca: Path | None) -> "TlsFiles | None":
+    from areaflip.controller.openflow.tls import TlsFiles
+
+    if cert and key and ca:
+        return TlsFiles(cert, key, ca)
+    if cert or key or ca:
+        raise InputError("TLS is mutual, and needs all of --tls-cert, --tls-key and --tls-ca")
+    return None
 
 
 NetworkSource = Annotated[
@@ -78,4 +105,22 @@ TokenFile = Annotated[
     Option(
         metavar="FILE", help="The API's token. Else $AREAFLIP_TOKEN, else a file of the user's."
     ),
+]
+Listen = Annotated[str, Option(metavar="HOST:PORT", help="Where switches connect.")]
+OpenFlowVersions = Annotated[
+    list[str] | None, Option(metavar="1.3,1.4,1.5", help="Speak only these versions.")
+]
+TlsCert = Annotated[Path | None, Option(metavar="FILE", help="Our certificate, for OpenFlow.")]
+TlsKey = Annotated[Path | None, Option(metavar="FILE", help="Its key.")]
+TlsAuthority = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The authority that signed the switches' certificates."),
+]
+Datapath = Annotated[
+    DatapathChoice, Option(help="Open vSwitch's. auto: the kernel's, if this one has it.")
+]
+OpenFlow = Annotated[VersionChoice, Option(help="The version that the controller speaks.")]
+Bfd = Annotated[
+    int | None,
+    Option(metavar="MS", min=0, max=10_000, help="Run BFD on every cable, at this interval."),
 ]

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_file, print_json, print_table, progress_bar, say
+from areaflip.cli.launch import become_root, write_results
 from areaflip.model.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -17,13 +18,14 @@ if TYPE_CHECKING:
 
 
 class Study(str, Enum):
+    AREAS = "areas"
     REROUTE = "reroute"
     RESTORATION = "restoration"
     LAYERS = "layers"
 
 
 def study(
-    name: Annotated[Study, Argument(metavar="NAME", help="reroute, restoration or layers.")],
+    name: Annotated[Study, Argument(metavar="NAME", help="areas, reroute, restoration or layers.")],
     source: Annotated[
         str | None, Argument(metavar="[NETWORK]", help="Yours, in place of the paper's.")
     ] = None,
@@ -61,11 +63,15 @@ def study(
         raise InputError('--connections, --load and --scheme are for "study restoration"')
     if timings and name is Study.LAYERS:
         raise InputError('"study layers" has no --timings')
+    if source and name is Study.AREAS:
+        raise InputError('"study areas" runs on the paper\'s network. Time yours with "drill"')
     if any(map(math.isnan, loads or ())):
         raise InputError("--load must be a number")
     network = None if source is None else load_network(source)
     if output:
         make_directory(output)
+    if name is Study.AREAS:
+        become_root()
     prepare_kernels(reroute=name is Study.REROUTE)
     run = import_module(f"areaflip.studies.{name.value}.experiments").study
     with progress_bar("Trials") as progress:
@@ -94,11 +100,9 @@ def _csv(results: "Results") -> str:
 
 
 def _write(name: str, results: "Results", directory: Path) -> None:
-    from areaflip.formats.files import write_atomically
     from areaflip.studies.plots import png
 
     files = {f"{name}.csv": _csv(results).encode()}
     files |= {f"{name}-{plot.name}.png": png(plot) for plot in results.plots}
-    for file, content in files.items():
-        write_atomically(directory / file, content)
+    write_results(directory, files)
     say(f"{directory}: wrote {name}.csv and {counted(len(results.plots), 'plot')}")

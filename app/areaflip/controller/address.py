@@ -1,12 +1,16 @@
 """HOST:PORT, as the listeners and the client take it."""
 
 import ipaddress
+import socket
 from typing import NamedTuple
 
 from areaflip.model.errors import InputError
 
 DEFAULT_OPENFLOW = "127.0.0.1:6653"
 DEFAULT_API = "127.0.0.1:8653"
+DEFAULT_LAB_MAP = "127.0.0.1:8654"
+
+_BACKLOG = 1024
 
 
 class Address(NamedTuple):
@@ -27,6 +31,25 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def bind(self, option: str) -> socket.socket:
+        """A socket that holds this address, and lets nobody in until `listen`."""
+        listener = socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            listener.bind(self)
+        except OSError as error:
+            listener.close()
+            raise InputError(f"{option}: cannot listen on {self}: {error.strerror}") from error
+        return listener
+
+    def listen(self, option: str, bound: socket.socket | None = None) -> socket.socket:
+        listener = bound or self.bind(option)
+        try:
+            listener.listen(_BACKLOG)
+        except OSError as error:
+            raise InputError(f"{option}: cannot listen on {self}: {error.strerror}") from error
+        return listener
 
 
 def is_loopback(host: str) -> bool:

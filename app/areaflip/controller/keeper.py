@@ -187,7 +187,8 @@ class Keeper:
     def _prepare(self, job: Callable[[], Prepared]) -> Prepared:
         prepared = apart(job)
         for load in prepared.program.usual.values():
-            self._app.wire.prepare(load.tables)
+            for wire in list(self._app.wires.values()):
+                wire.prepare(load.tables)
             time.sleep(0.001)
         return prepared
 

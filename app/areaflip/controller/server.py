@@ -14,15 +14,16 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from areaflip.controller import framework
 from areaflip.controller.address import Address
+from areaflip.controller.api.mapmaker import Mapmaker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_PLAN_BYTES, make_api
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.keeper import Keeper
 from areaflip.controller.openflow.app import AreaflipApp, hub
-from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.listener import Listener
 from areaflip.controller.openflow.tls import TlsFiles
-from areaflip.controller.openflow.wire import Wire
+from areaflip.controller.openflow.versions import Version
+from areaflip.controller.openflow.wire import Wires
 from areaflip.controller.preparing import Recipe
 from areaflip.controller.recall import recall
 from areaflip.controller.state.directory import Directory, default_directory
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("areaflip")
 
-_BACKLOG, _OPEN_FILES = 1024, 16_384
+_OPEN_FILES = 16_384
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Settings:
     tls: TlsFiles | None
     state: Path | None
     etcd: Sequence[str]
+    versions: Sequence[Version]
 
 
 def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Settings) -> NoReturn:
@@ -60,8 +62,9 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     chosen, hang_ups = framework.current(), []
     signal.signal(signal.SIGHUP, lambda *_: hang_ups.append(True))
     tls = settings.tls.server_context() if settings.tls else None
+    _allow_open_files()
     # Nobody is let in yet: a switch that waits in vain for a hello backs off for longer.
-    api_socket, openflow_socket = _bind(settings.api, "--api"), _bind(settings.listen, "--listen")
+    api_socket, openflow_socket = settings.api.bind("--api"), settings.listen.bind("--listen")
     memory, election = _memory(network, settings)
     (edition, program), drained = recall(
         memory, plan, recipe, is_shared=bool(election), must_run=bool(settings.state)
@@ -69,25 +72,25 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     network = program.plan.network.name
     drained = drained._replace(provisional=not (settings.state or election))
     supervisor = Supervisor(program, settings.damping, drained, leads=not election)
-    wire = Wire(Codec(chosen))
-    for load in program.usual.values():  # any other flip is encoded when a switch needs it
-        wire.prepare(load.tables)
+    wires = Wires(chosen)
+    for load in program.usual.values():  # any other flip is encoded when its switch calls
+        wires[max(settings.versions)].prepare(load.tables)
     del program
     if recipe.scheme != "none":
         load_kernel()
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
-    manager = _load_apps(settings.other_apps)
-    app: AreaflipApp = manager.instantiate(AreaflipApp, supervisor=supervisor, wire=wire)
+    manager = _load_apps(settings.other_apps, settings.versions)
+    app: AreaflipApp = manager.instantiate(AreaflipApp, supervisor=supervisor, wires=wires)
     keeper = Keeper(app, recipe, edition, memory, election, hub)
-    operations = Operations(app, keeper, chosen.name)
-    _listen(api_socket, settings.api, "--api")
-    _listen(openflow_socket, settings.listen, "--listen")
-    has_others = bool(settings.other_apps)
-    _start_apps(manager, Listener(chosen, openflow_socket, tls, has_others, operations.rejected))
+    operations = Operations(app, keeper, chosen.name, Mapmaker(recipe.scheme, hub.Semaphore()))
+    settings.api.listen("--api", api_socket)
+    settings.listen.listen("--listen", openflow_socket)
+    terms = tls, settings.versions, bool(settings.other_apps)
+    _start_apps(manager, Listener(chosen, openflow_socket, *terms, operations.rejected))
     secured = " with TLS" if tls else ""
     log.info(
-        "%s on %s: OpenFlow on %s%s, API on http://%s",
+        "%s on %s: OpenFlow on %s%s, API and map on http://%s",
         *(network, chosen.name, settings.listen, secured, settings.api),
     )
     _handle_signals(keeper, election, bool(hang_ups))
@@ -130,7 +133,7 @@ def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: b
         hub.spawn(campaign, election)
 
 
-def _load_apps(other_apps: Sequence[str]) -> Any:
+def _load_apps(other_apps: Sequence[str], versions: Sequence[Version]) -> Any:
     chosen = framework.current()
     ofp_handler = chosen.module("controller.ofp_handler")
     wsgi: Any = chosen.module("app.wsgi") if chosen.name == "ryu" else None
@@ -150,8 +153,10 @@ def _load_apps(other_apps: Sequence[str]) -> Any:
             raise InputError(f"--app {name}: cannot be loaded on {chosen.name}: {error}") from error
         if found is None:
             raise InputError(f"--app {name}: holds no app for {chosen.name}")
-        if 0x04 not in (found.OFP_VERSIONS or [0x04]):
-            raise InputError(f"--app {name}: does not speak OpenFlow 1.3")
+        if lacking := [v for v in versions if v not in (found.OFP_VERSIONS or versions)]:
+            raise InputError(
+                f"--app {name}: does not speak OpenFlow {lacking[0]!s}. See --openflow"
+            )
     manager.load_apps([*other_apps, ofp_handler.__name__])
     return manager
 
@@ -167,21 +172,7 @@ def _start_apps(manager: Any, listener: Listener) -> None:
         raise InputError(f"--app: Ryu's web port, 8080, cannot be used: {error}") from error
 
 
-def _bind(address: Address, option: str) -> socket.socket:
+def _allow_open_files() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < _OPEN_FILES:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard % 2**63, _OPEN_FILES), hard))
-    listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    try:
-        listener.bind(address)
-    except OSError as error:
-        raise InputError(f"{option}: cannot listen on {address}: {error.strerror}") from error
-    return listener
-
-
-def _listen(listener: socket.socket, address: Address, option: str) -> None:
-    try:
-        listener.listen(_BACKLOG)
-    except OSError as error:
-        raise InputError(f"{option}: cannot listen on {address}: {error.strerror}") from error

@@ -99,7 +99,7 @@ LinkName = Annotated[
 ]
 
 
-class _Spec(BaseModel):
+class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
@@ -110,7 +110,7 @@ class _Spec(BaseModel):
         return {} if data is None else data
 
 
-class DefaultsSpec(_Spec):
+class DefaultsSpec(Spec):
     """For whatever gives no value of its own."""
 
     capacity: Bandwidth | None = None
@@ -119,7 +119,7 @@ class DefaultsSpec(_Spec):
     """The share of time for which an area or risk is down."""
 
 
-class NodeSpec(_Spec):
+class NodeSpec(Spec):
     """A transport switch."""
 
     area: Name
@@ -129,7 +129,7 @@ class NodeSpec(_Spec):
     tags: dict[Name, Name] = {}
 
 
-class LinkSpec(_Spec):
+class LinkSpec(Spec):
     """A full-duplex link between two nodes."""
 
     ends: Pair[Name]
@@ -144,7 +144,7 @@ class LinkSpec(_Spec):
     """Of reserving bandwidth on it, to the fast-reroute planner."""
 
 
-class SiteSpec(_Spec):
+class SiteSpec(Spec):
     """An access switch, attached to one or more nodes."""
 
     attach: Annotated[list[Name], Field(min_length=1)]
@@ -153,7 +153,7 @@ class SiteSpec(_Spec):
     """One [site port, node port] for each attachment."""
 
 
-class ServiceSpec(_Spec):
+class ServiceSpec(Spec):
     """A pseudowire between two nodes or sites."""
 
     name: Name
@@ -176,7 +176,7 @@ class ServiceSpec(_Spec):
         return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
 
 
-class CircleSpec(_Spec):
+class CircleSpec(Spec):
     """Takes the nodes inside it, and the links that pass through it."""
 
     lat: Latitude
@@ -184,7 +184,7 @@ class CircleSpec(_Spec):
     radius: Length
 
 
-class RiskSpec(_Spec):
+class RiskSpec(Spec):
     """Nodes and links that fail together."""
 
     nodes: list[Name] = []
@@ -193,7 +193,7 @@ class RiskSpec(_Spec):
     circle: CircleSpec | None = None
 
 
-class LayersSpec(_Spec):
+class LayersSpec(Spec):
     """The routing layers of the services with "protection: layers"."""
 
     construction: Literal["hub", "attribute", "random"] | None = None
@@ -209,7 +209,7 @@ class LayersSpec(_Spec):
     seed: Count | None = None
 
 
-class RerouteSpec(_Spec):
+class RerouteSpec(Spec):
     """How the services with "protection: haskin" or "one-to-one" are planned."""
 
     objective: Literal["capacity", "delay"] = RerouteSettings.objective
@@ -229,7 +229,7 @@ class RerouteSpec(_Spec):
     """Stop when the plan is sure to be this near the best."""
 
 
-class RestorationSpec(_Spec):
+class RestorationSpec(Spec):
     """How the controller routes what is still down after a failure."""
 
     scheme: Literal["central", "hierarchical", "crankback", "none"] = RestorationSettings.scheme
@@ -260,7 +260,7 @@ class RestorationSpec(_Spec):
     """Crankback: whether border nodes remember full links."""
 
 
-class RecoverySpec(_Spec):
+class RecoverySpec(Spec):
     """Which patterns of failures are planned."""
 
     max_failed_areas: Count | None = None
@@ -279,7 +279,7 @@ class RecoverySpec(_Spec):
     layers: LayersSpec | None = None
 
 
-class NetworkSpec(_Spec):
+class NetworkSpec(Spec):
     """A network for areaflip."""
 
     version: Annotated[int, Field(ge=1)] = VERSION
@@ -295,7 +295,7 @@ class NetworkSpec(_Spec):
     recovery: RecoverySpec = RecoverySpec()
 
 
-KEYS = frozenset(key for spec in _Spec.__subclasses__() for key in spec.model_fields)
+KEYS = frozenset(key for spec in Spec.__subclasses__() for key in spec.model_fields)
 
 
 def json_schema() -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Plain words for each way to miss the shape of a network file."""
+"""Plain words for each way to miss the shape of a network file, or of a scenario."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -10,7 +10,7 @@ from areaflip.formats.document import Place, Problem
 from areaflip.formats.schema import NetworkSpec
 from areaflip.model.errors import did_you_mean
 
-_SUBJECTS = {f"{noun}s": noun for noun in ("node", "link", "site", "service", "risk")}
+_SUBJECTS = {f"{noun}s": noun for noun in ("node", "link", "site", "service", "risk", "event")}
 _NEEDED_FOR_NAMES = ("name", "count", "vlan")
 _EXPECTED = {
     "model_type": "a mapping of keys to values",
@@ -25,17 +25,17 @@ _EXPECTED = {
 }
 
 
-def explain(error: ValidationError) -> list[Problem]:
-    """Pydantic's findings, in the words of the network file."""
-    return [(detail["loc"], _explain(detail["loc"], detail)) for detail in error.errors()]
+def explain(error: ValidationError, root: type[BaseModel] = NetworkSpec) -> list[Problem]:
+    """Pydantic's findings, in the words of the file."""
+    return [(detail["loc"], _explain(detail["loc"], detail, root)) for detail in error.errors()]
 
 
-def _explain(place: Place, detail: Any) -> str:
+def _explain(place: Place, detail: Any, root: type[BaseModel]) -> str:
     kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
     if kind == "missing":
         return f'{_subject(place[:-1])} has no "{place[-1]}"'
     if kind == "extra_forbidden":
-        advice = _advice_on_key(str(place[-1]), _spec_at(place[:-1]))
+        advice = _advice_on_key(str(place[-1]), _spec_at(root, place[:-1]))
         return f'{_subject(place[:-1])} has the unknown key "{place[-1]}".{advice}'
     if kind == "value_error":
         return f"{_subject(place)}: {context['error']}"
@@ -91,8 +91,8 @@ def _advice_on_key(key: str, spec: type[BaseModel]) -> str:
     return did_you_mean(key, spec.model_fields) or f" Its keys are {', '.join(spec.model_fields)}."
 
 
-def _spec_at(place: Place) -> Any:
-    annotation: Any = NetworkSpec
+def _spec_at(root: type[BaseModel], place: Place) -> Any:
+    annotation: Any = root
     for step in place:
         inner = [arg for arg in get_args(annotation) if arg is not type(None)]
         if inner and type(None) not in get_args(annotation):  # a list or a dict

@@ -12,18 +12,16 @@ from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.program import compile_program
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import Step, script
-from areaflip.lab.lab import Lab, Status, is_whole
+from areaflip.lab.lab import Lab, Status
 from areaflip.lab.loop_watch import LoopWatch
+from areaflip.lab.rest import await_rest
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, counted, first_few
-from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 
 _INTERVAL_S = 0.01
 _MOST_STREAMS = 24
-_PATIENCE_S, _POLL_S = 40.0, 0.05
-_STILL_S = 0.15  # beyond the wait to restore
 _MOST_GROWTH = 1.1
 
 
@@ -90,7 +88,7 @@ class _Run:
             starts = traffic.mark(were_up)
             try:
                 self._do(step)
-                status = self._await_rest()
+                status = await_rest(lab)
             except TimedOut as error:
                 return [str(error)]
             expected = oracle.expected(self._plan.network, lab.broken)
@@ -159,27 +157,6 @@ class _Run:
         else:
             self._plan = plan
 
-    def _await_rest(self) -> Status:
-        """Until the controller has found out what is broken, and has done all that it will."""
-        lab, network = self._lab, self._plan.network
-        dead = oracle.dead_nodes(network, lab.broken)
-        lost = {end for cable in oracle.lost_cables(network, lab.broken) for end in cable}
-        deadline, doing, still_at = time.monotonic() + _PATIENCE_S, None, 0.0
-        while True:
-            status, now = lab.controller.status(), time.monotonic()
-            unrest = _unrest(status, dead, lost) if status else "it does not answer"
-            if unrest or not status:
-                doing = None
-            elif doing != (doing := _doings(status)):
-                still_at = now + lab.options.wait_to_restore_s + _STILL_S
-            elif now > still_at:
-                return status
-            if now > deadline:
-                raise TimedOut(
-                    f"the controller did not come to rest: {unrest or 'it keeps flipping'}"
-                )
-            time.sleep(_POLL_S)
-
     def _check_traffic(self, expected: oracle.Expected, astray: set[int]) -> None:
         tally, found = self.tally, roll_call(self._lab, self._numbers(expected.must))
         self._up = {self._names[number] for number in found.up}
@@ -228,25 +205,3 @@ class _Run:
 
 def _is_hitless(step: Step) -> bool:
     return step.kind in ("reload", "kill", "drain", "release", "repair") and not step.during
-
-
-def _doings(status: Status) -> list[object]:
-    failed = status["failed_areas"], status["failed_risks"]
-    return [status["recovery_id"], failed, status["restoration"]["restored"]]
-
-
-def _unrest(status: Status, dead: set[str], lost: set[Port]) -> str | None:
-    switches = status["switches"]
-    answering = switches["connected"] - len(switches["silent"])
-    reported = {
-        Port(switch, number) for switch, number in status["ports_down"] if switch not in dead
-    }
-    if wrong := reported ^ {port for port in lost if port[0] not in dead}:
-        return f"it is wrong about the ports {sorted(map(tuple, wrong))}"
-    if answering != switches["total"] - len(dead):
-        return f"{answering} switches answer it, and {switches['total'] - len(dead)} live"
-    if not status["ready"]:
-        return f"it waits for {first_few(switches['unconfirmed']) or 'switches to connect'}"
-    if not (dead or lost or is_whole(status)):
-        return "all is repaired, and it has not gone back"
-    return None if status["tidy"] else "it has entries left to move"

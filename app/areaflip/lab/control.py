@@ -38,6 +38,7 @@ class ControllerOptions:
     max_wait_s: float = 0.0
     standbys: int = 0
     tls: tuple[TlsFiles, TlsFiles] | None = None
+    openflow: str = "1.3"
 
     def listen(self, number: int) -> Address:
         return Address(HOST, _FIRST_PORT + number)
@@ -51,6 +52,7 @@ class ControllerOptions:
         tls = self.tls[0]._asdict() if self.tls else {}
         return [
             f"--flip={self.flip}",
+            f"--openflow={self.openflow}",
             f"--wait-to-restore={self.wait_to_restore_s}",
             f"--max-wait-to-restore={self.max_wait_s}",
             *([f"--framework={self.framework}"] if self.framework else []),
@@ -109,3 +111,8 @@ class LabController:
 
     def drain(self, drain: list[str], release: list[str], force: bool = False) -> dict[str, Any]:
         return self.ask(lambda client: client.flip(drain, release, force))
+
+    def route(self, service: str) -> list[str] | None:
+        """The nodes that it believes a service to cross, or None if it believes it down."""
+        path: list[str] | None = self.ask(lambda client: client.service(service))["path"]
+        return path

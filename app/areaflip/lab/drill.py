@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from areaflip.lab.forecast import Forecast
+from areaflip.controller.forecast import Forecast
 from areaflip.lab.lab import Lab, Status
+from areaflip.lab.rest import HANDS_OFF_S
 from areaflip.lab.stream import Loss
 from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import counted, first_few
 
-_HANDS_OFF_S = 0.5  # for which the lab asks the controller nothing, so as not to slow the flip
 _WARM_UP_S = 0.5
 _DETECTION_TIMEOUT_S = 15.0
 _SILENCE_S = 2.0  # for a controller without witnesses to notice that nobody answers
@@ -76,8 +76,7 @@ class _Drill:
         if not forecast.with_controller:
             lab.say("Killing the controller")
             lab.kill_controller()
-        for rack in lab.fabric.racks.values():  # of the roll call, whose traffic has ended
-            rack.forget_flows()
+        lab.forget_flows()
         with Traffic(lab, self._timed) as traffic:
             lab.say(
                 f"{self._verb} {lab.plan.network.parts.in_words(forecast.failure)} under traffic"
@@ -86,7 +85,7 @@ class _Drill:
             starts = traffic.mark(forecast.up_before)
             time.sleep(_WARM_UP_S)
             outcome.failed_at = self._strike(self._names)
-            time.sleep(_HANDS_OFF_S)
+            time.sleep(HANDS_OFF_S)
             patience_s = _DETECTION_TIMEOUT_S if forecast.up_after else _SILENCE_S
             if forecast.with_controller:
                 with suppress(TimedOut):

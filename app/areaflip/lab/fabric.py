@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import chain, zip_longest
 
 from areaflip.lab.control import HOST, ControllerOptions
+from areaflip.lab.emulation import Emulation
 from areaflip.lab.faults import Faults
 from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.nodes import LabNet
@@ -40,11 +41,12 @@ class Fabric:
                 self._plugs[plug.node].append(plug)
         self._far = {layout.plug(one): layout.plug(far) for one, far in network.far_end.items()}
 
-    def build(self) -> None:
+    def build(self, emulation: Emulation) -> None:
         for number, key in enumerate(dict.fromkeys(self._home.values()), 1):
-            self.racks[key] = Rack(self._sandbox, number)
+            self.racks[key] = Rack(self._sandbox, number, emulation.datapath == "kernel")
         self._add_nodes()
         self._add_cables()
+        self._add_queues(emulation)
         self._configure_hosts()
         tls = self._options.tls
         for key, rack in self.racks.items():
@@ -77,6 +79,7 @@ class Fabric:
             self._set_up(plug, False)
         for key in dying:
             self.racks[key].set_up(MANAGEMENT, False)
+            self.racks[key].stop_forwarding()
         for node in self._lodgers(after & ~before):
             self.rack_of(node).remove(self._bridge(node))
         self.destroyed = after
@@ -87,6 +90,8 @@ class Fabric:
         self.frozen |= pattern
         began_at = time.time()
         self._apply_frost()
+        for key in (key for key in self.racks if key & pattern):
+            self.racks[key].stop_forwarding()
         return began_at
 
     def thaw(self, pattern: int) -> None:
@@ -194,6 +199,14 @@ class Fabric:
             names = {"intfName1": one.interface, "intfName2": other.interface}
             unset = dict.fromkeys(("addr1", "addr2", "up"))  # each would cost a shell command
             self.net.addLink(one.node, other.node, one.port, other.port, **names, **unset)
+
+    def _add_queues(self, emulation: Emulation) -> None:
+        commands: dict[int, list[str]] = {key: [] for key in self.racks}
+        for link in self._layout.network.links:
+            for plug in map(self._layout.plug, link.ends):
+                commands[self._home[plug.node]] += emulation.queues(plug.interface, link)
+        for key in filter(commands.get, commands):
+            self._sandbox.ip(commands[key], self.racks[key].pid, program="tc")
 
     def _configure_hosts(self) -> None:
         if TESTER in self.net:

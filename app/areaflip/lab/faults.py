@@ -10,6 +10,14 @@ from areaflip.model.parts import Failure
 _MAX_RACKS = 253  # each has an address beside the controller's
 
 
+def freezable(network: Network, names: Collection[str], lead: str = "") -> int:
+    """The pattern of these areas. Nothing smaller has a daemon of its own to stop."""
+    failure = network.parts.failure(names, lead)
+    if not network.parts.are_areas(failure):
+        raise InputError(f"{lead}only whole areas can freeze")
+    return failure.pattern
+
+
 class Faults:
     """The nodes named ``apart`` get a rack each, so that they can lose power alone."""
 

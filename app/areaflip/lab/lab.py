@@ -1,5 +1,6 @@
 """A plan, running: Mininet, Open vSwitch and a controller, for the length of a ``with`` block."""
 
+import threading
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,13 +10,14 @@ from areaflip.dataplane.compiler import check_limits
 from areaflip.formats.plan_file import write_plan
 from areaflip.lab import machine
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
+from areaflip.lab.emulation import Abilities, Emulation, scaled
 from areaflip.lab.etcd import start_etcd
 from areaflip.lab.fabric import Fabric
-from areaflip.lab.faults import Faults
+from areaflip.lab.faults import Faults, freezable
 from areaflip.lab.layout import lay_out
 from areaflip.lab.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
-from areaflip.model.errors import InputError, counted
+from areaflip.model.errors import counted
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 
@@ -40,14 +42,18 @@ class Lab:
         say: Say = lambda _: None,
         apart: Collection[str] = (),
         bfd_ms: int = 0,
+        emulation: Emulation | None = None,
     ) -> None:
         check_limits(plan.network)
         self._faults = Faults(plan.network, apart)
+        self.emulation = emulation or Emulation()
+        plan = scaled(plan, self.emulation.scale or 1)
         self.layout = lay_out(plan.network, hosted)
         self.plan = replace(plan, network=self.layout.network)
         self.options = options or ControllerOptions()
         self.say, self.bfd_ms = say, bfd_ms
         self.standbys: list[LabController] = []
+        self._one_at_a_time = threading.Lock()  # the map may strike while the prompt does
 
     def __enter__(self) -> "Lab":
         machine.prepare()
@@ -61,13 +67,16 @@ class Lab:
             handles = stack.enter_context(ExitStack())
             self.sandbox = Sandbox()
             stack.callback(self.sandbox.close)
+            if self.emulation != Emulation():
+                self.emulation = self.emulation.within(Abilities.found_in(self.sandbox))
+                self.say(self.emulation.in_words(network))
             self.fabric = Fabric(self.sandbox, self.layout, self._faults, self.options, self.bfd_ms)
             handles.callback(self.fabric.close)
             self.sandbox.ip([f"address replace {HOST}/32 dev lo"])
             self.write_plan(self.plan)
             if not self.bfd_ms:
                 self._start_controllers()
-            self.fabric.build()
+            self.fabric.build(self.emulation)
             if self.bfd_ms:  # a port is dead until its session is up, which would be a disaster
                 wait_for(self.fabric.has_all_bfd_sessions, "BFD to come up", every_s=0.2)
                 self._start_controllers()
@@ -117,21 +126,34 @@ class Lab:
 
         The controller is not told.
         """
-        return self.fabric.destroy(self._faults.bits(self.plan.network.parts.failure(names)))
+        bits = self._faults.bits(self.plan.network.parts.failure(names))
+        with self._one_at_a_time:
+            return self.fabric.destroy(bits)
 
     def freeze(self, names: Collection[str]) -> float:
         """Like `fail`, but the switches of areas only stop, and their links stay up."""
-        failure = self.plan.network.parts.failure(names)
-        if failure.parts or failure.pattern & ~self.plan.network.hazards.all_areas:
-            raise InputError("only whole areas can freeze")
-        return self.fabric.freeze(failure.pattern)
+        pattern = freezable(self.plan.network, names)
+        with self._one_at_a_time:
+            return self.fabric.freeze(pattern)
 
     def repair(self, names: Collection[str]) -> None:
-        if names:
-            bits = self._faults.bits(self.plan.network.parts.failure(names))
+        bits = self._faults.bits(self.plan.network.parts.failure(names)) if names else 0
+        with self._one_at_a_time:
             self.fabric.thaw(bits)
             if bits & self.fabric.destroyed:
                 self.fabric.rebuild(bits)
+
+    def repair_all(self) -> None:
+        self.repair(self.plan.network.parts.labels(self.broken))
+
+    def clear_wreckage(self) -> None:
+        with self._one_at_a_time:
+            self.fabric.clear_wreckage()
+
+    def forget_flows(self) -> None:
+        """Drop what datapaths have cached of traffic that has ended. It would slow a flip."""
+        for rack in self.fabric.racks.values():
+            rack.forget_flows()
 
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")
@@ -155,9 +177,13 @@ class Lab:
             status = wait_for(settled, "the switches to confirm", timeout_s or patience_s, 0.1)
         except TimedOut as error:
             raise TimedOut(f"{error}: {_what_is_amiss(latest[0], recovery_id)}") from None
+        self.deepen_queues()
+        return status
+
+    def deepen_queues(self) -> None:
+        """Due whenever a daemon has opened its ports."""
         for rack in self.fabric.racks.values():
             rack.deepen_queues()
-        return status
 
 
 def is_whole(status: Status) -> bool:

@@ -15,6 +15,7 @@ TESTER = "tester"
 """The host on every service port that has no IP host. It speaks in raw, tagged frames."""
 
 MAX_HOSTED = 250
+_HOSTED_BY_DEFAULT = 8
 _FIRST_HOST_PORT = 3001
 _NAME_LENGTH = 9  # with "-65279", an interface's limit of 15
 
@@ -83,6 +84,11 @@ def lay_out(network: Network, hosted: Sequence[str] = ()) -> Layout:
     others = [port for port in ports if port not in plugs]
     plugs |= {port: Plug(TESTER, number) for number, port in enumerate(others)}
     return Layout(network, mininet_names(list(network.dpids)), tuple(hosts), plugs)
+
+
+def first_services(network: Network) -> list[str]:
+    """Those that get hosts unless others are chosen."""
+    return [service.name for service in network.services[:_HOSTED_BY_DEFAULT]]
 
 
 def service_index(network: Network, name: str) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-SO_RCVBUFFORCE = 33
+SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
 
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _IFREQ = struct.Struct("16sH22x")
@@ -41,9 +41,10 @@ def set_up(handle: socket.socket, interface: str, up: bool) -> None:
 
 
 def deepen_packet_queues(pid: int, size_bytes: int) -> None:
-    """Enlarge the receive buffers of a child's packet sockets, where the kernel lets us.
+    """Enlarge the buffers of a child's packet sockets, where the kernel lets us.
 
-    The other way to do that is a setting for the whole machine.
+    The other way to do that is a setting for the whole machine. Open vSwitch sends to all ports on
+    one socket, which the queue of one shaped link would otherwise fill.
     """
     with suppress(OSError), ExitStack() as stack:
         stack.callback(os.close, process := os.pidfd_open(pid))
@@ -54,7 +55,8 @@ def deepen_packet_queues(pid: int, size_bytes: int) -> None:
                 if os.readlink(link) in wanted:
                     copy = _checked(_libc.syscall(_SYS_PIDFD_GETFD, process, int(link.name), 0))
                     with socket.socket(fileno=copy) as borrowed:
-                        borrowed.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, size_bytes)
+                        for option in (SO_SNDBUFFORCE, SO_RCVBUFFORCE):
+                            borrowed.setsockopt(socket.SOL_SOCKET, option, size_bytes)
 
 
 def run_in_short_turns(pid: int, niceness: int, turn_ns: int) -> None:

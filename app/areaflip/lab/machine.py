@@ -8,7 +8,8 @@ import sys
 from areaflip.controller.preparing import own_python
 from areaflip.model.errors import InputError
 
-_PACKAGE_OF = {
+TUN = "/dev/net/tun"
+PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
     "mnexec": "mininet",
     "ifconfig": "net-tools",
@@ -20,14 +21,19 @@ _PACKAGE_OF = {
 _OPEN_FILES = 16_384  # no more, because mnexec closes every possible one in turn
 
 
+def widen_path() -> None:
+    """Debian leaves the administrator's programs off a user's path."""
+    path = os.environ.get("PATH", os.defpath).split(os.pathsep)
+    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*path, "/usr/sbin", "/sbin"]))
+
+
 def check_programs() -> None:
     """Raise InputError, with the command that mends it, if a program is missing."""
     if sys.platform != "linux":
         raise InputError("the lab needs Linux. Planning, verifying and the controller do not")
-    path = os.environ.get("PATH", os.defpath).split(os.pathsep)
-    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*path, "/usr/sbin", "/sbin"]))
-    if missing := [program for program in _PACKAGE_OF if not shutil.which(program)]:
-        packages = " ".join(dict.fromkeys(_PACKAGE_OF[program] for program in missing))
+    widen_path()
+    if missing := [program for program in PACKAGE_OF if not shutil.which(program)]:
+        packages = " ".join(dict.fromkeys(PACKAGE_OF[program] for program in missing))
         raise InputError(
             f"the lab needs {', '.join(missing)}. "
             f"On Debian or Ubuntu: sudo apt-get install {packages}"
@@ -38,8 +44,8 @@ def prepare() -> None:
     """Check all that the lab needs, and allow this process enough open files."""
     check_programs()
     if os.geteuid() != 0:
-        raise InputError("the lab needs root, to make network namespaces")
-    if not os.path.exists("/dev/net/tun"):
+        raise InputError("the lab needs root, to make network namespaces. Run this with sudo")
+    if not os.path.exists(TUN):
         raise InputError("Open vSwitch needs /dev/net/tun. In a container, pass that device in")
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, _OPEN_FILES), hard))

@@ -61,7 +61,7 @@ class _Prompt(CLI):
             return hazards.covers(found, pattern) and (status["switches"]["silent"] or not dead)
 
         self._show_when(noticed)
-        self._lab.fabric.clear_wreckage()
+        self._lab.clear_wreckage()
 
     def do_freeze(self, line: str) -> None:
         """Stop the switches of areas, and leave their links up. Only BFD can find that (--bfd).

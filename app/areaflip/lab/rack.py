@@ -26,6 +26,7 @@ _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=256"}
 _SETTINGS = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
 # The daemons stay in our session, within which priorities count, so they must ignore Ctrl-C.
 _DEAF = ["sh", "-c", 'trap "" INT QUIT TSTP; exec "$@"', "sh"]
+_PROTOCOLS = "OpenFlow13,OpenFlow14,OpenFlow15"
 _LOGGING = ["--pidfile", "--verbose=syslog:off"]
 
 
@@ -38,8 +39,8 @@ class Bridge(NamedTuple):
 
 
 class Rack:
-    def __init__(self, sandbox: Sandbox, number: int) -> None:
-        self._sandbox = sandbox
+    def __init__(self, sandbox: Sandbox, number: int, in_kernel: bool = False) -> None:
+        self._sandbox, self._in_kernel = sandbox, in_kernel
         self.number = number
         self.directory = HOME / f"rack{number}"
         sandbox.outside(self.directory).mkdir()
@@ -62,7 +63,7 @@ class Rack:
         if tls:
             words += ["--", "set-ssl", str(tls.key), str(tls.cert), str(tls.ca)]
         for bridge in bridges:
-            words += _bridge_words(bridge)
+            words += self._bridge_words(bridge)
             socket_name = f"{bridge.name}.mgmt"  # where a plain "ovs-ofctl show NAME" looks
             link = self._sandbox.outside(HOME.with_name("openvswitch") / socket_name)
             link.symlink_to(self.directory / socket_name)
@@ -71,7 +72,7 @@ class Rack:
 
     def add(self, bridge: Bridge) -> None:
         """Start one more switch, with empty tables."""
-        self.run("ovs-vsctl", "--no-wait", *_bridge_words(bridge))
+        self.run("ovs-vsctl", "--no-wait", *self._bridge_words(bridge))
 
     def remove(self, bridge: Bridge) -> None:
         """A running daemon has let go of the switch when this returns."""
@@ -79,8 +80,9 @@ class Rack:
         self.run("ovs-vsctl", *([] if running else ["--no-wait"]), "del-br", bridge.name)
 
     def power_on(self) -> None:
-        """Start the switches, with empty tables. They leave the kernel's datapath alone."""
-        self._switchd = self._spawn("ovs-vswitchd", "--disable-system", "--disable-system-route")
+        """Start the switches, with empty tables. The kernel has a datapath for each network."""
+        userspace_only = [] if self._in_kernel else ["--disable-system"]
+        self._switchd = self._spawn("ovs-vswitchd", *userspace_only, "--disable-system-route")
         # Under traffic the daemons never sleep. Real switches take no time from a controller,
         # and a packet should not wait out a long turn at each daemon that it crosses.
         linux.run_in_short_turns(self._switchd.pid, _NICENESS, _TURN_NS)
@@ -99,6 +101,10 @@ class Rack:
         listing = self.run("sh", "-c", dumps, "sh", bridge)
         return len(re.findall(r"^ ?(?:cookie|group_id|meter)=", listing, re.MULTILINE))
 
+    def empty_tables(self) -> None:
+        empty = 'for kind in flows groups meters; do ovs-ofctl -O OpenFlow13 del-$kind "$b"; done'
+        self.run("sh", "-ec", f"for b in $(ovs-vsctl list-br); do {empty}; done")
+
     def forget_flows(self) -> None:
         """Empty the datapath's cache. The daemon rechecks all of it at every change."""
         if self._switchd and not self._frozen:
@@ -110,10 +116,15 @@ class Rack:
             self._switchd.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
             self._frozen = frozen
 
+    def stop_forwarding(self) -> None:
+        """The kernel would go on with the flows that a frozen daemon has left in it."""
+        self._tell_the_kernel("del-flows")
+
     def power_off(self) -> None:
         if self._switchd:
             self._switchd.kill()
             self._switchd.wait()
+            self._tell_the_kernel("del-dp")
             self._switchd, self._frozen = None, False
 
     def set_up(self, interface: str, up: bool) -> None:
@@ -149,23 +160,27 @@ class Rack:
                 env=self.environment | _MALLOC,
             )
 
+    def _tell_the_kernel(self, command: str) -> None:
+        if self._in_kernel:
+            self.run("sh", "-c", f"ovs-dpctl dump-dps | xargs -r -n1 ovs-dpctl {command}")
 
-def _bridge_words(bridge: Bridge) -> list[str]:
-    name = bridge.name
-    rows = {f"@{name}_{n}": target for n, target in enumerate(bridge.controllers)}
-    commands = [
-        *(
-            f'--id={row} create Controller target="{target}" max_backoff=1000'
-            " connection_mode=out-of-band"
-            for row, target in rows.items()
-        ),
-        f"add-br {name}",
-        f"set Bridge {name} datapath_type=netdev protocols=OpenFlow13 fail_mode=secure"
-        f" controller={','.join(rows)} other_config:datapath-id={bridge.dpid:016x}",
-    ]
-    for plug in bridge.plugs:
-        commands.append(f"add-port {name} {plug.interface}")
-        commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
-        if interval_ms := bridge.bfd_ms.get(plug):
-            commands[-1] += f" bfd:enable=true bfd:min_tx={interval_ms} bfd:min_rx={interval_ms}"
-    return [word for command in commands for word in ("--", *command.split())]
+    def _bridge_words(self, bridge: Bridge) -> list[str]:
+        name, datapath = bridge.name, "system" if self._in_kernel else "netdev"
+        rows = {f"@{name}_{n}": target for n, target in enumerate(bridge.controllers)}
+        commands = [
+            *(
+                f'--id={row} create Controller target="{target}" max_backoff=1000'
+                " connection_mode=out-of-band"
+                for row, target in rows.items()
+            ),
+            f"add-br {name}",
+            f"set Bridge {name} datapath_type={datapath} protocols={_PROTOCOLS} fail_mode=secure"
+            f" controller={','.join(rows)} other_config:datapath-id={bridge.dpid:016x}",
+            f"--id=@{name}_qos create QoS type=linux-noop",  # or the daemon removes our queues
+        ]
+        for plug in bridge.plugs:
+            commands.append(f"add-port {name} {plug.interface} qos=@{name}_qos")
+            commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
+            if ms := bridge.bfd_ms.get(plug):
+                commands[-1] += f" bfd:enable=true bfd:min_tx={ms} bfd:min_rx={ms}"
+        return [word for command in commands for word in ("--", *command.split())]

@@ -3,8 +3,8 @@
 from statistics import median
 from typing import Any
 
+from areaflip.controller.forecast import MOVED
 from areaflip.lab.drill import Outcome
-from areaflip.lab.forecast import MOVED
 from areaflip.model.network import Network
 
 

@@ -97,14 +97,14 @@ class Sandbox:
             raise LabError(f"{command[0]} failed in the lab: {complaint.strip()}")
         return str(output)
 
-    def ip(self, commands: Sequence[str], pid: int | None = None) -> None:
-        """Run ``ip`` commands in one network. Those that name a process take our pid for it."""
+    def ip(self, commands: Sequence[str], pid: int | None = None, program: str = "ip") -> None:
+        """Run ``ip`` or ``tc`` commands in one network. A process is named by our pid for it."""
         with linux.inside(pid or self.pid, "net"):
             done = subprocess.run(
-                ["ip", "-batch", "-"], input="\n".join(commands), capture_output=True, text=True
+                [program, "-batch", "-"], input="\n".join(commands), capture_output=True, text=True
             )
         if done.returncode:
-            raise LabError(f"ip failed in the lab: {' '.join(done.stderr.split())}")
+            raise LabError(f"{program} failed in the lab: {' '.join(done.stderr.split())}")
 
     def close(self) -> None:
         assert self._keeper.stdin

@@ -12,7 +12,9 @@ from areaflip.lab import frames, linux
 from areaflip.lab.frames import Probe
 from areaflip.lab.lab import Lab
 
-_ETH_P_ALL, _SOL_PACKET, _PACKET_AUXDATA, _SO_TIMESTAMPNS = 3, 263, 8, 35
+SOL_PACKET = 263
+
+_ETH_P_ALL, _PACKET_AUXDATA, _SO_TIMESTAMPNS = 3, 8, 35
 _AUXDATA = struct.Struct("I12xH2x")  # status and VLAN TCI, of struct tpacket_auxdata
 _TAG_VALID = 0x10
 _TIMESPEC = struct.Struct("ll")
@@ -36,7 +38,7 @@ class Tap:
         self._poll = select.poll()
         with ExitStack() as stack:
             for host in lab.fabric.net.hosts:
-                self._sockets[host.name] = stack.enter_context(_open(host.pid))
+                self._sockets[host.name] = stack.enter_context(open_raw(host.pid))
                 self._poll.register(self._sockets[host.name], select.POLLIN)
             self.close = stack.pop_all().close
         self._by_descriptor = {raw.fileno(): raw for raw in self._sockets.values()}
@@ -62,20 +64,30 @@ class Tap:
         if kind == socket.PACKET_OUTGOING or probe is None or probe.run != self._run:
             return None
         extras = {level: data for level, _, data in ancillary}
-        seconds, nanoseconds = _TIMESPEC.unpack(extras[socket.SOL_SOCKET])
-        status, tag = _AUXDATA.unpack(extras[_SOL_PACKET])  # the kernel has moved the tag there
+        status, tag = _AUXDATA.unpack(extras[SOL_PACKET])  # the kernel has moved the tag there
         found = interface, tag & 0xFFF if status & _TAG_VALID else None
         port, vlan = self._services[probe.service].access[1 - probe.side]
         astray = found != (self._plugs[port].interface, vlan)
-        return Arrival(probe, seconds + nanoseconds / 1e9, astray)
+        return Arrival(probe, time_of(ancillary), astray)
 
 
-def _open(pid: int) -> socket.socket:
+def time_of(ancillary: list[tuple[int, int, bytes]]) -> float:
+    """When the kernel saw a frame that was read from an `open_raw` socket."""
+    stamp = next(data for level, _, data in ancillary if level == socket.SOL_SOCKET)
+    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+    return float(seconds + nanoseconds / 1e9)
+
+
+def open_raw(pid: int, interface: str | None = None) -> socket.socket:
+    """A socket for all frames in the network of a process, or on one of its interfaces."""
     with linux.inside(pid, "net"):
-        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+        protocol = 0 if interface else socket.htons(_ETH_P_ALL)  # 0 hears nothing until it is bound
+        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, protocol)
     raw.setblocking(False)
     raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    raw.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
+    raw.setsockopt(SOL_PACKET, _PACKET_AUXDATA, 1)
     with suppress(PermissionError):  # root of a user namespace makes do with the default
         raw.setsockopt(socket.SOL_SOCKET, linux.SO_RCVBUFFORCE, _BUFFER_BYTES)
+    if interface:
+        raw.bind((interface, _ETH_P_ALL))
     return raw

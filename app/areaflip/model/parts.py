@@ -20,6 +20,12 @@ class Failure(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.pattern or self.parts)
 
+    def plus(self, other: "Failure") -> "Failure":
+        return Failure(self.pattern | other.pattern, self.parts | other.parts)
+
+    def without(self, other: "Failure") -> "Failure":
+        return Failure(self.pattern & ~other.pattern, self.parts - other.parts)
+
 
 class Parts:
     """A link is called by its name, or else ``A-B``, and the second between those nodes ``A-B/2``.
@@ -77,6 +83,9 @@ class Parts:
                     f'{self._network.name} has no area, risk, node or link "{name}".{advice}'
                 )
         return Failure(pattern, frozenset(parts))
+
+    def are_areas(self, failure: Failure) -> bool:
+        return not (failure.parts or failure.pattern & ~self._network.hazards.all_areas)
 
     def nodes_among(self, parts: Iterable[int]) -> list[str]:
         return [self.names[part] for part in sorted(parts) if part >= self._links]

@@ -17,19 +17,21 @@ class Damage:
 
     def __init__(self, plan: Plan, ports_down: Iterable[Port], unfit_nodes: Set[str]) -> None:
         self._plan, self._arcs, self._unfit_nodes = plan, plan.network.arcs, unfit_nodes
-        self._down = {self._arcs.leaving[port] ^ side for port in ports_down for side in (0, 1)}
+        self.arcs_down = {self._arcs.leaving[port] ^ side for port in ports_down for side in (0, 1)}
 
     @property
     def links(self) -> list[int]:
         """Those that are down."""
-        return list({arc >> 1 for arc in self._down if self._arcs.is_link(arc)})
+        return list({arc >> 1 for arc in self.arcs_down if self._arcs.is_link(arc)})
 
     def spares(self, path: Path) -> bool:
-        return self._down.isdisjoint(path) and self._is_fit(path)
+        return self.arcs_down.isdisjoint(path) and self._is_fit(path)
 
     def crossed(self, row: int, service: int) -> list[int]:
         """The arcs of links that a service's packets cross, both ways and as far as they get."""
-        ways = (lane.reach(self._arcs, self._down) for lane in self._plan.guard(row, service) or ())
+        ways = (
+            lane.reach(self._arcs, self.arcs_down) for lane in self._plan.guard(row, service) or ()
+        )
         return [arc for way in ways for arc in way if self._arcs.is_link(arc)]
 
     def up(self, row: int) -> NDArray[np.bool_]:
@@ -37,7 +39,7 @@ class Damage:
 
     def on_route(self, row: int) -> NDArray[np.bool_]:
         plan, routes = self._plan, self._plan.steered(row)
-        cut = {arc >> 1 for arc in self._down}
+        cut = {arc >> 1 for arc in self.arcs_down}
         intact = np.zeros(len(plan.routes) + 1, np.bool_)
         for number in np.unique(routes[routes >= 0]).tolist():
             route, unfit = plan.routes[number], self._unfit_nodes
@@ -64,12 +66,14 @@ class Damage:
         if layers is None:
             return {}
         is_dynamic = plan.network.layer_settings.selection == "dynamic"
-        for service in plan.network.layered if is_dynamic and self._down else plan.moved_by(layer):
+        for service in (
+            plan.network.layered if is_dynamic and self.arcs_down else plan.moved_by(layer)
+        ):
             paths = [lane.path for lane in plan.guard(row, service) or ()]
             if not is_dynamic:
                 ways = [layers.way(layer, arcs.tail[p[0]], arcs.head[p[-1]]) for p in paths]
-            elif paths and not self._down.isdisjoint(paths[0]):
-                ways = [layers.rescue(path, self._down) or () for path in paths]
+            elif paths and not self.arcs_down.isdisjoint(paths[0]):
+                ways = [layers.rescue(path, self.arcs_down) or () for path in paths]
             else:
                 continue
             if all(way and self.spares(way) for way in ways):
@@ -85,7 +89,7 @@ class Damage:
         arcs, pattern = self._arcs, self._plan.patterns[row]
         suspects = [
             {*arcs.parts_ahead(arc), *arcs.parts_ahead(arc ^ 1)}
-            for arc in self._down
+            for arc in self.arcs_down
             if not arcs.hazards[arc] & pattern
         ]
         return not suspects or bool(set.intersection(*suspects))
@@ -97,13 +101,13 @@ class Damage:
     @cached_property
     def _lost_uplinks(self) -> set[tuple[str, str]]:
         arcs = self._arcs
-        lost = (arc for arc in self._down if not arcs.is_link(arc))
+        lost = (arc for arc in self.arcs_down if not arcs.is_link(arc))
         return {(arcs.port[arc].switch, arcs.port[arc ^ 1].switch) for arc in lost}
 
     def _is_bypassed(self, guard: Guard) -> bool:
-        if self._down.isdisjoint(guard[0].path):
+        if self.arcs_down.isdisjoint(guard[0].path):
             return False
-        return all(self._is_fit(lane.walk(self._arcs, self._down)) for lane in guard)
+        return all(self._is_fit(lane.walk(self._arcs, self.arcs_down)) for lane in guard)
 
     def _is_fit(self, way: Path | None) -> bool:
         return way is not None and self._unfit_nodes.isdisjoint(self._arcs.names(way))

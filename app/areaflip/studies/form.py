@@ -44,6 +44,7 @@ class Bars:
     unit: str
     groups: Sequence[str]
     series: Mapping[str, Sequence[float]]
+    is_logarithmic: bool = False
 
 
 @dataclass(frozen=True)

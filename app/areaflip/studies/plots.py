@@ -39,9 +39,14 @@ def _draw_bars(axes: Axes, plot: Bars) -> None:
         colour, hatch = next(looks)
         at = places - 0.4 + (number + 0.5) * width
         bars = axes.bar(at, values, width, label=label, color=colour, hatch=hatch, ec="white")
-        axes.bar_label(bars, fmt="{:,.4g}", fontsize=8, rotation=90, padding=2)
+        axes.bar_label(bars, fmt=_figure, fontsize=8, rotation=90, padding=2)
     axes.set(xticks=places, xticklabels=plot.groups)
+    axes.set_yscale("log" if plot.is_logarithmic else "linear")
     axes.margins(y=0.12)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
 def _draw_lines(axes: Axes, plot: Lines) -> None:

@@ -5,6 +5,7 @@ import json
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 from areaflip.controller.address import Address
 from areaflip.model.errors import AreaflipError, InputError
@@ -52,6 +53,9 @@ class Client:
             found += page["services"]
             if len(found) >= page["total"] or not page["services"]:
                 return found
+
+    def service(self, name: str) -> dict[str, Any]:
+        return dict(self._request("GET", f"/api/v1/services?name={quote(name)}")["services"][0])
 
     def fetch(self, method: str, path: str, body: str | bytes | None = None) -> tuple[int, bytes]:
         """The status code and the body of any reply. What is not HTTP has the code 0."""

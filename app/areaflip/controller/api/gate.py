@@ -45,7 +45,7 @@ class Gate:
         self._requests = RateLimit(per_s=100, burst=100, patience_s=0.02)
         self._refusals = RateLimit(per_s=1, burst=20, patience_s=0)
 
-    def admit(self, request: Request) -> None:
+    def admit(self, request: Request, is_public: bool = False) -> None:
         """Raises an HTTPException unless the request may go on."""
         headers, client, now = request.headers, request.remote_addr or "", time.monotonic()
         given = headers.get("Authorization", "").removeprefix("Bearer ")
@@ -54,6 +54,8 @@ class Gate:
             raise TooManyRequests(
                 "too many requests at once. The limit is 100 a second", retry_after=1
             )
+        if is_public:
+            return
         origin, site = headers.get("Origin"), headers.get("Sec-Fetch-Site")
         is_foreign = origin is not None and origin.partition("://")[2] != headers.get("Host")
         if is_foreign or site in ("cross-site", "same-site"):

@@ -6,9 +6,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client import generate_latest as exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from areaflip.controller.api.present import Present
+from areaflip.controller.api.views import snapshot
 from areaflip.controller.flips import Flip
 from areaflip.controller.supervisor import Supervisor
+from areaflip.recovery.present import Present
 
 _BUCKETS_S = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
 
@@ -45,7 +46,8 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         fleet, controller = self._supervisor.fleet, self._supervisor.controller
-        counts, hazards = Present(controller).counts(), controller.plan.network.hazards
+        counts = Present(controller.plan, snapshot(controller)).counts()
+        hazards = controller.plan.network.hazards
         for name, meaning, value in (
             ("recovery_id", "The present configuration", controller.recovery_id),
             ("ready", "1 if every living switch has confirmed its tables", controller.is_ready),

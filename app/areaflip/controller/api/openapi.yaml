@@ -9,6 +9,14 @@ security:
   - {}
   - token: []
 paths:
+  /:
+    get:
+      summary: The live map. The routes under /map/ are its own, and may change in any release
+      responses:
+        "200":
+          description: A page, which anybody may load and which holds nothing of the network
+          content: {text/html: {}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/status:
     get:
       summary: The controller's view of the network
@@ -222,6 +230,7 @@ components:
         network: {type: string}
         framework: {type: string, enum: [ryu, os-ken]}
         flip_modes: {$ref: "#/components/schemas/Names"}
+        openflow_versions: {$ref: "#/components/schemas/Names", description: Those in use}
         role: {type: string, enum: [alone, leader, standby]}
         leader: {type: [string, "null"], description: "The address of its API, and its host"}
         generation: {type: [integer, "null"], description: The leader's OpenFlow generation ID}

@@ -1,5 +1,6 @@
 """What the HTTP API can ask of a running controller. Any thread may call these."""
 
+import json
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from areaflip.controller.address import Address
 from areaflip.controller.api import views
+from areaflip.controller.api.mapmaker import Mapmaker, Question
 from areaflip.controller.api.metrics import Metrics
 from areaflip.controller.api.status import status
 from areaflip.controller.core import Controller
@@ -26,8 +28,11 @@ def _epoch_offset_s() -> float:
 
 
 class Operations:
-    def __init__(self, app: "AreaflipApp", keeper: Keeper, framework: str) -> None:
+    def __init__(
+        self, app: "AreaflipApp", keeper: Keeper, framework: str, mapmaker: Mapmaker
+    ) -> None:
         self._app, self._keeper, self._framework = app, keeper, framework
+        self._mapmaker = mapmaker
         self._events = app.supervisor.fleet.events
         self._metrics = Metrics(app.supervisor)
         app.journal.on_confirmed = self._metrics.note
@@ -43,6 +48,7 @@ class Operations:
             state["switches"]["turned_away"] = list(
                 map(_caller, board.duplicates(time.monotonic()))
             )
+            state["openflow_versions"] = list(map(str, self._app.versions_spoken()))
             return state | self._keeper.status() | {"framework": self._framework}
 
         return self.look(whole)
@@ -65,6 +71,21 @@ class Operations:
 
     def plan(self) -> bytes:
         return self._keeper.edition.plan
+
+    def atlas(self) -> bytes:
+        return self._mapmaker.ask(self.plan(), None)
+
+    def scene(self, service: int | None, what_if: tuple[str, ...]) -> bytes:
+        """The mapmaker's JSON is passed on unread, beside the little that only we know."""
+
+        def look(controller: Controller) -> tuple[Question, views.Json]:
+            ours = {key: self._keeper.status()[key] for key in ("role", "plan")}
+            ours |= {"ready": controller.is_ready, "latest_event": self._events.latest}
+            return Question(views.snapshot(controller), service, what_if), ours
+
+        question, ours = self.look(look)
+        scene = self._mapmaker.ask(self.plan(), question)
+        return b'{"controller":%s,"scene":%s}' % (json.dumps(ours).encode(), scene)
 
     def drain(self, drain: list[str], release: list[str], force: bool) -> None:
         def change(controller: Controller) -> None:

@@ -5,27 +5,21 @@ import threading
 import time
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from werkzeug.exceptions import HTTPException
+from pydantic import BaseModel, ConfigDict, Field
 
 from areaflip.controller.api import views
-from areaflip.controller.api.gate import Gate
+from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.core import Controller
-from areaflip.controller.drains import DrainRefused
-from areaflip.controller.supervisor import NotNow
-from areaflip.model.errors import AreaflipError
 
-MAX_BODY_BYTES, MAX_PLAN_BYTES = 64 * 2**10, 64 * 2**20
+MAX_PLAN_BYTES = 64 * 2**20
 MAX_STREAMS = 8
 
 _STREAM_POLL_S, _STREAM_HEARTBEAT_S = 0.1, 2.0
-
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class _FlipRequest(BaseModel):
@@ -51,10 +45,15 @@ class _EventsQuery(BaseModel):
     after: int | None = Field(None, ge=0)
 
 
+class _SceneQuery(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    service: int | None = Field(None, ge=0)
+    what_if: str = ""
+
+
 def make_api(operations: Operations, token: str) -> Flask:
-    api, gate = Flask("areaflip", static_folder=None), Gate(token)
-    api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
-    api.before_request(lambda: gate.admit(request))
+    api = guarded_app(token, "controller")
     streams = threading.BoundedSemaphore(MAX_STREAMS)
 
     @api.get("/api/v1/status")
@@ -67,7 +66,7 @@ def make_api(operations: Operations, token: str) -> Flask:
 
     @api.get("/api/v1/services")
     def services() -> views.Json:
-        query = _parsed(_ServicesQuery, request.args.to_dict()).model_dump()
+        query = parsed(_ServicesQuery, request.args.to_dict()).model_dump()
         return operations.look(lambda controller: views.services(controller, **query))
 
     @api.get("/api/v1/te")
@@ -76,13 +75,13 @@ def make_api(operations: Operations, token: str) -> Flask:
 
     @api.get("/api/v1/events")
     def events() -> views.Json:
-        latest, news = operations.events(_parsed(_EventsQuery, request.args.to_dict()).after or 0)
+        latest, news = operations.events(parsed(_EventsQuery, request.args.to_dict()).after or 0)
         return {"latest": latest, "events": news}
 
     @api.get("/api/v1/events/stream")
     def stream() -> Response:
         resumed = {"after": last} if (last := request.headers.get("Last-Event-ID")) else {}
-        after = _parsed(_EventsQuery, request.args.to_dict() | resumed).after
+        after = parsed(_EventsQuery, request.args.to_dict() | resumed).after
         if not streams.acquire(blocking=False):
             abort(429, f"there are {MAX_STREAMS} event streams open already")
         latest, _ = operations.events(None)
@@ -109,9 +108,19 @@ def make_api(operations: Operations, token: str) -> Flask:
     def metrics() -> Response:
         return Response(operations.metrics(), content_type=CONTENT_TYPE_LATEST)
 
+    @api.get("/map/atlas")
+    def atlas() -> Response:
+        return Response(operations.atlas(), mimetype="application/json")
+
+    @api.get("/map/scene")
+    def scene() -> Response:
+        query = parsed(_SceneQuery, request.args.to_dict())
+        what_if = tuple(sorted(filter(None, query.what_if.split(","))))
+        return Response(operations.scene(query.service, what_if), mimetype="application/json")
+
     @api.post("/api/v1/flip")
     def flip() -> views.Json:
-        wish = _parsed(_FlipRequest, request.get_data())
+        wish = parsed(_FlipRequest, request.get_data())
         operations.drain(wish.drain, wish.release, wish.force)
         return operations.status()
 
@@ -121,34 +130,7 @@ def make_api(operations: Operations, token: str) -> Flask:
         body = request.get_data()
         return {"reload": operations.reload(None if body.strip() in (b"", b"{}") else body)}, 202
 
-    @api.after_request
-    def keep_to_itself(response: Response) -> Response:
-        response.headers["X-Content-Type-Options"] = "nosniff"
-        response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
-        response.headers["Cache-Control"] = "no-store"
-        return response
-
-    @api.errorhandler(AreaflipError)
-    def refused(error: AreaflipError) -> tuple[views.Json, int]:
-        codes: dict[type, int] = {DrainRefused: 409, NotNow: 503}
-        return {"error": str(error)}, codes.get(type(error), 400)
-
-    @api.errorhandler(HTTPException)
-    def failed(error: HTTPException) -> tuple[views.Json, int, list[tuple[str, str]]]:
-        headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
-        return {"error": error.description}, error.code or 500, headers
-
     return api
-
-
-def _parsed(model: type[_Model], given: bytes | dict[str, Any]) -> _Model:
-    try:
-        if isinstance(given, bytes):
-            return model.model_validate_json(given)
-        return model.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        abort(400, ": ".join([*map(str, first["loc"]), first["msg"]]))
 
 
 def _stream(operations: Operations, after: int) -> Iterator[str]:

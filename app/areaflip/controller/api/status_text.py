@@ -19,6 +19,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     layered = _some((layers := status.get("layers") or {}).get("services", []))
     stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
     stand_in += f", routing layer {layers['layer']}" if layers.get("layer") else ""
+    versions = [f"OpenFlow {version}" for version in status.get("openflow_versions", [])]
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Role": _role(status),
@@ -44,7 +45,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Turned away": _some(list(map(_caller, switches.get("turned_away", [])))),
         "Last reload": _reload(status.get("reload")),
         "State": status.get("state_error"),
-        "Controller": ", ".join([status["framework"], *status["flip_modes"]]),
+        "Controller": ", ".join([status["framework"], *status["flip_modes"], *versions]),
         "Last flip": _flip(status["flips"][-1]) if status["flips"] else "",
     }
     lines = [f"{label:<15}{text}" for label, text in rows.items() if text]

@@ -4,11 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from areaflip.controller.api.present import TIERS, Present
 from areaflip.controller.core import Controller
 from areaflip.controller.events import Event, Incident
+from areaflip.recovery.present import TIERS, Present, Snapshot
 
 Json = dict[str, Any]
+
+
+def snapshot(controller: Controller) -> Snapshot:
+    nodes, choice = controller.plan.network.node_index, controller.choice
+    return Snapshot(
+        choice.row,
+        choice.layer,
+        frozenset(controller.evidence.down_since),
+        frozenset(n for n in nodes if not (controller.is_settled(n) or controller.is_living(n))),
+        dict(controller.restoring.restorer.ways),
+        controller.failed.bits,
+        choice.drains.bits,
+    )
 
 
 def areas(controller: Controller) -> Json:
@@ -32,7 +45,7 @@ def areas(controller: Controller) -> Json:
 def services(
     controller: Controller, name: str | None, tier: str | None, offset: int, limit: int
 ) -> Json:
-    present, network = Present(controller), controller.plan.network
+    present, network = Present(controller.plan, snapshot(controller)), controller.plan.network
     chosen = np.ones(len(network.services), np.bool_)
     if name is not None:
         chosen &= np.array([service.name == name for service in network.services], np.bool_)

@@ -14,7 +14,8 @@ from areaflip.controller import framework
 from areaflip.controller import messages as m
 from areaflip.controller.journal import Journal
 from areaflip.controller.openflow.outbox import Outbox
-from areaflip.controller.openflow.wire import Wire
+from areaflip.controller.openflow.versions import Version
+from areaflip.controller.openflow.wire import Wire, Wires
 from areaflip.controller.supervisor import Supervisor
 from areaflip.controller.switchboard import Caller, Decisions, PortState, Switchboard
 from areaflip.model.errors import AreaflipError, visible
@@ -25,7 +26,7 @@ _framework = framework.current()
 hub: Any = _framework.module("lib.hub")
 handler: Any = _framework.module("controller.handler")
 ofp_event: Any = _framework.module("controller.ofp_event")
-ofproto: Any = _framework.module("ofproto.ofproto_v1_3")
+ofproto: Any = _framework.module("ofproto.ofproto_v1_3")  # for what all versions share
 App: Any = _framework.app_class
 EventBase: Any = _framework.module("controller.event").EventBase
 
@@ -44,11 +45,11 @@ class _Work(EventBase):
 
 
 class AreaflipApp(App):
-    OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
+    OFP_VERSIONS: ClassVar = [version.value for version in Version]
 
-    def __init__(self, *args: Any, supervisor: Supervisor, wire: Wire, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, supervisor: Supervisor, wires: Wires, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.supervisor, self.wire = supervisor, wire
+        self.supervisor, self.wires = supervisor, wires
         self.switchboard, self.journal = Switchboard(supervisor), Journal(supervisor)
         self._callers: dict[Any, Caller] = {}  # by datapath
         self._outboxes: dict[Caller, Outbox] = {}
@@ -86,7 +87,12 @@ class AreaflipApp(App):
             if commands == [m.HangUp()]:
                 self._drop(caller)
             elif commands:
-                outbox.send(b"".join([self.wire.encode(command) for command in commands]))
+                encode = self.wires[outbox.datapath.socket.version].encode
+                outbox.send(b"".join([encode(command) for command in commands]))
+
+    def versions_spoken(self) -> list[Version]:
+        outboxes = (self._outboxes[caller] for caller in self.switchboard.admitted.values())
+        return sorted({outbox.datapath.socket.version for outbox in outboxes})
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state_change(self, event: Any) -> None:
@@ -106,17 +112,21 @@ class AreaflipApp(App):
             self.send(self.switchboard.port_changed(caller, message.desc.port_no, state, now))
         self._act_when_caught_up()
 
-    def _on_reply(self, caller: Caller, message: bytes) -> None:
+    def _on_reply(self, caller: Caller, wire: Wire, message: bytes) -> None:
         if not caller.switch:
             return
         try:
-            report = self.wire.decode(message)
+            report = wire.decode(message)
         except ValueError as error:
             self._outboxes[caller].datapath.socket.end(f"it sent a malformed reply: {error}")
             self._drop(caller)
         else:
             if report:
                 self.send(self.supervisor.heard(caller.switch, report, time.monotonic()))
+            if isinstance(report, m.Description):  # which settles how the switch will flip
+                fleet = self.supervisor.fleet
+                mode = fleet.sessions[caller.switch].mode
+                wire.prepare(fleet.orders.program.load(mode, caller.switch).tables)
 
     def _on_work(self, work: _Work) -> None:
         work.do()
@@ -145,13 +155,14 @@ class AreaflipApp(App):
             self._drop(caller)
         for switch in decisions.outgoing:
             caller = self.switchboard.admitted[switch]
-            self._outboxes[caller].datapath.socket.takes = partial(self._take, caller)
+            connection = self._outboxes[caller].datapath.socket
+            connection.takes = partial(self._take, caller, self.wires[connection.version])
         self.send(decisions.outgoing)
 
-    def _take(self, caller: Caller, message: bytes) -> bool:
+    def _take(self, caller: Caller, wire: Wire, message: bytes) -> bool:
         """Runs in the connection's thread."""
-        if is_ours := self.wire.is_ours(message):
-            self.soon(partial(self._on_reply, caller, message))
+        if is_ours := wire.is_ours(message):
+            self.soon(partial(self._on_reply, caller, wire, message))
         return is_ours
 
     def _drop(self, caller: Caller) -> None:

@@ -1,22 +1,25 @@
-"""Entries as OpenFlow 1.3 bytes, through the framework's own message classes."""
+"""Entries and requests as the bytes of one OpenFlow version, through the framework's classes."""
 
 from typing import Any
 
 from areaflip.controller.framework import Framework
 from areaflip.controller.openflow.packer import FlowPacker
 from areaflip.controller.openflow.unpacker import Unpacker
+from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane import entries as e
 
-_ONF_BUNDLE_ID = 0xAF
+_BUNDLE_ID = 0xAF
 
 
 class Codec:
-    def __init__(self, framework: Framework) -> None:
-        self.ofproto: Any = framework.module("ofproto.ofproto_v1_3")
-        self.parser: Any = framework.module("ofproto.ofproto_v1_3_parser")
+    """1.4 made bundles standard. 1.5 reshaped groups and listings, and made a meter an action."""
+
+    def __init__(self, framework: Framework, version: Version) -> None:
+        self.version, module = version, f"ofproto.ofproto_{version.name.lower()}"
+        self.ofproto: Any = framework.module(module)
+        self.parser: Any = framework.module(f"{module}_parser")
         # Messages need a datapath only for its version, so they can be built before one connects.
-        protocol = framework.module("ofproto.ofproto_protocol")
-        self.datapath = protocol.ProtocolDesc(self.ofproto.OFP_VERSION)
+        self.datapath = framework.module("ofproto.ofproto_protocol").ProtocolDesc(version.value)
         self._flows = FlowPacker(self.ofproto, self._action_bytes)
         self.unpacker = Unpacker(self.ofproto, self._action_bytes, self._flows.header)
 
@@ -55,30 +58,81 @@ class Codec:
         return self._group_mod(group, self.ofproto.OFPGC_MODIFY)
 
     def in_bundle(self, message: Any) -> Any:
-        flags = self.ofproto.ONF_BF_ATOMIC
-        return self.parser.ONFBundleAddMsg(self.datapath, _ONF_BUNDLE_ID, flags, message, [])
+        is_onf = self.version is Version.V1_3
+        kind = self.parser.ONFBundleAddMsg if is_onf else self.parser.OFPBundleAddMsg
+        return kind(self.datapath, _BUNDLE_ID, self._atomic, message, [])
 
     def bundle_control(self, step: str, xid: int) -> bytes:
         """``step`` is OPEN, COMMIT or DISCARD."""
+        is_onf = self.version is Version.V1_3
         return self.request(
-            "ONFBundleCtrlMsg",
+            "ONFBundleCtrlMsg" if is_onf else "OFPBundleCtrlMsg",
             xid,
-            bundle_id=_ONF_BUNDLE_ID,
-            type_=getattr(self.ofproto, f"ONF_BCT_{step}_REQUEST"),
-            flags=self.ofproto.ONF_BF_ATOMIC,
+            bundle_id=_BUNDLE_ID,
+            type_=getattr(self.ofproto, f"{'ONF_' if is_onf else 'OFP'}BCT_{step}_REQUEST"),
+            flags=self._atomic,
             properties=[],
+        )
+
+    def list_flows(self, cookie: int, mask: int, xid: int) -> bytes:
+        kind = "OFPFlowDescStatsRequest" if self.version >= Version.V1_5 else "OFPFlowStatsRequest"
+        return self._about_flows(kind, cookie, mask, xid)
+
+    def count_flows(self, cookie: int, mask: int, xid: int) -> bytes:
+        return self._about_flows("OFPAggregateStatsRequest", cookie, mask, xid)
+
+    def list_groups(self, xid: int) -> bytes:
+        return self.request("OFPGroupDescStatsRequest", xid)
+
+    def list_meters(self, xid: int) -> bytes:
+        word = "Desc" if self.version >= Version.V1_5 else "Config"
+        return self.request(f"OFPMeter{word}StatsRequest", xid)
+
+    def packet_out(self, frame: bytes, in_port: int, out_port: int, xid: int) -> bytes:
+        way_in: dict[str, Any] = {"in_port": in_port}
+        return self.request(
+            "OFPPacketOut",
+            xid,
+            buffer_id=self.ofproto.OFP_NO_BUFFER,
+            actions=[self.parser.OFPActionOutput(out_port)],
+            data=frame,
+            **{"match": self.parser.OFPMatch(**way_in)} if self.version >= Version.V1_5 else way_in,
+        )
+
+    @property
+    def _atomic(self) -> int:
+        ofproto = self.ofproto
+        return int(ofproto.ONF_BF_ATOMIC if self.version is Version.V1_3 else ofproto.OFPBF_ATOMIC)
+
+    def _about_flows(self, kind: str, cookie: int, mask: int, xid: int) -> bytes:
+        return self.request(
+            kind,
+            xid,
+            flags=0,
+            table_id=self.ofproto.OFPTT_ALL,
+            out_port=self.ofproto.OFPP_ANY,
+            out_group=self.ofproto.OFPG_ANY,
+            cookie=cookie,
+            cookie_mask=mask,
+            match=self.parser.OFPMatch(),
         )
 
     def _group_mod(self, group: e.Group | e.FailoverGroup, command: int) -> Any:
         if isinstance(group, e.Group):
-            kind, buckets = self.ofproto.OFPGT_INDIRECT, [self._bucket(group.actions)]
+            kind, buckets = self.ofproto.OFPGT_INDIRECT, [self._bucket(0, None, group.actions)]
         else:
             kind = self.ofproto.OFPGT_FF
-            buckets = [self._bucket(actions, watch_port=port) for port, actions in group.buckets]
-        return self.parser.OFPGroupMod(self.datapath, command, kind, group.group_id, buckets)
+            buckets = [self._bucket(n, *bucket) for n, bucket in enumerate(group.buckets)]
+        return self.parser.OFPGroupMod(
+            self.datapath, command, kind, group.group_id, buckets=buckets
+        )
 
-    def _bucket(self, actions: tuple[e.Action, ...], **watch: int) -> Any:
-        return self.parser.OFPBucket(actions=[self._action(a) for a in actions], **watch)
+    def _bucket(self, number: int, watch_port: int | None, steps: tuple[e.Action, ...]) -> Any:
+        ofproto, parser, actions = self.ofproto, self.parser, list(map(self._action, steps))
+        if self.version < Version.V1_5:
+            return parser.OFPBucket(watch_port=watch_port or ofproto.OFPP_ANY, actions=actions)
+        watch = parser.OFPGroupBucketPropWatch(ofproto.OFPGBPT_WATCH_PORT, watch=watch_port)
+        return parser.OFPBucket(number, actions, [watch] if watch_port else [])
 
     def _action_bytes(self, action: e.Action) -> bytes:
         self._action(action).serialize(buffer := bytearray(), 0)

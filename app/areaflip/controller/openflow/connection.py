@@ -7,18 +7,17 @@ straight to the app.
 
 import socket
 import ssl
-import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from areaflip.controller.openflow.tls import TlsStream, reason
-from areaflip.controller.openflow.wire import HEADER
+from areaflip.controller.openflow.unpacker import items
+from areaflip.controller.openflow.versions import HEADER, HELLO, Version, agreed, hello, in_words
 
-_VERSION = 4
-_HELLO, _ECHO, _ECHO_REPLY, _FEATURES, _PORT_STATUS, _MULTIPART = 0, 2, 3, 6, 12, 19
-_PORT_DESC, _PORT_BYTES = b"\0\x0d", 64
-_VERSION_BITMAP = struct.pack("!HH", 1, 8)
+_ECHO, _ECHO_REPLY, _FEATURES, _PORT_STATUS, _MULTIPART = 2, 3, 6, 12, 19
+_PORT_DESC, _PORTS_AT = b"\0\x0d", 16
+_PORT_BYTES_1_3, _PROPERTIES_AT = 64, 40
 _READ_BYTES = 2**16
 _MESSAGES_A_TURN = 64
 _STRANGERS_PAUSE_S = 0.25  # after each turn
@@ -31,8 +30,9 @@ class Garbage(ValueError):
 class Connection:
     """With ``passes_all``, other apps get whatever a switch sends once it has said who it is."""
 
-    def __init__(self, raw: socket.socket, passes_all: bool) -> None:
-        self._raw, self._passes_all = raw, passes_all
+    def __init__(self, raw: socket.socket, versions: Sequence[Version], passes_all: bool) -> None:
+        self._raw, self._offered, self._passes_all = raw, versions, passes_all
+        self.version = max(versions)  # until the peer's hello says otherwise
         self._stream: socket.socket | TlsStream = raw
         self.setsockopt, self.settimeout = raw.setsockopt, raw.settimeout
         self.common_name: str | None = None  # in its certificate
@@ -62,6 +62,8 @@ class Connection:
         return data
 
     def sendall(self, data: bytes) -> None:
+        if len(data) == HEADER.size and data[1] == HELLO:  # the framework's lists no versions
+            data = hello(self._offered)
         self._stream.sendall(data)
 
     def shutdown(self, _how: int = socket.SHUT_RDWR) -> None:
@@ -95,19 +97,22 @@ class Connection:
         version, kind, length, _ = HEADER.unpack_from(self._buffer)
         if not self._count and version == 0x16:
             raise Garbage("it speaks TLS, and this controller was started without --tls-cert")
-        if length < HEADER.size or (version != _VERSION if self._count else kind != _HELLO):
-            raise Garbage("it does not speak OpenFlow 1.3")
+        if length < HEADER.size or (version != self.version if self._count else kind != HELLO):
+            spoken = [self.version] if self._count else self._offered
+            raise Garbage(f"it does not speak OpenFlow {in_words(spoken)}")
         return int(length)
 
     def _checked(self, message: bytes) -> bytes:
         """The message as the framework may see it, or nothing."""
         kind, size = message[1], len(message)
-        if kind == _HELLO:
+        if kind == HELLO:
             return self._plain_hello(message) if self._count == 1 else b""
         if kind == _MULTIPART and message[8:10] == _PORT_DESC:
-            is_sound = size % _PORT_BYTES == 16
-        elif kind in (_FEATURES, _PORT_STATUS):
-            is_sound = size == (32 if kind == _FEATURES else 16 + _PORT_BYTES)
+            is_sound = size >= _PORTS_AT and self._count_ports(message[_PORTS_AT:]) is not None
+        elif kind == _PORT_STATUS:
+            is_sound = self._count_ports(message[_PORTS_AT:]) == 1
+        elif kind == _FEATURES:
+            is_sound = size == 32
         elif kind in (_ECHO, _ECHO_REPLY):
             is_sound = True
         else:
@@ -116,11 +121,21 @@ class Connection:
             raise Garbage(f"it sent a message of type {kind} with a wrong length, {size}")
         return message
 
-    @staticmethod
-    def _plain_hello(message: bytes) -> bytes:
-        """One that offers OpenFlow 1.3 and holds nothing else."""
-        version, _, _, xid = HEADER.unpack_from(message)
-        bitmap = message[12:16] if message[8:12] == _VERSION_BITMAP else None
-        if not (int.from_bytes(bitmap, "big") >> _VERSION & 1 if bitmap else version >= _VERSION):
-            raise Garbage("it does not offer OpenFlow 1.3")
-        return HEADER.pack(_VERSION, _HELLO, HEADER.size, xid)
+    def _count_ports(self, data: bytes) -> int | None:
+        """None if a length is wrong. From 1.4, a port states its own, as do its properties."""
+        if self.version is Version.V1_3:
+            return None if len(data) % _PORT_BYTES_1_3 else len(data) // _PORT_BYTES_1_3
+        try:
+            ports = list(items(data, 4))
+            for port in ports:
+                list(items(port[_PROPERTIES_AT:], 2, padded=True))
+        except ValueError:
+            return None
+        return len(ports) if all(len(port) >= _PROPERTIES_AT for port in ports) else None
+
+    def _plain_hello(self, message: bytes) -> bytes:
+        """One that names the agreed version and holds nothing else."""
+        if not (version := agreed(self._offered, message)):
+            raise Garbage(f"it does not offer OpenFlow {in_words(self._offered)}")
+        self.version = version
+        return HEADER.pack(version, HELLO, HEADER.size, HEADER.unpack_from(message)[-1])

@@ -3,13 +3,14 @@
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 
 from areaflip.controller.address import Address
 from areaflip.controller.framework import Framework
 from areaflip.controller.openflow.connection import Connection
 from areaflip.controller.openflow.tls import reason
+from areaflip.controller.openflow.versions import Version
 
 HANDSHAKE_S = 10.0
 MOST_HANDSHAKES = 1024
@@ -25,13 +26,14 @@ class Listener:
         framework: Framework,
         listening: socket.socket,
         tls: ssl.SSLContext | None,
+        versions: Sequence[Version],
         has_other_apps: bool,
         on_rejected: Callable[[Address, str], None],
     ) -> None:
         self._hub = framework.module("lib.hub")
         self._datapath_class = framework.module("controller.controller").Datapath
         self._listening, self._tls, self._has_other_apps = listening, tls, has_other_apps
-        self._on_rejected = on_rejected
+        self._versions, self._on_rejected = versions, on_rejected
         self._deadlines: dict[Connection, float] = {}  # oldest first
 
     def __call__(self) -> None:
@@ -42,7 +44,7 @@ class Listener:
             except OSError:  # out of descriptors, or the peer has left already
                 time.sleep(_PATROL_S)
                 continue
-            connection = Connection(raw, self._has_other_apps)
+            connection = Connection(raw, self._versions, self._has_other_apps)
             self._deadlines[connection] = time.monotonic() + HANDSHAKE_S
             self._drop_stalled()
             self._hub.spawn(self._serve, raw, connection, Address(*peer[:2]))

@@ -1,4 +1,4 @@
-"""Flows as OpenFlow 1.3 bytes, many times faster than the framework's classes make them.
+"""Flows as OpenFlow bytes, many times faster than the framework's classes make them.
 
 Restoration writes thousands while traffic is down. The framework still encodes each kind of field
 and action, once, and only the values are put in here.
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
+from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane import entries as e
 
 _FLOW_MOD = struct.Struct("!BBHIQQBBHHHIIIH2x")
@@ -33,9 +34,12 @@ class FlowPacker:
         fields = b"".join(sorted(map(self._field, flow.match)))
         length = _TYPE_AND_LENGTH.size + len(fields)
         body = _TYPE_AND_LENGTH.pack(ofproto.OFPMT_OXM, length) + fields + bytes(-length % 8)
-        if flow.meter_id:
+        actions = b"".join(map(self._action, flow.actions))
+        if flow.meter_id and ofproto.OFP_VERSION >= Version.V1_5:
+            actions = _METER.pack(ofproto.OFPAT_METER, _METER.size, flow.meter_id) + actions
+        elif flow.meter_id:
             body += _METER.pack(ofproto.OFPIT_METER, _METER.size, flow.meter_id)
-        if actions := b"".join(map(self._action, flow.actions)):
+        if actions:
             body += _METER.pack(ofproto.OFPIT_APPLY_ACTIONS, 8 + len(actions), 0) + actions
         if flow.goto:
             body += _GOTO.pack(ofproto.OFPIT_GOTO_TABLE, _GOTO.size, flow.goto)

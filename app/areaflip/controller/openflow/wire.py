@@ -11,19 +11,19 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from areaflip.controller import messages as m
+from areaflip.controller.framework import Framework
 from areaflip.controller.openflow import lldp
 from areaflip.controller.openflow.codec import Codec, serialize
 from areaflip.controller.openflow.error_words import describe_error
+from areaflip.controller.openflow.unpacker import packet_in
+from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane.entries import CONTROLLER_PORT
 from areaflip.dataplane.tables import SwitchTables
 
 COOKIE, COOKIE_MASK = 0xAF11 << 48, 0xFFFF << 48
 """A flow whose cookie starts so is ours."""
 
-HEADER = struct.Struct("!BBHI")
-
 _XID_TAG = 0xAF
-_PACKET_IN_MATCH_AT = 24
 
 
 class _Purpose(IntEnum):
@@ -95,14 +95,18 @@ class Wire:
                     + codec.bundle_control("DISCARD", _xid(_Purpose.BUNDLE_TEST))
                 )
             case m.ReadGroups():
-                return codec.request("OFPGroupDescStatsRequest", query)
+                return codec.list_groups(query)
             case m.ReadFlows():  # a switch that needs no meters need not know them
-                meters = codec.request("OFPMeterConfigStatsRequest", _xid(_Purpose.MAYBE))
-                return self._about_our_flows("OFPFlowStatsRequest") + meters
+                meters = codec.list_meters(_xid(_Purpose.MAYBE))
+                return codec.list_flows(COOKIE, COOKIE_MASK, query) + meters
             case m.CountFlows():
-                return self._about_our_flows("OFPAggregateStatsRequest")
+                return codec.count_flows(COOKIE, COOKIE_MASK, query)
             case m.Greet(dpid, ports):
-                return b"".join(self._greet(dpid, port) for port in ports)
+                xid = _xid(_Purpose.MAYBE)
+                return b"".join(
+                    codec.packet_out(lldp.frame(dpid, port), CONTROLLER_PORT, port, xid)
+                    for port in ports
+                )
             case m.HangUp():
                 return b""
 
@@ -110,7 +114,7 @@ class Wire:
         """Whether a message is for `decode`, and not for the framework."""
         ofproto, kind = self._ofproto, message[1]
         if kind == ofproto.OFPT_PACKET_IN:
-            return lldp.sender(_packet_in(message)[1]) is not None
+            return lldp.sender(packet_in(message)[1]) is not None
         is_asked_for = kind not in (ofproto.OFPT_PORT_STATUS, ofproto.OFPT_ECHO_REQUEST)
         return message[4] == _XID_TAG and is_asked_for
 
@@ -142,26 +146,19 @@ class Wire:
                 what = number if purpose == _Purpose.STEP else _SUBJECTS.get(purpose, "a query")
                 return m.Refusal(what, describe_error(ofproto, *error), fenced)
             case ofproto.OFPT_PACKET_IN:
-                match, frame = _packet_in(message)
+                match, frame = packet_in(message)
                 _, found, port = match.partition(struct.pack("!I", ofproto.OXM_OF_IN_PORT))
                 if found and (sender := lldp.sender(frame)):
                     return m.Greeting(int.from_bytes(port[:4], "big"), *sender)
         return None
 
     def _listing(self, kind: int, body: bytes) -> m.Report | None:
-        ofproto, unpacker = self._ofproto, self._codec.unpacker
-        match kind:
-            case ofproto.OFPMP_DESC:
-                return m.Description(b"Open vSwitch" in body[256:512])
-            case ofproto.OFPMP_FLOW:
-                return m.Listing(unpacker.flows(body))
-            case ofproto.OFPMP_GROUP_DESC:
-                return m.Listing(unpacker.groups(body))
-            case ofproto.OFPMP_METER_CONFIG:
-                return m.Listing(unpacker.meters(body))
-            case ofproto.OFPMP_AGGREGATE:
-                return m.FlowCount(*struct.unpack_from("!16xI", body))
-        return None
+        unpacker = self._codec.unpacker
+        if kind == self._ofproto.OFPMP_DESC:
+            return m.Description(b"Open vSwitch" in body[256:512])
+        if (count := unpacker.flow_count(kind, body)) is not None:
+            return m.FlowCount(count)
+        return None if (entries := unpacker.entries(kind, body)) is None else m.Listing(entries)
 
     def _write(self, command: m.Write) -> bytes:
         """A switch may reorder what no barrier parts, and a flow must not overtake its group."""
@@ -183,33 +180,13 @@ class Wire:
         ofproto = self._ofproto
         return HEADER.pack(ofproto.OFP_VERSION, ofproto.OFPT_BARRIER_REQUEST, HEADER.size, xid)
 
-    def _about_our_flows(self, request: str) -> bytes:
-        ofproto = self._ofproto
-        return self._codec.request(
-            request,
-            _xid(_Purpose.QUERY),
-            flags=0,
-            table_id=ofproto.OFPTT_ALL,
-            out_port=ofproto.OFPP_ANY,
-            out_group=ofproto.OFPG_ANY,
-            cookie=COOKIE,
-            cookie_mask=COOKIE_MASK,
-            match=self._codec.parser.OFPMatch(),
-        )
 
-    def _greet(self, dpid: int, port: int) -> bytes:
-        return self._codec.request(
-            "OFPPacketOut",
-            _xid(_Purpose.MAYBE),
-            buffer_id=self._ofproto.OFP_NO_BUFFER,
-            in_port=CONTROLLER_PORT,
-            actions=[self._codec.parser.OFPActionOutput(port)],
-            data=lldp.frame(dpid, port),
-        )
+class Wires(dict[Version, Wire]):
+    """One for each version that has been needed."""
 
+    def __init__(self, framework: Framework) -> None:
+        super().__init__()
+        self._framework = framework
 
-def _packet_in(message: bytes) -> tuple[bytes, bytes]:
-    """Its match and its frame."""
-    length = int.from_bytes(message[_PACKET_IN_MATCH_AT + 2 : _PACKET_IN_MATCH_AT + 4], "big")
-    end = _PACKET_IN_MATCH_AT + length
-    return message[_PACKET_IN_MATCH_AT:end], message[end + -length % 8 + 2 :]
+    def __missing__(self, version: Version) -> Wire:
+        return self.setdefault(version, Wire(Codec(self._framework, version)))

@@ -1,14 +1,14 @@
-"""The public Python interface (docs/python.md). Import these from ``areaflip`` itself."""
+"""Networks, to and from files and NetworkX."""
 
 import logging
 import os
 from collections.abc import Mapping
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
+from areaflip.api.arguments import whole
 from areaflip.formats import network_file
 from areaflip.formats.files import write_atomically
 from areaflip.formats.network_writer import network_document
@@ -19,7 +19,6 @@ from areaflip.importing.importer import checked
 from areaflip.importing.notes import Notes
 from areaflip.importing.settings import Settings
 from areaflip.importing.units import quantity, unit
-from areaflip.model.errors import InputError
 from areaflip.model.network import MAX_AREAS, Network
 from areaflip.model.units import parse_bandwidth, parse_delay
 
@@ -69,7 +68,7 @@ def from_networkx(
     ('1', '2', '3')
     """
     settings = Settings(
-        areas=None if areas is None else _whole("areas", areas, range(1, MAX_AREAS + 1)),
+        areas=None if areas is None else whole("areas", areas, range(1, MAX_AREAS + 1)),
         areas_from=areas_from,
         capacity_bps=quantity(capacity, parse_bandwidth, "capacity"),
         capacity_unit=unit(capacity_unit, parse_bandwidth, "capacity_unit"),
@@ -79,18 +78,11 @@ def from_networkx(
         gravity=gravity is not None,
         services=None
         if gravity is None or gravity is True
-        else _whole("gravity", gravity, range(1, 10**6 + 1)),
-        seed=_whole("seed", seed, range(-(2**63), 2**64)),
+        else whole("gravity", gravity, range(1, 10**6 + 1)),
+        seed=whole("seed", seed, range(-(2**63), 2**64)),
     )
     notes = Notes()
     network = checked(convert(part_of(graph, demands), settings, notes), "graph")
     for assumption in notes.assumptions:
         _log.warning("%s", assumption.message)
     return network
-
-
-def _whole(name: str, value: Any, allowed: range) -> int:
-    if not isinstance(value, Integral) or int(value) not in allowed:
-        bounds = f"from {allowed[0]:,} to {allowed[-1]:,}"
-        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")
-    return int(value)

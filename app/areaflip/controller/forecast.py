@@ -14,6 +14,7 @@ from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row, reason_text
 from areaflip.recovery.damage import Damage
+from areaflip.recovery.present import Snapshot
 from areaflip.recovery.restoration.restorer import Restorer, Situation
 
 
@@ -52,6 +53,7 @@ class Forecast:
         is_planned = planned_row(plan, pattern) == row
         self._outcomes = plan.choices[row] if is_planned else outcomes(plan, row, pattern)
 
+        self.snapshot = Snapshot(row, layer, ports_down, self._dead, {}, pattern)
         self.is_certain = True  # or it depends on the order of events who gets the last room
         self.revise(restored=(), down=())
         if with_controller and plan.network.restoration.scheme != "none":
@@ -120,6 +122,7 @@ class Forecast:
         restorer.advance(now=self._plan.network.restoration.back_off_us / 1e6)
         stopped = {number for number, way in restorer.ways.items() if not way}
         self.revise(restorer.ways.keys() - stopped, restorer.down - self._layered | stopped)
+        self.snapshot = self.snapshot._replace(restored=dict(restorer.ways))
         self.is_certain = not restorer.is_contested
 
 

@@ -1,15 +1,28 @@
 """Where each service is now, and which tier has put it there."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.controller.core import Controller
 from areaflip.model.arcs import Path
-from areaflip.model.plan import Reason
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.damage import Damage
 
 TIERS = "working", "recovery", "detour", "layer", "restored", "down"
+
+
+class Snapshot(NamedTuple):
+    """All that sets one moment apart from another, under the same plan."""
+
+    row: int
+    layer: int
+    ports_down: frozenset[Port]
+    dead: frozenset[str]  # nodes
+    restored: Mapping[int, Path | None]
+    failed: int  # areas and risks
+    drained: int = 0
 
 
 class Whereabouts(NamedTuple):
@@ -21,18 +34,16 @@ class Whereabouts(NamedTuple):
 class Present:
     """``tiers`` holds, for each service, an index into `TIERS`."""
 
-    def __init__(self, controller: Controller) -> None:
-        self._plan, self._row = plan, row = controller.plan, controller.choice.row
-        nodes, self._ports_down = plan.network.node_index, list(controller.evidence.down_since)
-        self._dead = {n for n in nodes if not (controller.is_settled(n) or controller.is_living(n))}
-        damage = Damage(plan, self._ports_down, self._dead)
-        self._in_layers = damage.in_layers(row, controller.choice.layer)
-        self._restored = dict(controller.restoring.restorer.ways)
+    def __init__(self, plan: Plan, now: Snapshot) -> None:
+        self._plan, self._row, row = plan, now.row, now.row
+        self._dead, self._restored = now.dead, now.restored
+        self._damage = damage = Damage(plan, now.ports_down, now.dead)
+        self._in_layers = damage.in_layers(row, now.layer)
         tier = TIERS.index
         tiers = np.where(plan.steered(row) == plan.choices[0], tier("working"), tier("recovery"))
         tiers[~damage.on_route(row)] = tier("down")
         tiers[damage.on_detour(row)] = tier("detour")
-        tiers[plan.moved_by(controller.choice.layer)] = tier("down")
+        tiers[plan.moved_by(now.layer)] = tier("down")
         tiers[list(self._in_layers)] = tier("layer")
         for number, way in self._restored.items():
             tiers[number] = tier("restored" if way and damage.spares(way) else "down")
@@ -49,8 +60,7 @@ class Present:
         if tier == "layer":
             return Whereabouts(tier, self._in_layers[number][0])
         if tier != "down" and (guard := self._plan.guard(self._row, number)):
-            down = {arcs.leaving[port] ^ side for port in self._ports_down for side in (0, 1)}
-            return Whereabouts(tier, guard[0].walk(arcs, down))
+            return Whereabouts(tier, guard[0].walk(arcs, self._damage.arcs_down))
         return Whereabouts(tier, None, self._reason(number))
 
     def _reason(self, number: int) -> str:

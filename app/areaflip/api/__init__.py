@@ -1,0 +1,1 @@
+"""The public Python interface (docs/python.md). Import its names from ``areaflip`` itself."""

@@ -1,0 +1,160 @@
+"""A lab for scripts."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from mininet.net import Mininet
+from mininet.node import Host
+
+from areaflip.api.arguments import names, one_of, whole
+from areaflip.controller.framework import choose
+from areaflip.controller.openflow.versions import Version
+from areaflip.lab import lab as inner
+from areaflip.lab.control import ControllerOptions
+from areaflip.lab.emulation import DATAPATHS, Emulation, fitting_scale
+from areaflip.lab.layout import first_services, service_index
+from areaflip.lab.rest import HANDS_OFF_S, await_rest
+from areaflip.lab.stopwatch import Stopwatch
+from areaflip.lab.waiting import LabError
+from areaflip.model.errors import InputError
+from areaflip.model.plan import Plan
+
+_log = logging.getLogger("areaflip")
+
+_Name = str | int
+
+
+@dataclass
+class Measurement:
+    """By service. It is filled in when the ``with`` block of `Lab.measure` ends.
+
+    ``outage_ms`` runs from the first lost packet to the first arrival after the last lost one. It
+    is 0 if none was lost, and None if the service is down at the end.
+    """
+
+    outage_ms: dict[str, float | None] = field(default_factory=dict)
+    sent: dict[str, int] = field(default_factory=dict)
+    lost: dict[str, int] = field(default_factory=dict)
+
+
+class Lab:
+    """A plan, running on Mininet and Open vSwitch for the length of a ``with`` block. Needs root.
+
+    ``hosts`` names the services that get a host at each end, in place of the first eight. Every
+    rate is divided by ``scale``. Without one, the lab picks it, and logs it as a warning.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        hosts: Iterable[_Name] | None = None,
+        scale: int | None = None,
+        flip: Literal["auto", "pointers", "selector"] = "auto",
+        framework: Literal["ryu", "os-ken"] | None = None,
+        openflow: Literal["1.3", "1.4", "1.5"] = "1.3",
+        datapath: Literal["auto", "kernel", "userspace"] = "auto",
+        bfd_ms: int = 0,
+    ) -> None:
+        if not isinstance(plan, Plan):
+            raise InputError("Lab takes a plan, such as make_plan(read_network(path)) gives")
+        self._hosted = first_services(plan.network) if hosts is None else names(hosts)
+        chosen = fitting_scale(plan.network, self._hosted) if scale is None else scale
+        self.scale: int = whole("scale", chosen, range(1, 10**9 + 1))
+        options = ControllerOptions(
+            one_of("flip", flip, ("auto", "pointers", "selector")),
+            choose(framework and one_of("framework", framework, ("ryu", "os-ken"))).name,
+            openflow=one_of("openflow", openflow, list(map(str, Version))),
+        )
+        emulation = Emulation(one_of("datapath", datapath, DATAPATHS), True, self.scale)
+        bfd_ms = whole("bfd_ms", bfd_ms, range(10_001))
+        self._made = inner.Lab(plan, options, self._hosted, _log.info, (), bfd_ms, emulation)
+        self._is_running, self._is_scale_ours = False, scale is None
+
+    def __enter__(self) -> "Lab":
+        if self._is_running:
+            raise LabError("this lab is running already")
+        self._made.__enter__()
+        self._is_running = True
+        if self._is_scale_ours and self.scale > 1:
+            _log.warning("The lab runs every rate at 1/%s of the network's", f"{self.scale:,}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_running = False
+        self._made.__exit__()
+
+    @property
+    def net(self) -> Mininet:
+        """Mininet's own object. The lab starts and stops it."""
+        return self._lab.fabric.net
+
+    def hosts(self, service: _Name) -> tuple[Host, Host]:
+        """The Mininet hosts at a service's first end and at its second."""
+        service_index(self._lab.plan.network, name := str(service))
+        if name not in self._hosted:
+            raise InputError(f'"{name}" has no hosts. Ask for them with Lab(plan, hosts=[...])')
+        first, second = (self.net[h.name] for h in self._lab.layout.hosts if h.service == name)
+        return first, second
+
+    def fail(self, *what: _Name, wait: bool = True) -> None:
+        """Destroy areas, risks, nodes or links. The controller has to find out for itself."""
+        self._lab.fail(names(*what))
+        self._after_harm(wait)
+
+    def freeze(self, *areas: _Name, wait: bool = True) -> None:
+        """Stop the switches of areas, and leave their links up."""
+        if not self._lab.bfd_ms:
+            raise InputError("only BFD finds a frozen area. Start with Lab(plan, bfd_ms=100)")
+        self._lab.freeze(names(*areas))
+        self._after_harm(wait)
+
+    def repair(self, *what: _Name, wait: bool = True) -> None:
+        """Bring these back, or without a name all. Destroyed switches return empty."""
+        if what:
+            self._lab.repair(names(*what))
+        else:
+            self._lab.repair_all()
+        if wait:
+            self.wait()
+
+    def wait(self) -> None:
+        """Return once the controller has dealt with all that has happened."""
+        await_rest(self._lab)
+
+    def status(self) -> dict[str, Any]:
+        """The controller's view, as ``areaflip status --json`` gives it."""
+        return self._lab.status()
+
+    def route(self, service: _Name) -> list[str] | None:
+        """The nodes that the controller has a service cross now, or None if it is down."""
+        service_index(self._lab.plan.network, str(service))
+        return self._lab.controller.route(str(service))
+
+    @contextmanager
+    def measure(self, *services: _Name) -> Iterator[Measurement]:
+        """Send numbered packets both ways on services, or on those with hosts, during a block."""
+        network, result = self._lab.plan.network, Measurement()
+        timed = {name: service_index(network, name) for name in names(*services) or self._hosted}
+        with Stopwatch(self._lab, timed.values()) as watch:
+            watch.lap()
+            yield result
+        for name, lap in ((name, watch.laps[0][index]) for name, index in timed.items()):
+            result.outage_ms[name] = lap.outage_ms
+            result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
+
+    @property
+    def _lab(self) -> inner.Lab:
+        if not self._is_running:
+            raise LabError('the lab is not running. Use it inside "with Lab(plan) as lab:"')
+        return self._made
+
+    def _after_harm(self, wait: bool) -> None:
+        if wait:
+            time.sleep(HANDS_OFF_S)
+            await_rest(self._lab, may_go_back=False)
+            self._lab.clear_wreckage()

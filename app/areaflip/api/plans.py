@@ -1,0 +1,44 @@
+"""Making plans, storing them and looking into them."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from areaflip.api.arguments import names
+from areaflip.formats import plan_file
+from areaflip.formats.files import read_bytes
+from areaflip.model.errors import InputError
+from areaflip.model.network import Network
+from areaflip.model.plan import Plan
+from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row
+
+
+def make_plan(network: Network) -> Plan:
+    """Route every service for every pattern, as ``areaflip plan`` does."""
+    from areaflip.recovery.planner import plan_network  # which loads the compiled kernel
+
+    if not isinstance(network, Network):
+        raise InputError("make_plan takes a network, such as read_network(path) gives")
+    return plan_network(network).plan
+
+
+def read_plan(path: str | os.PathLike[str]) -> Plan:
+    """The plan in a plan file."""
+    return plan_file.parse_plan(read_bytes(Path(path)), str(path))
+
+
+def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write a plan file, which every command takes."""
+    plan_file.write_plan(plan, Path(path))
+
+
+def routes(plan: Plan, failed: Iterable[str | int] = ()) -> dict[str, list[str] | None]:
+    """Each service's nodes when these areas and risks have failed, or None if it has no route."""
+    pattern = plan.network.hazards.named(names(failed))
+    row = best_row(plan, pattern)
+    is_planned = planned_row(plan, pattern) == row
+    choices = plan.choices[row] if is_planned else outcomes(plan, row, pattern)
+    return {
+        service.name: list(plan.routes[choice].nodes) if choice >= 0 else None
+        for service, choice in zip(plan.network.services, choices.tolist(), strict=True)
+    }

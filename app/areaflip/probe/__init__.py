@@ -1,0 +1,1 @@
+"""Finding out, by what it does with packets, whether a switch can run areaflip."""

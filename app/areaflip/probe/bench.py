@@ -1,0 +1,213 @@
+"""The switch under test: adding entries beside its own, sending frames in, and undoing it all.
+
+Frames go in by packet-out and come back by packet-in, so the switch needs no cables. Every flow
+matches a *lane*, which is a random source address, and so meets no other traffic.
+"""
+
+import secrets
+import struct
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from areaflip.controller.openflow.unpacker import items, packet_in
+from areaflip.controller.openflow.versions import Version
+from areaflip.dataplane import entries as e
+from areaflip.probe import frames
+from areaflip.probe.channel import Channel, Refused, Request
+from areaflip.probe.frames import PLAIN, Dress
+
+BACK = e.Output(e.CONTROLLER_PORT)
+PATIENCE_S = 2.0
+
+_COOKIE, _WHOLE_COOKIE = 0xAF12 << 48, 2**64 - 1
+_SOURCE_ADDRESS = "0x80000806"  # the header of the field eth_src
+_TOP_PRIORITY = 0xFFFF
+_FIRST_GROUP_ID = 0xF00000
+_RETRY_S = 0.25
+
+
+class Wrong(Exception):
+    """The switch took the entries, and did something else with the frames."""
+
+
+class Untested(Exception):
+    pass
+
+
+class Port(NamedTuple):
+    number: int
+    address: str
+    is_off: bool  # by configuration
+    is_live: bool
+
+
+@dataclass
+class Changes:
+    """What is yet to be undone. It outlives a connection."""
+
+    entries: dict[e.Key, e.Entry] = field(default_factory=dict)
+    port_off: Port | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.entries or self.port_off)
+
+
+class Bench:
+    def __init__(
+        self, channel: Channel, changes: Changes, spare_port: int | None, most: int
+    ) -> None:
+        self.channel, self.codec, self.ofproto = channel, channel.codec, channel.codec.ofproto
+        self.spare_port, self.most_entries, self._changes = spare_port, most, changes
+        self._cookie, self._serials = _COOKIE | secrets.randbits(48), count()
+        self._lanes = count(0x02 << 40 | secrets.randbits(24) << 16)
+
+    def lane(self) -> int:
+        return next(self._lanes)
+
+    def flow(
+        self,
+        lane: int,
+        *actions: e.Action,
+        match: Sequence[e.Match] = (),
+        table: e.Table = e.Table.PORTS,
+        meter_id: int | None = None,
+        goto: e.Table | None = None,
+    ) -> e.Flow:
+        whole = e.Match(_SOURCE_ADDRESS, lane), *match
+        return e.Flow(table, _TOP_PRIORITY, whole, actions, meter_id, goto)
+
+    def free_ids(self, kind: e.Kind) -> Iterator[int]:
+        """In the range that the controller uses. If it cannot list them, `add` finds any clash."""
+        try:
+            held = {e.key_of(entry).number for entry in self.listed(kind)}
+        except Refused:
+            held = set()
+        return (n for n in count(_FIRST_GROUP_ID if kind is e.Kind.GROUP else 1) if n not in held)
+
+    def listed(self, kind: e.Kind) -> list[e.Entry]:
+        """Our flows, or everyone's groups or meters."""
+        codec = self.codec
+        requests: dict[e.Kind, Request] = {
+            e.Kind.FLOW: partial(codec.list_flows, self._cookie, _WHOLE_COOKIE),
+            e.Kind.GROUP: codec.list_groups,
+            e.Kind.METER: codec.list_meters,
+        }
+        replies = self.channel.ask(requests[kind])
+        with self.channel.parsing():
+            parts = [codec.unpacker.entries(*_part(reply)) for reply in replies]
+        return [entry for part in parts for entry in part or ()]
+
+    def flow_count(self) -> int | None:
+        with self.channel.parsing():
+            (reply,) = self.channel.ask(
+                partial(self.codec.count_flows, self._cookie, _WHOLE_COOKIE)
+            )
+            return self.codec.unpacker.flow_count(*_part(reply))
+
+    def add(self, *entries: e.Entry) -> None:
+        """One by one, so that each finds what it names. Raises Refused."""
+        for entry in entries:
+            if refusals := self.add_at_once([entry]):
+                raise Refused(refusals[0])
+
+    def add_at_once(self, entries: Sequence[e.Entry]) -> dict[int, str]:
+        """Returns the refusals, by place. What was refused may be another's, and is left alone."""
+        self._changes.entries |= {e.key_of(entry): entry for entry in entries}
+        refusals = self.channel.refusals(
+            [partial(self.codec.add, x, self._cookie) for x in entries]
+        )
+        for place in refusals:
+            del self._changes.entries[e.key_of(entries[place])]
+        return refusals
+
+    def change(self, group: e.Group) -> None:
+        self.channel.ask(lambda xid: self.codec.add(group, 0, xid, is_held=True))
+
+    def remove(self, entry: e.Entry) -> None:
+        self.channel.ask(partial(self.codec.delete, entry))
+        del self._changes.entries[e.key_of(entry)]
+
+    def undo(self) -> None:
+        """Newest first, so that nothing is removed while another entry names it."""
+        changes = self._changes
+        if changes.port_off:
+            self.switch_port(changes.port_off, on=True)
+        for kind in e.Kind:
+            keys = [key for key in reversed(changes.entries) if key.kind is kind]
+            requests = [partial(self.codec.delete, changes.entries[key]) for key in keys]
+            refused = self.channel.refusals(requests)
+            for key in (key for place, key in enumerate(keys) if place not in refused):
+                del changes.entries[key]
+
+    def send(
+        self, lane: int, dress: Dress = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
+    ) -> int:
+        """Into the first table. Returns the serial that the copies share."""
+        frame = frames.build(lane, serial := next(self._serials), dress)
+        request = partial(self.codec.packet_out, frame, in_port, self.ofproto.OFPP_TABLE)
+        self.channel.ask(*[request] * copies)
+        return serial
+
+    def returned(self, lane: int, serials: range) -> list[Dress]:
+        ins = (m for m in self.channel.unasked if m[1] == self.ofproto.OFPT_PACKET_IN)
+        parsed = filter(None, (frames.parse(packet_in(message)[1]) for message in ins))
+        return [dress for source, serial, dress in parsed if source == lane and serial in serials]
+
+    def wait_until(self, condition: Callable[[], object], patience_s: float = PATIENCE_S) -> bool:
+        until = time.monotonic() + patience_s
+        while not condition() and self.channel.listen(until):
+            pass
+        return bool(condition())
+
+    def expect(self, lane: int, wanted: Dress, sent: Dress = PLAIN, when: str = "") -> None:
+        """Raises Wrong unless a frame comes back so. Hardware gets some time to catch up."""
+        until, first = time.monotonic() + PATIENCE_S, self.send(lane, sent)
+        since = range(first, 2**32)
+        while not self.wait_until(lambda: wanted in self.returned(lane, since), _RETRY_S):
+            if time.monotonic() > until:
+                got = self.returned(lane, since)
+                found = f"came back with {got[-1]}" if got else "did not come back"
+                raise Wrong(f"{when}{', ' * bool(when)}a frame {found}. It should have {wanted}")
+            self.send(lane, sent)
+
+    def ports(self) -> list[Port]:
+        ofproto, is_1_3 = self.ofproto, self.codec.version is Version.V1_3
+        found = []
+        with self.channel.parsing():
+            for reply in self.channel.ask(partial(self.codec.request, "OFPPortDescStatsRequest")):
+                body = _part(reply)[1]
+                old = (body[at : at + 64] for at in range(0, len(body), 64))
+                for port in old if is_1_3 else items(body, 4):
+                    number, address, config, state = struct.unpack_from("!I4x6s18xII", port)
+                    is_off = bool(config & ofproto.OFPPC_PORT_DOWN)
+                    is_live = not (is_off or state & ofproto.OFPPS_LINK_DOWN)
+                    found.append(Port(number, address.hex(":"), is_off, is_live))
+        return sorted(port for port in found if port.number <= ofproto.OFPP_MAX)
+
+    def frames_sent(self, port: Port) -> int:
+        request = partial(self.codec.request, "OFPPortStatsRequest", flags=0, port_no=port.number)
+        with self.channel.parsing():
+            (reply,) = self.channel.ask(request)
+            layout = "!16xQ" if self.codec.version is Version.V1_3 else "!24xQ"
+            return int(struct.unpack_from(layout, _part(reply)[1])[0])
+
+    def switch_port(self, port: Port, on: bool) -> None:
+        self._changes.port_off, mask = port, self.ofproto.OFPPC_PORT_DOWN
+        fields = {"port_no": port.number, "hw_addr": port.address, "mask": mask}
+        try:
+            self.channel.ask(
+                partial(self.codec.request, "OFPPortMod", config=mask * (not on), **fields)
+            )
+        except Refused:
+            self._changes.port_off = port if on else None
+            raise
+        self._changes.port_off = None if on else port
+
+
+def _part(reply: bytes) -> tuple[int, bytes]:
+    """The kind and the body of a multipart reply."""
+    return int.from_bytes(reply[8:10], "big"), reply[16:]

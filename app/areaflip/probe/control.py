@@ -1,0 +1,153 @@
+"""Checks of how a switch takes orders. Each returns what it found, or raises what is wrong."""
+
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import count, islice
+from typing import TypeVar
+
+from areaflip.controller.openflow.codec import serialize
+from areaflip.dataplane import entries as e
+from areaflip.probe.bench import BACK, Bench, Wrong
+from areaflip.probe.channel import Refused
+from areaflip.probe.forwarding import tagged
+from areaflip.probe.frames import PLAIN, Dress
+
+_NO_GENERATION = 2**64 - 1
+_AT_A_TIME = 500
+
+_Entry = TypeVar("_Entry", e.Flow, e.Group, e.Meter)
+
+
+def bundles(bench: Bench) -> str:
+    with _open_bundle(bench) as (lanes, _):
+        for lane in lanes:
+            bench.expect(lane, Dress(1), when="before the commit")
+        _bundle(bench, "COMMIT")
+        for lane in lanes:
+            bench.expect(lane, Dress(2), when="after the commit")
+    return "two groups at once"
+
+
+def rollback(bench: Bench) -> str:
+    with _open_bundle(bench) as (lanes, groups):
+        bench.remove(groups[1])
+        try:
+            _bundle(bench, "COMMIT")
+        except Refused:
+            bench.expect(lanes[0], Dress(1), when="after a commit that failed")
+            return "nothing half done"
+        raise Wrong("it committed a change to a group that was gone")
+
+
+@contextmanager
+def _open_bundle(bench: Bench) -> Iterator[tuple[list[int], list[e.Group]]]:
+    """Two lanes through a group each, which the bundle would turn from VLAN 1 to VLAN 2."""
+    codec, lanes = bench.codec, [bench.lane(), bench.lane()]
+    groups = [e.Group(n, tagged(1)) for n in islice(bench.free_ids(e.Kind.GROUP), 2)]
+    for lane, group in zip(lanes, groups, strict=True):
+        bench.add(group, bench.flow(lane, e.ToGroup(group.group_id)))
+    _bundle(bench, "OPEN")
+    try:
+        changes = (codec.modify(e.Group(group.group_id, tagged(2))) for group in groups)
+        bench.channel.ask(*(partial(serialize, codec.in_bundle(change)) for change in changes))
+        yield lanes, groups
+    finally:
+        with suppress(Refused):
+            _bundle(bench, "DISCARD")
+
+
+def _bundle(bench: Bench, step: str) -> None:
+    bench.channel.ask(partial(bench.codec.bundle_control, step))
+
+
+def roles(bench: Bench) -> str:
+    """It claims only the generation that the switch has, and deposes no leader of a later one."""
+
+    def claim(name: str, generation: int) -> int:
+        role = getattr(bench.ofproto, f"OFPCR_ROLE_{name}")
+        request = partial(
+            bench.codec.request, "OFPRoleRequest", role=role, generation_id=generation
+        )
+        with bench.channel.parsing():
+            (reply,) = bench.channel.ask(request)
+            granted, latest = struct.unpack_from("!8xI4xQ", reply)
+        if name != "NOCHANGE" and granted != role:
+            raise Wrong(f"it did not grant the role {name.lower()}")
+        return int(latest)
+
+    def must_refuse(what: str, attempt: Callable[[], object]) -> None:
+        with suppress(Refused):
+            attempt()
+            raise Wrong(f"it took {what}")
+
+    generation = 0 if (found := claim("NOCHANGE", 0)) == _NO_GENERATION else found
+    try:
+        claim("SLAVE", generation)
+        must_refuse("a flow from a slave", lambda: bench.add(bench.flow(bench.lane(), BACK)))
+        must_refuse("a stale generation", lambda: claim("SLAVE", (generation - 1) % 2**64))
+        if not generation:
+            claim("MASTER", generation)
+            bench.add(bench.flow(bench.lane(), BACK))
+    finally:
+        with suppress(Refused):
+            claim("EQUAL", 0)
+    return "slave, stale ID" if generation else "master, slave, stale ID"
+
+
+def read_back(bench: Bench) -> str:
+    group = e.Group(next(bench.free_ids(e.Kind.GROUP)), tagged(3))
+    flow = bench.flow(bench.lane(), e.ToGroup(group.group_id), match=[e.Match("eth_type", e.IPV4)])
+    bench.add(group, flow)
+    for entry in (group, flow):
+        key = e.key_of(entry)
+        if not any(e.key_of(x) == key and e.are_alike(x, entry) for x in bench.listed(key.kind)):
+            raise Wrong(f"it does not list a {key.kind.name.lower()} as it was written")
+    return "flows, groups"
+
+
+def flow_capacity(bench: Bench) -> str:
+    lane, labels = bench.lane(), count(16)
+
+    def flow() -> e.Flow:
+        match = e.Match("eth_type", e.MPLS), e.Match("mpls_label", next(labels))
+        return bench.flow(lane, BACK, match=match, table=e.Table.LABELS)
+
+    bench.add(bench.flow(lane, goto=e.Table.LABELS))
+    taken, words = _fill(bench, flow)
+    if (held := (bench.flow_count() or 1) - 1) < len(taken):
+        raise Wrong(f"it took {len(taken):,} flows without an error, and holds {held:,}")
+    dress = Dress(labels=((taken[-1].match[-1].value, 64),))
+    bench.expect(lane, dress, dress, "by the last flow")
+    return words
+
+
+def group_capacity(bench: Bench) -> str:
+    ids, lane = bench.free_ids(e.Kind.GROUP), bench.lane()
+    taken, words = _fill(bench, lambda: e.Group(next(ids), (BACK,)))
+    bench.add(bench.flow(lane, e.ToGroup(taken[-1].group_id)))
+    bench.expect(lane, PLAIN, when="through the last group")
+    return words
+
+
+def meter_capacity(bench: Bench) -> str:
+    ids, lane = bench.free_ids(e.Kind.METER), bench.lane()
+    taken, words = _fill(bench, lambda: e.Meter(next(ids), 1000, 100))
+    bench.add(bench.flow(lane, BACK, meter_id=taken[-1].meter_id))
+    bench.expect(lane, PLAIN, when="through the last meter")
+    return words
+
+
+def _fill(bench: Bench, make: Callable[[], _Entry]) -> tuple[list[_Entry], str]:
+    """Adds entries until the switch refuses one. Returns those it took, and how many in words."""
+    taken: list[_Entry] = []
+    while left := bench.most_entries - len(taken):
+        batch = [make() for _ in range(min(left, _AT_A_TIME))]
+        refusals = bench.add_at_once(batch)
+        taken += (entry for place, entry in enumerate(batch) if place not in refusals)
+        if refusals and not taken:
+            raise Refused(refusals[0])
+        if refusals:
+            return taken, f"{len(taken):,}, then full"
+    return taken, f"{len(taken):,}+"

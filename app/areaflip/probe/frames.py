@@ -1,0 +1,54 @@
+"""The probe's frames. They go to an address that no bridge forwards, and say which one they are."""
+
+import struct
+from typing import NamedTuple
+
+from areaflip.dataplane.entries import IPV4, MPLS, VLAN
+
+_NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
+# From 198.18.0.1 to 198.18.0.2, which RFC 2544 sets aside, with a protocol for experiments.
+_IP_HEADER = bytes.fromhex("4500 00c8 0000 0000 40fd ed11 c612 0001 c612 0002")
+_PAYLOAD_BYTES = 180
+_BOTTOM = 0x100
+
+
+class Dress(NamedTuple):
+    """What a frame wears: a VLAN, and labels with their TTLs from the outermost in."""
+
+    vlan: int | None = None
+    labels: tuple[tuple[int, int], ...] = ()
+
+    def __str__(self) -> str:
+        parts = [f"VLAN {self.vlan}"] if self.vlan else []
+        parts += (f"label {label} with TTL {ttl}" for label, ttl in self.labels)
+        return ", ".join(parts) or "no tag or label"
+
+
+PLAIN = Dress()
+FRAME_BITS = 8 * (14 + len(_IP_HEADER) + _PAYLOAD_BYTES)
+
+
+def build(source: int, serial: int, dress: Dress) -> bytes:
+    words = [label << 12 | ttl for label, ttl in dress.labels]
+    words[-1:] = [word | _BOTTOM for word in words[-1:]]
+    tag = struct.pack("!HH", VLAN, dress.vlan) if dress.vlan else b""
+    stack = struct.pack(f"!H{len(words)}I", MPLS if words else IPV4, *words)
+    payload = serial.to_bytes(4, "big").ljust(_PAYLOAD_BYTES, b"\0")
+    return _NEAREST_BRIDGE + source.to_bytes(6, "big") + tag + stack + _IP_HEADER + payload
+
+
+def parse(frame: bytes) -> tuple[int, int, Dress] | None:
+    """The arguments of `build` for a frame, if it is a whole one of ours.
+
+    >>> parse(build(7, 1, Dress(5, ((16, 64), (17, 9)))))
+    (7, 1, Dress(vlan=5, labels=((16, 64), (17, 9))))
+    """
+    head, found, payload = frame.partition(_IP_HEADER)
+    is_tagged = head[12:14] == VLAN.to_bytes(2, "big")
+    stack = head[18 if is_tagged else 14 :]
+    if not found or len(stack) % 4:
+        return None
+    labels = tuple((word >> 12, word & 0xFF) for (word,) in struct.iter_unpack("!I", stack))
+    dress = Dress(int.from_bytes(head[14:16], "big") & 0xFFF if is_tagged else None, labels)
+    parts = int.from_bytes(head[6:12], "big"), int.from_bytes(payload[:4], "big"), dress
+    return parts if frame.startswith(build(*parts)) else None

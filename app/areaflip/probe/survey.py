@@ -1,0 +1,140 @@
+"""Trying every feature in every version. The switch calls again for each version."""
+
+import socket
+import ssl
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from areaflip.controller.framework import Framework
+from areaflip.controller.openflow.versions import Version, in_words
+from areaflip.dataplane.ofctl import entry_text
+from areaflip.model.errors import AreaflipError, visible
+from areaflip.probe.bench import Bench, Changes
+from areaflip.probe.channel import Channel, Lost, Refused
+from areaflip.probe.features import FEATURES, Result, try_each
+
+_HANDSHAKE_S = 10
+
+
+@dataclass(frozen=True)
+class Terms:
+    versions: Sequence[Version]
+    tls: ssl.SSLContext | None
+    patience_s: float  # for each call of the switch
+    spare_port: int | None
+    most_entries: int
+    dpid: int | None
+
+
+@dataclass
+class Findings:
+    dpid: int | None
+    description: str = ""
+    results: dict[Version, dict[str, Result]] = field(default_factory=dict)
+    left_behind: list[str] = field(default_factory=list)
+
+
+class Survey:
+    def __init__(
+        self,
+        listener: socket.socket,
+        framework: Framework,
+        terms: Terms,
+        say: Callable[[str], None],
+    ) -> None:
+        self._listener, self._framework, self._terms, self._say = listener, framework, terms, say
+        self._due, self._changes = list(terms.versions), Changes()
+        self.findings = Findings(terms.dpid)
+
+    def run(self) -> Findings:
+        """If a check makes the switch hang up, the others go on when it calls again."""
+        results = self.findings.results
+        try:
+            while self._due and (bench := self._next_call()):
+                with closing(bench.channel):
+                    self._work(bench, results.setdefault(bench.codec.version, {}))
+        finally:
+            self.findings.left_behind = list(map(entry_text, self._changes.entries.values()))
+            if port := self._changes.port_off:
+                self.findings.left_behind.append(f"port {port.number}, which is down")
+        if not results:
+            spoken, patience = in_words(self._terms.versions), f"{self._terms.patience_s:g} s"
+            raise AreaflipError(f"no switch that speaks OpenFlow {spoken} called within {patience}")
+        for version in self._due:
+            missed = Result("fail", "the switch did not call again")
+            results[version] = {f.name: missed for f in FEATURES} | results.get(version, {})
+        return self.findings
+
+    def _work(self, bench: Bench, results: dict[str, Result]) -> None:
+        feature = None
+        try:
+            bench.undo()
+            self.findings.description = self.findings.description or _description(bench)
+            self._say(f"Trying OpenFlow {bench.codec.version!s} on {self.findings.description}")
+            for feature in try_each(bench, results):  # noqa: B007 - it is wanted below
+                pass
+            self._due.remove(bench.codec.version)
+        except (Lost, Refused) as error:
+            self._say(f"The switch {error}" if isinstance(error, Lost) else f"Refused: {error}")
+            if feature is None:
+                self._due.remove(bench.codec.version)
+                results |= {
+                    f.name: Result("fail", str(error)) for f in FEATURES if f.name not in results
+                }
+            else:
+                results.setdefault(feature.name, Result("fail", f"the switch {error}"))
+        except BaseException:  # such as Ctrl-C
+            with suppress(Lost, Refused):
+                bench.undo()
+            raise
+
+    def _next_call(self) -> Bench | None:
+        terms = self._terms
+        until = time.monotonic() + terms.patience_s
+        while self._due and (left_s := until - time.monotonic()) > 0:
+            self._listener.settimeout(left_s)
+            try:
+                stream, peer = self._listener.accept()
+            except TimeoutError:
+                break
+            try:
+                stream.settimeout(_HANDSHAKE_S)
+                stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                stream = terms.tls.wrap_socket(stream, server_side=True) if terms.tls else stream
+                return Bench(
+                    self._greeted(Channel(stream)),
+                    self._changes,
+                    terms.spare_port,
+                    terms.most_entries,
+                )
+            except (Lost, OSError) as error:
+                stream.close()
+                self._say(f"The caller at {peer[0]} is passed over: it {error}")
+        return None
+
+    def _greeted(self, channel: Channel) -> Channel:
+        """The first switch to say who it is becomes the one under test."""
+        findings, offered = self.findings, [v for v in self._due if channel.may_speak(v)]
+        if not offered:
+            raise Lost(f"does not offer OpenFlow {in_words(self._due)}")
+        try:
+            dpid = channel.agree_on(self._framework, offered[0])
+        except Lost:
+            if offered[1:]:  # a hello without a list of versions promises only the highest
+                self._due.remove(offered[0])
+            raise
+        if findings.dpid not in (None, dpid):
+            raise Lost(f"has the dpid {dpid:#x}, not {findings.dpid:#x}")
+        findings.dpid, self._due = dpid, offered
+        return channel
+
+
+def _description(bench: Bench) -> str:
+    with suppress(Refused), bench.channel.parsing():
+        (reply,) = bench.channel.ask(partial(bench.codec.request, "OFPDescStatsRequest"))
+        hardware, software = (reply[at : at + 256].partition(b"\0")[0] for at in (272, 528))
+        return visible((hardware + b" " + software).decode(errors="replace").strip())
+    return "a switch with no description"

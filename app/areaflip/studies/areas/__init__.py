@@ -1,0 +1,1 @@
+"""The experiments of Suzuki et al., on area recovery."""

@@ -1,0 +1,70 @@
+"""The paper's four measurements, for one number of services. All are in ms."""
+
+import json
+import time
+from collections.abc import Callable
+from importlib.resources import as_file, files
+
+from areaflip.controller.api.client import Client
+from areaflip.formats.network_file import parse_network, read_network
+from areaflip.formats.network_writer import network_document
+from areaflip.lab.lab import Lab
+from areaflip.lab.rest import HANDS_OFF_S, await_rest
+from areaflip.lab.waiting import LabError, wait_for
+from areaflip.model.network import Network
+
+_BACKOFF_S = 1.0  # the longest that the lab's switches wait before they call again
+
+
+def paper_network(services: int) -> Network:
+    """As in the paper, every service runs from the terminal to the data centre."""
+    with as_file(files("areaflip.lab") / "paper-96.yaml") as path:
+        document = network_document(read_network(path))
+    ends = ["terminal", "datacenter"]
+    entry = {"name": "pw", "ends": ends, "bandwidth": "1 Mbps", "max_delay": "30 ms"}
+    document |= {"sites": {end: document["sites"][end] for end in ends}}
+    return parse_network(
+        json.dumps(document | {"services": [entry | {"count": services}]}), "paper"
+    )
+
+
+def timed_ms(work: Callable[[], object]) -> float:
+    began_at = time.perf_counter()
+    work()
+    return 1000 * (time.perf_counter() - began_at)
+
+
+def distribution_ms(lab: Lab) -> float:
+    """From the moment at which all switches call with empty tables, until all have confirmed."""
+    racks = lab.fabric.racks.values()
+    lab.kill_controller()
+    for rack in racks:
+        rack.empty_tables()
+    for rack in racks:
+        rack.freeze()
+    frozen_at = time.time()
+    lab.start_controller()
+    lab.status()
+    time.sleep(max(frozen_at + _BACKOFF_S - time.time(), 0))
+    began_at = time.time()
+    for rack in racks:
+        rack.freeze(False)
+
+    def ready_at() -> float | None:
+        events = lab.controller.ask(Client.events)
+        return next((event["at"] for event in events if event["kind"] == "ready"), None)
+
+    return 1000 * (wait_for(ready_at, "the switches to confirm", every_s=HANDS_OFF_S) - began_at)
+
+
+def recovery_id_ms(lab: Lab, areas: list[str]) -> float:
+    """From the first report of a failure until the switches have confirmed the right ID."""
+    began_at = lab.fail(areas)
+    time.sleep(HANDS_OFF_S)
+    status = lab.wait_until_settled(lab.plan.network.hazards.pattern(areas))
+    flips = [flip for flip in status["flips"] if flip["decided_at"] > began_at]
+    lab.repair(areas)
+    await_rest(lab)
+    if not (flips and flips[0]["first_evidence_at"]):
+        raise LabError(f"the loss of {', '.join(areas)} did not lead to a flip")
+    return float(1000 * (flips[-1]["confirmed_at"] - flips[0]["first_evidence_at"]))

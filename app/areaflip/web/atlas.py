@@ -1,0 +1,61 @@
+"""What the map draws under any failure, as JSON. Lists are in the order of the network file.
+
+The page names things by their places in these lists. A *hazard* is an area or a risk, and a
+*switch* a node or a site.
+"""
+
+from typing import Any
+
+from areaflip.analysis.loads import Loads
+from areaflip.model.hazards import bits_of
+from areaflip.model.plan import Plan
+from areaflip.web.placing import SPACING, place
+from areaflip.web.regions import REACH, regions
+
+
+def atlas(plan: Plan) -> dict[str, Any]:
+    network, arcs, hazards = plan.network, plan.network.arcs, plan.network.hazards
+    points, parallels, meridians = place(network)
+    areas = {name: number for number, name in enumerate(network.areas)}
+    homes = [areas[node.area] for node in network.nodes] + [None] * len(network.sites)
+    ends = [[arcs.tail[arc], arcs.head[arc]] for arc in range(0, len(arcs.port), 2)]
+    shares = Loads(plan).of(0) / [link.capacity_bps for link in network.links]
+    margin = REACH + SPACING / 8
+    return {
+        "name": network.name,
+        "spacing": SPACING,
+        "bounds": [*(points.min(0) - margin).tolist(), *(points.max(0) + margin).tolist()],
+        "parallels": parallels,
+        "meridians": meridians,
+        "hazards": list(hazards.bit),
+        "regions": [region._asdict() for region in regions(network, points)],
+        "switches": [
+            {"name": name, "at": at, "area": area, "hazards": places(hazards.of_switch[name])}
+            for name, at, area in zip(arcs.switches, points.round(1).tolist(), homes, strict=True)
+        ],
+        "links": [
+            {
+                "name": network.parts.names[number],
+                "ends": ends[number],
+                "capacity_bps": link.capacity_bps,
+                "delay_us": link.delay_us,
+                "hazards": places(hazards.of_link[number]),
+            }
+            for number, link in enumerate(network.links)
+        ],
+        "usual_peak_load": float(shares.max(initial=0)),
+        "uplinks": ends[arcs.links :],
+        "services": {
+            "names": [service.name for service in network.services],
+            "ends": plan.service_ends.tolist(),
+            "bandwidths_bps": [service.bandwidth_bps for service in network.services],
+        },
+    }
+
+
+def places(pattern: int) -> list[int]:
+    """
+    >>> places(37)
+    [0, 2, 5]
+    """
+    return [bit.bit_length() - 1 for bit in bits_of(pattern)]

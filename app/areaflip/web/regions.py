@@ -1,0 +1,83 @@
+"""Areas as regions: the land near each area's nodes and inner links, shared out by distance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from contourpy import contour_generator
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from areaflip.model.network import Network
+from areaflip.web.placing import SPACING, Points
+
+REACH = 0.55 * SPACING
+
+_MOST_CELLS = 500  # along the longer side
+_COLOURS = 10
+_LABEL_SHAPE = 0.5, 1  # a label needs twice the room sideways
+
+
+class Region(NamedTuple):
+    outline: str  # an SVG path
+    label_at: tuple[float, float]
+    colour: int  # differs from its neighbours', as far as there are colours
+
+
+def regions(network: Network, points: Points) -> list[Region]:
+    """``points`` are those of the nodes, and then of the sites."""
+    marks, owners = _landmarks(network, points)
+    low, high = marks.min(0) - 2 * REACH, marks.max(0) + 2 * REACH
+    cell = max(SPACING / 14, (high - low).max() / _MOST_CELLS)
+    xs, ys = (np.arange(low[axis], high[axis], cell) for axis in (0, 1))
+    grid = np.stack(np.meshgrid(xs, ys), axis=-1)
+    distances, nearest = cKDTree(marks).query(grid)
+    dryness = np.clip((max(REACH, 2 * cell) - distances) / cell + 0.5, 0, 1)  # soft at the coast
+    land = np.where(dryness > 0, owners[nearest], -1)
+    ink = np.concatenate([points, _along_cables(network, points)[0]])
+    clearance = cKDTree(ink * _LABEL_SHAPE).query(grid * _LABEL_SHAPE)[0]
+    found: list[Region] = []
+    colours = np.full(len(network.areas) + 1, -1)  # the last is for the sea
+    for area in range(len(network.areas)):
+        own = land == area
+        height = ndimage.gaussian_filter(own * dryness, max(SPACING / 9 / cell, 0.8))
+        rings = contour_generator(xs, ys, height, line_type="Separate").lines(0.58)
+        uses = np.bincount(colours[colours >= 0], minlength=_COLOURS)
+        beside = colours[np.unique(land[ndimage.binary_dilation(own, iterations=2)])]
+        uses[beside[beside >= 0]] += len(colours)
+        colours[area] = uses.argmin()
+        depth = ndimage.distance_transform_edt(own) * cell
+        off_centre = np.hypot(*(grid - grid[own].mean(0)).T).T if own.any() else 0
+        merit = np.where(own, np.minimum(clearance, depth * 0.7) - off_centre / 12, -np.inf)
+        label_at = grid[np.unravel_index(merit.argmax(), merit.shape)].round(1).tolist()
+        outline = "".join(_ring_path(np.asarray(ring)) for ring in rings)
+        found.append(Region(outline, tuple(label_at), int(colours[area])))
+    return found
+
+
+def _landmarks(network: Network, points: Points) -> tuple[Points, Points]:
+    """Points, and the area that each stands for. Another area's node outranks a passing link."""
+    numbers = {name: number for number, name in enumerate(network.areas)}
+    nodes, areas = points[: len(network.nodes)], np.array([numbers[n.area] for n in network.nodes])
+    marks, ends = _along_cables(network, points)
+    on_links = (ends < len(nodes)).all(axis=1)
+    marks, ends = marks[on_links], ends[on_links]
+    distances, nearest = cKDTree(nodes).query(marks)
+    one, other = areas[ends].T
+    kept = (one == other) & ((areas[nearest] == one) | (distances > REACH))
+    return np.concatenate([nodes, marks[kept]]), np.concatenate([areas, one[kept]])
+
+
+def _along_cables(network: Network, points: Points) -> tuple[Points, NDArray[np.intp]]:
+    """Closely spaced points on every link and uplink, and the cable's two switches for each."""
+    ends = np.array(network.arcs.tail, np.intp).reshape(-1, 2)
+    lengths = np.hypot(*(points[ends[:, 0]] - points[ends[:, 1]]).T)
+    counts = np.ceil(lengths / (SPACING / 8)).astype(np.intp)
+    ends = np.repeat(ends, counts, axis=0)
+    steps = np.arange(len(ends)) - np.repeat(np.cumsum(counts) - counts, counts)
+    shares = ((steps + 0.5) / np.repeat(counts, counts))[:, None]
+    return points[ends[:, 0]] * (1 - shares) + points[ends[:, 1]] * shares, ends
+
+
+def _ring_path(ring: Points) -> str:
+    return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring[:: 1 + (len(ring) > 200)]) + "Z"

@@ -1,0 +1,128 @@
+// Scenes from a running controller. In a lab a click breaks real cables. Elsewhere it only asks.
+
+const POLL_MS = 400;
+const IS_LAB = MODE === "lab";
+
+class Source {
+  words = IS_LAB
+    ? { title: "Destroy or repair", apply: "Apply", clear: "Repair all", fail: "destroy", mend: "repair" }
+    : { title: "What if this failed?", apply: "Try", clear: "Back to live", fail: "imagine losing", mend: "stop imagining the loss of" };
+  takesParts = true;
+
+  constructor(page) {
+    Object.assign(this, { page, broken: new Set(), timeline: new Timeline() });
+    this.takeToken();
+    addEventListener("hashchange", () => this.takeToken());
+    byId("sign-in").onsubmit = (event) => {
+      event.preventDefault();
+      sessionStorage.token = event.target.token.value.trim();
+    };
+  }
+
+  /** A link can bring it, and it then leaves the address bar, which may be on a projector. */
+  takeToken() {
+    const token = new URLSearchParams(location.hash.slice(1)).get("token");
+    if (token) sessionStorage.token = token;
+    if (token) history.replaceState(null, "", location.pathname);
+  }
+
+  async ask(path, body) {
+    const headers = sessionStorage.token ? { Authorization: `Bearer ${sessionStorage.token}` } : {};
+    const options = body ? { method: "POST", body: JSON.stringify(body) } : {};
+    const reply = await fetch(path, { headers, ...options }).catch(() => {
+      throw new Error(`The ${MODE} does not answer. This is how things last stood.`);
+    });
+    if (reply.status === 401 || (reply.ok && (body || !IS_LAB))) byId("sign-in").hidden = reply.ok;
+    const answer = await reply.json();
+    if (!reply.ok) throw new Error(reply.status === 401 ? "" : answer.error);
+    return answer;
+  }
+
+  async start() {
+    for (;;) {
+      const woken = new Promise((resolve) => (this.wake = resolve));
+      let pause = POLL_MS;
+      try {
+        if (!document.hidden) await this.refresh();
+        this.page.complain("");
+      } catch (error) {
+        this.page.complain(error.message);
+        this.digest = null;
+        pause = 1500;
+      }
+      await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, pause))]);
+    }
+  }
+
+  async refresh() {
+    const query = new URLSearchParams();
+    if (this.digest && this.chosen !== undefined) query.set("service", this.chosen);
+    if (this.digest && !IS_LAB) query.set("what_if", [...this.broken]);
+    const news = await this.ask(`map/scene?${query}`), { plan, latest_event } = news.controller;
+    if (plan.digest !== this.digest) return this.takePlan(plan.digest);
+    if (latest_event !== this.latestEvent) this.timeline.show((await this.ask("api/v1/incidents")).incidents);
+    this.latestEvent = latest_event;
+    const seen = JSON.stringify([news, String(query)]);
+    if (seen !== this.seen) this.show(news, Boolean(query.get("what_if")));
+    this.seen = seen;
+  }
+
+  /** The numbers of things mean something else in another plan. */
+  async takePlan(digest) {
+    if (digest !== this.drawnDigest) {
+      const atlas = await this.ask("map/atlas");
+      this.chosen = atlas.services.names.length ? 0 : undefined;
+      this.broken.clear();
+      this.page.setAtlas(atlas);
+    }
+    Object.assign(this, { digest, drawnDigest: digest, latestEvent: null, seen: null });
+    await this.refresh();
+  }
+
+  show({ scene, controller, lab }, isImagined) {
+    const notes = [controller.role === "standby" && "a standby", !controller.ready && "not ready"];
+    const live = [IS_LAB ? "Live, on Open vSwitch" : "Live", ...notes].filter(Boolean).join(", ");
+    if (lab) this.broken = new Set(lab.broken);
+    const imagined = `Only a forecast, without ${this.page.namesOf(this.broken)}. No switch is touched.`;
+    this.page.show(scene, {
+      subtitle: isImagined ? "What-if, not the real network" : live,
+      state: isImagined ? imagined : "",
+      ...(lab && measured(lab)),
+    });
+  }
+
+  choose(service) {
+    this.chosen = service;
+    this.wake();
+  }
+
+  async change(targets, isFailing) {
+    if (IS_LAB) {
+      const step = { action: isFailing ? "destroy" : "repair", targets, service: this.chosen };
+      await this.ask("map/step", step).catch((error) => setText(byId("state"), `Not done: ${error.message || "it needs the token"}.`));
+    } else {
+      for (const target of targets) this.broken[isFailing ? "add" : "delete"](target);
+    }
+    this.wake();
+  }
+}
+
+/** What the lab's own packets showed of its last step. */
+function measured({ doing, last, emulation }) {
+  if (doing) return { state: `${doing}, under traffic…`, figures: [["Measured outage", "…", ""]] };
+  if (!last) return { state: `Click an area, a node or a link. ${emulation}.` };
+  if (last.error) return { state: `${last.step} went wrong: ${last.error}` };
+  const back = last.services.filter(({ result }) => result === "recovered");
+  const outages = back.map((each) => each.outage_ms).sort((one, other) => one - other);
+  const median = (outages[outages.length >> 1] + outages[(outages.length - 1) >> 1]) / 2;
+  const stopped = last.services.filter(({ result }) => result === "lost").length;
+  const gap = Math.max(...(back.length ? back : last.services).map((each) => each.interval_ms), 0);
+  const words = ({ result, outage_ms }) => (result === "recovered" ? duration(outage_ms) : result === "untouched" ? "no loss" : "");
+  return {
+    state: `${last.step}: timed ${counted(last.services.length, "service")}, with a packet every ${digits(gap, 2)} ms.`,
+    timed: new Map(last.services.map((each) => [each.number, words(each)])),
+    figures: [back.length
+      ? ["Measured outage", duration(median), back.length > 1 ? `median of ${back.length}` : ""]
+      : ["Measured outage", ...(stopped ? [count(stopped), "stayed down"] : ["none", ""])]],
+  };
+}

@@ -1,0 +1,75 @@
+// Joins the parts of the page to a Source of scenes, which live.js or report.js defines.
+
+class Page {
+  constructor() {
+    this.map = new NetworkMap();
+    this.cursor = new Cursor(this.map, (target) => this.toggle(target), (target) => this.offer(target));
+    this.header = new Header((target) => this.toggle(target));
+    this.services = new ServiceList((number) => this.source.choose(number));
+    this.source = new Source(this);
+
+    const { title, apply, clear } = this.source.words;
+    setText(byId("controls-title"), title);
+    setText(byId("apply"), apply);
+    setText(byId("clear"), clear);
+    byId("strike").elements.target.placeholder = this.source.takesParts ? "Area, node or link" : "Area or risk";
+    byId("clear").onclick = () => this.source.broken.size && this.source.change([...this.source.broken], false);
+    byId("strike").onsubmit = (event) => {
+      event.preventDefault();
+      this.toggleByName(event.target.elements.target);
+    };
+    this.source.start();
+  }
+
+  setAtlas(atlas) {
+    for (const part of [this.map, this.header, this.services]) part.setAtlas(atlas);
+    this.cursor.node = 0;
+    const { targets } = this.map, usable = targets.all().filter((each) => this.source.takesParts || each[0] === "h");
+    this.byName = new Map(usable.map((target) => [targets.name(target), target]));
+    byId("targets").replaceChildren(...[...this.byName.keys()].map((value) => html("option", { value })));
+  }
+
+  show(scene, { subtitle, state, timed, figures = [] }) {
+    this.map.setScene(scene);
+    this.cursor.point();
+    const up = ["Services up", count(this.services.show(scene, timed)), `of ${count(scene.tiers.length)}`];
+    this.header.show(scene, subtitle + (scene.layer ? `, in layer ${scene.layer}` : ""), [up, ...figures]);
+    setText(byId("state"), state);
+    byId("clear").setAttribute("aria-disabled", !this.source.broken.size);
+  }
+
+  complain(words) {
+    setText(byId("trouble"), words);
+    byId("trouble").hidden = !words;
+  }
+
+  namesOf = (targets) => [...targets].map((target) => this.map.targets.name(target)).join(", ");
+
+  /** What a click on a target acts on, and whether that is to fail. A ruin's cause is repaired. */
+  meaning(target) {
+    const causes = this.map.targets.causes(target), { broken, takesParts } = this.source;
+    const culprit = causes.find((cause) => broken.has(cause));
+    return [culprit ?? (takesParts ? target : causes.find((cause) => cause[0] === "h")), !culprit];
+  }
+
+  toggle(target) {
+    const [meant, isFailing] = this.meaning(target);
+    this.source.change([meant], isFailing);
+  }
+
+  offer(target) {
+    const [meant, isFailing] = this.meaning(target), { fail, mend } = this.source.words;
+    return `Click or Enter to ${isFailing ? fail : mend} ${meant === target ? "it" : this.namesOf([meant])}`;
+  }
+
+  toggleByName(input) {
+    const typed = input.value.trim();
+    const names = [typed, ...["area", "risk", "node", "link"].map((kind) => `${kind} ${typed}`)];
+    const target = names.map((name) => this.byName?.get(name)).find(Boolean);
+    if (!target) return setText(byId("state"), `Nothing here is called "${typed}".`);
+    input.value = "";
+    this.toggle(target);
+  }
+}
+
+new Page();

@@ -1,0 +1,174 @@
+// Drawing a scene. All links of one look are one path, so a frame costs little however many there are.
+
+// A link's look is the number of these steps that its load exceeds. In a quiet network they shrink.
+const LOAD_STEPS = [0, 0.1, 0.25, 0.5, 0.75];
+const SHRINKINGS = [0.002, 0.004, 0.02, 0.04, 0.2, 0.4];
+
+const pixels = ([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`;
+const line = (points) => `M${points.map(pixels).join(" ")}`;
+const middle = ([one, other]) => [(one[0] + other[0]) / 2, (one[1] + other[1]) / 2];
+const disc = ([x, y], r) => `M${pixels([x - r, y])}a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
+const square = ([x, y], r) => `M${pixels([x - r, y - r])}h${2 * r}v${2 * r}h${-2 * r}z`;
+const cross = ([x, y], r) => `M${pixels([x - r, y - r])}l${2 * r},${2 * r}m0,${-2 * r}l${-2 * r},${2 * r}`;
+
+class NetworkMap {
+  constructor() {
+    this.view = new Viewport(byId("map"), () => this.redraw());
+    this.paths = {};
+    for (const look of ["cut", "uplink", "load0", "load1", "load2", "load3", "load4", "load5"]) {
+      byId("links").append((this.paths[look] = svg("path", { class: look })));
+    }
+  }
+
+  setAtlas(atlas) {
+    Object.assign(this, { atlas, targets: new Targets(atlas), scene: null, pointed: null });
+    const shrinking = SHRINKINGS.find((share) => share >= 1.3 * atlas.usual_peak_load) ?? 1;
+    drawLegend((this.steps = LOAD_STEPS.map((step) => step * shrinking)));
+    const seen = new Map();
+    this.lanes = atlas.links.map(({ ends }) => { // parallel links lie side by side
+      const key = String(ends.toSorted()), turn = seen.get(key) ?? 0;
+      seen.set(key, turn + 1);
+      return Math.ceil(turn / 2) * (-1) ** turn * Math.sign(ends[1] - ends[0]);
+    });
+    const regions = atlas.regions.map(({ outline, colour }) => svg("path", { d: outline, class: `tint${colour}` }));
+    byId("land").replaceChildren(...regions);
+    this.view.fit(atlas.bounds);
+  }
+
+  setScene(scene) {
+    const way = (each) => String(each?.service?.present?.switches);
+    if (this.scene && way(scene) !== way(this.scene) && !matchMedia("(prefers-reduced-motion)").matches) {
+      byId("present").animate({ strokeDashoffset: [1, 0] }, 900);
+    }
+    Object.assign(this, { scene, dead: new Set(scene.dead), cut: new Set(scene.cut) });
+    this.redraw();
+  }
+
+  point(target) {
+    if (target !== this.pointed) this.redraw();
+    this.pointed = target;
+  }
+
+  redraw() {
+    this.frame ??= requestAnimationFrame(() => {
+      this.frame = null;
+      if (this.scene) this.draw();
+    });
+  }
+
+  draw() {
+    const { atlas, view } = this;
+    this.at = atlas.switches.map((each) => view.toPixels(each.at));
+    this.room = atlas.spacing * view.scale;
+    this.unit = Math.round(10 * Math.min(Math.max(this.room / 70, 0.4), 1.1)) / 10;
+    view.element.style.setProperty("--u", this.unit);
+    this.drawLand();
+    const crosses = [...this.drawLinks(), ...this.drawSwitches()];
+    byId("crosses").setAttribute("d", crosses.map((at) => cross(at, 5 * this.unit)).join(""));
+    this.drawService();
+    this.drawPointed();
+    this.drawLabels();
+  }
+
+  drawLand() {
+    const { atlas, view, scene } = this;
+    byId("land").setAttribute("transform", `translate(${view.x} ${view.y}) scale(${view.scale})`);
+    byId("hatch").setAttribute("patternTransform", `scale(${1 / view.scale}) rotate(-45)`);
+    [...byId("land").children].forEach(({ classList }, area) => {
+      classList.toggle("failed", scene.failed.includes(area));
+      classList.toggle("drained", scene.drained.includes(area));
+      classList.toggle("pointed", this.pointed === this.targets.hazard(area));
+    });
+    const across = atlas.parallels.map(([y]) => `M0,${view.toPixels([0, y])[1]}h${view.width}`);
+    const down = atlas.meridians.map(([x]) => `M${view.toPixels([x, 0])[0]},0v${view.height}`);
+    byId("grid").setAttribute("d", [...across, ...down].join(""));
+  }
+
+  endsOf(link) {
+    const [one, other] = this.atlas.links[link].ends.map((end) => this.at[end]);
+    const [dx, dy] = [other[0] - one[0], other[1] - one[1]];
+    const shift = (8 * this.unit * this.lanes[link]) / (Math.hypot(dx, dy) || 1);
+    return [one, other].map(([x, y]) => [x - dy * shift, y + dx * shift]);
+  }
+
+  /** Returns where links are cut between living nodes. */
+  drawLinks() {
+    const { links, uplinks } = this.atlas, cuts = [];
+    const paths = Object.fromEntries(Object.keys(this.paths).map((look) => [look, ""]));
+    links.forEach((link, number) => {
+      const share = this.scene.loads_bps[number] / link.capacity_bps, ends = this.endsOf(number);
+      const isCut = this.cut.has(number) || link.ends.some((end) => this.dead.has(end));
+      paths[isCut ? "cut" : `load${this.steps.filter((step) => share > step).length}`] += line(ends);
+      if (isCut && !link.ends.some((end) => this.dead.has(end))) cuts.push(middle(ends));
+    });
+    uplinks.forEach((ends, number) => {
+      const isCut = this.cut.has(links.length + number) || this.dead.has(ends[1]);
+      paths[isCut ? "cut" : "uplink"] += line(ends.map((end) => this.at[end]));
+    });
+    for (const look in paths) this.paths[look].setAttribute("d", paths[look]);
+    return cuts;
+  }
+
+  /** Returns where the dead ones are. */
+  drawSwitches() {
+    const paths = { nodes: "", sites: "", ends: "" }, ends = this.serviceEnds();
+    this.atlas.switches.forEach(({ area }, number) => {
+      if (this.dead.has(number) || !this.view.shows(this.at[number], -20)) return;
+      const shape = area === null ? square : disc, isEnd = ends.includes(number);
+      const size = isEnd ? 8 : (area === null ? 7 : 5.5) * this.unit;
+      paths[isEnd ? "ends" : area === null ? "sites" : "nodes"] += shape(this.at[number], size);
+    });
+    for (const id in paths) byId(id).setAttribute("d", paths[id]);
+    return this.scene.dead.map((number) => this.at[number]);
+  }
+
+  serviceEnds = () => this.atlas.services.ends[this.scene.service?.number] ?? [];
+
+  drawService() {
+    const { working, present } = this.scene.service ?? {};
+    const path = (way) => (way ? line(way.switches.map((number) => this.at[number])) : "");
+    byId("working").setAttribute("d", path(working));
+    byId("present").setAttribute("d", path(present));
+  }
+
+  drawPointed() {
+    const [kind, number] = this.pointed ? this.targets.parse(this.pointed) : [];
+    const points = kind === "link" ? this.endsOf(number) : kind === "node" && [this.at[number], this.at[number]];
+    byId("pointed").setAttribute("d", points ? line(points) : "");
+  }
+
+  drawLabels() {
+    const { atlas, view, scene } = this, labels = new Labels(view), ends = this.serviceEnds();
+    atlas.regions.forEach((region, area) => {
+      const isFailed = scene.failed.includes(area), name = brief(atlas.hazards[area]);
+      const state = isFailed ? "✕ " : scene.drained.includes(area) ? "drained: " : "";
+      const text = state + (/^\d+$/.test(name) && this.room > 30 ? `Area ${name}` : name);
+      labels.banner(text, view.toPixels(region.label_at), isFailed);
+    });
+    const { working, present } = scene.service ?? {};
+    if (this.room >= 30) this.at.forEach((at) => labels.keepClear([at], 5));
+    for (const way of [working, present]) labels.keepClear(way?.switches.map((n) => this.at[n]) ?? [], 3);
+    const others = this.room < 45 ? [] : [...(present?.switches ?? []), ...atlas.switches.keys()];
+    for (const number of new Set([...ends, ...others])) {
+      const look = ends.includes(number) ? "strong" : this.dead.has(number) ? "faint" : "";
+      labels.beside(brief(atlas.switches[number].name), this.at[number], look);
+    }
+    for (const [y, text] of atlas.parallels) labels.ifFree(text, [6, view.toPixels([0, y])[1] - 8], "faint");
+    for (const [x, text] of atlas.meridians) labels.ifFree(text, [view.toPixels([x, 0])[0] + 4, view.height - 9], "faint");
+    byId("labels").replaceChildren(...labels.elements);
+  }
+}
+
+function drawLegend(steps) {
+  const stroke = (look) => svg("path", { class: look, d: "M7,10H23" });
+  const item = (text, ...shapes) => html("li", {}, svg("svg", { "aria-hidden": true }, ...shapes), text);
+  const loads = steps.map((step, n) => item(n ? `≤ ${percent(step)}` : "idle", stroke(`load${n}`)));
+  const working = item("working route", svg("path", { class: "working", d: "M4,10H26" }));
+  working.className = "gap";
+  byId("legend").replaceChildren(
+    html("li", {}, "Load"), ...loads, item("more", stroke("load5")),
+    working,
+    item("present route", stroke("present"), stroke("load1")),
+    item("failed", svg("path", { class: "cross", d: cross([20, 10], 5) })),
+  );
+}

@@ -1,0 +1,94 @@
+// The list of services, and the chosen one's routes in words.
+
+// A scene has a digit for each service, in the order of recovery/present.py.
+const TIERS = ["● working", "◆ recovered", "◆ on a detour", "◆ in a layer", "◆ restored", "✕ down"];
+const [WORKING, RECOVERED, DOWN] = [0, 1, 5];
+const REASONS = {
+  endpoint_down: "an end has failed",
+  disconnected: "no way is left",
+  delay: "every way left is too slow",
+  capacity: "no way left has room",
+  cut: "its route is cut",
+};
+const MOST_ROWS = 100;
+
+class ServiceList {
+  constructor(onChoose) {
+    this.onChoose = onChoose;
+    byId("filter").oninput = () => this.list();
+    byId("services").onkeydown = (event) => {
+      const step = { ArrowUp: -1, ArrowDown: 1, Home: -Infinity, End: Infinity }[event.key];
+      if (!step || !this.rows.length) return;
+      event.preventDefault();
+      this.choose(this.rows[Math.min(Math.max(this.rows.indexOf(this.chosen) + step, 0), this.rows.length - 1)]);
+      byId(`service${this.chosen}`).scrollIntoView({ block: "nearest" });
+    };
+  }
+
+  setAtlas(atlas) {
+    const { names, ends } = (this.atlas = atlas).services;
+    this.words = names.map((name, n) => [name, ...ends[n].map((end) => atlas.switches[end].name)].join(" ").toLowerCase());
+    byId("filter").hidden = names.length <= 8;
+  }
+
+  choose(number) {
+    this.chosen = number;
+    this.list();
+    this.onChoose(number);
+  }
+
+  /** `timed` has words for the services whose outage was measured. Returns how many are up. */
+  show(scene, timed = new Map()) {
+    Object.assign(this, { scene, timed, chosen: scene.service?.number });
+    const counts = TIERS.map(() => 0);
+    for (const digit of scene.tiers) counts[digit]++;
+    const up = scene.tiers.length - counts[DOWN];
+    setText(byId("tally"), `${count(up - counts[WORKING])} moved, ${count(counts[DOWN])} down`);
+    this.list();
+    this.describe(scene.service);
+    return up;
+  }
+
+  /** A long list has the timed ones first, then those that have moved, then those that are down. */
+  list() {
+    const { names } = this.atlas.services, { tiers } = this.scene, wanted = byId("filter").value.trim().toLowerCase();
+    const ranks = [[], [], [], []];
+    names.forEach((_, n) => {
+      const tier = Number(tiers[n]);
+      if (!(this.words[n].includes(wanted) || TIERS[tier].includes(wanted))) return;
+      ranks[names.length <= 12 || this.timed.has(n) ? 0 : tier === WORKING ? 3 : tier === DOWN ? 2 : 1].push(n);
+    });
+    const matches = ranks.flat(), rest = matches.length - MOST_ROWS;
+    this.rows = matches.slice(0, MOST_ROWS);
+    const note = rest > 0 ? `and ${count(rest)} more. Type to find one` : matches.length ? "" : "None";
+    const rows = this.rows.map((n) => this.row(n));
+    byId("services").replaceChildren(...rows, ...(note ? [html("div", { class: "more" }, note)] : []));
+    byId("services").setAttribute("aria-activedescendant", `service${this.chosen}`);
+  }
+
+  row(number) {
+    const tier = Number(this.scene.tiers[number]);
+    const look = tier === WORKING ? "" : tier === DOWN ? "down" : "moved";
+    return html(
+      "div",
+      { id: `service${number}`, role: "option", "aria-selected": number === this.chosen, onclick: () => this.choose(number) },
+      html("span", { class: "name" }, this.atlas.services.names[number]),
+      html("b", {}, this.timed.get(number) ?? ""),
+      html("span", { class: `tier ${look}` }, TIERS[tier]),
+    );
+  }
+
+  describe(service) {
+    if (!service) return byId("routes").replaceChildren();
+    const { switches, services } = this.atlas, { number, working, present, reason } = service;
+    const way = (it) => [html("b", {}, duration(it.delay_us / 1000)), `: ${it.switches.map((n) => switches[n].name).join(" › ")}`];
+    const hasStayed = present && String(present.switches) === String(working?.switches);
+    const rows = {
+      Chosen: [html("b", {}, services.names[number]), `, ${rate(services.bandwidths_bps[number])}`],
+      Working: working ? way(working) : ["none"],
+      Present: hasStayed ? ["the same"] : present ? way(present) : [`down: ${REASONS[reason]}`],
+    };
+    const pairs = Object.entries(rows).map(([term, words]) => [html("dt", {}, term), html("dd", {}, ...words)]);
+    byId("routes").replaceChildren(...pairs.flat());
+  }
+}
