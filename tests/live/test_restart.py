@@ -1,20 +1,17 @@
 """A controller that is killed, under traffic. The switches' own logs show what it writes."""
 
-import socket
-import threading
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 
 import pytest
 
-from areaflip.lab.control import HOST
 from areaflip.lab.rack import MANAGEMENT
 from areaflip.lab.waiting import wait_for
 from areaflip.model.restoration import RestorationSettings
 from labs import ALL, assert_delivered, at_rest, losing_nothing, running, write_counter
+from proxy import HangUp, is_commit, proxy, reconnect
 from support import MIXED, plan_of
 
 EVERY = [service.name for service in plan_of(MIXED).network.services]
-_EXPERIMENTER, _BUNDLE_CONTROL, _COMMIT = 4, (2300).to_bytes(4, "big"), b"\0\4"
 
 
 @pytest.mark.parametrize(("flip", "framework"), [("selector", "ryu"), ("pointers", "os-ken")])
@@ -76,47 +73,25 @@ def test_detours_stay_until_a_rebooted_switch_is_refilled():
 
 @contextmanager
 def spoiling_one_commit(lab, switch, hang_up):
-    """Puts a relay before the controller, which swallows a switch's first bundle commit."""
-    spoiled, stack = threading.Event(), ExitStack()
-    with lab.sandbox.network():
-        door = stack.enter_context(socket.create_server((HOST, 7000)))
-        onward = [stack.enter_context(socket.socket()) for _ in range(5)]
+    """Puts a proxy before the controller, which swallows a switch's first bundle commit."""
+    spoiled = []
 
-    def relay(source, sink):
-        with suppress(OSError), source.makefile("rb") as stream:
-            while header := stream.read(8):
-                body = stream.read(int.from_bytes(header[2:4], "big") - 8)
-                is_commit = (header[1], body[4:8], body[12:14]) == (
-                    _EXPERIMENTER,
-                    _BUNDLE_CONTROL,
-                    _COMMIT,
-                )
-                if not is_commit or spoiled.is_set():
-                    sink.sendall(header + body)
-                elif spoiled.set() or hang_up:
-                    break
-        for end in (source, sink):
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
+    def spoil(message):
+        if spoiled or not is_commit(message):
+            return message
+        spoiled.append(message)
+        if hang_up:
+            raise HangUp
+        return b""
 
-    def accept():
-        with suppress(OSError):
-            for upper in onward:
-                lower = stack.enter_context(door.accept()[0])
-                upper.connect(lab.options.listen(0))
-                for ends in ((lower, upper), (upper, lower)):
-                    threading.Thread(target=relay, args=ends, daemon=True).start()
-
-    with stack:
-        threading.Thread(target=accept, daemon=True).start()
-        words = f'set Controller {switch} target="tcp:{HOST}:7000"'
-        words += " -- set Open_vSwitch . other_config:bundle-idle-timeout=1"
-        lab.fabric.rack_of(switch).run("ovs-vsctl", *words.split())
+    with proxy(lab, lab.options.listen(0), spoil):
+        setting = "other_config:bundle-idle-timeout=1"
+        lab.fabric.rack_of(switch).run("ovs-vsctl", "set", "Open_vSwitch", ".", setting)
+        reconnect(lab, switch)
         wait_for(lambda: f'"{switch}" has lost its control' in lab.controller.log(), "the move")
         at_rest(lab, 0)
         yield
-        assert spoiled.is_set()
-        door.shutdown(socket.SHUT_RDWR)
+        assert spoiled
 
 
 @pytest.mark.parametrize("hang_up", [True, False], ids=["cut short", "timed out"])

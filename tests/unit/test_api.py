@@ -168,7 +168,7 @@ def test_the_stream_gives_news_and_resumes(client, world):
 def test_every_read_needs_the_token_off_loopback(client, origin):
     for path in (path for path, methods in SPEC["paths"].items() if "get" in methods):
         assert client.get(path).status_code == 200
-        assert client.get(path, **origin).status_code == 401
+        assert client.get(path, **origin).status_code == (200 if path == "/" else 401)
         assert client.get(path, headers=TOKEN, **origin).status_code == 200
 
 
@@ -259,3 +259,24 @@ def test_a_token_is_made_once_for_its_owner_alone(tmp_path, monkeypatch):
     assert find_token(None) is None
     assert find_or_make_token(None) == find_or_make_token(None) == find_token(None)
     assert stat.S_IMODE((tmp_path / "areaflip" / "token").stat().st_mode) == 0o600
+
+
+def test_the_maps_page_is_public_and_what_it_shows_is_not(client):
+    afar = {"environ_base": {"REMOTE_ADDR": "192.0.2.9"}}
+    page = client.get("/", headers={"Sec-Fetch-Site": "cross-site"}, **afar)
+    assert (page.status_code, "mixed" in page.text) == (200, False)
+    assert page.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+    for path in ("/map/atlas", "/map/scene"):
+        assert client.get(path, **afar).status_code == 401
+        assert client.get(path, headers=TOKEN, **afar).status_code == 200
+
+
+def test_a_what_if_adds_to_the_real_damage_and_changes_nothing(client, world):
+    world.strike("north").run(3)
+    imagined = client.get("/map/scene?what_if=h3,p4&service=0").json["scene"]
+    assert (imagined["recovery_id"], imagined["avoided"]) == ("10", [1, 3])
+    assert 4 in imagined["cut"]
+    assert imagined["service"]["present"] is None  # all three ways across are gone
+    assert client.get("/map/scene").json["scene"]["recovery_id"] == "2"
+    for query in ("what_if=h6", "what_if=x1", "what_if=p", "service=9", "service=-1"):
+        assert client.get(f"/map/scene?{query}").status_code == 400

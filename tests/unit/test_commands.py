@@ -1,6 +1,7 @@
 """The commands that need no switches: their output, and their exit codes."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from typer.testing import CliRunner
 from areaflip.cli.main import app
 from areaflip.dataplane import ends
 from areaflip.model.errors import AreaflipError, InputError
-from support import PAPER_32, PAPER_96, RING, SAMPLES, run
+from support import PAPER_32, PAPER_96, RING, SAMPLES, printed, run
 
 
 def test_check_counts():
@@ -152,3 +153,19 @@ def test_commands_load_only_what_they_need(arguments, unwanted):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & unwanted
+
+
+def test_the_doctor_says_how_to_get_what_is_missing(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: name not in ("mnexec", "nsenter", "iperf3"))
+    result = CliRunner().invoke(app, ["doctor"])
+    assert str(result.exception) == "The lab cannot run without mnexec, nsenter. Planning can"
+    assert "To get mnexec: sudo apt-get install mininet\n" in result.stdout
+    assert "To get iperf3: sudo apt-get install iperf3\n" in result.stdout
+
+
+def test_wiring_lists_dpids_ports_and_vlans():
+    listing = json.loads(printed("wiring", RING, "--json"))
+    office = {"name": "office", "dpid": 0x10001, "area": None, "mininet_name": "office"}
+    assert (listing["switches"][-1], len(listing["cables"])) == (office, 15)
+    assert listing["services"][1]["ends"][0] == {"switch": "w1", "number": 2001, "vlan": 2}
+    assert "beside   w1 port 2001 VLAN 2" in printed("wiring", RING)

@@ -7,12 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from areaflip.controller.forecast import Fate, Forecast
+from areaflip.formats.plan_file import write_plan
 from areaflip.lab import frames
+from areaflip.lab.emulation import Abilities, Emulation, fitting_scale, scaled
 from areaflip.lab.layout import lay_out, mininet_names
 from areaflip.lab.stream import Stream
 from areaflip.model.parts import Failure
 from generate import networks
-from support import RING, plan_of
+from support import MIXED, RING, plan_of, printed
 
 
 @given(st.lists(st.text("ah1_ é/", max_size=12) | st.sampled_from(["lo", "fail"]), unique=True))
@@ -61,3 +63,29 @@ def test_a_sample_is_mostly_recovered_services_with_one_witness():
     assert sorted(fates) == [Fate.RECOVERED] * 3 + [Fate.UNTOUCHED]
     assert forecast.sample(99) == list(range(6))
     assert (forecast.fate(4), forecast.reason(4)) == (Fate.LOST, "endpoint_down")
+
+
+def test_rates_are_scaled_until_a_link_can_be_filled_or_a_host_would_starve():
+    network = plan_of(MIXED).network  # links of 10 Gbps
+    assert [fitting_scale(network, hosted) for hosted in ([], ["bulk"], ["bulk", "mail"])] == [
+        100,
+        100,
+        10,
+    ]
+
+
+@pytest.mark.parametrize("scale", [7, 1000])
+def test_a_scaled_plan_still_keeps_its_guarantees(tmp_path, scale):
+    write_plan(scaled(plan_of(MIXED), scale), tmp_path / "plan")
+    assert "Verified" in printed("verify", tmp_path / "plan")
+
+
+def test_what_the_kernel_lacks_is_left_out_and_said():
+    network, wish = plan_of(RING).network, Emulation("auto", delays=True, scale=1)
+    poor = wish.within(Abilities(kernel_datapath=False, shaping=False, netem=False))
+    assert poor.queues("a-1", network.links[0]) == []
+    assert poor.in_words(network) == (
+        "Links are not shaped (no tbf in this kernel), and add no delay (no netem in this kernel). "
+        "Switches use the userspace datapath"
+    )
+    assert wish.within(Abilities(True, True, True)).datapath == "kernel"

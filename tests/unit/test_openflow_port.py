@@ -26,6 +26,7 @@ from controllers import (
 from support import RING, certify
 
 EMPTY_ELEMENT = struct.pack("!HH4x", 7, 0)  # the frameworks' own parsers never get past it
+PORT_1_4 = struct.pack("!8xIH34x", 1, 48)
 
 
 @pytest.fixture(scope="module", params=["ryu", "os-ken"])
@@ -49,8 +50,10 @@ def assert_answers(peer):
         message(HELLO) + message(ECHO, version=9),
         message(HELLO) + message(PORT_STATUS, bytes(5)),
         message(HELLO) + message(MULTIPART + 1, struct.pack("!H6x", 13) + bytes(3)),
+        message(HELLO, version=6) + message(PORT_STATUS, bytes(48), version=6),
+        message(HELLO, version=5) + message(PORT_STATUS, PORT_1_4 + EMPTY_ELEMENT, version=5),
     ],
-    ids=["http", "zeros", "tls", "old", "version", "short", "ports"],
+    ids=["http", "zeros", "tls", "old", "version", "short", "ports", "port", "property"],
 )
 def test_garbage_ends_its_own_connection_alone(running, garbage):
     with Peer(running.listen) as bystander, Peer(running.listen) as peer:

@@ -12,8 +12,10 @@ from support import COAST, PAPER_32, SAMPLES
 
 
 def test_the_public_names_are_these():
-    functions = ["from_networkx", "read_network", "to_networkx", "write_network"]
-    assert areaflip.__all__ == ["InputError", "Network", *functions]
+    classes = ["InputError", "Lab", "LabError", "Measurement", "Network", "Plan"]
+    networks = ["from_networkx", "read_network", "to_networkx", "write_network"]
+    plans = ["make_plan", "read_plan", "routes", "write_plan"]
+    assert areaflip.__all__ == [*classes, *sorted(networks + plans)]
     assert all(callable(getattr(areaflip, name)) for name in areaflip.__all__)
 
 
@@ -57,3 +59,24 @@ def test_any_graph_will_do_and_assumptions_are_logged(caplog):
 def test_a_wrong_argument_is_an_input_error(wrong):
     with pytest.raises(areaflip.InputError, match=next(iter(wrong))):
         areaflip.from_networkx(nx.cycle_graph(4), seed=np.int64(1), **wrong)
+
+
+def test_a_plan_is_made_stored_and_looked_into(tmp_path):
+    areaflip.write_plan(areaflip.make_plan(areaflip.read_network(PAPER_32)), tmp_path / "plan")
+    plan = areaflip.read_plan(str(tmp_path / "plan"))
+    assert areaflip.routes(plan)["P1"][:3] == ["14", "11", "54"]
+    assert areaflip.routes(plan, [1, "3", 6])["P1"][:4] == ["24", "21", "53", "52"]
+    assert areaflip.routes(plan, "1,2") == {"P1": None}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"flip": "pointer"}, "flip must be one of 'auto', 'pointers', 'selector', not 'pointer'"),
+        ({"scale": 0.5}, "scale must be a whole number"),
+        ({"hosts": "P2"}, 'has no service "P2"'),
+    ],
+)
+def test_a_lab_refuses_bad_arguments_before_it_starts(options, words):
+    with pytest.raises(areaflip.InputError, match=words):
+        areaflip.Lab(areaflip.make_plan(areaflip.read_network(PAPER_32)), **options)

@@ -111,9 +111,9 @@ class Forecast:
         kinds = {fate: [s for s in timeable if self.fate(s) is fate] for fate in Fate}
         moving = sorted(service for fate in MOVED for service in kinds[fate])
         witness = kinds[Fate.UNTOUCHED][:1] if size >= 4 else []
-        chosen = witness + _spread(moving, size - len(witness))
+        chosen = witness + spread(moving, size - len(witness))
         for rest in (kinds[Fate.UNTOUCHED][len(witness) :], kinds[Fate.LOST]):
-            chosen += _spread(rest, size - len(chosen))
+            chosen += spread(rest, size - len(chosen))
         return sorted(chosen)
 
     def _restore(self, situation: Situation) -> None:
@@ -146,6 +146,10 @@ def _hazards_seen(plan: Plan, ports_down: frozenset[Port], dead: frozenset[str])
     return failures.bits
 
 
-def _spread(items: list[int], size: int) -> list[int]:
+def spread(items: list[int], size: int) -> list[int]:
+    """
+    >>> spread(list(range(10)), 3)
+    [0, 3, 6]
+    """
     size = min(size, len(items))
     return [items[place * len(items) // size] for place in range(size)]

@@ -4,7 +4,7 @@ import threading
 import time
 from typing import Any
 
-from areaflip.controller.forecast import Forecast
+from areaflip.controller.forecast import MOVED, Forecast, spread
 from areaflip.controller.supervisor import NotNow
 from areaflip.lab.lab import Lab
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
@@ -77,9 +77,8 @@ class Stage:
     def _sample(self, target: Failure) -> list[int]:
         """Mostly services that this step moves, and not an earlier one."""
         plan = self._lab.plan
-        if len(plan.network.services) <= _SAMPLE:
-            return list(range(len(plan.network.services)))
-        with_all = Forecast(plan, self._lab.broken.plus(target))
-        candidates = Forecast(plan, target).sample(4 * _SAMPLE)
-        alive = [number for number in candidates if number in with_all.up_after] or candidates
-        return alive[:: -(-len(alive) // _SAMPLE) or 1]
+        alone, with_all = Forecast(plan, target), Forecast(plan, self._lab.broken.plus(target))
+        candidates = alone.sample(8 * _SAMPLE)
+        moved = [n for n in candidates if alone.fate(n) in MOVED and n in with_all.up_after]
+        chosen = spread(moved, _SAMPLE - 1)
+        return chosen + spread([n for n in candidates if n not in moved], _SAMPLE - len(chosen))

@@ -101,6 +101,15 @@ class Bench:
             parts = [codec.unpacker.entries(*_part(reply)) for reply in replies]
         return [entry for part in parts for entry in part or ()]
 
+    def expect_listed(self) -> None:
+        """Raises Wrong unless the switch lists each added entry as it was written."""
+        added = self._changes.entries
+        for kind in {key.kind for key in added}:
+            found = {e.key_of(entry): entry for entry in self.listed(kind)}
+            for key in (key for key in added if key.kind is kind):
+                if key not in found or not e.are_alike(found[key], added[key]):
+                    raise Wrong(f"it does not list a {kind.name.lower()} as it was written")
+
     def flow_count(self) -> int | None:
         with self.channel.parsing():
             (reply,) = self.channel.ask(

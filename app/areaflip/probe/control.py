@@ -98,13 +98,13 @@ def roles(bench: Bench) -> str:
 
 def read_back(bench: Bench) -> str:
     group = e.Group(next(bench.free_ids(e.Kind.GROUP)), tagged(3))
-    flow = bench.flow(bench.lane(), e.ToGroup(group.group_id), match=[e.Match("eth_type", e.IPV4)])
-    bench.add(group, flow)
-    for entry in (group, flow):
-        key = e.key_of(entry)
-        if not any(e.key_of(x) == key and e.are_alike(x, entry) for x in bench.listed(key.kind)):
-            raise Wrong(f"it does not list a {key.kind.name.lower()} as it was written")
-    return "flows, groups"
+    meter, lane = e.Meter(next(bench.free_ids(e.Kind.METER)), 1000, 100), bench.lane()
+    label = e.Match("eth_type", e.MPLS), e.Match("mpls_label", 16), e.Match("mpls_bos", 0)
+    swap = e.SetField("mpls_label", 17), e.DecMplsTtl(), e.ToGroup(group.group_id)
+    bench.add(group, meter, bench.flow(lane, *swap, match=label, meter_id=meter.meter_id))
+    bench.add(bench.flow(bench.lane(), match=[e.Match("vlan_vid", 0)], goto=e.Table.LABELS))
+    bench.expect_listed()
+    return "flows, groups, meters"
 
 
 def flow_capacity(bench: Bench) -> str:

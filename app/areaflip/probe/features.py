@@ -34,7 +34,7 @@ FEATURES = (
     Feature("indirect_groups", ANY_PLAN, forwarding.indirect_groups, ("vlans",)),
     Feature("chained_groups", ANY_PLAN, forwarding.chained_groups),
     Feature("meters", ANY_PLAN, forwarding.meters, ("tables",)),
-    Feature("read_back", ANY_PLAN, control.read_back),
+    Feature("read_back", ANY_PLAN, control.read_back, ("indirect_groups", "mpls", "meters")),
     Feature("fast_failover", "fast reroute, dynamic layers", forwarding.fast_failover, ("vlans",)),
     Feature("in_port", "fast reroute, layers", forwarding.in_port, ("tables",)),
     Feature("bundles", "an atomic pointers flip", control.bundles),

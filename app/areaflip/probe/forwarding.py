@@ -175,6 +175,7 @@ def selector(bench: Bench) -> str:
         match = e.Match("reg0", 9), e.Match("metadata", value, 4)
         bench.add(bench.flow(lane, *tagged(20 + value), match=match, table=table))
     bench.expect(lane, Dress(20))
+    bench.expect_listed()
     bench.change(loading(37))
     bench.expect(lane, Dress(24), when="after a flip")
     return "resubmit, reg0"

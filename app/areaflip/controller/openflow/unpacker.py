@@ -21,6 +21,7 @@ _BAND, _WORD = struct.Struct("!H2xII4x"), struct.Struct("!H2xI")
 _METER_INSTRUCTION, _METER_LISTING = 6, 10  # 1.5 retired one name and changed the other
 _FLOW_COUNT_FIELD = bytes.fromhex("80020604")  # of the statistics that 1.5 gives as fields
 _PACKET_IN_MATCH_AT = 24
+_WIDE_REGISTER = "0x80010008"  # in 1.5, Open vSwitch lists reg0 as the upper half of this
 
 
 def items(data: bytes, length_at: int, padded: bool = False) -> Iterator[bytes]:
@@ -139,6 +140,8 @@ class Unpacker:
             number -= HAS_MASK + width
         name = self._names.get(header := number.to_bytes(4, "big"), f"0x{header.hex()}")
         value, mask = (int.from_bytes(data[at : at + width], "big") for at in (4, 4 + width))
+        if (name, mask) == (_WIDE_REGISTER, 0xFFFFFFFF << 32):
+            return e.Match("reg0", value >> 32)
         return e.Match(name, value, mask if is_masked else None)
 
     def _unpack_action(self, data: bytes) -> e.Action:

@@ -6,7 +6,7 @@ const IS_LAB = MODE === "lab";
 class Source {
   words = IS_LAB
     ? { title: "Destroy or repair", apply: "Apply", clear: "Repair all", fail: "destroy", mend: "repair" }
-    : { title: "What if this failed?", apply: "Try", clear: "Back to live", fail: "imagine losing", mend: "stop imagining the loss of" };
+    : { title: "What if this failed?", apply: "Try", clear: "Back to live", fail: "imagine losing", mend: "restore" };
   takesParts = true;
 
   constructor(page) {
