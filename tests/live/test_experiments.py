@@ -86,7 +86,7 @@ def test_the_python_lab(caplog):
             with pytest.raises(areaflip.InputError, match=words):
                 call("thin")
         with lab.measure("across", "inner", "aside") as measured:
-            lab.freeze("north")
+            lab.freeze("north", wait=False)
         assert measured.outage_ms["across"] > 0 < measured.lost["across"] < measured.sent["across"]
         assert (measured.outage_ms["inner"], measured.outage_ms["aside"]) == (None, 0)
         assert (lab.route("across"), lab.route("inner")) == (["w1", "m1", "m2", "e1"], None)

@@ -7,13 +7,14 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+import trustme
 
 import proxy as p
 from areaflip.controller.address import Address
 from areaflip.lab.control import HOST
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, losing_nothing, ofctl, running
-from support import AREAFLIP, run
+from support import AREAFLIP, certify, run
 
 PROBE = Address(HOST, 7001)
 VERSIONS = ["1.3", "1.4", "1.5"]
@@ -187,3 +188,14 @@ def test_another_switch_is_passed_over(lab):
     done = probe(lab, "--dpid=00000000000000aa", "--timeout=4")
     assert done.returncode == 1
     assert "no switch that speaks OpenFlow 1.3, 1.4 or 1.5 called within 4 s" in done.stderr
+
+
+def test_it_takes_tls(lab, tmp_path):
+    authority, rack = trustme.CA(), lab.fabric.rack_of("w1")
+    ours, theirs = (certify(tmp_path, name, authority) for name in ("probe", "w1"))
+    rack.run("ovs-vsctl", "set-ssl", str(theirs.key), str(theirs.cert), str(theirs.ca))
+    rack.run("ovs-vsctl", "set", "Controller", "w1", f'target="ssl:{PROBE}"')
+    tls = [f"--tls-{kind}={path}" for kind, path in ours._asdict().items()]
+    with lab.sandbox.network():
+        done = run("probe", f"--listen={PROBE}", "--openflow=1.4", "--entries=0", "--json", *tls)
+    assert json.loads(done.stdout)["versions"]["1.4"]["flip_modes"] == ["selector", "pointers"]

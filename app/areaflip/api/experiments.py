@@ -74,6 +74,7 @@ class Lab:
         bfd_ms = whole("bfd_ms", bfd_ms, range(10_001))
         self._made = inner.Lab(plan, options, self._hosted, _log.info, (), bfd_ms, emulation)
         self._is_running, self._is_scale_ours = False, scale is None
+        self._is_at_rest = True
 
     def __enter__(self) -> "Lab":
         if self._is_running:
@@ -119,12 +120,14 @@ class Lab:
             self._lab.repair(names(*what))
         else:
             self._lab.repair_all()
+        self._is_at_rest = False
         if wait:
             self.wait()
 
     def wait(self) -> None:
         """Return once the controller has dealt with all that has happened."""
         await_rest(self._lab)
+        self._is_at_rest = True
 
     def status(self) -> dict[str, Any]:
         """The controller's view, as ``areaflip status --json`` gives it."""
@@ -143,6 +146,9 @@ class Lab:
         with Stopwatch(self._lab, timed.values()) as watch:
             watch.lap()
             yield result
+            if not self._is_at_rest:
+                time.sleep(HANDS_OFF_S)
+                self.wait()
         for name, lap in ((name, watch.laps[0][index]) for name, index in timed.items()):
             result.outage_ms[name] = lap.outage_ms
             result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
@@ -154,7 +160,8 @@ class Lab:
         return self._made
 
     def _after_harm(self, wait: bool) -> None:
+        may_go_back, self._is_at_rest = not self._is_at_rest, wait
         if wait:
             time.sleep(HANDS_OFF_S)
-            await_rest(self._lab, may_go_back=False)
+            await_rest(self._lab, may_go_back)
             self._lab.clear_wreckage()

@@ -37,9 +37,14 @@ def lab_with_map(lab: "Lab", address_text: str) -> Iterator["Lab"]:
     with address.bind(_OPTION) as listener:
         has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
         if has_screen and _OPENED not in os.environ:
-            words = [*own_python(__name__), str(os.getpid())]
-            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            subprocess.Popen(words, env=os.environ | handed_on, start_new_session=True, **quiet)  # type: ignore[call-overload]
+            subprocess.Popen(
+                [*own_python(__name__), str(os.getpid())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | handed_on,
+                start_new_session=True,
+            )
         become_root(handed_on)
         with lab, serving(lab, address.listen(_OPTION, listener), token):
             print(f"The map is at {_link(address, token)}", flush=True)

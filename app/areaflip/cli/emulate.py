@@ -46,17 +46,23 @@ def demo(
     """Run a drill on a bundled 96-switch network, or open its map."""
     source = str(files("areaflip.lab") / "paper-96.yaml")
     if not web:
-        how = {"flip": flip, "framework": framework, "openflow": openflow, "datapath": datapath}
-        drill(source, fail or ["1,3,6"], as_json=as_json, **how)  # type: ignore[arg-type]
+        drill(
+            source,
+            fail or ["1,3,6"],
+            flip=flip,
+            framework=framework,
+            openflow=openflow,
+            datapath=datapath,
+            as_json=as_json,
+        )
         return
     if fail or as_json:
         raise InputError("--web goes with neither --fail nor --json. Click what is to fail")
 
     from areaflip.cli.sources import load_plan
 
-    with lab_with_map(
-        Launch(flip, framework, openflow, datapath).lab(load_plan(source)), web_address
-    ):
+    made = Launch(flip, framework, openflow, datapath).lab(load_plan(source))
+    with lab_with_map(made, web_address):
         say("Click an area, a node or a link to destroy it. Ctrl-C ends the lab")
         with suppress(KeyboardInterrupt):
             threading.Event().wait()

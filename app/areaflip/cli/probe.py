@@ -112,5 +112,9 @@ def _by_version(lead: str, texts: dict[str, str]) -> list[str]:
 
 
 def _modes_in_words(found: dict[str, Any]) -> str:
-    caveat = "" if found["atomic_pointers"] else " (not atomic)"
-    return " or ".join(found["flip_modes"]) + caveat if found["flip_modes"] else "none"
+    from areaflip.probe.features import ANY_PLAN
+
+    if not found["flip_modes"]:
+        needed = (each for each in found["features"].values() if each["needed_for"] == ANY_PLAN)
+        return "none" if any(each["status"] == "fail" for each in needed) else "not known"
+    return " or ".join(found["flip_modes"]) + ("" if found["atomic_pointers"] else " (not atomic)")

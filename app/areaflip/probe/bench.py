@@ -52,8 +52,16 @@ class Changes:
     entries: dict[e.Key, e.Entry] = field(default_factory=dict)
     port_off: Port | None = None
 
-    def __bool__(self) -> bool:
-        return bool(self.entries or self.port_off)
+    def in_words(self) -> list[str]:
+        """Enough to remove each by hand."""
+        words = [
+            f"flows with the cookie {_COOKIE:#x}/{0xFFFF << 48:#x} in table {key.number:d}"
+            if key.kind is e.Kind.FLOW
+            else f"{key.kind.name.lower()} {key.number}"
+            for key in self.entries
+        ]
+        port = [f"port {self.port_off.number}, which is down"] if self.port_off else []
+        return [*port, *dict.fromkeys(words)]
 
 
 class Bench:

@@ -38,9 +38,10 @@ class Channel:
         self._hello = self._must_receive(time.monotonic() + _PATIENCE_S)
         if self._hello[1] != HELLO:
             raise Lost("does not speak OpenFlow")
+        self.listed_versions = listed_in(self._hello)
 
     def may_speak(self, version: Version) -> bool:
-        listed = listed_in(self._hello)
+        listed = self.listed_versions
         return version <= self._hello[0] if listed is None else version in listed
 
     def agree_on(self, framework: Framework, version: Version) -> int:

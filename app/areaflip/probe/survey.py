@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from areaflip.controller.framework import Framework
+from areaflip.controller.openflow.tls import reason
 from areaflip.controller.openflow.versions import Version, in_words
-from areaflip.dataplane.ofctl import entry_text
 from areaflip.model.errors import AreaflipError, visible
 from areaflip.probe.bench import Bench, Changes
 from areaflip.probe.channel import Channel, Lost, Refused
@@ -57,9 +57,7 @@ class Survey:
                 with closing(bench.channel):
                     self._work(bench, results.setdefault(bench.codec.version, {}))
         finally:
-            self.findings.left_behind = list(map(entry_text, self._changes.entries.values()))
-            if port := self._changes.port_off:
-                self.findings.left_behind.append(f"port {port.number}, which is down")
+            self.findings.left_behind = self._changes.in_words()
         if not results:
             spoken, patience = in_words(self._terms.versions), f"{self._terms.patience_s:g} s"
             raise AreaflipError(f"no switch that speaks OpenFlow {spoken} called within {patience}")
@@ -112,7 +110,7 @@ class Survey:
                 )
             except (Lost, OSError) as error:
                 stream.close()
-                self._say(f"The caller at {peer[0]} is passed over: it {error}")
+                self._say(f"The caller at {peer[0]} is passed over: {_why(error)}")
         return None
 
     def _greeted(self, channel: Channel) -> Channel:
@@ -123,13 +121,19 @@ class Survey:
         try:
             dpid = channel.agree_on(self._framework, offered[0])
         except Lost:
-            if offered[1:]:  # a hello without a list of versions promises only the highest
+            if offered[1:] and channel.listed_versions is None:  # it promised only its highest
                 self._due.remove(offered[0])
             raise
         if findings.dpid not in (None, dpid):
             raise Lost(f"has the dpid {dpid:#x}, not {findings.dpid:#x}")
         findings.dpid, self._due = dpid, offered
         return channel
+
+
+def _why(error: Lost | OSError) -> str:
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed: {reason(error)}"
+    return f"it {error}" if isinstance(error, Lost) else str(error.strerror or error)
 
 
 def _description(bench: Bench) -> str:
