@@ -78,7 +78,7 @@ def test_a_node_and_a_link_beside_the_prompt():
                 services=re.compile("voice.*?on a detour"),
             )
             click(page, drawn, "b3")
-            shows(page, state="Destroying node b3: timed", services=re.compile("backup.*?restored"))
+            shows(page, state="Destroying node b3: timed", hint="Node b3, in area south, down")
             print("repair", file=process.stdin, flush=True)
             shows(page, tally="0 moved, 0 down", incidents="(over)")
         process.communicate("exit\n")
