@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support import ROOT
+from support import RING, ROOT
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -46,3 +46,5 @@ def test_the_demo_runs_on_os_ken_alone(repository, programs, tmp_path, source):
     call(programs / "pip", "install", target)
     report = json.loads(call(programs / "areaflip", "demo", "--json", cwd=tmp_path))
     assert (report["ok"], report["recovery_id"], report["framework"]) == (True, 37, "os-ken")
+    call(programs / "areaflip", "report", RING, "-o", tmp_path / "report.html")
+    assert "class NetworkMap" in (tmp_path / "report.html").read_text()

@@ -74,7 +74,10 @@ def scenario(
             pcaps += len(run.pcaps)
     write_results(output, {"outages.png": outage_plot(read, done)})
     (print_json if as_json else _print_summary)(table)
-    say(f"{output}: wrote outages.csv, outages.png and {counted(pcaps, 'pcap')}")
+    say(
+        f"{output}: wrote outages.csv and outages.png"
+        + f", and {counted(pcaps, 'pcap')}" * bool(pcaps)
+    )
 
 
 def _pcaps(read: "Scenario", run: "Run") -> dict[str, bytes]:

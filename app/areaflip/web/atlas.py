@@ -10,7 +10,7 @@ from areaflip.analysis.loads import Loads
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
 from areaflip.web.placing import SPACING, place
-from areaflip.web.regions import REACH, regions
+from areaflip.web.regions import reach_of, regions
 
 
 def atlas(plan: Plan) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def atlas(plan: Plan) -> dict[str, Any]:
     homes = [areas[node.area] for node in network.nodes] + [None] * len(network.sites)
     ends = [[arcs.tail[arc], arcs.head[arc]] for arc in range(0, len(arcs.port), 2)]
     shares = Loads(plan).of(0) / [link.capacity_bps for link in network.links]
-    margin = REACH + SPACING / 8
+    margin = reach_of(points) + SPACING / 8
     return {
         "name": network.name,
         "spacing": SPACING,

@@ -11,9 +11,7 @@ from scipy.spatial import cKDTree
 from areaflip.model.network import Network
 from areaflip.web.placing import SPACING, Points
 
-REACH = 0.55 * SPACING
-
-_MOST_CELLS = 500  # along the longer side
+_CELLS_A_REACH = 10
 _COLOURS = 10
 _LABEL_SHAPE = 0.5, 1  # a label needs twice the room sideways
 
@@ -24,15 +22,20 @@ class Region(NamedTuple):
     colour: int  # differs from its neighbours', as far as there are colours
 
 
+def reach_of(points: Points) -> float:
+    """How far land goes beyond a node. A large network needs more, or it looks like pipes."""
+    return max(0.55 * SPACING, float(np.ptp(points, axis=0).max()) / 28)
+
+
 def regions(network: Network, points: Points) -> list[Region]:
     """``points`` are those of the nodes, and then of the sites."""
-    marks, owners = _landmarks(network, points)
-    low, high = marks.min(0) - 2 * REACH, marks.max(0) + 2 * REACH
-    cell = max(SPACING / 14, (high - low).max() / _MOST_CELLS)
+    marks, owners = _landmarks(network, points, reach := reach_of(points))
+    low, high = marks.min(0) - 2 * reach, marks.max(0) + 2 * reach
+    cell = reach / _CELLS_A_REACH
     xs, ys = (np.arange(low[axis], high[axis], cell) for axis in (0, 1))
     grid = np.stack(np.meshgrid(xs, ys), axis=-1)
     distances, nearest = cKDTree(marks).query(grid)
-    dryness = np.clip((max(REACH, 2 * cell) - distances) / cell + 0.5, 0, 1)  # soft at the coast
+    dryness = np.clip((reach - distances) / cell + 0.5, 0, 1)  # soft at the coast
     land = np.where(dryness > 0, owners[nearest], -1)
     ink = np.concatenate([points, _along_cables(network, points)[0]])
     clearance = cKDTree(ink * _LABEL_SHAPE).query(grid * _LABEL_SHAPE)[0]
@@ -40,7 +43,7 @@ def regions(network: Network, points: Points) -> list[Region]:
     colours = np.full(len(network.areas) + 1, -1)  # the last is for the sea
     for area in range(len(network.areas)):
         own = land == area
-        height = ndimage.gaussian_filter(own * dryness, max(SPACING / 9 / cell, 0.8))
+        height = ndimage.gaussian_filter(own * dryness, min(SPACING / 8 / cell, 2))
         rings = contour_generator(xs, ys, height, line_type="Separate").lines(0.58)
         uses = np.bincount(colours[colours >= 0], minlength=_COLOURS)
         beside = colours[np.unique(land[ndimage.binary_dilation(own, iterations=2)])]
@@ -55,7 +58,7 @@ def regions(network: Network, points: Points) -> list[Region]:
     return found
 
 
-def _landmarks(network: Network, points: Points) -> tuple[Points, Points]:
+def _landmarks(network: Network, points: Points, reach: float) -> tuple[Points, Points]:
     """Points, and the area that each stands for. Another area's node outranks a passing link."""
     numbers = {name: number for number, name in enumerate(network.areas)}
     nodes, areas = points[: len(network.nodes)], np.array([numbers[n.area] for n in network.nodes])
@@ -64,7 +67,7 @@ def _landmarks(network: Network, points: Points) -> tuple[Points, Points]:
     marks, ends = marks[on_links], ends[on_links]
     distances, nearest = cKDTree(nodes).query(marks)
     one, other = areas[ends].T
-    kept = (one == other) & ((areas[nearest] == one) | (distances > REACH))
+    kept = (one == other) & ((areas[nearest] == one) | (distances > reach))
     return np.concatenate([nodes, marks[kept]]), np.concatenate([areas, one[kept]])
 
 

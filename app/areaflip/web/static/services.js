@@ -10,7 +10,7 @@ const REASONS = {
   capacity: "no way left has room",
   cut: "its route is cut",
 };
-const MOST_ROWS = 100;
+const [MOST_ROWS, MOST_HOPS] = [100, 16];
 
 class ServiceList {
   constructor(onChoose) {
@@ -81,7 +81,11 @@ class ServiceList {
   describe(service) {
     if (!service) return byId("routes").replaceChildren();
     const { switches, services } = this.atlas, { number, working, present, reason } = service;
-    const way = (it) => [html("b", {}, duration(it.delay_us / 1000)), `: ${it.switches.map((n) => switches[n].name).join(" › ")}`];
+    const way = (it) => {
+      const names = it.switches.map((n) => switches[n].name), title = names.join(" › ");
+      if (names.length > MOST_HOPS) names.splice(4, names.length - 8, `(${names.length - 8} more)`);
+      return [html("b", {}, duration(it.delay_us / 1000)), html("span", { title }, `: ${names.join(" › ")}`)];
+    };
     const hasStayed = present && String(present.switches) === String(working?.switches);
     const rows = {
       Chosen: [html("b", {}, services.names[number]), `, ${rate(services.bandwidths_bps[number])}`],
