@@ -13,7 +13,6 @@ import areaflip
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.emulation import Emulation
 from areaflip.lab.lab import Lab
-from areaflip.lab.waiting import wait_for
 from labs import ofctl
 from support import RING, ROOT, SAMPLES, plan_of, run
 
@@ -90,8 +89,14 @@ def test_the_python_lab(caplog):
         assert measured.outage_ms["across"] > 0 < measured.lost["across"] < measured.sent["across"]
         assert (measured.outage_ms["inner"], measured.outage_ms["aside"]) == (None, 0)
         assert (lab.route("across"), lab.route("inner")) == (["w1", "m1", "m2", "e1"], None)
-        lab.repair(wait=False)
-        wait_for(lambda: lab.route("inner"), "the repair")
+        with pytest.raises(areaflip.InputError, match="node n1 was not itself destroyed"):
+            lab.repair("n1")
+        with lab.measure("across") as twice:
+            lab.repair()
+            lab.fail("north")
+            lab.fail("middle")
+        assert len(twice.outages_ms["across"]) >= 2
+        assert twice.outage_ms["across"] == max(twice.outages_ms["across"])
 
 
 def test_a_scenario_gives_rows_a_plot_and_pcaps(tmp_path):

@@ -83,9 +83,8 @@ def test_open_vswitch_passes_in_every_version_and_goes_on_forwarding(lab, tmp_pa
         assert details.keys() == found["features"].keys()
         assert (details["mpls_depth"], details["flow_capacity"]) == ("3 labels", "300+")
     suites = ElementTree.parse(tmp_path / "out.xml").getroot()
-    assert [(s.get("tests"), s.get("failures"), s.get("skipped")) for s in suites] == [
-        ("17", "0", "0")
-    ] * 3
+    counts = [(suite.get("tests"), suite.get("failures"), suite.get("skipped")) for suite in suites]
+    assert counts == [("17", "0", "0")] * 3 + [("2", "0", "0")]
 
 
 def test_features_that_are_refused(lab, tmp_path):
@@ -130,7 +129,7 @@ def test_features_that_are_accepted_and_do_not_work(lab):
     found = troubles(behind(lab, liar, "--openflow=1.4", f"--port={SPARE}")["1.4"])
     assert found.keys() == {"bundles", "meters", "in_port", "flow_capacity"}
     assert found["bundles"].startswith("before the commit, a frame came back with VLAN 2")
-    assert found["meters"].startswith("41 frames passed")
+    assert found["meters"].startswith("15 frames passed")
     assert found["flow_capacity"] == "it took 20 flows without an error, and holds 19"
 
 
@@ -172,15 +171,19 @@ def test_a_full_table_gives_its_size_and_a_hang_up_costs_one_check(lab):
     assert found["features"]["flow_capacity"]["detail"] == "7, then full"
 
 
-def test_it_tidies_up_when_it_is_stopped(lab):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP], ids=repr)
+def test_it_tidies_up_when_it_is_stopped(lab, number):
     p.reconnect(lab, "w1", PROBE.port)
     with lab.sandbox.network():
-        process = subprocess.Popen([*AREAFLIP, "probe", f"--listen={PROBE}", "--entries=900000"])
+        process = subprocess.Popen(
+            [*AREAFLIP, "probe", f"--listen={PROBE}", "--entries=900000"],
+            preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+        )
     with process:
         wait_for(
             lambda: re.search(r"flow_count=\d{4}", ofctl(lab, "dump-aggregate", "w1")), "flows"
         )
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(number)
     assert process.returncode == 130
 
 
@@ -199,3 +202,21 @@ def test_it_takes_tls(lab, tmp_path):
     with lab.sandbox.network():
         done = run("probe", f"--listen={PROBE}", "--openflow=1.4", "--entries=0", "--json", *tls)
     assert json.loads(done.stdout)["versions"]["1.4"]["flip_modes"] == ["selector", "pointers"]
+
+
+def test_a_switch_in_use_is_not_filled_unasked_and_what_was_asked_for_must_be_there(lab):
+    rack = lab.fabric.rack_of("w1")
+    limits = "controller_rate_limit=100 controller_burst_limit=25"
+    rack.run(
+        "ovs-vsctl", *f"set Bridge w1 protocols=OpenFlow13 -- set Controller w1 {limits}".split()
+    )
+    done = probe(lab, "--json", "--openflow=1.3,1.5", "--port=77")
+    rack.run("ovs-vsctl", "clear", "Bridge", "w1", "protocols")
+    rack.run("ovs-vsctl", "clear", "Controller", "w1", *re.findall(r"(\w+)=", limits))
+    old, new = json.loads(done.stdout)["versions"].values()
+    assert (done.returncode, old["flip_modes"]) == (1, ["selector", "pointers"])
+    assert troubles(old) == dict.fromkeys(
+        ("fast_failover", "in_port"), "--port 77 is not a port of the switch"
+    )
+    assert troubles(old, "untested")["flow_capacity"].startswith("the switch holds other flows")
+    assert set(troubles(new).values()) == {"the switch does not offer this version"}

@@ -80,3 +80,16 @@ def test_a_plan_is_made_stored_and_looked_into(tmp_path):
 def test_a_lab_refuses_bad_arguments_before_it_starts(options, words):
     with pytest.raises(areaflip.InputError, match=words):
         areaflip.Lab(areaflip.make_plan(areaflip.read_network(PAPER_32)), **options)
+
+
+def test_an_argument_of_the_wrong_kind_is_an_input_error(tmp_path):
+    plan = areaflip.make_plan(network := areaflip.read_network(PAPER_32))
+    for function, *arguments, words in (
+        (areaflip.routes, network, "a Plan is needed, not a Network"),
+        (areaflip.write_plan, network, tmp_path / "plan", "Try make_plan"),
+        (areaflip.to_networkx, plan, "a Network is needed"),
+        (areaflip.routes, plan, None, "not None"),
+        (areaflip.routes, plan, ["11-54"], 'areas and risks, not link "11-54"'),
+    ):
+        with pytest.raises(areaflip.InputError, match=words):
+            function(*arguments)

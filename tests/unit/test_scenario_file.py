@@ -38,6 +38,7 @@ def test_all_means_what_the_events_before_have_left():
         ("events: [{at: 1 s, fial: north}]", 'unknown key "fial". Did you mean "fail"'),
         ("events: [{at: 1 s, fail: north, repair: south}]", "needs just one of"),
         ("events:\n- {at: 2 s, fail: north}\n- {at: 1 s, fail: south}", "4: this event is earlier"),
+        ("events: [{at: 1 s, fail: n1}, {at: 1 s, fail: s1}]", "has the time of the one above"),
         ("events: [{at: 1 s, repair: north}]", "no earlier event leaves area north to repair"),
         ("events: [{at: 1 s, release: all}]", "leaves anything to release"),
         ("events: [{at: 1 s, freeze: w1}]", "only whole areas can freeze"),

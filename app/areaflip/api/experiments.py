@@ -10,7 +10,7 @@ from typing import Any, Literal
 from mininet.net import Mininet
 from mininet.node import Host
 
-from areaflip.api.arguments import names, one_of, whole
+from areaflip.api.arguments import names, of_kind, one_of, whole
 from areaflip.controller.framework import choose
 from areaflip.controller.openflow.versions import Version
 from areaflip.lab import lab as inner
@@ -32,11 +32,15 @@ _Name = str | int
 class Measurement:
     """By service. It is filled in when the ``with`` block of `Lab.measure` ends.
 
-    ``outage_ms`` runs from the first lost packet to the first arrival after the last lost one. It
-    is 0 if none was lost, and None if the service is down at the end.
+    ``outages_ms`` has the length of each outage that ended, from the sending of its first lost
+    packet to the first arrival after its last. A tenth of a second without loss ends one.
+    ``outage_ms`` is the longest: 0 if there was none, and None if the service is down at the end.
+    One that is shorter than twice ``interval_ms``, the spacing of the packets, may not be seen.
     """
 
     outage_ms: dict[str, float | None] = field(default_factory=dict)
+    outages_ms: dict[str, list[float]] = field(default_factory=dict)
+    interval_ms: dict[str, float] = field(default_factory=dict)
     sent: dict[str, int] = field(default_factory=dict)
     lost: dict[str, int] = field(default_factory=dict)
 
@@ -60,8 +64,7 @@ class Lab:
         datapath: Literal["auto", "kernel", "userspace"] = "auto",
         bfd_ms: int = 0,
     ) -> None:
-        if not isinstance(plan, Plan):
-            raise InputError("Lab takes a plan, such as make_plan(read_network(path)) gives")
+        of_kind(plan, Plan)
         self._hosted = first_services(plan.network) if hosts is None else names(hosts)
         chosen = fitting_scale(plan.network, self._hosted) if scale is None else scale
         self.scale: int = whole("scale", chosen, range(1, 10**9 + 1))
@@ -117,6 +120,9 @@ class Lab:
     def repair(self, *what: _Name, wait: bool = True) -> None:
         """Bring these back, or without a name all. Destroyed switches return empty."""
         if what:
+            parts = self._lab.plan.network.parts
+            if sound := parts.failure(names(*what)).without(self._lab.broken):
+                raise InputError(f"{parts.in_words(sound)} was not itself destroyed or frozen")
             self._lab.repair(names(*what))
         else:
             self._lab.repair_all()
@@ -150,7 +156,9 @@ class Lab:
                 time.sleep(HANDS_OFF_S)
                 self.wait()
         for name, lap in ((name, watch.laps[0][index]) for name, index in timed.items()):
-            result.outage_ms[name] = lap.outage_ms
+            ended = [round(1000 * gap.outage_s, 2) for gap in lap.gaps if gap.outage_s is not None]
+            result.outages_ms[name], result.interval_ms[name] = ended, 1000 * lap.interval_s
+            result.outage_ms[name] = None if lap.outage_ms is None else max(ended, default=0.0)
             result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from areaflip.api.arguments import whole
+from areaflip.api.arguments import of_kind, whole
 from areaflip.formats import network_file
 from areaflip.formats.files import write_atomically
 from areaflip.formats.network_writer import network_document
@@ -32,7 +32,9 @@ def read_network(path: str | os.PathLike[str]) -> Network:
 
 def write_network(network: Network, path: str | os.PathLike[str]) -> None:
     """Write a network file that states every dpid, port and VLAN."""
-    document = {key: value for key, value in network_document(network).items() if value}
+    document = {
+        key: value for key, value in network_document(of_kind(network, Network)).items() if value
+    }
     write_atomically(Path(path), tidy_yaml(document).encode())
 
 
@@ -42,7 +44,7 @@ def to_networkx(network: Network) -> "nx.MultiGraph[str]":
     Nodes have ``area``, ``dpid``, ``tags`` and perhaps ``lat`` and ``lon``. Edges have
     ``capacity_bps`` and ``delay_us``. The rest travels in attributes named ``areaflip``.
     """
-    return graph_of(network)
+    return graph_of(of_kind(network, Network))
 
 
 def from_networkx(

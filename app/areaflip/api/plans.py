@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from areaflip.api.arguments import names
+from areaflip.api.arguments import names, of_kind
 from areaflip.formats import plan_file
 from areaflip.formats.files import read_bytes
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
+from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row
 
@@ -17,9 +18,7 @@ def make_plan(network: Network) -> Plan:
     """Route every service for every pattern, as ``areaflip plan`` does."""
     from areaflip.recovery.planner import plan_network  # which loads the compiled kernel
 
-    if not isinstance(network, Network):
-        raise InputError("make_plan takes a network, such as read_network(path) gives")
-    return plan_network(network).plan
+    return plan_network(of_kind(network, Network)).plan
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:
@@ -29,12 +28,17 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
 
 def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a plan file, which every command takes."""
-    plan_file.write_plan(plan, Path(path))
+    plan_file.write_plan(of_kind(plan, Plan), Path(path))
 
 
 def routes(plan: Plan, failed: Iterable[str | int] = ()) -> dict[str, list[str] | None]:
     """Each service's nodes when these areas and risks have failed, or None if it has no route."""
-    pattern = plan.network.hazards.named(names(failed))
+    parts, words = of_kind(plan, Plan).network.parts, names(failed)
+    pattern, single = parts.failure(words) if words else Failure(0)
+    if single:
+        raise InputError(
+            f"a plan has routes for areas and risks, not {parts.describe(min(single))}"
+        )
     row = best_row(plan, pattern)
     is_planned = planned_row(plan, pattern) == row
     choices = plan.choices[row] if is_planned else outcomes(plan, row, pattern)

@@ -10,7 +10,7 @@ from typer import Option
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.controller.address import DEFAULT_OPENFLOW, Address
-from areaflip.controller.openflow.versions import parse_versions
+from areaflip.controller.openflow.versions import Version, parse_versions
 from areaflip.model.errors import AreaflipError, InputError, first_few
 
 _File = Path | None
@@ -27,9 +27,9 @@ def probe(
         int | None, Option(min=1, metavar="N", help="A spare port, which may be taken down.")
     ] = None,
     entries: Annotated[
-        int,
-        Option(min=0, max=10**6, metavar="N", help="Fill each table no further. 0: not at all."),
-    ] = 10_000,
+        int | None,
+        Option(min=0, max=10**6, metavar="N", help="Fill tables so far. Else 10,000, if empty."),
+    ] = None,
     timeout: Annotated[
         float,
         Option(metavar="SECONDS", min=0, max=86_400, callback=o.finite, help="To wait for a call."),
@@ -43,24 +43,24 @@ def probe(
 ) -> None:
     """Test whether a switch that connects has what areaflip needs.
 
-    Exits with 1 if it fails the check of a standard feature.
+    Exits with 1 if it fails the check of a standard feature, or no flip is known to run.
     """
     from areaflip.controller.framework import choose
     from areaflip.formats.files import write_atomically
     from areaflip.probe import verdict as verdicts
     from areaflip.probe.survey import Survey, Terms
 
-    address, versions = (
-        Address.parse(listen, "--listen"),
-        parse_versions(openflow or ["1.3,1.4,1.5"]),
-    )
-    tls = o.tls_files(tls_cert, tls_key, tls_ca)
-    terms = Terms(
-        versions, tls.server_context() if tls else None, timeout, port, entries, _dpid(dpid)
-    )
-    for path in (path for path in (output, junit) if path and not path.parent.is_dir()):
-        raise InputError(f"{path}: cannot be written: there is no such directory")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up then too
+    address, tls = Address.parse(listen, "--listen"), o.tls_files(tls_cert, tls_key, tls_ca)
+    versions = parse_versions(openflow) if openflow else list(Version)
+    context = tls.server_context() if tls else None
+    terms = Terms(versions, bool(openflow), context, timeout, port, entries, _dpid(dpid))
+    for path in filter(None, (output, junit)):
+        if path.is_dir() or not path.parent.is_dir():
+            why = "it is a directory" if path.is_dir() else "there is no such directory"
+            raise InputError(f"{path}: cannot be written: {why}")
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that it tidies up then too
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
     with address.listen("--listen") as listener:
         survey = Survey(listener, choose(None), terms, say)
         say(f"Waiting for a switch on {address}")
@@ -75,7 +75,7 @@ def probe(
     if junit:
         write_atomically(junit, verdicts.as_junit(verdict))
     if not verdict["ok"]:
-        raise AreaflipError("The switch has failed a check")
+        raise AreaflipError("The switch has not passed")
 
 
 def _dpid(text: str | None) -> int | None:

@@ -64,19 +64,21 @@ def scenario(
 
     done: list[Run] = []
     table: list[_Row] = []
-    pcaps = 0
+    pcaps: set[str] = set()
     with made as lab:
         for run in runs(lab, read, timed):  # each is stored at once, in case a later one fails
             table += rows(read, run)
             files = {"outages.csv": csv_text(COLUMNS, table).encode()} | _pcaps(read, run)
             write_results(output, files)
             done.append(run._replace(pcaps={}))
-            pcaps += len(run.pcaps)
+            pcaps |= files.keys() - {"outages.csv"}
     write_results(output, {"outages.png": outage_plot(read, done)})
+    if older := {path.name for path in output.glob("run*.pcap")} - pcaps:
+        warn(f"{output} also holds {counted(len(older), 'pcap')} of an earlier scenario")
     (print_json if as_json else _print_summary)(table)
     say(
         f"{output}: wrote outages.csv and outages.png"
-        + f", and {counted(pcaps, 'pcap')}" * bool(pcaps)
+        + f", and {counted(len(pcaps), 'pcap')}" * bool(pcaps)
     )
 
 

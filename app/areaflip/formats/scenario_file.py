@@ -122,6 +122,9 @@ class _Reader:
             place, actions = ("events", number), [a for a in _ACTIONS if getattr(spec, a)]
             if number and spec.at < specs[number - 1].at:
                 self.problems.append((place, "this event is earlier than the one above it"))
+            elif number and spec.at == specs[number - 1].at:
+                advice = "An outage could be either's, so name all in one event or part them"
+                self.problems.append((place, f"this event has the time of the one above. {advice}"))
             if len(actions) != 1:
                 self.problems.append((place, f"an event needs just one of {', '.join(_ACTIONS)}"))
                 continue

@@ -17,6 +17,8 @@ from areaflip.model.errors import InputError
 THE_LAB = "the lab"
 
 _EXTRA_PROGRAMS = {
+    "ping": ("iputils-ping", "the lab's prompt and the examples"),
+    "iperf": ("iperf", "iperf at the lab's prompt"),
     "iperf3": ("iperf3", "examples/noisy_neighbour.py"),
     "etcd": ("etcd-server", "standby controllers"),
     "tshark": ("tshark", "reading pcaps"),

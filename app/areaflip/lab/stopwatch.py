@@ -10,7 +10,7 @@ from areaflip.lab.lab import Lab
 from areaflip.lab.stream import Loss, Stream
 from areaflip.lab.traffic import Traffic
 
-_WARM_UP_S = 0.3
+_WARM_UP_S, _CALM_S = 0.3, 0.1
 _ON_THE_WAY_S = 0.15  # a failure also takes the packets that were sent just before it
 
 
@@ -21,6 +21,7 @@ class Lap(NamedTuple):
     ended_at: float
     was_up: bool
     loss: Loss
+    gaps: list[Loss]  # the same, as separate outages
     interval_s: float
 
     @property
@@ -80,7 +81,8 @@ class Stopwatch:
         laps, is_up = [], service in self._up
         times = pairwise([*self._events_at, ended_at])
         for span, numbers in zip(times, pairwise([*borders, stop]), strict=False):
-            laps.append(Lap(*span, is_up, loss := stream.loss(*numbers), stream.mean_interval_s))
+            loss, gaps = stream.loss(*numbers), stream.gaps(*numbers, _CALM_S)
+            laps.append(Lap(*span, is_up, loss, gaps, stream.mean_interval_s))
             is_up = loss.outage_s is not None if loss.sent else is_up
         return laps
 

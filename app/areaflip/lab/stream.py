@@ -1,6 +1,7 @@
 """The record of one service's numbered packets, and the outage that it shows."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 
@@ -53,3 +54,18 @@ class Stream:
         after = [self.arrived_at[number] for number in range(lost[-1] + 1, stop)]
         back_at = min(after) if len(after) >= 2 else None  # one each way
         return Loss(stop - start, len(lost), self.sent_at[lost[0]], back_at)
+
+    def gaps(self, start: int, stop: int, calm_s: float) -> list[Loss]:
+        """Like `loss`, but losses that are further apart than ``calm_s`` are told apart.
+
+        >>> stream = Stream(1, list(range(12)), {n: n for n in range(12) if n not in (1, 3, 9)})
+        >>> [gap.outage_s for gap in stream.gaps(0, 12, calm_s=3)]
+        [3, 1]
+        """
+        lost = [number for number in range(start, stop) if number not in self.arrived_at]
+        later = (new for old, new in pairwise(lost) if self._are_apart(old, new, calm_s))
+        return [self.loss(*span) for span in pairwise([*lost[:1], *later, stop])]
+
+    def _are_apart(self, old: int, new: int, calm_s: float) -> bool:
+        """A packet must have got through each way between them."""
+        return new - old > 2 and self.sent_at[new] - self.sent_at[old] > calm_s

@@ -66,11 +66,12 @@ class Changes:
 
 class Bench:
     def __init__(
-        self, channel: Channel, changes: Changes, spare_port: int | None, most: int
+        self, channel: Channel, changes: Changes, spare_port: int | None, most: int | None
     ) -> None:
         self.channel, self.codec, self.ofproto = channel, channel.codec, channel.codec.ofproto
         self.spare_port, self.most_entries, self._changes = spare_port, most, changes
         self._cookie, self._serials = _COOKIE | secrets.randbits(48), count()
+        self._stuck: set[e.Key] = set()  # left over from earlier checks
         self._lanes = count(0x02 << 40 | secrets.randbits(24) << 16)
 
     def lane(self) -> int:
@@ -111,19 +112,19 @@ class Bench:
 
     def expect_listed(self) -> None:
         """Raises Wrong unless the switch lists each added entry as it was written."""
-        added = self._changes.entries
+        added = {key: x for key, x in self._changes.entries.items() if key not in self._stuck}
         for kind in {key.kind for key in added}:
             found = {e.key_of(entry): entry for entry in self.listed(kind)}
             for key in (key for key in added if key.kind is kind):
                 if key not in found or not e.are_alike(found[key], added[key]):
                     raise Wrong(f"it does not list a {kind.name.lower()} as it was written")
 
-    def flow_count(self) -> int | None:
+    def flow_count(self, of_all: bool = False) -> int:
+        """Ours, or everyone's."""
+        cookie = (0, 0) if of_all else (self._cookie, _WHOLE_COOKIE)
         with self.channel.parsing():
-            (reply,) = self.channel.ask(
-                partial(self.codec.count_flows, self._cookie, _WHOLE_COOKIE)
-            )
-            return self.codec.unpacker.flow_count(*_part(reply))
+            (reply,) = self.channel.ask(partial(self.codec.count_flows, *cookie))
+            return self.codec.unpacker.flow_count(*_part(reply)) or 0
 
     def add(self, *entries: e.Entry) -> None:
         """One by one, so that each finds what it names. Raises Refused."""
@@ -159,6 +160,7 @@ class Bench:
             refused = self.channel.refusals(requests)
             for key in (key for place, key in enumerate(keys) if place not in refused):
                 del changes.entries[key]
+        self._stuck = set(changes.entries)
 
     def send(
         self, lane: int, dress: Dress = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
@@ -179,6 +181,9 @@ class Bench:
         while not condition() and self.channel.listen(until):
             pass
         return bool(condition())
+
+    def pause(self, seconds: float) -> None:
+        self.wait_until(lambda: False, seconds)
 
     def expect(self, lane: int, wanted: Dress, sent: Dress = PLAIN, when: str = "") -> None:
         """Raises Wrong unless a frame comes back so. Hardware gets some time to catch up."""

@@ -9,13 +9,14 @@ from typing import TypeVar
 
 from areaflip.controller.openflow.codec import serialize
 from areaflip.dataplane import entries as e
-from areaflip.probe.bench import BACK, Bench, Wrong
+from areaflip.model.errors import counted
+from areaflip.probe.bench import BACK, Bench, Untested, Wrong
 from areaflip.probe.channel import Refused
 from areaflip.probe.forwarding import tagged
 from areaflip.probe.frames import PLAIN, Dress
 
 _NO_GENERATION = 2**64 - 1
-_AT_A_TIME = 500
+_USUAL_ENTRIES, _AT_A_TIME = 10_000, 500
 
 _Entry = TypeVar("_Entry", e.Flow, e.Group, e.Meter)
 
@@ -114,9 +115,13 @@ def flow_capacity(bench: Bench) -> str:
         match = e.Match("eth_type", e.MPLS), e.Match("mpls_label", next(labels))
         return bench.flow(lane, BACK, match=match, table=e.Table.LABELS)
 
+    others, most = bench.flow_count(of_all=True), _most_entries(bench)
     bench.add(bench.flow(lane, goto=e.Table.LABELS))
-    taken, words = _fill(bench, flow)
-    if (held := (bench.flow_count() or 1) - 1) < len(taken):
+    taken, words = _fill(bench, flow, most)
+    held = bench.flow_count() - 1
+    if (gone := others + 1 + held - bench.flow_count(of_all=True)) > 0:
+        raise Wrong(f"{counted(gone, 'flow')} of others went as the table filled. Does it evict?")
+    if held < len(taken):
         raise Wrong(f"it took {len(taken):,} flows without an error, and holds {held:,}")
     dress = Dress(labels=((taken[-1].match[-1].value, 64),))
     bench.expect(lane, dress, dress, "by the last flow")
@@ -125,7 +130,7 @@ def flow_capacity(bench: Bench) -> str:
 
 def group_capacity(bench: Bench) -> str:
     ids, lane = bench.free_ids(e.Kind.GROUP), bench.lane()
-    taken, words = _fill(bench, lambda: e.Group(next(ids), (BACK,)))
+    taken, words = _fill(bench, lambda: e.Group(next(ids), (BACK,)), _most_entries(bench))
     bench.add(bench.flow(lane, e.ToGroup(taken[-1].group_id)))
     bench.expect(lane, PLAIN, when="through the last group")
     return words
@@ -133,16 +138,25 @@ def group_capacity(bench: Bench) -> str:
 
 def meter_capacity(bench: Bench) -> str:
     ids, lane = bench.free_ids(e.Kind.METER), bench.lane()
-    taken, words = _fill(bench, lambda: e.Meter(next(ids), 1000, 100))
+    taken, words = _fill(bench, lambda: e.Meter(next(ids), 1000, 100), _most_entries(bench))
     bench.add(bench.flow(lane, BACK, meter_id=taken[-1].meter_id))
     bench.expect(lane, PLAIN, when="through the last meter")
     return words
 
 
-def _fill(bench: Bench, make: Callable[[], _Entry]) -> tuple[list[_Entry], str]:
+def _most_entries(bench: Bench) -> int:
+    """A full table may evict other flows, so a switch in use is filled only on request."""
+    if bench.most_entries == 0:
+        raise Untested("--entries is 0")
+    if bench.most_entries is None and bench.flow_count(of_all=True):
+        raise Untested("the switch holds other flows. Give --entries to fill it all the same")
+    return bench.most_entries or _USUAL_ENTRIES
+
+
+def _fill(bench: Bench, make: Callable[[], _Entry], most: int) -> tuple[list[_Entry], str]:
     """Adds entries until the switch refuses one. Returns those it took, and how many in words."""
     taken: list[_Entry] = []
-    while left := bench.most_entries - len(taken):
+    while left := most - len(taken):
         batch = [make() for _ in range(min(left, _AT_A_TIME))]
         refusals = bench.add_at_once(batch)
         taken += (entry for place, entry in enumerate(batch) if place not in refusals)

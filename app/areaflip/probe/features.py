@@ -12,7 +12,7 @@ ANY_PLAN = "any plan"
 
 
 class Feature(NamedTuple):
-    """It is tried only if the features that it ``builds_on`` work."""
+    """It is not tried if a feature that it ``builds_on`` has failed."""
 
     name: str
     needed_for: str
@@ -35,7 +35,7 @@ FEATURES = (
     Feature("chained_groups", ANY_PLAN, forwarding.chained_groups),
     Feature("meters", ANY_PLAN, forwarding.meters, ("tables",)),
     Feature("read_back", ANY_PLAN, control.read_back, ("indirect_groups", "mpls", "meters")),
-    Feature("fast_failover", "fast reroute, dynamic layers", forwarding.fast_failover, ("vlans",)),
+    Feature("fast_failover", "fast reroute, dynamic layers", forwarding.fast_failover),
     Feature("in_port", "fast reroute, layers", forwarding.in_port, ("tables",)),
     Feature("bundles", "an atomic pointers flip", control.bundles),
     Feature("bundle_rollback", "an atomic pointers flip", control.rollback, ("bundles",)),
@@ -52,15 +52,23 @@ EXTENSIONS = ("selector",)
 def try_each(bench: Bench, results: dict[str, Result]) -> Iterator[Feature]:
     """Fills in the results that are missing, and yields each feature before it is tried."""
     for feature in (feature for feature in FEATURES if feature.name not in results):
-        if lacking := [name for name in feature.builds_on if results[name].status != "pass"]:
-            results[feature.name] = Result("untested", f"it needs {lacking[0]}")
-        elif feature.name.endswith("_capacity") and not bench.most_entries:
-            results[feature.name] = Result("untested", "--entries is 0")
+        if lacking := _failed_among(feature.builds_on, results):
+            results[feature.name] = Result("untested", f"it needs {lacking}")
         else:
             yield feature
             results[feature.name] = _tried(bench, feature)
             bench.channel.unasked.clear()
             bench.undo()
+
+
+def _failed_among(names: tuple[str, ...], results: dict[str, Result]) -> str | None:
+    """The first of these features that has failed, or of those that they build on."""
+    for feature in (feature for feature in FEATURES if feature.name in names):
+        if results[feature.name].status == "fail":
+            return feature.name
+        if deeper := _failed_among(feature.builds_on, results):
+            return deeper
+    return None
 
 
 def _tried(bench: Bench, feature: Feature) -> Result:

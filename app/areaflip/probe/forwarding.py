@@ -13,7 +13,7 @@ GROUPS_CHAINED, LABELS_STACKED = 2, 2
 """The most that areaflip's tables need."""
 
 _DEEPEST_CHAIN, _DEEPEST_STACK = 8, 4
-_BURST = 40  # frames. Switches limit their packet-ins
+_BURST, _METERED_BURST = 40, 14  # frames. The second must fit a limit on packet-ins
 
 
 def tagged(vlan: int) -> tuple[e.Action, ...]:
@@ -23,7 +23,7 @@ def tagged(vlan: int) -> tuple[e.Action, ...]:
 
 def tables(bench: Bench) -> str:
     bench.add(bench.flow(lane := bench.lane(), BACK))
-    bench.expect(lane, PLAIN)
+    bench.expect(lane, PLAIN, when="in table 0, unless another flow of priority 65535 took it")
     for table in list(e.Table)[1:]:
         lane = bench.lane()
         bench.add(bench.flow(lane, BACK, table=table), bench.flow(lane, goto=table))
@@ -105,7 +105,8 @@ def fast_failover(bench: Bench) -> str:
     def watching(first: int, second: int) -> int:
         buckets = e.Bucket(first, tagged(1)), e.Bucket(second, tagged(2))
         group, lane = e.FailoverGroup(next(ids), buckets), bench.lane()
-        bench.add(group, bench.flow(lane, e.ToGroup(group.group_id)))
+        pointer = e.Group(next(ids), (e.ToGroup(group.group_id),))  # as at a head end
+        bench.add(group, pointer, bench.flow(lane, e.ToGroup(pointer.group_id)))
         return lane
 
     other = next((port for port in ports if port.is_live and port != own), own)
@@ -135,7 +136,7 @@ def in_port(bench: Bench) -> str:
     port, lane = _usable_port(bench, bench.ports()), bench.lane()
     bench.add(bench.flow(lane, e.Output(e.IN_PORT), match=[e.Match("in_port", port.number)]))
     idle = bench.frames_sent(port)
-    bench.wait_until(lambda: False, PATIENCE_S / 8)
+    bench.pause(PATIENCE_S / 8)
     if 8 * ((before := bench.frames_sent(port)) - idle) > _BURST / 2:
         raise Untested(f"port {port.number} is too busy to count on. Name a quiet one with --port")
     bench.send(lane, in_port=port.number, copies=_BURST)
@@ -143,25 +144,27 @@ def in_port(bench: Bench) -> str:
     while (sent := bench.frames_sent(port) - before) < _BURST:
         if time.monotonic() > until:
             raise Wrong(f"port {port.number} sent {sent} frames, of {_BURST} that came in on it")
-        bench.wait_until(lambda: False, 0.05)
+        bench.pause(0.05)
     return f"out of port {port.number}"
 
 
 def meters(bench: Bench) -> str:
-    meter = e.Meter(next(bench.free_ids(e.Kind.METER)), rate_kbps=8, burst_kbits=16)
+    meter = e.Meter(next(bench.free_ids(e.Kind.METER)), rate_kbps=8, burst_kbits=50)
     free, metered = bench.lane(), bench.lane()
     bench.add(meter, bench.flow(free, BACK), bench.flow(metered, BACK, meter_id=meter.meter_id))
     began_at, everything = time.monotonic(), range(2**32)
     bench.expect(metered, PLAIN, when="within the meter's rate")
-    bench.send(metered, copies=_BURST)
+    bench.pause(PATIENCE_S / 8)
+    bench.send(metered, copies=_METERED_BURST)
     allowed = 1000 * (meter.burst_kbits + meter.rate_kbps * (time.monotonic() - began_at))
-    bench.send(free, copies=_BURST)
-    if not bench.wait_until(lambda: len(bench.returned(free, everything)) == _BURST):
+    bench.pause(PATIENCE_S / 8)
+    bench.send(free, copies=_METERED_BURST)
+    if not bench.wait_until(lambda: len(bench.returned(free, everything)) == _METERED_BURST):
         raise Untested("the switch limits its packet-ins, which hides what a meter drops")
     passed = len(bench.returned(metered, everything))
-    if passed > 2 * allowed / FRAME_BITS or passed > _BURST:
+    if passed > min(2 * allowed / FRAME_BITS, _METERED_BURST):
         raise Wrong(f"{passed} frames passed a meter that allows {allowed // FRAME_BITS:.0f}")
-    return f"{passed} of {1 + _BURST} frames passed"
+    return "cuts a burst"
 
 
 def selector(bench: Bench) -> str:
@@ -199,4 +202,7 @@ def _usable_port(bench: Bench, ports: list[Port]) -> Port:
     for port in ports:
         if port.is_live and bench.spare_port in (None, port.number):
             return port
-    raise Untested(f"port {bench.spare_port} is not up" if bench.spare_port else "no port is up")
+    if not bench.spare_port:
+        raise Untested("no port is up")
+    exists = any(port.number == bench.spare_port for port in ports)
+    raise Wrong(f"--port {bench.spare_port} is {'down' if exists else 'not a port of the switch'}")

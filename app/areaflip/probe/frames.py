@@ -3,12 +3,15 @@
 import struct
 from typing import NamedTuple
 
+import dpkt
+
 from areaflip.dataplane.entries import IPV4, MPLS, VLAN
 
 _NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
-# From 198.18.0.1 to 198.18.0.2, which RFC 2544 sets aside, with a protocol for experiments.
-_IP_HEADER = bytes.fromhex("4500 00c8 0000 0000 40fd ed11 c612 0001 c612 0002")
-_PAYLOAD_BYTES = 180
+_PAYLOAD_BYTES = 1380  # so that a few frames fill a meter
+# RFC 2544 sets these addresses aside, and RFC 3692 the protocol.
+_ENDS = {"src": bytes([198, 18, 0, 1]), "dst": bytes([198, 18, 0, 2])}
+_IP_HEADER = bytes(dpkt.ip.IP(p=253, data=bytes(_PAYLOAD_BYTES), **_ENDS))[:-_PAYLOAD_BYTES]
 _BOTTOM = 0x100
 
 

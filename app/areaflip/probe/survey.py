@@ -22,10 +22,11 @@ _HANDSHAKE_S = 10
 @dataclass(frozen=True)
 class Terms:
     versions: Sequence[Version]
+    needs_each_version: bool
     tls: ssl.SSLContext | None
     patience_s: float  # for each call of the switch
     spare_port: int | None
-    most_entries: int
+    most_entries: int | None
     dpid: int | None
 
 
@@ -61,8 +62,9 @@ class Survey:
         if not results:
             spoken, patience = in_words(self._terms.versions), f"{self._terms.patience_s:g} s"
             raise AreaflipError(f"no switch that speaks OpenFlow {spoken} called within {patience}")
-        for version in self._due:
-            missed = Result("fail", "the switch did not call again")
+        for version in self._terms.versions if self._terms.needs_each_version else self._due:
+            why = "did not call again" if version in self._due else "does not offer this version"
+            missed = Result("fail", f"the switch {why}")
             results[version] = {f.name: missed for f in FEATURES} | results.get(version, {})
         return self.findings
 

@@ -19,8 +19,9 @@ def as_json(findings: Findings) -> dict[str, Any]:
         for version, results in sorted(findings.results.items())
     }
     failed = {n for each in findings.results.values() for n in each if each[n].status == "fail"}
+    can_flip = all(found["flip_modes"] for found in versions.values())
     return {
-        "ok": failed <= set(EXTENSIONS) and not findings.left_behind,
+        "ok": failed <= set(EXTENSIONS) and can_flip and not findings.left_behind,
         "dpid": findings.dpid,
         "description": findings.description,
         "versions": versions,
@@ -29,12 +30,19 @@ def as_json(findings: Findings) -> dict[str, Any]:
 
 
 def as_junit(verdict: dict[str, Any]) -> bytes:
-    """A suite for each version. An extension that is lacking counts as skipped."""
+    """A suite for each version, and one for the whole. A lacking extension counts as skipped."""
     root = ElementTree.Element("testsuites", name=f"areaflip probe: {verdict['description']}")
-    for version, found in verdict["versions"].items():
-        name = f"OpenFlow {version}"
+    suites = {f"OpenFlow {v}": found["features"] for v, found in verdict["versions"].items()}
+    lacking = [
+        f"OpenFlow {v}" for v, found in verdict["versions"].items() if not found["flip_modes"]
+    ]
+    suites["Verdict"] = {
+        name: {"status": "fail" if wrong else "pass", "detail": ", ".join(wrong), "seconds": 0}
+        for name, wrong in (("a_flip_can_run", lacking), ("nothing_left", verdict["left_behind"]))
+    }
+    for name, results in suites.items():
         suite = ElementTree.SubElement(root, "testsuite", name=name)
-        for feature, result in found["features"].items():
+        for feature, result in results.items():
             names = {"classname": name.replace(".", "_"), "name": feature}
             case = ElementTree.SubElement(suite, "testcase", names, time=str(result["seconds"]))
             if result["status"] == "pass":
