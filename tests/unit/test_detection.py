@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
-from support import PAPER_32, PAPER_96, RING, plan_of
+from support import COAST, MIXED, PAPER_32, PAPER_96, RING, plan_of
 
 
 @pytest.fixture
@@ -83,6 +83,19 @@ def test_no_one_cut_cable_causes_a_flip(path):
 def test_no_one_dead_node_causes_a_flip(path):
     for node in plan_of(path).network.nodes:
         assert Simulation(plan_of(path)).start().kill([node.name]).run(1.5).flips == [], node
+
+
+@pytest.mark.parametrize("path", [COAST, MIXED, PAPER_32, RING], ids=lambda path: path.stem)
+def test_a_node_that_loses_every_cable_and_speaks_first_is_not_believed_against_all_others(path):
+    for node in plan_of(path).network.node_index:
+        world = Simulation(plan_of(path)).start()
+        cables = [cable for cable in world.network.cables if node in {end.switch for end in cable}]
+        for cable in cables:
+            world.set_cable(cable, up=False)
+        for _ in cables:
+            world.deliver_one(node)
+            world.act()
+        assert (node, world.run(1).flips) == (node, [])
 
 
 def test_an_area_that_is_alive_but_cut_off_is_avoided_and_keeps_its_own_services(ring):

@@ -88,14 +88,18 @@ class AreaJudge:
     def _lies_in_a_mute_region(self, bit: int) -> bool:
         """Whether an area's last links lead only to others that are cut off with it, unheard."""
         evidence, region = self._evidence, self._region(self._members[bit])
-        cuts = [
-            self._down_since[far]
+        cuts = {
+            far: self._down_since[far]
             for switch in region
             for far in map(self._far_end.__getitem__, evidence.ports[switch])
             if evidence.reports_down(far) and self._bit[far.switch] and far.switch not in region
             if self._far_end[far] not in self._down_since
-        ]
-        return len(cuts) >= 2 and max(cuts) > evidence.last_heard(region)
+        }
+        if len(cuts) < 2 or max(cuts.values()) <= evidence.last_heard(region):
+            return False
+        # To a few nodes that have been cut off themselves, all the others look just like this.
+        witnesses = self._region([port.switch for port in cuts])
+        return len(set(map(self._bit.get, witnesses))) > 1 or evidence.are_silent(region)
 
     def _cut_off(self, failed: int, risks: int) -> int:
         """Areas that, alive or not, have lost every link to a network that still stands."""
