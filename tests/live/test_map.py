@@ -79,8 +79,13 @@ def test_a_node_and_a_link_beside_the_prompt():
             )
             click(page, drawn, "b3")
             shows(page, state="Destroying node b3: timed", hint="Node b3, in area south, down")
+            for node in ("b1", "c1"):  # the second comes while the lab is busy
+                click(page, drawn, node)
+            shows(page, state="node c1: timed", labels="✕ north")
+            click(page, drawn, "north")
+            shows(page, state="Repairing node b1 and node c1: timed")
             print("repair", file=process.stdin, flush=True)
-            shows(page, tally="0 moved, 0 down", incidents="(over)")
+            shows(page, tally="0 moved, 0 down", incidents="(over)", state="Click an area")
         process.communicate("exit\n")
         assert process.returncode == 0
 

@@ -280,3 +280,11 @@ def test_a_what_if_adds_to_the_real_damage_and_changes_nothing(client, world):
     assert client.get("/map/scene").json["scene"]["recovery_id"] == "2"
     for query in ("what_if=h6", "what_if=x1", "what_if=p", "service=9", "service=-1"):
         assert client.get(f"/map/scene?{query}").status_code == 400
+
+
+def test_the_map_is_told_of_switches_that_are_unheard_and_not_known_dead(client, world):
+    world.strike("north").run(3)
+    assert client.get("/map/scene").json["controller"]["unheard"] == 0
+    world.unreachable.add("a2")
+    world.run(30)
+    assert client.get("/map/scene").json["controller"]["unheard"] == 1

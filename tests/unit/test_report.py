@@ -148,3 +148,19 @@ def test_a_network_of_one_node(report):
         page.get_by_role("button", name="area x").click()
         has_id(page, 1)
         shows(page, figures="0 of 0")
+
+
+def test_a_move_to_a_parallel_link_is_drawn_and_told(report):
+    network = network_from(
+        nodes={"a": {"area": "x"}, "b": {"area": "y"}},
+        links=[{"ends": ["a", "b"], "name": "near"}, {"ends": ["b", "a"], "delay": "9 ms"}],
+        services=[{"name": "s", "ends": ["a", "b"], "bandwidth": "1 Mbps"}],
+        risks={"duct": {"links": ["near"]}},
+    )
+    with report(plan_network(network).plan) as page:
+        shows(page, routes="Presentthe same")
+        page.get_by_role("button", name="risk duct").click()
+        shows(page, routes="Present9 ms")
+        expect(page.locator("#present")).not_to_have_attribute(
+            "d", page.get_attribute("#working", "d")
+        )

@@ -23,13 +23,15 @@ class Stage:
         self._lab, self.hands_off, self._busy = lab, threading.Lock(), threading.Lock()
         self._doing: str | None = None
         self._last: dict[str, Any] | None = None
+        self._left = lab.broken
 
     def state(self) -> dict[str, Any]:
         lab, (pattern, parts) = self._lab, self._lab.broken
         return {
             "broken": [*(f"h{n}" for n in places(pattern)), *(f"p{n}" for n in sorted(parts))],
             "doing": self._doing,
-            "last": self._last,
+            "last": self._last if self._left == lab.broken else None,  # the prompt may have struck
+            "scale": lab.emulation.scale,
             "emulation": lab.emulation.in_words(lab.plan.network),
         }
 
@@ -51,7 +53,7 @@ class Stage:
         except (AreaflipError, OSError) as error:
             self._last = {"step": self._doing, "services": [], "error": str(error)}
         finally:
-            self._doing = None
+            self._left, self._doing = self._lab.broken, None
             self._busy.release()
 
     def _measured(self, target: Failure, repairs: bool, chosen: int | None) -> list[dict[str, Any]]:

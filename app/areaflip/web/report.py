@@ -20,7 +20,7 @@ _AS_WHEN_HEALTHY = -9
 
 def report(plan: Plan, mode: FlipMode, version: str) -> str:
     odds, index = availability(plan), plan.network.node_index
-    patterns = questions.worst_patterns(plan, odds)[:_WORST]
+    patterns = [row for row in questions.worst_patterns(plan, odds) if row["lost_bps"]][:_WORST]
     data = {
         "version": version,
         "atlas": atlas(plan),

@@ -43,7 +43,8 @@ class Scene:
 
     def _drawn(self, service: int, way: Path) -> dict[str, Any]:
         arcs, start = self._plan.network.arcs, int(self._plan.service_ends[service, 0])
-        return {"switches": [start, *(arcs.head[a] for a in way)], "delay_us": arcs.delay_of(way)}
+        switches, cables = [start, *(arcs.head[arc] for arc in way)], [arc >> 1 for arc in way]
+        return {"switches": switches, "cables": cables, "delay_us": arcs.delay_of(way)}
 
     def _loads_bps(self, row: int) -> list[float]:
         """The bandwidth of the services that cross each link now."""

@@ -80,8 +80,11 @@ class Operations:
 
         def look(controller: Controller) -> tuple[Question, views.Json]:
             ours = {key: self._keeper.status()[key] for key in ("role", "plan")}
-            ours |= {"ready": controller.is_ready, "latest_event": self._events.latest}
-            return Question(views.snapshot(controller), service, what_if), ours
+            now, switches = views.snapshot(controller), controller.plan.network.dpids.keys()
+            silent = switches - controller.evidence.responsive
+            unheard = [name for name in silent if not controller.evidence.is_gone(name)]
+            ours |= {"switches": len(switches), "unheard": len(unheard)}
+            return Question(now, service, what_if), ours | {"latest_event": self._events.latest}
 
         question, ours = self.look(look)
         scene = self._mapmaker.ask(self.plan(), question)

@@ -6,7 +6,10 @@ const FONT_FAMILY = getComputedStyle(document.body).fontFamily;
 const ruler = document.createElement("canvas").getContext("2d");
 const widths = new Map();
 
-const brief = (name) => ([...name].length > 24 ? `${[...name].slice(0, 23).join("")}…` : name);
+function brief(name) {
+  const letters = [...name];
+  return letters.length > 24 ? [...letters.slice(0, 13), "…", ...letters.slice(-10)].join("") : name;
+}
 
 function widthOf(text, look) {
   const key = `${look} ${text}`;
@@ -34,12 +37,17 @@ class Labels {
     });
   }
 
-  banner(text, [x, y], isFailed) {
-    const half = widthOf(text, "area") / 2, box = { x: x - half - 6, y: y - 12, width: 2 * half + 12, height: 24 };
-    this.taken.push([box.x, box.y, box.x + box.width, box.y + box.height]);
-    if (isFailed) this.elements.push(svg("rect", box));
+  banner(text, [x, middleY], isFailed) {
+    const half = widthOf(text, "area") / 2, boxAt = (y) => [x - half - 6, y - 12, x + half + 6, y + 12];
+    const y = [0, -14, 14].map((shift) => middleY + shift).find((each) => this.isFree(boxAt(each)));
+    if (y === undefined) return;
+    this.taken.push(boxAt(y));
+    if (isFailed) this.elements.push(svg("rect", { x: x - half - 6, y: y - 12, width: 2 * half + 12, height: 24 }));
     this.write(text, [x - half, y], isFailed ? "area failed" : "area");
   }
+
+  isFree = (box) =>
+    this.taken.every((other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1]);
 
   /** A strong one is written even if no spot is free. */
   beside(text, [x, y], look) {
@@ -56,8 +64,7 @@ class Labels {
 
   ifFree(text, [x, y], look) {
     const box = [x, y - 7, x + widthOf(text, look), y + 7];
-    const isApart = (other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1];
-    if (!(this.view.shows(box) && this.view.shows(box.slice(2)) && this.taken.every(isApart))) return false;
+    if (!(this.view.shows(box) && this.view.shows(box.slice(2)) && this.isFree(box))) return false;
     this.taken.push(box);
     this.write(text, [x, y], look);
     return true;

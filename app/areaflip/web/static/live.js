@@ -10,20 +10,23 @@ class Source {
   takesParts = true;
 
   constructor(page) {
-    Object.assign(this, { page, broken: new Set(), timeline: new Timeline() });
+    Object.assign(this, { page, broken: new Set(), queue: [], timeline: new Timeline() });
     this.takeToken();
     addEventListener("hashchange", () => this.takeToken());
     byId("sign-in").onsubmit = (event) => {
       event.preventDefault();
       sessionStorage.token = event.target.token.value.trim();
+      byId("sign-in").hidden = true;
     };
   }
 
   /** A link can bring it, and it then leaves the address bar, which may be on a projector. */
   takeToken() {
     const token = new URLSearchParams(location.hash.slice(1)).get("token");
-    if (token) sessionStorage.token = token;
-    if (token) history.replaceState(null, "", location.pathname);
+    if (!token) return;
+    sessionStorage.token = token;
+    byId("sign-in").hidden = true;
+    history.replaceState(null, "", location.pathname);
   }
 
   async ask(path, body) {
@@ -32,7 +35,7 @@ class Source {
     const reply = await fetch(path, { headers, ...options }).catch(() => {
       throw new Error(`The ${MODE} does not answer. This is how things last stood.`);
     });
-    if (reply.status === 401 || (reply.ok && (body || !IS_LAB))) byId("sign-in").hidden = reply.ok;
+    if (reply.status === 401) byId("sign-in").hidden = false;
     const answer = await reply.json();
     if (!reply.ok) throw new Error(reply.status === 401 ? "" : answer.error);
     return answer;
@@ -44,7 +47,7 @@ class Source {
       let pause = POLL_MS;
       try {
         if (!document.hidden) await this.refresh();
-        this.page.complain("");
+        this.page.complain(this.doubt ?? "");
       } catch (error) {
         this.page.complain(error.message);
         this.digest = null;
@@ -62,7 +65,8 @@ class Source {
     if (plan.digest !== this.digest) return this.takePlan(plan.digest);
     if (latest_event !== this.latestEvent) this.timeline.show((await this.ask("api/v1/incidents")).incidents);
     this.latestEvent = latest_event;
-    const seen = JSON.stringify([news, String(query)]);
+    if (news.lab && !news.lab.doing && this.queue.length) return this.takeStep();
+    const seen = JSON.stringify([news, String(query), this.queue]);
     if (seen !== this.seen) this.show(news, Boolean(query.get("what_if")));
     this.seen = seen;
   }
@@ -80,15 +84,19 @@ class Source {
   }
 
   show({ scene, controller, lab }, isImagined) {
-    const notes = [controller.role === "standby" && "a standby", !controller.ready && "not ready"];
-    const live = [IS_LAB ? "Live, on Open vSwitch" : "Live", ...notes].filter(Boolean).join(", ");
-    if (lab) this.broken = new Set(lab.broken);
+    const rates = lab?.scale > 1 ? `, rates at 1/${count(lab.scale)}` : "";
+    const live = IS_LAB ? `Live on Open vSwitch${rates}` : controller.role === "standby" ? "Live, from a standby" : "Live";
     const imagined = `Only a forecast, without ${this.page.namesOf(this.broken)}. No switch is touched.`;
-    this.page.show(scene, {
-      subtitle: isImagined ? "What-if, not the real network" : live,
-      state: isImagined ? imagined : "",
-      ...(lab && measured(lab)),
-    });
+    const view = { subtitle: isImagined ? "What-if, not the real network" : live, state: isImagined ? imagined : "" };
+    if (lab) {
+      this.broken = new Set(lab.broken);
+      Object.assign(view, measured(lab));
+      if (this.queue.length) view.state += ` Next: ${this.page.namesOf(this.queue.flatMap((step) => step.targets))}.`;
+    } else {
+      const { unheard, switches } = controller;
+      this.doubt = unheard ? `No word from ${count(unheard)} of the ${count(switches)} switches. Routes through them are only as planned.` : "";
+    }
+    this.page.show(scene, view);
   }
 
   choose(service) {
@@ -96,13 +104,17 @@ class Source {
     this.wake();
   }
 
-  async change(targets, isFailing) {
-    if (IS_LAB) {
-      const step = { action: isFailing ? "destroy" : "repair", targets, service: this.chosen };
-      await this.ask("map/step", step).catch((error) => setText(byId("state"), `Not done: ${error.message || "it needs the token"}.`));
-    } else {
-      for (const target of targets) this.broken[isFailing ? "add" : "delete"](target);
-    }
+  /** The lab takes one step at a time. Like clicks that come meanwhile are joined into its next. */
+  change(targets, isFailing) {
+    const action = isFailing ? "destroy" : "repair", last = this.queue.at(-1);
+    if (!IS_LAB) for (const target of targets) this.broken[isFailing ? "add" : "delete"](target);
+    else if (last?.action === action) last.targets = [...new Set([...last.targets, ...targets])];
+    else this.queue.push({ action, targets });
+    this.wake();
+  }
+
+  async takeStep() {
+    await this.ask("map/step", { ...this.queue.shift(), service: this.chosen });
     this.wake();
   }
 }
@@ -111,6 +123,7 @@ class Source {
 function measured({ doing, last, emulation }) {
   if (doing) return { state: `${doing}, under traffic…`, figures: [["Measured outage", "…", ""]] };
   if (!last) return { state: `Click an area, a node or a link. ${emulation}.` };
+  if (!last.error && !last.services.length) return { state: `${last.step}: there is no service to time.` };
   if (last.error) return { state: `${last.step} went wrong: ${last.error}` };
   const back = last.services.filter(({ result }) => result === "recovered");
   const outages = back.map((each) => each.outage_ms).sort((one, other) => one - other);

@@ -45,21 +45,24 @@ class Page {
 
   namesOf = (targets) => [...targets].map((target) => this.map.targets.name(target)).join(", ");
 
-  /** What a click on a target acts on, and whether that is to fail. A ruin's cause is repaired. */
+  /** What a click on a target acts on, and whether that is to fail. A ruin's causes are repaired. */
   meaning(target) {
-    const causes = this.map.targets.causes(target), { broken, takesParts } = this.source;
-    const culprit = causes.find((cause) => broken.has(cause));
-    return [culprit ?? (takesParts ? target : causes.find((cause) => cause[0] === "h")), !culprit];
+    const { targets, scene } = this.map, { broken, takesParts } = this.source, causes = targets.causes(target);
+    let culprits = causes.filter((cause) => broken.has(cause)).slice(0, 1);
+    if (!culprits.length && target[0] === "h" && scene.failed.includes(targets.parse(target)[1])) {
+      culprits = [...broken].filter((part) => targets.causes(part).includes(target)); // it fell bit by bit
+    }
+    const aim = takesParts ? target : causes.find((cause) => cause[0] === "h");
+    return culprits.length ? [culprits, false] : [[aim], true];
   }
 
   toggle(target) {
-    const [meant, isFailing] = this.meaning(target);
-    this.source.change([meant], isFailing);
+    this.source.change(...this.meaning(target));
   }
 
   offer(target) {
     const [meant, isFailing] = this.meaning(target), { fail, mend } = this.source.words;
-    return `Click or Enter to ${isFailing ? fail : mend} ${meant === target ? "it" : this.namesOf([meant])}`;
+    return `Click or Enter to ${isFailing ? fail : mend} ${String(meant) === target ? "it" : this.namesOf(meant)}`;
   }
 
   toggleByName(input) {
@@ -67,6 +70,8 @@ class Page {
     const names = [typed, ...["area", "risk", "node", "link"].map((kind) => `${kind} ${typed}`)];
     const target = names.map((name) => this.byName?.get(name)).find(Boolean);
     if (!target) return setText(byId("state"), `Nothing here is called "${typed}".`);
+    const [meant] = this.meaning(target);
+    if (String(meant) !== target) return setText(byId("state"), `That is down with ${this.namesOf(meant)}.`);
     input.value = "";
     this.toggle(target);
   }

@@ -36,7 +36,7 @@ class NetworkMap {
   }
 
   setScene(scene) {
-    const way = (each) => String(each?.service?.present?.switches);
+    const way = (each) => JSON.stringify(each?.service?.present);
     if (this.scene && way(scene) !== way(this.scene) && !matchMedia("(prefers-reduced-motion)").matches) {
       byId("present").animate({ strokeDashoffset: [1, 0] }, 900);
     }
@@ -87,7 +87,7 @@ class NetworkMap {
   endsOf(link) {
     const [one, other] = this.atlas.links[link].ends.map((end) => this.at[end]);
     const [dx, dy] = [other[0] - one[0], other[1] - one[1]];
-    const shift = (8 * this.unit * this.lanes[link]) / (Math.hypot(dx, dy) || 1);
+    const shift = (14 * this.unit * this.lanes[link]) / (Math.hypot(dx, dy) || 1);
     return [one, other].map(([x, y]) => [x - dy * shift, y + dx * shift]);
   }
 
@@ -124,9 +124,19 @@ class NetworkMap {
 
   serviceEnds = () => this.atlas.services.ends[this.scene.service?.number] ?? [];
 
+  /** Along the very link, where several join the same nodes. */
+  pointsOf({ switches, cables }) {
+    const hop = (cable, n) => {
+      if (!this.lanes[cable]) return [this.at[switches[n + 1]]];
+      const ends = this.endsOf(cable);
+      return this.atlas.links[cable].ends[0] === switches[n] ? ends : ends.reverse();
+    };
+    return [this.at[switches[0]], ...cables.flatMap(hop)];
+  }
+
   drawService() {
     const { working, present } = this.scene.service ?? {};
-    const path = (way) => (way ? line(way.switches.map((number) => this.at[number])) : "");
+    const path = (way) => (way ? line(this.pointsOf(way)) : "");
     byId("working").setAttribute("d", path(working));
     byId("present").setAttribute("d", path(present));
   }
@@ -139,15 +149,17 @@ class NetworkMap {
 
   drawLabels() {
     const { atlas, view, scene } = this, labels = new Labels(view), ends = this.serviceEnds();
-    atlas.regions.forEach((region, area) => {
+    for (const area of new Set([...scene.failed, ...atlas.regions.keys()])) {
+      const region = atlas.regions[area];
+      if (!region) continue; // a risk
       const isFailed = scene.failed.includes(area), name = brief(atlas.hazards[area]);
       const state = isFailed ? "✕ " : scene.drained.includes(area) ? "drained: " : "";
-      const text = state + (/^\d+$/.test(name) && this.room > 30 ? `Area ${name}` : name);
+      const text = state + (/^\d+$/.test(name) && this.room > 30 && atlas.regions.length <= 16 ? `Area ${name}` : name);
       labels.banner(text, view.toPixels(region.label_at), isFailed);
-    });
+    }
     const { working, present } = scene.service ?? {};
     if (this.room >= 30) this.at.forEach((at) => labels.keepClear([at], 5));
-    for (const way of [working, present]) labels.keepClear(way?.switches.map((n) => this.at[n]) ?? [], 3);
+    for (const way of [working, present]) labels.keepClear(way ? this.pointsOf(way) : [], 3);
     const others = this.room < 45 ? [] : [...(present?.switches ?? []), ...atlas.switches.keys()];
     for (const number of new Set([...ends, ...others])) {
       const look = ends.includes(number) ? "strong" : this.dead.has(number) ? "faint" : "";

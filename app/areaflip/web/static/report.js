@@ -72,6 +72,8 @@ class Source {
     const hit = (list) => [...list.keys()].filter((number) => isHit(list[number]));
     const isCut = ([start, ...links]) => isHit(atlas.switches[start]) || links.some((n) => isHit(atlas.links[n]));
     const isUp = (route) => route >= 0 && (row !== undefined || !isCut(data.routes[route]));
+    const nodesOf = (site) => atlas.uplinks.filter(([end]) => end === site).map(([, node]) => node);
+    const isLost = (end) => (atlas.switches[end].area === null ? nodesOf(end) : [end]).every((n) => isHit(atlas.switches[n]));
     const loads_bps = atlas.links.map(() => 0);
     const tiers = Array.from(outcomes, (route, n) => {
       if (!isUp(route)) return DOWN;
@@ -82,7 +84,7 @@ class Source {
       number: chosen,
       working: healthy[chosen] >= 0 ? this.way(healthy[chosen]) : null,
       present: tiers[chosen] === DOWN ? null : this.way(outcomes[chosen]),
-      reason: data.reasons[outcomes[chosen]] ?? "cut",
+      reason: atlas.services.ends[chosen].some(isLost) ? "endpoint_down" : data.reasons[outcomes[chosen]] ?? "cut",
     };
     return {
       recovery_id: data.patterns[row]?.id, avoided: failed, failed, drained: [],
@@ -93,13 +95,16 @@ class Source {
   /** The chosen service's way along a route, from end to end. */
   way(route) {
     const [start, ...links] = this.data.routes[route], [first, last] = this.atlas.services.ends[this.chosen];
-    const switches = first === start ? [start] : [first, start];
-    let delay_us = 0;
-    for (const link of links.map((number) => this.atlas.links[number])) {
-      switches.push(link.ends.find((end) => end !== switches.at(-1)));
-      delay_us += link.delay_us;
+    const way = { switches: [first], cables: [], delay_us: 0 };
+    const step = (to, cable = null) => way.switches.push(to) && way.cables.push(cable);
+    if (first !== start) step(start);
+    for (const number of links) {
+      const { ends, delay_us } = this.atlas.links[number];
+      step(ends.find((end) => end !== way.switches.at(-1)), number);
+      way.delay_us += delay_us;
     }
-    return { switches: switches.at(-1) === last ? switches : [...switches, last], delay_us };
+    if (way.switches.at(-1) !== last) step(last);
+    return way;
   }
 }
 

@@ -10,6 +10,7 @@ const REASONS = {
   capacity: "no way left has room",
   cut: "its route is cut",
 };
+const NO_SERVICES = 'None. "areaflip import --gravity" makes some up';
 const [MOST_ROWS, MOST_HOPS] = [100, 16];
 
 class ServiceList {
@@ -60,7 +61,7 @@ class ServiceList {
     });
     const matches = ranks.flat(), rest = matches.length - MOST_ROWS;
     this.rows = matches.slice(0, MOST_ROWS);
-    const note = rest > 0 ? `and ${count(rest)} more. Type to find one` : matches.length ? "" : "None";
+    const note = rest > 0 ? `and ${count(rest)} more. Type to find one` : matches.length ? "" : names.length ? "None" : NO_SERVICES;
     const rows = this.rows.map((n) => this.row(n));
     byId("services").replaceChildren(...rows, ...(note ? [html("div", { class: "more" }, note)] : []));
     byId("services").setAttribute("aria-activedescendant", `service${this.chosen}`);
@@ -86,7 +87,7 @@ class ServiceList {
       if (names.length > MOST_HOPS) names.splice(4, names.length - 8, `(${names.length - 8} more)`);
       return [html("b", {}, duration(it.delay_us / 1000)), html("span", { title }, `: ${names.join(" › ")}`)];
     };
-    const hasStayed = present && String(present.switches) === String(working?.switches);
+    const hasStayed = present && JSON.stringify(present) === JSON.stringify(working);
     const rows = {
       Chosen: [html("b", {}, services.names[number]), `, ${rate(services.bandwidths_bps[number])}`],
       Working: working ? way(working) : ["none"],
