@@ -141,6 +141,7 @@ def test_750_nodes_take_few_elements_and_show_names_when_zoomed_in(report):
             page.get_by_role("button", name="Zoom in").click()
         shows(page, labels="n15-12")
         assert page.locator("#map *").count() < 250
+        expect(page.locator("#sheet.gliding")).to_have_count(0)
 
 
 def test_a_network_of_one_node(report):

@@ -39,6 +39,7 @@ class Cursor {
   under(event) {
     const { map } = this;
     if (!map.at || !map.scene) return null;
+    if (byId("sheet").classList.contains("gliding")) map.draw(); // or `at` would be out of date
     const [x, y] = map.view.pixelOf(event), reach = 4 + 7 * map.unit;
     const node = leastBy(this.nodes(), (n) => Math.hypot(map.at[n][0] - x, map.at[n][1] - y), reach);
     if (node !== null) return map.targets.node(node);

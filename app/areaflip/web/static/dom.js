@@ -16,7 +16,7 @@ const html = (tag, attributes = {}, ...children) =>
   filled(document.createElement(tag), attributes, children);
 
 const svg = (tag, attributes = {}, ...children) =>
-  filled(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
+  filled(document.createElementNS(byId("sheet").namespaceURI, tag), attributes, children);
 
 /** A screen reader speaks a live region again whenever it is written to. */
 function setText(element, text) {

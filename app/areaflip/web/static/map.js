@@ -3,6 +3,8 @@
 // A link's look is the number of these steps that its load exceeds. In a quiet network they shrink.
 const LOAD_STEPS = [0, 0.1, 0.25, 0.5, 0.75];
 const SHRINKINGS = [0.002, 0.004, 0.02, 0.04, 0.2, 0.4];
+const MOST_REDRAWN_SWITCHES = 200; // a larger drawing glides under the hand, and is redrawn at rest
+const REST_MS = 120;
 
 const pixels = ([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`;
 const line = (points) => `M${points.map(pixels).join(" ")}`;
@@ -13,7 +15,7 @@ const cross = ([x, y], r) => `M${pixels([x - r, y - r])}l${2 * r},${2 * r}m0,${-
 
 class NetworkMap {
   constructor() {
-    this.view = new Viewport(byId("map"), () => this.redraw());
+    this.view = new Viewport(byId("map"), () => this.follow());
     this.paths = {};
     for (const look of ["cut", "uplink", "load0", "load1", "load2", "load3", "load4", "load5"]) {
       byId("links").append((this.paths[look] = svg("path", { class: look })));
@@ -21,7 +23,7 @@ class NetworkMap {
   }
 
   setAtlas(atlas) {
-    Object.assign(this, { atlas, targets: new Targets(atlas), scene: null, pointed: null });
+    Object.assign(this, { atlas, targets: new Targets(atlas), scene: null, pointed: null, drawn: null });
     const shrinking = SHRINKINGS.find((share) => share >= 1.3 * atlas.usual_peak_load) ?? 1;
     drawLegend((this.steps = LOAD_STEPS.map((step) => step * shrinking)));
     const seen = new Map();
@@ -49,6 +51,16 @@ class NetworkMap {
     this.pointed = target;
   }
 
+  follow() {
+    const { drawn, view } = this;
+    if (!drawn || this.atlas.switches.length <= MOST_REDRAWN_SWITCHES) return this.redraw();
+    const factor = view.scale / drawn.scale, [x, y] = [view.x - drawn.x * factor, view.y - drawn.y * factor];
+    byId("sheet").classList.add("gliding");
+    byId("sheet").style.transform = `translate(${x}px, ${y}px) scale(${factor})`;
+    clearTimeout(this.rest);
+    this.rest = setTimeout(() => this.redraw(), REST_MS);
+  }
+
   redraw() {
     this.frame ??= requestAnimationFrame(() => {
       this.frame = null;
@@ -61,7 +73,10 @@ class NetworkMap {
     this.at = atlas.switches.map((each) => view.toPixels(each.at));
     this.room = atlas.spacing * view.scale;
     this.unit = Math.round(10 * Math.min(Math.max(this.room / 70, 0.4), 1.1)) / 10;
-    view.element.style.setProperty("--u", this.unit);
+    this.drawn = { x: view.x, y: view.y, scale: view.scale };
+    byId("sheet").classList.remove("gliding");
+    byId("sheet").style.transform = "";
+    byId("sheet").style.setProperty("--u", this.unit);
     this.drawLand();
     const crosses = [...this.drawLinks(), ...this.drawSwitches()];
     byId("crosses").setAttribute("d", crosses.map((at) => cross(at, 5 * this.unit)).join(""));
