@@ -2,7 +2,10 @@
 
 import json
 import random
+import subprocess
+import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from areaflip.formats.network_file import parse_network, read_network
@@ -22,9 +25,30 @@ def with_services(pairs: Iterable[list[str]]) -> Network:
     return parse_network(json.dumps(document), "benchmark")
 
 
+def random_services(count: int) -> Network:
+    return with_services(random_pairs(count, list(read_network(PAPER_96).node_index)))
+
+
+def with_capacity(network: Network, capacity_bps: int) -> Network:
+    links = tuple(replace(link, capacity_bps=capacity_bps) for link in network.links)
+    return replace(network, links=links)
+
+
 def random_pairs(count: int, nodes: list[str]) -> list[list[str]]:
     rng = random.Random(0)
     return [rng.sample(nodes, 2) for _ in range(count)]
+
+
+def peer(requirement: str) -> Path:
+    """The programs of an environment that holds just one peer. It is made on first use."""
+    home = Path(sys.prefix, "peers", requirement.replace("==", "-"))
+    if not (done := home / "installed").exists():
+        print(f"benchmarks: installing {requirement} into {home}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", home], check=True)
+        pip = [home / "bin" / "pip", "--disable-pip-version-check", "install", "--quiet"]
+        subprocess.run([*pip, requirement], check=True, stdout=sys.stderr)
+        done.touch()
+    return home / "bin"
 
 
 def judge(figures: str, target: str, met: bool) -> bool:

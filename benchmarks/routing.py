@@ -1,58 +1,96 @@
-"""Routing 1,000 services for 256 patterns, beside a plain NetworkX loop that must agree."""
+"""Routing 1,000 services for 256 patterns, beside NetworkX, ngraph and pyNTM. All must agree."""
 
+import json
+import random
+import subprocess
 import sys
 import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from statistics import median
 
-import networkx as nx
-
-from areaflip.formats.network_file import read_network
+import baseline
 from areaflip.model.network import Network
+from areaflip.model.plan import Plan, Reason
 from areaflip.recovery.areas.planner import plan_areas
 from areaflip.recovery.planner import load_kernels
-from common import PAPER_96, judge, random_pairs, with_services
+from areaflip.workers.local import Threads
+from common import judge, peer, random_services, with_capacity
 
-RUNS = 5
+RUNS = 15
+TIGHT_BPS = 40 * 10**6
 
-
-def networkx_loop(network: Network) -> list[list[int | None]]:
-    """Each service's delay in each pattern, by NetworkX's quickest search between two nodes."""
-    whole = nx.Graph()
-    for link in network.links:
-        whole.add_edge(*(port.switch for port in link.ends), weight=link.delay_us)
-    delays = []
-    for failed in range(2 ** len(network.areas)):
-        graph = whole.copy()
-        graph.remove_nodes_from(node for node in whole if network.area_bits[node] & failed)
-        delays.append([_delay_us(graph, *service.ends) for service in network.services])
-    return delays
+Rival = Callable[[Network], tuple[float, baseline.Delays]]
 
 
-def _delay_us(graph: nx.Graph, first: str, second: str) -> int | None:
-    try:
-        return nx.bidirectional_dijkstra(graph, first, second)[0]
-    except (nx.NodeNotFound, nx.NetworkXNoPath):
-        return None
+def network() -> Network:
+    """Delays of 1 to 3 ms, drawn finely enough that no tie lets two planners go different ways."""
+    rng, plain = random.Random(0), random_services(1000)
+    links = (replace(link, delay_us=rng.randint(1000, 3000)) for link in plain.links)
+    return replace(plain, links=tuple(links))
+
+
+def here(loop: Callable[[Network], baseline.Delays]) -> Rival:
+    def run(network: Network) -> tuple[float, baseline.Delays]:
+        began, delays = time.perf_counter(), loop(network)
+        return time.perf_counter() - began, delays
+
+    return run
+
+
+def apart(requirement: str, script: str) -> Rival:
+    def run(network: Network) -> tuple[float, baseline.Delays]:
+        bits = network.area_bits
+        problem = {
+            "nodes": list(bits),
+            "links": [[*x.nodes, x.delay_us, x.capacity_bps // 10**6] for x in network.links],
+            "services": [[*s.ends, s.bandwidth_bps // 10**6] for s in network.services],
+            "patterns": [[node for node in bits if bits[node] & p] for p in range(256)],
+        }
+        command = [peer(requirement) / "python", Path(__file__).parent / "peers" / script]
+        answer = json.loads(subprocess.check_output(command, input=json.dumps(problem), text=True))
+        return answer["seconds"], answer["delays"]
+
+    return run
+
+
+def planned(network: Network, cores: int | None = None) -> tuple[float, Plan]:
+    times_s = []
+    for _ in range(RUNS):
+        began, plan = time.perf_counter(), plan_areas(network, workers=Threads(cores))
+        times_s.append(time.perf_counter() - began)
+    return median(times_s), plan
+
+
+def race(title: str, network: Network, rival: Rival, target: int | None) -> bool:
+    theirs_s, delays = rival(network)
+    (ours_s, plan), (alone_s, _) = planned(network), planned(network, cores=1)
+    if baseline.delays_of(plan) != delays:
+        sys.exit(f"routing, {title}: the answers disagree")
+    figures = (
+        f"routing, {title}: {theirs_s:.2f} s against {1000 * ours_s:.1f} ms, "
+        f"{theirs_s / ours_s:.0f}x; on one core {1000 * alone_s:.1f} ms, {theirs_s / alone_s:.0f}x"
+    )
+    return judge(figures, f"{target}x" if target else "none", theirs_s >= (target or 0) * ours_s)
 
 
 def main() -> bool:
-    network = with_services(random_pairs(1000, list(read_network(PAPER_96).node_index)))
     load_kernels(reroute=False)
-    times_s = []
-    for _ in range(RUNS):
-        began = time.perf_counter()
-        plan = plan_areas(network)
-        times_s.append(time.perf_counter() - began)
-    began = time.perf_counter()
-    expected = networkx_loop(network)
-    theirs_s, ours_s = time.perf_counter() - began, median(times_s)
-
-    found = [[plan.routes[c].delay_us if c >= 0 else None for c in row] for row in plan.choices]
-    if found != expected:
-        sys.exit("routing: the planner and NetworkX disagree")
-    ratio = theirs_s / ours_s
-    figures = f"routing: {ours_s:.3f} s, NetworkX {theirs_s:.1f} s, {ratio:.0f}x"
-    return judge(figures, "30x", ratio >= 30)
+    ample, tight = network(), with_capacity(network(), TIGHT_BPS)
+    choices = plan_areas(tight).choices
+    refused, served = (choices == Reason.CAPACITY).sum(axis=1), (choices >= 0).sum(axis=1)
+    shares = sorted(refused / (refused + served).clip(1), reverse=True)
+    print(
+        f"routing: tight links refuse {shares[9]:.0%} to {shares[0]:.0%} in the ten worst patterns"
+    )
+    results = [
+        race("NetworkX", ample, here(baseline.shortest), 100),
+        race("ngraph", ample, apart("ngraph==0.24.1", "with_ngraph.py"), 15),
+        race("pyNTM", ample, apart("pyNTM==5.0.0", "with_pyntm.py"), None),
+        race("NetworkX, tight", tight, here(baseline.greedy), 30),
+    ]
+    return all(results)
 
 
 if __name__ == "__main__":

@@ -8,17 +8,20 @@ from areaflip.api.arguments import names, of_kind
 from areaflip.formats import plan_file
 from areaflip.formats.files import read_bytes
 from areaflip.model.errors import InputError
+from areaflip.model.limits import MAX_EFFORT
 from areaflip.model.network import Network
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row
 
 
-def make_plan(network: Network) -> Plan:
+def make_plan(network: Network, *, effort: int = 0) -> Plan:
     """Route every service for every pattern, as ``areaflip plan`` does."""
     from areaflip.recovery.planner import plan_network  # which loads the compiled kernel
 
-    return plan_network(of_kind(network, Network)).plan
+    if type(effort) is not int or not 0 <= effort <= MAX_EFFORT:
+        raise InputError(f"effort must be a whole number from 0 to {MAX_EFFORT:,}, not {effort!r}")
+    return plan_network(of_kind(network, Network), effort=effort).plan
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:

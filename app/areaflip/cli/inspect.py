@@ -9,6 +9,7 @@ from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, progress_bar, warn
 from areaflip.cli.layers import layers_report, print_layers
 from areaflip.cli.reroute import exposure_in_words
+from areaflip.cli.workers import Crew, Jobs, Scheduler, hired
 from areaflip.model.errors import AreaflipError, InputError, counted
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ def show(
 def verify(
     source: o.PlanSource,
     flip: Annotated[o.FlipChoice, Option(help="Whose tables. auto: both.")] = o.FlipChoice.AUTO,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     as_json: o.Json = False,
 ) -> None:
     """Walk packets through the compiled tables.
@@ -70,37 +73,40 @@ def verify(
     Covers every configuration, every mixture of them that a flip can pass through, and every
     single link and node failure.
     """
-    from areaflip.cli.sources import load_plan
+    from areaflip.cli.sources import load, make_plan
+    from areaflip.model.plan import Plan
 
-    report = verified(load_plan(source), flip, quiet=as_json)
+    plan = load(source)
+    with hired(jobs, scheduler) as crew:
+        if not isinstance(plan, Plan):
+            plan = make_plan(plan, source, workers=crew.routers()).plan
+        report = verified(plan, flip, crew, quiet=as_json)
     if as_json:
         print_json(report)
     if not report["ok"]:
         raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
 
 
-def verified(plan: "Plan", flip: o.FlipChoice, quiet: bool) -> dict[str, Any]:
+def verified(plan: "Plan", flip: o.FlipChoice, crew: Crew, quiet: bool) -> dict[str, Any]:
     """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
-    from areaflip.dataplane import verify as verifier
-    from areaflip.dataplane.compiler import compile_tables
+    from areaflip.dataplane.audit import audit
     from areaflip.dataplane.entries import FlipMode
 
-    results = {}
-    for mode in FlipMode if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)]:
-        with progress_bar(f"Verifying {mode.value}") as progress:
-            tables = compile_tables(plan, mode)
-            verdict = verifier.verify(plan, tables, progress)
+    modes, results = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)], {}
+    with progress_bar("Verifying") as progress:
+        audits = audit(plan, modes, crew.verifiers(plan), progress)
+    for mode, (verdict, most_entries) in audits.items():
         results[mode.value] = {
             "walks": verdict.walks,
             "failover_walks": verdict.failover_walks,
-            "most_entries": max(switch.entry_count for switch in tables.values()),
+            "most_entries": most_entries,
             "violations": [vars(violation) for violation in verdict.violations],
         }
         if not quiet:
             print(
                 f"{mode.value}: {counted(verdict.walks, 'walk')}, "
                 f"{counted(len(verdict.violations), 'violation')}; "
-                f"entries in the busiest switch: {results[mode.value]['most_entries']:,}"
+                f"entries in the busiest switch: {most_entries:,}"
             )
             print_table([(str(v),) for v in verdict.violations[:_VIOLATIONS_SHOWN]])
     ok = not any(result["violations"] for result in results.values())

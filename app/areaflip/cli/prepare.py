@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from areaflip.cli import options as o
 from areaflip.cli import reroute as r
@@ -13,7 +13,9 @@ from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.cli.inspect import verified
 from areaflip.cli.layers import layers_report, print_layers
+from areaflip.cli.workers import Jobs, Scheduler, hired
 from areaflip.model.errors import AreaflipError, InputError, counted
+from areaflip.model.limits import MAX_EFFORT
 from areaflip.model.network import Network
 from areaflip.model.odds import Odds, percent
 
@@ -51,6 +53,7 @@ def schema() -> None:
 
 
 def plan(
+    context: Context,
     source: o.NetworkSource,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="PLAN", help="Where to write the plan.")
@@ -67,6 +70,14 @@ def plan(
     metric: Annotated[
         o.MetricChoice | None, Option(help="path-count: prefer links that carry fewer services.")
     ] = None,
+    effort: Annotated[
+        int,
+        Option(
+            min=0, max=MAX_EFFORT, metavar="N", help="Search for a better packing of full links."
+        ),
+    ] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     old_source: Annotated[
         str | None,
         Option("--from", metavar="OLD_PLAN", help="Keep its working routes, detours and layers."),
@@ -116,7 +127,10 @@ def plan(
     old = None if old_source is None else sources.load_plan(old_source)
     if old and rebuild_layers:
         old = replace(old, layers=None)
-    made, seconds, optimum = sources.make_plan(network, source, old=old)
+    crew = context.with_resource(hired(jobs, scheduler))
+    made, seconds, optimum = sources.make_plan(
+        network, source, old=old, effort=effort, workers=crew.routers()
+    )
     if output:
         write_plan(made, output)
     else:
@@ -140,6 +154,8 @@ def plan(
         report["from"] = r.growth_report(made, old, seconds)
     if not as_json:
         _print_summary(network.name, summary, seconds)
+        if summary.unserved["capacity"] and not effort:
+            say("note: some services lack capacity. --effort 10 may serve more of them")
         if odds:
             print_coverage(made, odds)
         if network.protected:
@@ -149,7 +165,7 @@ def plan(
         if old:
             r.print_growth(report["from"])
     if verify:
-        report["verified"] = verified(made, o.FlipChoice.AUTO, quiet=as_json)
+        report["verified"] = verified(made, o.FlipChoice.AUTO, crew, quiet=as_json)
     if as_json:
         print_json(report)
     if verify and not report["verified"]["ok"]:

@@ -18,6 +18,7 @@ from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.units import parse_probability
 from areaflip.recovery.areas.patterns import planned_patterns
+from areaflip.workers.local import Threads, Workers
 
 if TYPE_CHECKING:
     from areaflip.cli.options import RestorationChoice
@@ -51,7 +52,12 @@ def as_plan(loaded: Network | Plan, source: str, quiet: bool = False) -> Plan:
 
 
 def make_plan(
-    network: Network, source: str, quiet: bool = False, old: Plan | None = None
+    network: Network,
+    source: str,
+    quiet: bool = False,
+    old: Plan | None = None,
+    effort: int = 0,
+    workers: Workers | None = None,
 ) -> Planned:
     try:
         planned_patterns(network)  # to refuse too many before the kernel takes time to load
@@ -60,19 +66,20 @@ def make_plan(
 
     from areaflip.recovery.planner import plan_network
 
-    prepare_kernels(reroute=bool(network.protected))
+    prepare_kernels(bool(network.protected), effort)
+    workers = Threads(1) if quiet else workers
     with progress_bar("Routing", quiet) as progress:
         began = time.perf_counter()
-        plan, optimum = plan_network(network, progress, old)
+        plan, optimum = plan_network(network, progress, old, effort=effort, workers=workers)
         return Planned(plan, time.perf_counter() - began, optimum)
 
 
-def prepare_kernels(reroute: bool) -> None:
+def prepare_kernels(reroute: bool, effort: int = 0) -> None:
     from areaflip.recovery.planner import kernels_are_cached, load_kernels
 
-    if not kernels_are_cached(reroute):
+    if not kernels_are_cached(reroute, effort):
         say("Compiling the routing kernel. This happens once, and takes about 15 s")
-    load_kernels(reroute)
+    load_kernels(reroute, effort)
 
 
 def run_import(

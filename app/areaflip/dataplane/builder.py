@@ -40,6 +40,7 @@ DROP = 0
 RESTORE, FORWARD, REFUSE = 3000, 2000, 1000
 
 _TOP_PRIORITY = 0xFFFF
+_IS_MPLS, _IS_BOTTOM = Match("eth_type", MPLS), (Match("mpls_bos", 0), Match("mpls_bos", 1))
 _BURST_S = 0.1
 _MIN_BURST_KBITS = 50  # four full frames
 
@@ -60,7 +61,7 @@ def digest(*parts: object) -> bytes:
 
 
 def label_flow(label: int, bottom: bool, actions: tuple[Action, ...]) -> Flow:
-    match = Match("eth_type", MPLS), Match("mpls_label", label), Match("mpls_bos", int(bottom))
+    match = _IS_MPLS, Match("mpls_label", label), _IS_BOTTOM[bottom]
     return Flow(Table.LABELS, FORWARD, match, actions)
 
 

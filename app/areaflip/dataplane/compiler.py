@@ -14,6 +14,7 @@ from areaflip.dataplane.lsps import Lsp, LspLayer
 from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import Tables
 from areaflip.model.arcs import backwards
+from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError
 from areaflip.model.layers import LAYERS
 from areaflip.model.network import MAX_VLAN, Access, Network, Service
@@ -28,6 +29,7 @@ class _Steering(NamedTuple):
     egresses: set[str]
 
 
+@without_collecting()
 def compile_tables(plan: Plan, mode: FlipMode, numbering: Numbering | None = None) -> Tables:
     """The tables that hold every configuration of a plan at once."""
     check_limits(plan.network)

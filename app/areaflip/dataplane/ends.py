@@ -53,21 +53,23 @@ class Direction(NamedTuple):
         """Without ``steer``, a node to which both ends attach hands the frames over itself."""
         entrance, flows = self.near.at_node[node], []
         match, untag = access_match(entrance), _retag(entrance.vlan, None)
-        for label, payload in enumerate(PAYLOAD_TYPES, self.first_label):
+        for label, is_payload in enumerate(_PAYLOAD_MATCHES, self.first_label):
             if node in self.far.at_node and not steer:
                 actions = deliver(entrance.vlan, self.far.at_node[node])
             else:
                 actions = (*untag, _PUSH, SetField("mpls_label", label), _FULL_TTL, *steer)
-            own_match = *match, Match("eth_type", payload)
-            flows.append(Flow(Table.PORTS, priority, own_match, actions, meter_id))
+            flows.append(Flow(Table.PORTS, priority, (*match, is_payload), actions, meter_id))
         return flows
 
     def egress_flows(self, node: str) -> list[Flow]:
         out = deliver(None, self.far.at_node[node])
-        labels = enumerate(PAYLOAD_TYPES, self.first_label)
-        return [label_flow(label, True, (PopMpls(payload), *out)) for label, payload in labels]
+        pops = enumerate(_POPS, self.first_label)
+        return [label_flow(label, True, (pop, *out)) for label, pop in pops]
 
 
+# These are in very many flows, which share them.
+_PAYLOAD_MATCHES = [Match("eth_type", payload) for payload in PAYLOAD_TYPES]
+_POPS = [PopMpls(payload) for payload in PAYLOAD_TYPES]
 _PUSH = PushMpls()
 _FULL_TTL = SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which may be too low
 

@@ -1,21 +1,15 @@
 """The part of `verify` that holds the walks around a failed link or node against the plan."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 
-import numpy as np
-from numpy.typing import NDArray
-
-from areaflip.dataplane.rowsets import first_row, row_flags, row_set, rows_by_value
+from areaflip.dataplane.bookings import Bookings, Finding
+from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.walker import Walk
 from areaflip.model.arcs import Path
-from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 from areaflip.model.protection import Lane
-from areaflip.model.units import format_bandwidth, format_delay
-
-Finding = tuple[str, int, str]
-"""A violation's kind, the rows that show it, and its message."""
+from areaflip.model.units import format_delay
 
 
 class FailoverCheck:
@@ -23,7 +17,6 @@ class FailoverCheck:
         self._plan, self._network, self._arcs = plan, plan.network, plan.network.arcs
         self._cut_rows = cut_rows
         self._promised: dict[Lane, list[tuple[int, Path]]] = {}
-        self._shifted_bps: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)  # by rows
 
     def check_walks(self, who: str, index: int, side: int, walks: list[Walk]) -> Iterator[Finding]:
         """Each failure that the plan claims to cover must have a walk, along the planned detour."""
@@ -48,7 +41,7 @@ class FailoverCheck:
                         words = f"{who} {self._when(part)}does not arrive by its detour"
                         yield "unprotected", missing, words
 
-    def book(self, walks: list[Walk], bandwidth_bps: int) -> None:
+    def book(self, bookings: Bookings, walks: list[Walk], bandwidth_bps: int) -> None:
         """Note how each failure changes the load, for traffic that still arrives."""
         usual = [(w.rows, self._path(w)) for w in walks if w.rows and not w.failed]
         for walk in walks:
@@ -58,25 +51,7 @@ class FailoverCheck:
                     change.subtract(path)
                     for arc, count in change.items():
                         for part in walk.failed if count else ():
-                            self._shifted_bps[arc, part][both] += count * bandwidth_bps
-
-    def check_capacity(self, loads_bps: dict[Port, NDArray[np.int64]]) -> Iterator[Finding]:
-        """``loads_bps`` holds each link's load in every row, while no part has failed."""
-        arcs, peaks_bps = self._arcs, {port: int(bps.max()) for port, bps in loads_bps.items()}
-        for (arc, part), changes_bps in self._shifted_bps.items():
-            if not arcs.is_link(arc):
-                continue
-            port, capacity_bps = arcs.port[arc], self._network.links[arc >> 1].capacity_bps
-            if peaks_bps[port] + sum(max(bps, 0) for bps in changes_bps.values()) <= capacity_bps:
-                continue
-            load_bps = loads_bps[port].copy()
-            for rows, bps in changes_bps.items():
-                load_bps[row_flags(rows, len(load_bps))] += bps
-            if rows := row_set(load_bps > np.maximum(loads_bps[port], capacity_bps)):
-                link = f'the link from "{port.switch}" to "{arcs.port[arc ^ 1].switch}"'
-                load = format_bandwidth(int(load_bps[first_row(rows)]))
-                words = f"{self._when(part)}carries {load} and has {format_bandwidth(capacity_bps)}"
-                yield "overbooked", rows, f"{link} {words}"
+                            bookings.shifted_bps[arc, part, both] += count * bandwidth_bps
 
     def _promises(self, lane: Lane) -> list[tuple[int, Path]]:
         if lane not in self._promised:

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 import networkx as nx
-import numpy as np
-from numpy.typing import NDArray
 
+from areaflip.dataplane.bookings import Bookings, Finding
 from areaflip.dataplane.entries import IPV4, Table
-from areaflip.dataplane.failover_check import Finding
 from areaflip.dataplane.layering import FIRST_LAYER_LABEL
 from areaflip.dataplane.packet import Label, Packet
 from areaflip.dataplane.tables import Tables
@@ -15,7 +13,6 @@ from areaflip.dataplane.walker import Walk, Walker
 from areaflip.model.layers import Layers
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
-from areaflip.model.units import format_bandwidth
 
 _State = tuple[Port, int]
 """Where a packet comes in, and its top label."""
@@ -52,10 +49,8 @@ class LayerCheck:
                     what = plan.network.parts.describe(part)
                     yield "layer", 1, f"{who} does not arrive by the layers with {what} down"
 
-    def check_tables(
-        self, tables: Tables, loads_bps: dict[Port, NDArray[np.int64]]
-    ) -> Iterator[Finding]:
-        """Whatever ports are down, no label leads back to itself, or onto a link unmetered."""
+    def check_tables(self, tables: Tables, bookings: Bookings) -> Iterator[Finding]:
+        """Whatever ports are down, no label leads back to itself. The links' meters are booked."""
         graph: nx.DiGraph[_State] = nx.DiGraph()
         far_end, faults = self._plan.network.far_end, dict[str, str]()
         for switch, own in tables.items():
@@ -77,7 +72,9 @@ class LayerCheck:
                             meter_id = result.link_meter_id or result.meter_id
                             is_usual = all(up for _, up in result.watched)
                             if result.link_meter_id or is_usual:
-                                faults |= self._policing(out, meter_id, loads_bps)
+                                meter = self._walker.models[switch].meters.get(meter_id or 0)
+                                rate_kbps = meter.rate_kbps if meter else None
+                                bookings.layer_rates_kbps.add((out, rate_kbps))
         yield from ((kind, 1, words) for words, kind in faults.items())
         if not nx.is_directed_acyclic_graph(graph):
             ((port, _), _), *_ = nx.find_cycle(graph)
@@ -95,16 +92,3 @@ class LayerCheck:
             arc for arc in layers.tables[layer][place].tolist() if 0 <= arc < 2 * arcs.links
         )
         return [arcs.port[arc ^ 1] for arc in arrivals if arcs.head[arc] == arcs.number[switch]]
-
-    def _policing(
-        self, out: Port, meter_id: int | None, loads_bps: dict[Port, NDArray[np.int64]]
-    ) -> dict[str, str]:
-        link = self._plan.network.links[self._arcs.leaving[out] >> 1]
-        left_bps = link.capacity_bps - int(loads_bps[out].max())
-        meter = self._walker.models[out.switch].meters.get(meter_id or 0)
-        if meter and meter.rate_kbps <= max(left_bps // 1000, 1):
-            return {}
-        far, left = self._plan.network.far_end[out].switch, format_bandwidth(max(left_bps, 1))
-        return {
-            f'layers can send more than the {left} left from "{out.switch}" to "{far}"': "policing"
-        }

@@ -1,5 +1,6 @@
 """A packet as a switch sees it, and what each header action does to it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from areaflip.dataplane.entries import (
@@ -16,6 +17,10 @@ from areaflip.dataplane.entries import (
 )
 
 MAX_LABELS = 3  # Open vSwitch's limit
+FIELDS = "in_port", "reg0", "vlan_vid", "eth_type", "mpls_label", "mpls_bos"
+
+SEALED = -1
+"""Stands for any label or payload at once. It is a fault to look at it."""
 
 
 class Mishandled(Exception):
@@ -25,6 +30,9 @@ class Mishandled(Exception):
 class Label(NamedTuple):
     value: int
     ttl: int
+
+
+_FROM_IP = Label(0, 1)
 
 
 class Packet(NamedTuple):
@@ -39,47 +47,45 @@ class Packet(NamedTuple):
     in_port: int = 0
     reg0: int = 0
 
-    def field(self, name: str) -> int | None:
-        """The value that a flow would match, or None if the packet has no such field."""
-        match name:
-            case "in_port" | "reg0":
-                return int(getattr(self, name))
-            case "vlan_vid":
-                return VLAN_PRESENT | self.vlans[0] if self.vlans else 0
-            case "eth_type":
-                return MPLS if self.labels else self.payload
-            case "mpls_label":
-                return self.labels[0].value if self.labels else None
-            case "mpls_bos":
-                return int(len(self.labels) == 1) if self.labels else None
-        raise Mishandled(f"matches the unknown field {name}")
+    def fields(self) -> tuple[int | None, ...]:
+        """What a flow would match, in the order of `FIELDS`. None for one that it lacks."""
+        payload, vlans, labels, in_port, reg0 = self
+        vlan_vid = VLAN_PRESENT | vlans[0] if vlans else 0
+        if labels:
+            return in_port, reg0, vlan_vid, MPLS, labels[0].value, len(labels) == 1
+        return in_port, reg0, vlan_vid, payload, None, None
 
-    def after(self, action: Action) -> "Packet":
-        """The packet after an action that changes its headers or registers."""
-        vlans, labels = self.vlans, self.labels
-        match action:
-            case SetField("mpls_label", value) if labels:
-                labels = (Label(value, labels[0].ttl), *labels[1:])
-            case DecMplsTtl() if labels:
+    def after(self, actions: Iterable[Action]) -> "Packet":
+        """The packet after actions that change its headers or registers."""
+        payload, vlans, labels, in_port, reg0 = self
+        for action in actions:
+            if type(action) is SetField:  # by type, since `match` takes five times as long
+                if action.field == "mpls_label" and labels:
+                    labels = (Label(action.value, labels[0].ttl), *labels[1:])
+                elif action.field == "vlan_vid" and vlans:
+                    vlans = (action.value & ~VLAN_PRESENT, *vlans[1:])
+                elif action.field == "reg0":
+                    reg0 = action.value
+                else:
+                    raise Mishandled(f"cannot apply {action} to the packet")
+            elif type(action) is PushVlan:
+                vlans = (0, *vlans)
+            elif type(action) is PopVlan and vlans:
+                vlans = vlans[1:]
+            elif type(action) is PushMpls and len(labels) < MAX_LABELS:
+                labels = (labels[0] if labels else _FROM_IP, *labels)
+            elif type(action) is PopMpls and labels:
+                labels = labels[1:]
+                if action.eth_type != (MPLS if labels else payload):
+                    raise Mishandled(
+                        f"pops a label and calls what is under it {action.eth_type:#06x}"
+                    )
+            elif type(action) is SetMplsTtl and labels:
+                labels = (Label(labels[0].value, action.ttl), *labels[1:])
+            elif type(action) is DecMplsTtl and labels:
                 if labels[0].ttl <= 1:
                     raise Mishandled("lets the TTL run out")
                 labels = (Label(labels[0].value, labels[0].ttl - 1), *labels[1:])
-            case PushMpls() if len(labels) < MAX_LABELS:
-                labels = (labels[0] if labels else Label(0, 1), *labels)
-            case PopMpls(eth_type) if labels:
-                labels = labels[1:]
-                if eth_type != (MPLS if labels else self.payload):
-                    raise Mishandled(f"pops a label and calls what is under it {eth_type:#06x}")
-            case SetMplsTtl(ttl) if labels:
-                labels = (Label(labels[0].value, ttl), *labels[1:])
-            case PushVlan():
-                vlans = (0, *vlans)
-            case PopVlan() if vlans:
-                vlans = vlans[1:]
-            case SetField("vlan_vid", value) if vlans:
-                vlans = (value & ~VLAN_PRESENT, *vlans[1:])
-            case SetField("reg0", value):
-                return self._replace(reg0=value)
-            case _:
+            else:
                 raise Mishandled(f"cannot apply {action} to the packet")
-        return Packet(self.payload, vlans, labels, self.in_port, self.reg0)
+        return Packet(payload, vlans, labels, in_port, reg0)

@@ -8,7 +8,6 @@ from areaflip.dataplane.entries import (
     Action,
     DecMplsTtl,
     FailoverGroup,
-    Flow,
     Group,
     Match,
     Output,
@@ -22,6 +21,7 @@ from areaflip.dataplane.entries import (
     Table,
     ToGroup,
 )
+from areaflip.dataplane.flow_table import FlowTable, holds
 from areaflip.dataplane.packet import Mishandled, Packet
 from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.tables import SwitchTables
@@ -50,6 +50,14 @@ class Result(NamedTuple):
     fault: str | None = None
     watched: Watched = ()
     link_meter_id: int | None = None  # one that it passes after a resubmit
+
+
+class Handover(NamedTuple):
+    """A packet once its flows have changed its headers. Without an ``ending``, they drop it."""
+
+    ending: Action | None
+    packet: Packet
+    meter_id: int | None
 
 
 class _Bucket(NamedTuple):
@@ -92,7 +100,7 @@ class SwitchModel:
     def __init__(self, tables: SwitchTables, cache: PointerCache) -> None:
         self.meters = {meter.meter_id: meter for meter in tables.meters}
         self.forks: set[int] = set()  # each set of rows that has had a result of its own
-        self._tables = {table: _FlowTable(table, tables.flows) for table in Table}
+        self._tables = [FlowTable([f for f in tables.flows if f.table == t]) for t in Table]
         self._buckets = {
             g.group_id: _buckets([(ALL_ROWS, g)]) if isinstance(g, Group) else _failovers(g)
             for g in tables.groups
@@ -103,28 +111,46 @@ class SwitchModel:
 
     def run(self, packet: Packet) -> list[Result]:
         """Every result that a packet can have here, each with the configurations that give it."""
-        meter_id = None
         try:
-            table: Table | None = Table.PORTS
-            while table is not None and (flow := self._tables[table].lookup(packet)):
-                if flow.meter_id is not None:
-                    meter_id = flow.meter_id
-                    if meter_id not in self.meters:
-                        raise Mishandled(f"uses meter {meter_id}, which does not exist")
-                for place, action in enumerate(flow.actions, 1):
-                    if isinstance(action, _SET_ENDINGS):
-                        if place < len(flow.actions) or flow.goto:
-                            raise Mishandled("sends the packet on and then uses it again")
-                        results = list(self._follow((action,), packet, ALL_ROWS, None, 0))
-                        self.forks.update(result.rows for result in results)
-                        return [result._replace(meter_id=meter_id) for result in results]
-                    packet = packet.after(action)
-                if flow.goto is not None and flow.goto <= table:
-                    raise Mishandled("goes back to an earlier table")
-                table = flow.goto
+            return self.finish(self.begin(packet))
         except Mishandled as fault:
-            return [Result(ALL_ROWS, None, packet, meter_id, str(fault))]
-        return [Result(ALL_ROWS, None, packet, meter_id)]
+            return [Result(ALL_ROWS, None, packet, None, str(fault))]
+
+    def drops(self, packet: Packet) -> bool:
+        """Whether a packet's flows send it nowhere, whatever the groups say."""
+        try:
+            return self.begin(packet).ending is None
+        except Mishandled:
+            return True
+
+    def begin(self, packet: Packet) -> Handover:
+        """The part of a run that is the same in all configurations. Raises Mishandled."""
+        meter_id = None
+        table: Table | None = Table.PORTS
+        while table is not None and (flow := self._tables[table].lookup(packet)):
+            if flow.meter_id is not None:
+                meter_id = flow.meter_id
+                if meter_id not in self.meters:
+                    raise Mishandled(f"uses meter {meter_id}, which does not exist")
+            actions = flow.actions
+            if actions and type(actions[-1]) in _SET_ENDINGS and not flow.goto:
+                return Handover(actions[-1], packet.after(actions[:-1]), meter_id)
+            if actions:
+                if any(type(action) in _SET_ENDINGS for action in actions):
+                    raise Mishandled("sends the packet on and then uses it again")
+                packet = packet.after(actions)
+            if flow.goto is not None and flow.goto <= table:
+                raise Mishandled("goes back to an earlier table")
+            table = flow.goto
+        return Handover(None, packet, meter_id)
+
+    def finish(self, handover: Handover) -> list[Result]:
+        ending, packet, meter_id = handover
+        if ending is None:
+            return [Result(ALL_ROWS, None, packet, meter_id)]
+        results = list(self._follow((ending,), packet, ALL_ROWS, None, 0))
+        self.forks.update([result.rows for result in results])
+        return [result._replace(meter_id=meter_id) for result in results] if meter_id else results
 
     def _follow(
         self, actions: Actions, packet: Packet, rows: int, loads: _Loads | None, depth: int
@@ -141,7 +167,7 @@ class SwitchModel:
                         rows, packet.in_port if action.port == IN_PORT else action.port, packet
                     )
                     return
-                if isinstance(action, ToGroup | Resubmit):
+                if isinstance(action, (ToGroup, Resubmit)):
                     for bucket in self._branches(action, packet, loads):
                         if both := rows & bucket.rows:
                             loaded = bucket.loads or loads
@@ -149,7 +175,7 @@ class SwitchModel:
                             is_plain = not (bucket.watched or bucket.meter_id)
                             yield from results if is_plain else _through(bucket, results)
                     return
-                packet = packet.after(action)
+                packet = packet.after((action,))
         except Mishandled as fault:
             yield Result(rows, None, packet, fault=str(fault))
         else:
@@ -168,7 +194,7 @@ class SwitchModel:
             rows = open_rows
             for match in flow.match:
                 if match.field == "metadata":
-                    rows &= loads.matching(match) if loads else ALL_ROWS * _holds(match, 0)
+                    rows &= loads.matching(match) if loads else ALL_ROWS * holds(match, 0)
             key = flow.actions, flow.meter_id
             rows_with[key] = rows_with.get(key, 0) | rows
             open_rows &= ~rows
@@ -217,45 +243,9 @@ def _buckets(versions: list[tuple[int, Group]]) -> list[_Bucket]:
     ]
 
 
-def _holds(match: Match, value: int | None) -> bool:
-    return value is not None and match.value == (
-        value if match.mask is None else value & match.mask
-    )
-
-
 def _as_set(actions: Actions) -> Actions:
     """A bucket's actions as a switch runs them: one of each kind, in a fixed order."""
     last_of_kind = {(type(a), getattr(a, "field", None)): a for a in actions}.values()
     changes = [a for kind in _SET_ORDER for a in last_of_kind if isinstance(a, kind)]
     endings = [a for kind in _SET_ENDINGS for a in last_of_kind if isinstance(a, kind)]
     return (*changes, *endings[:1])
-
-
-class _FlowTable:
-    """Finds matching flows with one hash lookup for each set of exactly matched fields."""
-
-    def __init__(self, table: Table, flows: tuple[Flow, ...]) -> None:
-        self._shapes: dict[tuple[str, ...], dict[tuple[int | None, ...], list[Flow]]] = {}
-        for flow in flows:
-            if flow.table == table:
-                exact = {m.field: m.value for m in flow.match if m.field != "metadata"}
-                shape = self._shapes.setdefault(tuple(exact), {})
-                shape.setdefault(tuple(exact.values()), []).append(flow)
-
-    def candidates(self, packet: Packet) -> list[Flow]:
-        """The flows that match in all but metadata, highest priority first."""
-        flows: list[Flow] = []
-        for fields, shape in self._shapes.items():
-            flows += shape.get(tuple(map(packet.field, fields)), ())
-        if len(flows) > 1:
-            flows.sort(key=lambda flow: -flow.priority)
-            if len({flow.priority for flow in flows}) < len(flows):
-                raise Mishandled("has two flows of one priority that both match")
-        return flows
-
-    def lookup(self, packet: Packet) -> Flow | None:
-        """The flow for a packet whose metadata is still 0."""
-        for flow in self.candidates(packet):
-            if all(_holds(match, 0) for match in flow.match if match.field == "metadata"):
-                return flow
-        return None

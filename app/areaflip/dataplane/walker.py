@@ -6,11 +6,10 @@ that a flip can pass through. It also falls back at each fast-failover group, an
 a network that lacks one part: the link behind the watched port, or the node behind that.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
-from areaflip.dataplane.packet import Packet
-from areaflip.dataplane.switch_model import ALL_ROWS, PointerCache, SwitchModel, Watched
+from areaflip.dataplane.packet import SEALED, Packet
+from areaflip.dataplane.switch_model import ALL_ROWS, PointerCache, Result, SwitchModel, Watched
 from areaflip.dataplane.tables import Tables
 from areaflip.model.network import Access, Network, Port
 
@@ -40,42 +39,72 @@ class Walker:
         self._most_returns = 2 + layers
         cache: PointerCache = {}
         self.models = {name: SwitchModel(switch, cache) for name, switch in tables.items()}
+        self._sealed: dict[tuple[str, Packet], list[Result]] = {}
         self._far_end, arcs = network.far_end, network.arcs
         self._cut_by = {
             port: frozenset(arcs.parts_ahead(arc)) for port, arc in arcs.leaving.items()
         }
 
-    def walk(self, port: Port, packet: Packet, failures: bool = True) -> Iterator[Walk]:
+    def walk(self, port: Port, packet: Packet, failures: bool = True) -> list[Walk]:
         """Every way that a packet can go after it enters at a port."""
-        pending = [(port, Walk(ALL_ROWS, (), (), (), packet))]
+        arrived = Packet(packet.payload, packet.vlans, packet.labels, port.number)
+        results = self.models[port.switch].run(arrived)
+        return self.follow(port.switch, packet, results, failures)
+
+    def follow(
+        self, switch: str, packet: Packet, results: list[Result], failures: bool = True
+    ) -> list[Walk]:
+        """The same from what its first switch has made of it.
+
+        A way also ends where a sealed label comes to the top. It is ``delivered`` to that port.
+        """
+        walks: list[Walk] = []
+        pending = self._steps(Walk(ALL_ROWS, (switch,), (), (), packet), results, failures, walks)
         while pending:
-            (switch, number), past = pending.pop()
-            switches = (*past.switches, switch)
+            past = pending.pop()
+            port, (payload, vlans, labels, _, _) = self._far_end[past.exits[-1]], past.packet
             # A detour may come back through a switch, and the rest of the route once more.
-            if past.switches.count(switch) > (self._most_returns if past.failed else 0):
-                yield past._replace(switches=switches, fault=f'{LOOPS} "{switch}"')
+            if past.switches.count(port.switch) > 1 + (self._most_returns if past.failed else 0):
+                walks.append(past._replace(fault=f'{LOOPS} "{port.switch}"'))
+            elif labels and labels[0].value == SEALED:
+                walks.append(past._replace(delivered=port))
+            else:
+                results = self._run(port.switch, Packet(payload, vlans, labels, port.number))
+                pending += self._steps(past, results, failures, walks)
+        return walks
+
+    def _run(self, switch: str, packet: Packet) -> list[Result]:
+        if packet.payload != SEALED:
+            return self.models[switch].run(packet)
+        if (key := (switch, packet)) not in self._sealed:  # many tunnels share an LSP's labels
+            self._sealed[key] = self.models[switch].run(packet)
+        return self._sealed[key]
+
+    def _steps(
+        self, past: Walk, results: list[Result], failures: bool, ended: list[Walk]
+    ) -> list[Walk]:
+        """Take each result of the last switch of a walk. Returns the walks that go on."""
+        onward, switch, exits = [], past.switches[-1], past.exits
+        for result in results:
+            failed = self._given(switch, result.watched, past) if result.watched else past.failed
+            if failed is None or (failed and not failures):
                 continue
-            arrived = Packet(past.packet.payload, past.packet.vlans, past.packet.labels, number)
-            for result in self.models[switch].run(arrived):
-                failed = (
-                    self._given(switch, result.watched, past) if result.watched else past.failed
-                )
-                if failed is None or (failed and not failures):
-                    continue
-                is_own = result.meter_id and not arrived.labels  # and not a link's, for the layers
-                meters = past.meters + (((switch, result.meter_id or 0),) if is_own else ())
-                rows, exits = past.rows & result.rows, past.exits
-                walk = Walk(rows, switches, exits, meters, result.packet, None, None, failed)
-                if result.port is None:
-                    yield walk._replace(fault=result.fault and f'"{switch}" {result.fault}')
-                elif (out := Port(switch, result.port)) not in self._far_end:
-                    yield walk._replace(delivered=out)
-                else:
-                    if fatal := failed & self._cut_by[out]:
-                        yield walk._replace(failed=fatal)
-                    if not fatal or (failed := failed - fatal):
-                        onward = walk._replace(exits=(*exits, out), failed=failed)
-                        pending.append((self._far_end[out], onward))
+            rows, meters, packet = past.rows & result.rows, past.meters, result.packet
+            if result.meter_id and not past.packet.labels:  # its own, and not a link's for layers
+                meters += ((switch, result.meter_id),)
+            here = rows, past.switches, exits, meters, packet
+            if result.port is None:
+                fault = result.fault and f'"{switch}" {result.fault}'
+                ended.append(Walk(*here, None, fault, failed))
+            elif (far := self._far_end.get(out := Port(switch, result.port))) is None:
+                ended.append(Walk(*here, out, None, failed))
+            else:
+                if fatal := failed and failed & self._cut_by[out]:
+                    ended.append(Walk(*here, None, None, fatal))
+                if not fatal or (failed := failed - fatal):
+                    way = (*past.switches, far.switch), (*exits, out)
+                    onward.append(Walk(rows, *way, meters, packet, None, None, failed))
+        return onward
 
     def _given(self, switch: str, watched: Watched, past: Walk) -> frozenset[int] | None:
         """The failures that agree with the way so far and with these ports. None if none does."""

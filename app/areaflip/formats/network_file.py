@@ -1,8 +1,6 @@
 """Reading a network file: text, then shape, then references, then wiring."""
 
-import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -14,6 +12,7 @@ from areaflip.formats.risks import RiskResolver
 from areaflip.formats.schema import KEYS, VERSION, DefaultsSpec, NetworkSpec
 from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
+from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError, counted, did_you_mean, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
 from areaflip.model.protection import RerouteSettings
@@ -28,19 +27,7 @@ def read_network(path: Path, warn: Warn | None = None) -> Network:
     return parse_network(decode(read_bytes(path), str(path)), str(path), warn)
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Loading makes no cycles, and the collector's passes over it would take over linear time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collecting()
+@without_collecting()
 def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
     document = Document(text, source, KEYS)

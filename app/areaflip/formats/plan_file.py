@@ -4,10 +4,14 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from hashlib import blake2b
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from areaflip.formats.files import write_atomically
@@ -15,6 +19,7 @@ from areaflip.formats.guards import guard_members, parse_guards
 from areaflip.formats.layer_members import layer_members, parse_layers
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.network_writer import network_document
+from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
@@ -24,6 +29,7 @@ from areaflip.model.restoration import RestorationSettings
 FORMAT = "areaflip-plan"
 VERSION = 3
 _MAX_JSON_BYTES = 2**30
+_BLOCK_CELLS = 2**18
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -46,6 +52,7 @@ def write_plan(plan: Plan, path: Path) -> None:
     write_atomically(path, plan_bytes(plan))
 
 
+@without_collecting()
 def plan_bytes(plan: Plan) -> bytes:
     """The file's content. It holds no time, host or path, so equal plans give equal bytes."""
     manifest = _Manifest(
@@ -54,19 +61,30 @@ def plan_bytes(plan: Plan) -> bytes:
         recovery_ids=plan.recovery_ids,
         routes=[(route.nodes[0], route.links) for route in plan.routes],
     )
+    whole = guard_members(plan.protection) if plan.protection else {}
+    whole |= layer_members(plan.layers) if plan.layers else {}
     # One service's choices are nearly all alike, so they compress best side by side.
-    members = {
-        "plan.json": manifest.model_dump_json().encode(),
-        "network.json": json.dumps(network_document(plan.network)).encode(),
-        "choices.i32": plan.choices.T.astype("<i4", copy=False).tobytes(),
-        "held.bits": np.packbits(plan.held.T).tobytes(),
-    } | (guard_members(plan.protection) if plan.protection else {})
-    members |= layer_members(plan.layers) if plan.layers else {}
+    members: dict[str, Iterable[bytes]] = {
+        "plan.json": [manifest.model_dump_json().encode()],
+        "network.json": [json.dumps(network_document(plan.network)).encode()],
+        "choices.i32": (each.astype("<i4", copy=False).tobytes() for each in _turned(plan.choices)),
+        "held.bits": (np.packbits(each).tobytes() for each in _turned(plan.held)),
+    } | {name: [content] for name, content in whole.items()}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+        for name, blocks in members.items():
+            (info := zipfile.ZipInfo(name)).compress_type = zipfile.ZIP_DEFLATED
+            is_huge = name == "choices.i32" and plan.choices.nbytes * 1.05 > zipfile.ZIP64_LIMIT
+            with archive.open(info, "w", force_zip64=is_huge) as member:
+                member.writelines(blocks)
     return buffer.getvalue()
+
+
+def _turned(matrix: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Its transpose, without a second copy of it all. A block of bits fills whole bytes."""
+    step = 8 * max(_BLOCK_CELLS // 8 // len(matrix), 1)
+    for first in range(0, matrix.shape[1], step):
+        yield matrix[:, first : first + step].copy().T
 
 
 def _oldest_version_for(plan: Plan) -> int:
@@ -91,6 +109,7 @@ def _oldest_version_for(plan: Plan) -> int:
     return 2 if needs_2 else 1
 
 
+@without_collecting()
 def parse_plan(data: bytes, source: str) -> Plan:
     """The plan in a file's content. Raises InputError if it is damaged or from a later release."""
     try:
@@ -138,7 +157,7 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
         np.ascontiguousarray(choices.reshape(shape).T, np.int32),
         np.ascontiguousarray(np.unpackbits(bits, count=cells).reshape(shape).T, np.bool_),
     )
-    _check_route_ends(plan)
+    _check_route_ends(plan, choices.reshape(shape))
     if header.version >= 3 and network.protected:
         text = _member(archive, "guards.json", _MAX_JSON_BYTES)
         array = _member(archive, "guards.i32", 4 * cells)
@@ -165,11 +184,14 @@ def _route(network: Network, start: str, links: tuple[int, ...]) -> Route:
         raise ValueError("a route does not follow the network's links") from None
 
 
-def _check_route_ends(plan: Plan) -> None:
-    attachments = plan.network.attachments
-    for service, column in zip(plan.network.services, plan.choices.T, strict=True):
+def _check_route_ends(plan: Plan, columns: NDArray[np.int32]) -> None:
+    attachments, checked = plan.network.attachments, set()
+    for service, column in zip(plan.network.services, columns, strict=True):
+        if (key := (service.ends, blake2b(column.data).digest())) in checked:
+            continue
+        checked.add(key)
         first, second = (attachments[end] for end in service.ends)
-        for choice in set(column.tolist()).difference(Reason):
-            nodes = plan.routes[choice].nodes
-            if nodes[0] not in first or nodes[-1] not in second:
+        for choice in set(column.tolist()):
+            nodes = plan.routes[choice].nodes if choice >= 0 else None
+            if nodes and (nodes[0] not in first or nodes[-1] not in second):
                 raise ValueError(f'a route of "{service.name}" does not join its ends')

@@ -1,6 +1,7 @@
 """Asking at once which of many things a pattern hits."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,3 +30,9 @@ class Exposure:
             if pattern & _WORD:
                 hits |= words & np.uint64(pattern & _WORD)
         return np.asarray(hits == 0)
+
+    def spared_by_each(self, patterns: Sequence[int]) -> NDArray[np.bool_]:
+        """A row for each pattern."""
+        pairs = zip(Exposure(patterns)._words, self._words, strict=False)
+        spared = (hits[:, None] & words == 0 for hits, words in pairs)
+        return np.asarray(reduce(np.logical_and, spared))

@@ -28,6 +28,7 @@ SERVICES = Limit("AREAFLIP_MAX_SERVICES", 1_000_000)
 PATTERNS = Limit("AREAFLIP_MAX_PATTERNS", 2**16)
 CHOICES = Limit("AREAFLIP_MAX_CHOICES", 10**9)  # services times patterns
 
+MAX_EFFORT = 10_000
 MAX_DEPTH = 32
 TOO_DEEP = (
     f"values are nested more than {MAX_DEPTH} deep. No network needs that, so no setting allows "

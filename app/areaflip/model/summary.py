@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from areaflip.model.plan import Plan, Reason
 
 
@@ -15,10 +17,14 @@ class Summary:
 
 
 def summarize(plan: Plan) -> Summary:
+    blocks = np.array_split(plan.choices, 1 + plan.choices.size // 2**20)
     return Summary(
         patterns=len(plan.recovery_ids),
         services=len(plan.network.services),
         routes=len(plan.routes),
         served_when_healthy=int((plan.choices[0] >= 0).sum()),
-        unserved={str(reason): int((plan.choices == reason.value).sum()) for reason in Reason},
+        unserved={
+            str(reason): sum(int(np.count_nonzero(each == reason.value)) for each in blocks)
+            for reason in Reason
+        },
     )

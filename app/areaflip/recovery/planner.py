@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from areaflip.model.network import Access, Link, Network, Node, Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.protection import HASKIN
 from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.restoration.central import load_kernel
 from areaflip.routing.compiled import is_cached
+from areaflip.workers.local import Workers
 
 if TYPE_CHECKING:
     from areaflip.recovery.reroute.optimiser import Optimum
@@ -25,9 +26,12 @@ def plan_network(
     progress: Callable[[int, int], None] | None = None,
     old: Plan | None = None,
     patterns: tuple[int, ...] | None = None,
+    effort: int = 0,
+    workers: Workers | None = None,
 ) -> Made:
     """An ``old`` plan's working routes, detours and layers are kept, where they still hold."""
-    made = _routed(network, progress, old, patterns)
+    route = partial(plan_areas, network, patterns=patterns, effort=effort, workers=workers)
+    made = _routed(network, route, progress, old)
     if not network.layered and network.layers is None:
         return made
 
@@ -38,12 +42,12 @@ def plan_network(
 
 def _routed(
     network: Network,
+    route: Callable[..., Plan],
     progress: Callable[[int, int], None] | None,
     old: Plan | None,
-    patterns: tuple[int, ...] | None,
 ) -> Made:
     if not network.protected and old is None:
-        return Made(plan_areas(network, progress, patterns))
+        return Made(route(progress))
 
     # SciPy and HiGHS take a while to import, and most networks need neither.
     from areaflip.recovery.reroute.gap import delivered_gap
@@ -56,9 +60,7 @@ def _routed(
     else:
         working = with_the_refused(network, choose_working(network, keep(old, network)))
     routes = [working.routes[number] for number in range(len(network.services))]
-    plan = plan_areas(
-        network, None if network.protected else progress, patterns, routes, old is not None
-    )
+    plan = route(None if network.protected else progress, start=routes, start_is_final=bool(old))
     if not network.protected:
         return Made(plan)
     plan, optimum = guard(plan, working.guards, progress), working.optimum
@@ -67,15 +69,16 @@ def _routed(
     )
 
 
-def kernels_are_cached(reroute: bool) -> bool:
-    return is_cached("route_pattern") and (not reroute or is_cached("anneal"))
+def kernels_are_cached(reroute: bool, effort: int = 0) -> bool:
+    needed = ["route_and_pack" if effort else "route_by_the_rules", *["anneal"] * reroute]
+    return all(map(is_cached, needed))
 
 
-def load_kernels(reroute: bool = True) -> None:
+def load_kernels(reroute: bool = True, effort: int = 0) -> None:
     """Compile the kernels or load them from the cache, so that a timed plan measures routing."""
     nodes = Node("a", "area", 1), Node("b", "area", 2)
     links = tuple(Link((Port("a", n), Port("b", n)), 1, 1) for n in (1, 2))
     access = Access(Port("a", 3), None), Access(Port("b", 3), None)
-    service = Service("s", access, 1, protection=HASKIN if reroute else "none")
-    plan_network(Network("pair", ("area",), nodes, links, (), (service,)))
-    load_kernel()
+    fits = Service("s", access, 1, protection=HASKIN if reroute else "none")
+    network = Network("pair", ("area",), nodes, links, (), (fits, Service("large", access, 2)))
+    plan_network(network, effort=effort)

@@ -15,13 +15,16 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
+_SOURCES = "routing/*.py", "recovery/*/kernel.py", "recovery/*/kernel/*.py"
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OUTER = {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True}
 
 
 def _cache_directory() -> Path:
     # Numba notices a change to a cached function's own file, but not to the files of the
     # functions it calls. A directory named after all kernel sources never holds stale code.
     digest = hashlib.sha256()
-    for source in sorted([*_PACKAGE.glob("routing/*.py"), *_PACKAGE.glob("recovery/*/kernel.py")]):
+    for source in sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)):
         digest.update(source.read_bytes())
     name = f"kernel-{digest.hexdigest()[:16]}"
     if os.access(_PACKAGE, os.W_OK):
@@ -44,16 +47,20 @@ def compiled(function: _Function) -> _Function:
     It must not allocate: callers bring every array. Without Numba's runtime (``_nrt``) there is
     no reference counting, which costs an atomic operation for each array in each call.
     """
-    inner = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return cast(_Function, inner(function))
+    return cast(_Function, numba.njit(**_INNER)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """The same for a small one, whose work costs less than handing over dozens of arrays."""
+    return cast(_Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def entry_point(function: _Function) -> _Function:
     """Compile a function that Python calls, on its first call, and cache it with its callees."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
     try:
-        return cast(_Function, numba.njit(cache=True, _nrt=False, no_cfunc_wrapper=True)(function))
+        return cast(_Function, numba.njit(cache=True, **_OUTER)(function))
     except RuntimeError:  # nowhere is writable, so compile in every run
-        return cast(_Function, numba.njit(_nrt=False, no_cfunc_wrapper=True)(function))
+        return cast(_Function, numba.njit(**_OUTER)(function))
     finally:
         numba.config.CACHE_DIR = previous

@@ -5,12 +5,11 @@ nodes - 1 are the routes that start at a node and go nowhere. Comparing two rout
 a route's delay, takes constant time.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.routing.compiled import Ints, compiled, entry_point
+from areaflip.routing.compiled import Ints, compiled, inlined
 from areaflip.routing.graph import Graph
 from areaflip.routing.search import ROUTE, VIA_LINK, VIA_NODE
 
@@ -23,39 +22,22 @@ class RouteStore(NamedTuple):
     stack: Ints  # scratch space, one place a node
 
 
-def new_store(graph: Graph) -> RouteStore:
+def new_store(graph: Graph, room: int = 0) -> RouteStore:
     nodes = len(graph.node_up)
-    rows = np.full((64 * nodes, 5), -1, np.int64)
+    rows = np.empty((64 * nodes + room, 5), np.int64)
+    rows[:nodes] = -1
     rows[:nodes, DELAY_US] = 0
     return RouteStore(rows, np.array([nodes], np.int64), np.empty(nodes, np.int64))
 
 
 def enlarged(store: RouteStore) -> RouteStore:
     """The same routes under the same numbers, with room for as many again."""
-    return store._replace(rows=np.concatenate([store.rows, np.full_like(store.rows, -1)]))
+    rows = np.empty((2 * len(store.rows), 5), np.int64)
+    rows[: store.used[0]] = store.rows[: store.used[0]]
+    return store._replace(rows=rows)
 
 
-def spell_out(store: RouteStore, routes: list[int]) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """Each route's first node and its links."""
-    parents, last_links = store.rows[: store.used[0], [PARENT, LINK]].T.tolist()
-    for route in routes:
-        links = []
-        while parents[route] >= 0:
-            links.append(last_links[route])
-            route = parents[route]
-        yield route, tuple(reversed(links))
-
-
-@entry_point
-def add_route(store: RouteStore, graph: Graph, node: int, links: Ints) -> int:
-    """The number of the route that follows links from a node. There must be a row for each."""
-    route = node
-    for link in links:
-        route = _extend(store, graph, route, link)
-    return route
-
-
-@compiled
+@inlined
 def is_full(store: RouteStore) -> bool:
     """Whether there may be no room for two more routes of the greatest length."""
     return bool(store.used[0] + 2 * len(store.stack) > len(store.rows))
@@ -72,11 +54,11 @@ def intern(store: RouteStore, graph: Graph, tree: Ints, node: int) -> int:
     route = tree[ROUTE, node] if tree[ROUTE, node] >= 0 else node
     for place in range(depth - 1, -1, -1):
         node = store.stack[place]
-        route = tree[ROUTE, node] = _extend(store, graph, route, tree[VIA_LINK, node])
+        route = tree[ROUTE, node] = extend(store, graph, route, tree[VIA_LINK, node])
     return route
 
 
-@compiled
+@inlined
 def fits(store: RouteStore, route: int, room_bps: Ints, bandwidth_bps: int) -> bool:
     """Whether every link of a route has room for a bandwidth."""
     while store.rows[route, PARENT] >= 0:
@@ -86,7 +68,7 @@ def fits(store: RouteStore, route: int, room_bps: Ints, bandwidth_bps: int) -> b
     return True
 
 
-@compiled
+@inlined
 def book(store: RouteStore, route: int, room_bps: Ints, bandwidth_bps: int) -> None:
     """Take a bandwidth from the room on every link of a route. A negative one gives it back."""
     while store.rows[route, PARENT] >= 0:
@@ -94,17 +76,22 @@ def book(store: RouteStore, route: int, room_bps: Ints, bandwidth_bps: int) -> N
         route = store.rows[route, PARENT]
 
 
-@compiled
-def _extend(store: RouteStore, graph: Graph, parent: int, link: int) -> int:
-    rows = store.rows
-    child: int = rows[parent, FIRST_CHILD]
-    while child >= 0 and rows[child, LINK] != link:
-        child = rows[child, NEXT_SIBLING]
-    if child < 0:
-        child = store.used[0]
-        store.used[0] += 1
-        rows[child, PARENT], rows[child, LINK] = parent, link
-        rows[child, DELAY_US] = rows[parent, DELAY_US] + graph.link_delay_us[link]
-        rows[child, NEXT_SIBLING] = rows[parent, FIRST_CHILD]
+@inlined
+def extend(store: RouteStore, graph: Graph, parent: int, link: int) -> int:
+    """The number of a route with one more link. Siblings are kept in the order of their links."""
+    rows, elder = store.rows, -1
+    sibling: int = rows[parent, FIRST_CHILD]
+    while sibling >= 0 and rows[sibling, LINK] < link:
+        elder, sibling = sibling, rows[sibling, NEXT_SIBLING]
+    if sibling >= 0 and rows[sibling, LINK] == link:
+        return sibling
+    child: int = store.used[0]
+    store.used[0] += 1
+    rows[child, PARENT], rows[child, LINK] = parent, link
+    rows[child, DELAY_US] = rows[parent, DELAY_US] + graph.link_delay_us[link]
+    rows[child, FIRST_CHILD], rows[child, NEXT_SIBLING] = -1, sibling
+    if elder >= 0:
+        rows[elder, NEXT_SIBLING] = child
+    else:
         rows[parent, FIRST_CHILD] = child
     return child

@@ -5,11 +5,11 @@ earliest link. A route that wins also wins in any part of the network that still
 a spreading disaster does not shuffle routes that it has not touched.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from areaflip.routing.compiled import Ints, compiled
+from areaflip.routing.compiled import Flags, Ints, compiled, inlined
 from areaflip.routing.graph import Graph
 
 # A cost is the delay in its high bits and the hop count in its low bits.
@@ -19,6 +19,8 @@ UNREACHED = np.iinfo(np.int64).max
 # The rows of a shortest-path tree, an array with one column a node.
 COST, VIA_LINK, VIA_NODE, ROUTE = range(4)
 TREE_ROWS = 4
+
+_NO_GOAL: Any = np.int64(-1)  # a plain -1 would be compiled for on its own
 
 
 class Heap(NamedTuple):
@@ -39,6 +41,14 @@ def search(graph: Graph, end: int, room_bps: Ints, needed_bps: int, heap: Heap, 
 
     Links with less room than ``needed_bps`` are left out.
     """
+    search_to(graph, end, _NO_GOAL, room_bps, needed_bps, heap, tree)
+
+
+@compiled
+def search_to(
+    graph: Graph, end: int, goal: int, room_bps: Ints, needed_bps: int, heap: Heap, tree: Ints
+) -> None:
+    """The same, but only as far as the nearest attachment of a goal, unless that is negative."""
     for node in range(tree.shape[1]):
         tree[COST, node] = UNREACHED
         tree[VIA_LINK, node] = tree[ROUTE, node] = -1
@@ -55,6 +65,8 @@ def search(graph: Graph, end: int, room_bps: Ints, needed_bps: int, heap: Heap, 
         _replace_top(heap, size)
         if cost > tree[COST, node]:
             continue
+        if goal >= 0 and _attaches(graph, goal, node):
+            return
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             head, link = graph.arc_head[arc], graph.arc_link[arc]
             if not graph.link_up[link] or room_bps[link] < needed_bps:
@@ -68,7 +80,7 @@ def search(graph: Graph, end: int, room_bps: Ints, needed_bps: int, heap: Heap, 
             tree[COST, head], tree[VIA_LINK, head], tree[VIA_NODE, head] = onward, link, node
 
 
-@compiled
+@inlined
 def nearest(graph: Graph, tree: Ints, end: int) -> int:
     """The attachment of an end that the tree reaches at least cost, or -1 if it reaches none."""
     best, best_cost = -1, UNREACHED
@@ -106,6 +118,29 @@ def with_weights(graph: Graph, weight: Ints) -> Graph:
 
 
 @compiled
+def with_survivors(graph: Graph, node_up: Flags, link_up: Flags) -> Graph:
+    return Graph(
+        graph.first_arc,
+        graph.arc_head,
+        graph.arc_link,
+        graph.link_delay_us,
+        graph.link_capacity_bps,
+        graph.first_attachment,
+        graph.attachment,
+        node_up,
+        link_up,
+    )
+
+
+@inlined
+def _attaches(graph: Graph, end: int, node: int) -> bool:
+    for place in range(graph.first_attachment[end], graph.first_attachment[end + 1]):
+        if graph.attachment[place] == node:
+            return True
+    return False
+
+
+@inlined
 def _push(heap: Heap, place: int, cost: int, node: int) -> None:
     while place and heap.cost[(place - 1) >> 1] > cost:
         parent = (place - 1) >> 1
@@ -114,7 +149,7 @@ def _push(heap: Heap, place: int, cost: int, node: int) -> None:
     heap.cost[place], heap.node[place] = cost, node
 
 
-@compiled
+@inlined
 def _replace_top(heap: Heap, size: int) -> None:
     """Sift the entry just past the end of the heap down from the top."""
     cost, node = heap.cost[size], heap.node[size]

@@ -1,0 +1,81 @@
+"""Walking a tunnel once for all its services.
+
+Between head end and egress no switch should care whose a frame is. So one packet is walked with its
+service label and payload sealed, which proves that none does. What is left to run for each frame is
+its own flow at either end. If anything is unusual, the frame must be walked in full.
+"""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from areaflip.dataplane.entries import PAYLOAD_TYPES, Output
+from areaflip.dataplane.packet import SEALED, Label, Mishandled, Packet
+from areaflip.dataplane.switch_model import Handover
+from areaflip.dataplane.walker import Walk, Walker
+from areaflip.model.network import Access, Port
+
+
+@dataclass(eq=False)
+class Tunnel:
+    """One direction. A walk is ``delivered`` if it comes to the egress."""
+
+    walks: list[Walk]
+    arrivals: set[tuple[Port, tuple[int, ...], int]] = field(default_factory=set)  # VLANs and TTL
+
+
+class Passage(NamedTuple):
+    tunnel: Tunnel
+    meter_id: int | None
+
+
+class Tunnels:
+    def __init__(self, walker: Walker, cabled: Container[Port]) -> None:
+        self._walker, self._cabled = walker, cabled
+        self._tunnels: dict[tuple[object, ...], Tunnel | None] = {}
+
+    def passage(self, entrance: Access, goal: Access) -> Passage | None:
+        """The tunnel that takes every payload, if all that it brings leave intact at the goal."""
+        head, egress = (self._walker.models[end.port.switch] for end in (entrance, goal))
+        tags_in, tags_out = ((end.vlan,) if end.vlan else () for end in (entrance, goal))
+        passages, out = set(), Output(goal.port.number)
+        try:
+            for payload in PAYLOAD_TYPES:
+                handover = head.begin(Packet(payload, tags_in, (), entrance.port.number))
+                if not (tunnel := self._tunnel(entrance.port.switch, handover)):
+                    return None
+                passages.add((tunnel, handover.meter_id))
+                label = handover.packet.labels[0].value
+                for port, vlans, ttl in tunnel.arrivals:
+                    if port.switch != goal.port.switch:
+                        return None
+                    arrived = Packet(payload, vlans, (Label(label, ttl),), port.number)
+                    ending, packet, _ = egress.begin(arrived)
+                    if ending != out or packet.vlans != tags_out or packet.labels:
+                        return None
+        except Mishandled:
+            return None
+        return Passage(*passages.pop()) if len(passages) == 1 else None
+
+    def _tunnel(self, switch: str, handover: Handover) -> Tunnel | None:
+        ending, (_, vlans, labels, in_port, reg0), _ = handover
+        if len(labels) != 1:
+            return None
+        if (key := (switch, ending, vlans, labels[0].ttl, in_port, reg0)) not in self._tunnels:
+            sealed = Packet(SEALED, vlans, (Label(SEALED, labels[0].ttl),), in_port, reg0)
+            results = self._walker.models[switch].finish(Handover(ending, sealed, None))
+            self._tunnels[key] = self._plain(self._walker.follow(switch, sealed, results))
+        return self._tunnels[key]
+
+    def _plain(self, walks: list[Walk]) -> Tunnel | None:
+        """None unless each walk is dropped, or arrives over a link with just its sealed label."""
+        tunnel = Tunnel(walks)
+        for walk in walks:
+            if walk.fault or walk.failed or walk.meters:
+                return None
+            if walk.delivered:
+                _, vlans, labels, _, _ = walk.packet
+                if walk.delivered not in self._cabled or [x.value for x in labels] != [SEALED]:
+                    return None
+                tunnel.arrivals.add((walk.delivered, vlans, labels[0].ttl))
+        return tunnel

@@ -1,0 +1,1 @@
+"""Who does work that comes in independent pieces: threads, processes, or a Dask cluster."""
