@@ -15,10 +15,10 @@ from areaflip.model.network import Network
 PAPER_96 = Path(__file__).parent.parent / "topologies" / "paper-96.yaml"
 
 
-def with_services(pairs: Iterable[list[str]]) -> Network:
-    """The 96 nodes without their sites, and a 1 Mbps service between each pair of nodes."""
+def with_services(pairs: Iterable[list[str]], bandwidth: str = "1 Mbps") -> Network:
+    """The 96 nodes without their sites, and a service between each pair of nodes."""
     services = [
-        {"name": f"s{number}", "ends": ends, "bandwidth": "1 Mbps"}
+        {"name": f"s{number}", "ends": ends, "bandwidth": bandwidth}
         for number, ends in enumerate(pairs)
     ]
     document = network_document(read_network(PAPER_96)) | {"sites": {}, "services": services}

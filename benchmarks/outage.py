@@ -1,43 +1,142 @@
-"""Packet outage on the 96 switches, detection included, for three disasters and both flips."""
+"""Packet outage when three areas of the 96 switches are lost, detection included.
 
+It is set beside the emulator's floor, and beside recovery by restoration alone.
+"""
+
+import multiprocessing
 import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from statistics import median
 
-from areaflip.formats.network_file import read_network
+import numpy as np
+
+import bare
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.drill import drill
 from areaflip.lab.lab import Lab
-from areaflip.lab.report import drill_report
+from areaflip.lab.rest import HANDS_OFF_S, await_rest
+from areaflip.lab.traffic import Traffic
+from areaflip.model.hazards import bits_of
+from areaflip.model.plan import Plan
 from areaflip.recovery.areas.planner import plan_areas
-from common import PAPER_96, judge
+from common import judge, random_services
 
-RUNS = 10
-DISASTERS = [["5"], ["1", "2"], ["1", "3", "6"]]
+AREAS, RECOVERY_ID = ["1", "3", "6"], 37
+RUNS, FLOOR_RUNS, LARGE_RUNS, TIMED = 30, 10, 5, 6
+MOMENTS = "first_evidence_at", "decided_at", "confirmed_at"
 
 
-def measure(lab: Lab, areas: list[str]) -> bool:
+def sample(plan: Plan) -> list[int]:
+    """Services that the disaster moves, spread evenly over the file."""
+    after = plan.choices[plan.row(RECOVERY_ID)]
+    moved = np.flatnonzero((after >= 0) & (after != plan.choices[0]))
+    return [int(part[len(part) // 2]) for part in np.array_split(moved, TIMED)]
+
+
+@contextmanager
+def running(plan: Plan) -> Iterator[Lab]:
+    with Lab(plan, ControllerOptions("selector", wait_to_restore_s=0.2), only=AREAS) as lab:
+        yield lab
+
+
+def strike(lab: Lab, timed: list[int], wait: Callable[[], object]) -> tuple[float, list[float]]:
+    """When the areas were destroyed, and each timed service's outage in ms."""
+    lab.forget_flows()
+    with Traffic(lab, timed) as traffic:
+        traffic.mark(timed)
+        starts = traffic.mark(timed)
+        time.sleep(HANDS_OFF_S)
+        failed_at = lab.fail(AREAS)
+        time.sleep(HANDS_OFF_S)
+        wait()
+        traffic.mark(timed)
+        stops = traffic.mark(timed)
+    outages_s = [each.loss(starts[n], stops[n]).outage_s for n, each in traffic.streams.items()]
+    if traffic.astray or not all(outages_s):
+        sys.exit(f"outage: a service went astray, lost nothing or stayed down: {outages_s}")
+    return failed_at, [1000 * each for each in outages_s]
+
+
+def repair(lab: Lab) -> None:
+    lab.repair(AREAS)
+    await_rest(lab)
+
+
+def disaster(lab: Lab, timed: list[int]) -> tuple[list[float], list[list[float]]]:
+    """The outages, and the moments of each flip in ms from the failure."""
+    failed_at, outages_ms = strike(lab, timed, lambda: await_rest(lab))
+    flips = [flip for flip in lab.status()["flips"] if flip["decided_at"] > failed_at]
+    repair(lab)
+    return outages_ms, [[1000 * (flip[key] - failed_at) for key in MOMENTS] for flip in flips]
+
+
+def floor(lab: Lab, timed: list[int], flip: bare.Bytes) -> list[float]:
+    """It knows what is coming, and flips at the second report about each area."""
     network = lab.plan.network
-    everyone = range(len(network.services))
-    reports = [drill_report(network, drill(lab, areas, everyone)) for _ in range(RUNS)]
-    if problems := [problem for report in reports for problem in report["problems"]]:
-        sys.exit("\n".join(["outage: a drill failed", *problems]))
-    outage_ms = median(report["median_outage_ms"] for report in reports)
-    worst_ms = max(report["max_outage_ms"] for report in reports)
-    moments = ("first_evidence", "decision", "last_barrier", "first_packet")
-    timeline = (median(report["timeline_ms"][key] for report in reports) for key in moments)
-    figures = (
-        f"outage, {lab.options.flip}, areas {','.join(areas)}: median {outage_ms:.0f} ms, "
-        f"worst {worst_ms:.0f} ms; timeline {' / '.join(f'{ms:.0f}' for ms in timeline)} ms; "
-        f"one flip in {sum(len(report['flips']) == 1 for report in reports)} of {RUNS}"
+
+    def watch(sockets: bare.Bare) -> None:
+        reports = Counter[int]()
+        while any(reports[bit] < 2 for bit in bits_of(RECOVERY_ID)):
+            far_ends = (network.far_end[port] for port in sockets.ports_down())
+            reports.update(network.area_bits[port.switch] for port in far_ends)
+        sockets.send(flip)
+
+    with bare.in_charge(lab) as sockets:
+        sockets.greet()
+        (
+            watcher := multiprocessing.get_context("fork").Process(target=watch, args=[sockets])
+        ).start()
+        _, outages_ms = strike(lab, timed, watcher.join)
+    repair(lab)
+    return outages_ms
+
+
+def beside_the_floor() -> bool:
+    runs, floors = [], []
+    with running(plan := plan_areas(random_services(1000))) as lab:
+        timed, flip = sample(plan), bare.Script(lab).flip(0, RECOVERY_ID, dead=RECOVERY_ID)
+        for number in range(RUNS):
+            runs.append(disaster(lab, timed))
+            if number % (RUNS // FLOOR_RUNS) == 1:
+                floors.append(median(floor(lab, timed, flip)))
+    medians = [median(outages_ms) for outages_ms, _ in runs]
+    ours_ms, floor_ms, worst_ms = median(medians), median(floors), max(max(x) for x, _ in runs)
+    moments = np.median([[flips[0][0], *flips[-1][1:]] for _, flips in runs], axis=0)
+    print(
+        "outage: first evidence at {:.0f} ms, decision at {:.0f}, last barrier at {:.0f}".format(
+            *moments
+        )
+        + f"; one flip in {sum(len(flips) == 1 for _, flips in runs)} of {RUNS}"
     )
-    return judge(figures, "100 ms", outage_ms <= 100)
+    worst = f"outage, worst run: {max(medians):.0f} ms; worst service {worst_ms:.0f} ms"
+    beside = f"outage, the floor: {floor_ms:.0f} ms, {ours_ms / floor_ms:.2f}x"
+    results = [
+        judge(f"outage, median: {ours_ms:.0f} ms", "50 ms", ours_ms <= 50),
+        judge(worst, "100 ms", max(medians) <= 100),
+        judge(beside, "1.5x", ours_ms <= 1.5 * floor_ms),
+    ]
+    return all(results)
+
+
+def beside_restoration() -> bool:
+    plan, medians = plan_areas(random_services(10_000)), []
+    for each in (plan, plan_areas(replace(plan.network, max_failed_areas=0))):
+        with running(each) as lab:
+            outages = (disaster(lab, sample(plan))[0] for _ in range(LARGE_RUNS))
+            medians.append(median(map(median, outages)))
+    flip_ms, alone_ms = medians
+    figures = (
+        f"outage, 10,000 services: {flip_ms:.0f} ms, by restoration alone {alone_ms:.0f} ms, "
+        f"{alone_ms / flip_ms:.1f}x"
+    )
+    return judge(figures, "10x", alone_ms >= 10 * flip_ms)
 
 
 def main() -> bool:
-    plan, results = plan_areas(read_network(PAPER_96)), []
-    for flip in ("selector", "pointers"):
-        with Lab(plan, ControllerOptions(flip, wait_to_restore_s=0.2)) as lab:
-            results += [measure(lab, areas) for areas in DISASTERS]
+    results = [beside_the_floor(), beside_restoration()]
     return all(results)
 
 

@@ -1,7 +1,8 @@
 """How much of the displaced bandwidth a plan restores under congestion, beside an upper bound.
 
 The bound is a linear program. It keeps the surviving services where they are, as a plan must, but
-may split the others over any number of routes, and serve any part of one.
+may split the others over any number of routes, and serve any part of one. A second, *tight* bound
+also keeps each service off the links that have no room for the whole of it.
 """
 
 import random
@@ -28,16 +29,18 @@ EFFORT = 10
 
 
 def congested(name: str) -> Network:
-    """Every link gets just the capacity that the busiest needs in the healthy network.
+    """Each link gets its load in the healthy network, and half of the mean load to spare.
 
-    Delays grow by up to a tenth at random, so that no tie lets two planners go different ways.
+    Delays are stretched a little unevenly, so that no tie lets two planners go different ways.
     """
     network = with_capacity(import_network([f"topohub:sndlib/{name}"], Settings()).network, 10**15)
     rng = random.Random(0)
-    links = (replace(x, delay_us=int(x.delay_us * rng.uniform(1, 1.1))) for x in network.links)
+    links = (replace(x, delay_us=int(x.delay_us * rng.uniform(100, 110))) for x in network.links)
     network = replace(network, links=tuple(links), max_failed_areas=None)
     healthy = plan_areas(network, patterns=(0,))
-    return with_capacity(network, int(loads_bps(healthy, healthy.choices[0] >= 0).max()))
+    loads = loads_bps(healthy, healthy.choices[0] >= 0)
+    sized = zip(network.links, loads + loads.mean() / 2, strict=True)
+    return replace(network, links=tuple(replace(x, capacity_bps=int(bps)) for x, bps in sized))
 
 
 def loads_bps(plan: Plan, services: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -48,31 +51,35 @@ def loads_bps(plan: Plan, services: NDArray[np.bool_]) -> NDArray[np.float64]:
     return loads
 
 
-def bound_bps(plan: Plan, row: int, displaced: NDArray[np.bool_]) -> float:
-    """One commodity for each source. The variables are its flows on arcs, then what is served."""
+def bound_bps(plan: Plan, row: int, displaced: NDArray[np.bool_], is_tight: bool) -> float:
+    """Services with one source and the same links to choose from are one commodity.
+
+    The variables are each commodity's flow on each arc, and then what each service is served.
+    """
     network, pattern, arcs = plan.network, plan.patterns[row], plan.network.arcs
-    unit_bps = network.links[0].capacity_bps
-    room = 1 - loads_bps(plan, plan.survivors(0, pattern)) / unit_bps
-    room[[bool(hazards & pattern) for hazards in network.hazards.of_link]] = 0
-    starts, goals = plan.service_ends[displaced].T
-    sources, commodity = np.unique(starts, return_inverse=True)
+    room_bps = [x.capacity_bps for x in network.links] - loads_bps(plan, plan.survivors(0, pattern))
+    room_bps[[bool(hazards & pattern) for hazards in network.hazards.of_link]] = 0
+    (starts, goals), sizes_bps = plan.service_ends[displaced].T, plan.bandwidths_bps[displaced]
+    usable = room_bps >= (sizes_bps * is_tight).clip(1)[:, None]
+    kinds, commodity = np.unique(np.c_[starts, usable], axis=0, return_inverse=True)
 
     def picks(rows: object, height: int) -> sparse.csr_array:
         return sparse.eye_array(height, format="csc")[:, rows]
 
     leaving = picks(arcs.tail, arcs.nodes) - picks(arcs.head, arcs.nodes)
-    height, offsets = len(sources) * arcs.nodes, commodity * arcs.nodes
+    height, offsets = len(kinds) * arcs.nodes, commodity * arcs.nodes
     supply = picks(offsets + goals, height) - picks(offsets + starts, height)
-    balance = sparse.hstack([sparse.kron(sparse.eye_array(len(sources)), leaving), supply])
-    crossing = picks(np.tile(np.arange(2 * arcs.links) // 2, len(sources)), arcs.links)
-    flows, sizes = crossing.shape[1], plan.bandwidths_bps[displaced] / unit_bps
+    balance = sparse.hstack([sparse.kron(sparse.eye_array(len(kinds)), leaving), supply])
+    crossing = picks(np.tile(np.arange(2 * arcs.links) // 2, len(kinds)), arcs.links)
+    unit_bps = sizes_bps.mean()
+    flows, sizes = (kinds[:, 1:] * room_bps / unit_bps).repeat(2), sizes_bps / unit_bps
     solved = linprog(
-        np.r_[np.zeros(flows), -np.ones(len(sizes))],
+        np.r_[np.zeros_like(flows), -np.ones(len(sizes))],
         sparse.hstack([crossing, sparse.csr_array((arcs.links, len(sizes)))]),
-        room,
+        room_bps / unit_bps,
         balance,
         np.zeros(height),
-        [(0, None)] * flows + [(0, size) for size in sizes],
+        [(0, most) for most in (*flows, *sizes)],
         method="highs",
     )
     return -solved.fun * unit_bps
@@ -83,25 +90,28 @@ def measure(name: str) -> bool:
     packed, seconds = plan_areas(network, effort=EFFORT), time.perf_counter() - began
     if baseline.delays_of(plain) != baseline.greedy(network):
         sys.exit(f"quality: the planner and NetworkX disagree on {name}")
-    shares, is_short = [], []
+    served_bps, bounds_bps = [], []
     for row, pattern in enumerate(plain.patterns):
-        displaced = ~plain.survivors(0, pattern) & (plain.choices[row] > Reason.ENDPOINT_DOWN)
-        displaced |= (refused := plain.choices[row] == Reason.CAPACITY)
-        if displaced.any() and (most_bps := bound_bps(plain, row, displaced)) > 1:
-            served = (displaced & (plan.choices[row] >= 0) for plan in (plain, packed))
-            shares.append([plain.bandwidths_bps[each].sum() / most_bps for each in served])
-            is_short.append(refused.any())
-    found = np.array(shares)
-    if found.max() > 1 + 1e-6:
+        has_a_way = (plain.choices[row] >= 0) | (plain.choices[row] == Reason.CAPACITY)
+        if (displaced := has_a_way & ~plain.survivors(0, pattern)).any():
+            each = (displaced & (plan.choices[row] >= 0) for plan in (plain, packed))
+            served_bps.append([plain.bandwidths_bps[served].sum() for served in each])
+            bounds_bps.append([bound_bps(plain, row, displaced, t) for t in (False, True)])
+    (greedy, best), (bound, tight) = np.transpose(served_bps), np.transpose(bounds_bps)
+    if (best > tight * (1 + 1e-6) + 1).any():
         sys.exit(f"quality: a plan for {name} beats the bound")
-    means, short = found.mean(axis=0), found[is_short].mean(axis=0) if any(is_short) else (1, 1)
+
+    def share(served: NDArray[np.float64], most: NDArray[np.float64]) -> float:
+        return float(np.mean(served.clip(1) / most.clip(1)))
+
+    short = (plain.choices == Reason.CAPACITY).any(axis=1).sum()
     figures = (
-        f"quality, {name}, {len(found)} patterns: greedy {means[0]:.1%} of the bound, --effort "
-        f"{EFFORT} {means[1]:.1%} in {seconds:.1f} s; in the {sum(is_short)} with refusals, "
-        f"{short[0]:.1%} and {short[1]:.1%}"
+        f"quality, {name}: {len(bound)} patterns, {short} with refusals; greedy "
+        f"{share(greedy, bound):.1%} of the bound; --effort {EFFORT} {share(best, bound):.1%} in "
+        f"{seconds:.1f} s, and {share(best, tight):.1%} of the tight bound"
     )
-    is_never_worse = (found[:, 1] >= found[:, 0]).all()
-    return judge(figures, "97%, never below greedy", means[1] >= 0.97 and is_never_worse)
+    is_met = share(best, bound) >= 0.97 and (best >= greedy).all()
+    return judge(figures, "97%, never below greedy", is_met)
 
 
 def main() -> bool:

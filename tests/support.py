@@ -8,7 +8,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from areaflip.cli.main import app
+from areaflip.cli.main import app_for
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.recovery.planner import plan_network
@@ -58,8 +58,14 @@ def run(*arguments, **options):
     return done
 
 
+def invoked(*arguments, **options):
+    """The result of a command that is run in this process."""
+    words = list(map(str, arguments))
+    return CliRunner().invoke(app_for(words), words, **options)
+
+
 def printed(*arguments):
-    """The output of a command that succeeds, run in this process."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    """The output of one that succeeds."""
+    result = invoked(*arguments, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout

@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from areaflip.model.errors import InputError
-from areaflip.model.network import Network
 
 if TYPE_CHECKING:
     from areaflip.api.experiments import Lab, Measurement
     from areaflip.api.networks import from_networkx, read_network, to_networkx, write_network
     from areaflip.api.plans import make_plan, read_plan, routes, write_plan
     from areaflip.lab.waiting import LabError
+    from areaflip.model.network import Network
     from areaflip.model.plan import Plan
 
 __version__ = "0.1.0"
@@ -40,6 +40,7 @@ _HOMES = {
     "api.networks": ("from_networkx", "read_network", "to_networkx", "write_network"),
     "api.plans": ("make_plan", "read_plan", "routes", "write_plan"),
     "lab.waiting": ("LabError",),
+    "model.network": ("Network",),
     "model.plan": ("Plan",),
 }
 

@@ -7,12 +7,10 @@ import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
 
-from areaflip.cli.main import app
 from areaflip.dataplane import ends
 from areaflip.model.errors import AreaflipError, InputError
-from support import PAPER_32, PAPER_96, RING, SAMPLES, printed, run
+from support import PAPER_32, PAPER_96, RING, SAMPLES, invoked, printed, run
 
 
 def test_check_counts():
@@ -53,7 +51,7 @@ def test_verify_covers_both_flips():
 
 def test_verify_fails_for_faulty_tables(monkeypatch):
     monkeypatch.setattr(ends, "_PUSH", ends.PushVlan())
-    result = CliRunner().invoke(app, ["verify", str(RING)])
+    result = invoked("verify", RING)
     assert type(result.exception) is AreaflipError
     assert 'recovery ID 0: IPv4 of "across"' in result.stdout
     assert "Verified" not in result.stdout
@@ -121,7 +119,7 @@ def test_a_bad_file_exits_2_with_its_place_and_overwrites_nothing(tmp_path, comm
 def test_bad_usage_is_explained(tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "ring.yaml").write_text(RING.read_text())
-    error = CliRunner().invoke(app, arguments.split()).exception
+    error = invoked(*arguments.split()).exception
     assert isinstance(error, InputError)
     assert cause in str(error)
     assert (tmp_path / "ring.yaml").read_text() == RING.read_text()
@@ -157,7 +155,7 @@ def test_commands_load_only_what_they_need(arguments, unwanted):
 
 def test_the_doctor_says_how_to_get_what_is_missing(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: name not in ("mnexec", "nsenter", "iperf3"))
-    result = CliRunner().invoke(app, ["doctor"])
+    result = invoked("doctor")
     assert str(result.exception) == "The lab cannot run without mnexec, nsenter. Planning can"
     assert "To get mnexec: sudo apt-get install mininet\n" in result.stdout
     assert "To get iperf3: sudo apt-get install iperf3\n" in result.stdout

@@ -3,13 +3,11 @@
 import json
 
 import pytest
-from typer.testing import CliRunner
 
 import areaflip
-from areaflip.cli.main import app
 from areaflip.formats.plan_file import parse_plan
 from areaflip.model.errors import InputError
-from support import METRO, RING, SAMPLES, printed
+from support import METRO, RING, SAMPLES, invoked, printed
 
 
 def test_plan_names_what_is_not_protected():
@@ -52,7 +50,7 @@ def test_flags_take_the_place_of_the_files_settings(tmp_path):
 
 @pytest.mark.parametrize("flag", ["--time-limit=soon", "--time-limit=-1", "--gap=2"])
 def test_a_bad_flag_is_named(flag):
-    error = CliRunner().invoke(app, ["plan", str(METRO), flag]).exception
+    error = invoked("plan", METRO, flag).exception
     assert isinstance(error, InputError)
     assert str(error).startswith(flag.partition("=")[0])
 

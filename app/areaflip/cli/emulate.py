@@ -126,7 +126,7 @@ def drill(
     apart = network.parts.nodes_among(failure.parts)
     if freeze and (not network.parts.are_areas(failure) or bfd == 0):
         raise InputError("--freeze takes areas only, and needs BFD to find them")
-    made = launch.lab(plan, apart=apart, bfd_ms=bfd or BFD_MS * freeze)
+    made = launch.lab(plan, apart=apart, only=fail, bfd_ms=bfd or BFD_MS * freeze)
     become_root()
     with made as running:
         report = drill_report(network, run_drill(running, fail, timed, not kill_controller, freeze))

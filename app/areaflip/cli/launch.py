@@ -37,6 +37,7 @@ class Launch:
         *,
         scale: int | None = None,
         apart: Sequence[str] = (),
+        only: Sequence[str] = (),
         bfd_ms: int = 0,
         wait_to_restore_s: float = WAIT_TO_RESTORE_S,
         other_apps: Sequence[str] = (),
@@ -55,7 +56,7 @@ class Launch:
             openflow=self.openflow.value,
         )
         emulation = Emulation(self.datapath.value, delays=True, scale=scale)
-        return Lab(plan, options, hosted, self.progress, apart, bfd_ms, emulation)
+        return Lab(plan, options, hosted, self.progress, apart, bfd_ms, emulation, only)
 
     def progress(self, message: str) -> None:
         say(f"[{time.monotonic() - self.began:5.1f} s] {message}")

@@ -1,52 +1,75 @@
 """The ``areaflip`` command.
 
-Commands import what they need when they run, so that ``--help`` and ``status`` do not wait for
-NumPy, Numba or Ryu.
+Only the command that is asked for is loaded, and it imports what it needs when it runs. So
+``--help`` and ``status`` wait for neither the other commands nor NumPy, Numba or Ryu.
 """
 
 import os
 import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from io import TextIOWrapper
+from keyword import iskeyword
 from typing import Annotated
 
 import typer
 
 from areaflip import __version__
-from areaflip.cli import (
-    analyze,
-    change,
-    doctor,
-    emulate,
-    importing,
-    inspect,
-    operate,
-    prepare,
-    probe,
-    report,
-    scenario,
-    study,
-    te,
-    wiring,
-)
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
-    *(emulate.demo, importing.import_, prepare.check, prepare.plan, analyze.analyze),
-    *(report.report, inspect.show, inspect.verify, inspect.export, wiring.wiring),
-    *(operate.controller, operate.status, operate.flip, change.diff, change.reload),
-    *(te.lsdb, te.route),
-    *(emulate.lab, emulate.drill, scenario.scenario, study.study, probe.probe),
-    *(doctor.doctor, prepare.schema),
-):
-    app.command(command.__name__.rstrip("_"))(command)
+# Each command's module, in the order of --help.
+COMMANDS = {
+    "demo": "emulate",
+    "import": "importing",
+    "check": "prepare",
+    "plan": "prepare",
+    "analyze": "analyze",
+    "report": "report",
+    "show": "inspect",
+    "verify": "inspect",
+    "export": "inspect",
+    "wiring": "wiring",
+    "controller": "operate",
+    "status": "operate",
+    "flip": "operate",
+    "diff": "change",
+    "reload": "change",
+    "lsdb": "te",
+    "route": "te",
+    "lab": "emulate",
+    "drill": "emulate",
+    "scenario": "scenario",
+    "study": "study",
+    "probe": "probe",
+    "doctor": "doctor",
+    "schema": "prepare",
+}
+
+
+def app_for(arguments: Sequence[str]) -> typer.Typer:
+    """If they name no command, the app can only list the commands."""
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    words = [word for word in arguments if word != "--"]
+    if words and words[0] in COMMANDS:
+        app.command(words[0])(_command(words[0]))
+    else:
+        for name in COMMANDS:
+            app.command(name, help=_command(name).__doc__)(lambda: None)
+    return app
+
+
+def _command(name: str) -> Callable[..., None]:
+    module = import_module(f"areaflip.cli.{COMMANDS[name]}")
+    command: Callable[..., None] = getattr(module, f"{name}_" if iskeyword(name) else name)
+    return command
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,7 +78,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
@@ -69,7 +91,7 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
-        app(prog_name="areaflip")
+        app_for(sys.argv[1:])(prog_name="areaflip")
     except AreaflipError as error:
         say(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

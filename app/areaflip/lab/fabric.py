@@ -1,6 +1,7 @@
 """The emulated switches, hosts and cables, and the disasters that befall them."""
 
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from itertools import chain, zip_longest
 
@@ -11,6 +12,7 @@ from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.nodes import LabNet
 from areaflip.lab.rack import MANAGEMENT, Bridge, Rack
 from areaflip.lab.sandbox import Sandbox
+from areaflip.model.network import Port
 
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags
 _FIRST_INDEX = 10_000
@@ -26,7 +28,9 @@ class Fabric:
         faults: Faults,
         options: ControllerOptions,
         bfd_ms: int,
+        patched: Collection[Port] = (),
     ) -> None:
+        """Cables with ``patched`` ports exist only inside their daemon."""
         self._sandbox, self._layout, self._faults = sandbox, layout, faults
         self.net = LabNet()
         self.racks: dict[int, Rack] = {}
@@ -34,12 +38,15 @@ class Fabric:
         self.destroyed = self.frozen = 0
         network = layout.network
         self._home = {layout.names[s]: key for s, key in faults.of_rack.items()}
-        self._cut_by = {layout.plug(port): key for port, key in faults.of_port.items()}
+        self._patches = {layout.plug(port): layout.plug(network.far_end[port]) for port in patched}
+        self._cables = [cable for cable in layout.cables if cable[0] not in self._patches]
+        wired = [port for port in network.far_end if port not in patched]
+        self._cut_by = {layout.plug(port): faults.of_port[port] for port in wired}
         self._plugs: dict[str, list[Plug]] = {name: [] for name in self._home}
-        for plug in chain.from_iterable(layout.cables):
+        for plug in chain.from_iterable(self._cables):
             if plug.node in self._plugs:
                 self._plugs[plug.node].append(plug)
-        self._far = {layout.plug(one): layout.plug(far) for one, far in network.far_end.items()}
+        self._far = {layout.plug(port): layout.plug(network.far_end[port]) for port in wired}
 
     def build(self, emulation: Emulation) -> None:
         for number, key in enumerate(dict.fromkeys(self._home.values()), 1):
@@ -134,7 +141,8 @@ class Fabric:
         name = self._layout.names[switch]
         plugs, dpid = self._plugs[name], self._layout.network.dpids[switch]
         bfd_ms = {plug: self._bfd_ms for plug in plugs if plug in self._far}
-        return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms)
+        patches = {near: far for near, far in self._patches.items() if near.node == name}
+        return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms, patches)
 
     def _apply_frost(self) -> None:
         for key, rack in self.racks.items():
@@ -186,7 +194,7 @@ class Fabric:
         def end(interface: str, pid: int) -> str:
             return f"name {interface} index {next(indices)} mtu {_CORE_MTU} netns {pid}"
 
-        pairs = [[end(p.interface, self.net[p.node].pid) for p in c] for c in self._layout.cables]
+        pairs = [[end(p.interface, self.net[p.node].pid) for p in c] for c in self._cables]
         for rack in self.racks.values():
             pairs.append([end(f"rack{rack.number}", self._sandbox.pid), end(MANAGEMENT, rack.pid)])
         self._sandbox.ip([f"link add {one} type veth peer {other}" for one, other in pairs])
@@ -195,7 +203,7 @@ class Fabric:
             own, there, name = f"192.0.2.{rack.number}", HOST, f"rack{rack.number}"
             self._sandbox.ip([f"address add {there} peer {own} dev {name}", f"link set {name} up"])
             self._sandbox.ip([f"address add {own} peer {there} dev {MANAGEMENT}"], rack.pid)
-        for one, other in self._layout.cables:
+        for one, other in self._cables:
             names = {"intfName1": one.interface, "intfName2": other.interface}
             unset = dict.fromkeys(("addr1", "addr2", "up"))  # each would cost a shell command
             self.net.addLink(one.node, other.node, one.port, other.port, **names, **unset)

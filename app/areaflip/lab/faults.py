@@ -1,13 +1,15 @@
 """All that the lab can break, as the bits of one integer: hazards first, then single parts."""
 
+from collections import Counter
 from collections.abc import Collection
 
 from areaflip.model.errors import InputError
 from areaflip.model.hazards import bits_of, union
-from areaflip.model.network import Network
+from areaflip.model.network import Network, Port
 from areaflip.model.parts import Failure
 
 _MAX_RACKS = 253  # each has an address beside the controller's
+_MAX_PATCHED = 16  # switches. Open vSwitch follows a packet through only 64 tables and groups
 
 
 def freezable(network: Network, names: Collection[str], lead: str = "") -> int:
@@ -22,6 +24,7 @@ class Faults:
     """The nodes named ``apart`` get a rack each, so that they can lose power alone."""
 
     def __init__(self, network: Network, apart: Collection[str] = ()) -> None:
+        self._far_end = network.far_end
         arcs, self._first_part = network.arcs, len(network.hazards.bit)
         self.of_node = {n: self._bit(arcs.links + i) for n, i in network.node_index.items()}
         self.of_rack = {
@@ -38,6 +41,16 @@ class Faults:
                 f"the areas and risks of {network.name} cut it into {racks} parts that can fail "
                 f"apart, and the lab runs at most {_MAX_RACKS}. Leave some risks out"
             )
+
+    def inner_ports(self, failure: Failure) -> set[Port]:
+        """Those of the cables within one small rack, unless a failure may take them without it."""
+        bits, sizes = self.bits(failure), Counter(self.of_rack.values())
+        return {
+            near
+            for near, far in self._far_end.items()
+            if (rack := self.of_rack[near.switch]) == self.of_rack[far.switch]
+            if sizes[rack] <= _MAX_PATCHED and not self.of_port[near] & bits & ~rack
+        }
 
     def bits(self, failure: Failure) -> int:
         return failure.pattern | union(map(self._bit, failure.parts))

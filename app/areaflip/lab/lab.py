@@ -16,7 +16,7 @@ from areaflip.lab.fabric import Fabric
 from areaflip.lab.faults import Faults, freezable
 from areaflip.lab.layout import lay_out
 from areaflip.lab.sandbox import Sandbox
-from areaflip.lab.waiting import PATIENCE_S, TimedOut, wait_for
+from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for
 from areaflip.model.errors import counted
 from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
@@ -32,6 +32,9 @@ class Lab:
 
     The nodes named ``apart`` can lose power alone, without a word. Any other node that fails alone
     loses its cables first. With ``bfd_ms``, both ends of each cable run BFD at that interval.
+
+    If ``only`` names all that will ever fail, the cables within an area become patch ports where
+    they need no queue or BFD. A packet then crosses the area in one step, not one for each link.
     """
 
     def __init__(
@@ -43,9 +46,11 @@ class Lab:
         apart: Collection[str] = (),
         bfd_ms: int = 0,
         emulation: Emulation | None = None,
+        only: Collection[str] = (),
     ) -> None:
         check_limits(plan.network)
         self._faults = Faults(plan.network, apart)
+        self._only = plan.network.parts.failure(only) if only else None
         self.emulation = emulation or Emulation()
         plan = scaled(plan, self.emulation.scale or 1)
         self.layout = lay_out(plan.network, hosted)
@@ -70,7 +75,11 @@ class Lab:
             if self.emulation != Emulation():
                 self.emulation = self.emulation.within(Abilities.found_in(self.sandbox))
                 self.say(self.emulation.in_words(network))
-            self.fabric = Fabric(self.sandbox, self.layout, self._faults, self.options, self.bfd_ms)
+            needs_wires = self.bfd_ms or self.emulation.delays or self.emulation.scale
+            patched = self._faults.inner_ports(self._only) if self._only and not needs_wires else ()
+            self.fabric = Fabric(
+                self.sandbox, self.layout, self._faults, self.options, self.bfd_ms, patched
+            )
             handles.callback(self.fabric.close)
             self.sandbox.ip([f"address replace {HOST}/32 dev lo"])
             self.write_plan(self.plan)
@@ -126,7 +135,12 @@ class Lab:
 
         The controller is not told.
         """
-        bits = self._faults.bits(self.plan.network.parts.failure(names))
+        failure = self.plan.network.parts.failure(names)
+        if self._only and failure.without(self._only):
+            raise LabError(
+                f"this lab was built to lose only {self.plan.network.parts.in_words(self._only)}"
+            )
+        bits = self._faults.bits(failure)
         with self._one_at_a_time:
             return self.fabric.destroy(bits)
 

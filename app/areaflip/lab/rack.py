@@ -36,6 +36,7 @@ class Bridge(NamedTuple):
     plugs: list[Plug]
     controllers: list[str]
     bfd_ms: dict[Plug, int]  # for the ports that run it
+    patches: dict[Plug, Plug]  # further ports, each joined to its peer with no interface
 
 
 class Rack:
@@ -58,7 +59,8 @@ class Rack:
     def configure(self, bridges: list[Bridge], tls: TlsFiles | None) -> None:
         """Start the database, which survives a disaster as a switch's flash memory would."""
         self.run("ovsdb-tool", "create")
-        self._spawn("ovsdb-server", f"--remote=punix:{self.directory}/db.sock")
+        database = self._spawn("ovsdb-server", f"--remote=punix:{self.directory}/db.sock")
+        linux.run_in_short_turns(database.pid, _NICENESS, _TURN_NS)
         words = ["init", "--", "set", "Open_vSwitch", ".", *_SETTINGS]
         if tls:
             words += ["--", "set-ssl", str(tls.key), str(tls.cert), str(tls.ca)]
@@ -183,4 +185,8 @@ class Rack:
             commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
             if ms := bridge.bfd_ms.get(plug):
                 commands[-1] += f" bfd:enable=true bfd:min_tx={ms} bfd:min_rx={ms}"
+        for near, far in bridge.patches.items():
+            commands.append(f"add-port {name} {near.interface}")
+            joined = f"type=patch options:peer={far.interface} ofport_request={near.port}"
+            commands.append(f"set Interface {near.interface} {joined}")
         return [word for command in commands for word in ("--", *command.split())]

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from areaflip.controller.detection.cabling import in_words as miswiring
 from areaflip.model.errors import counted
-from areaflip.model.network import Port
 
 _NAMES_SHOWN = 8
 
@@ -50,13 +48,19 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     }
     lines = [f"{label:<15}{text}" for label, text in rows.items() if text]
     for fault in status.get("miswired", []):
-        ports = (fault[key] and Port(*fault[key]) for key in ("port", "expected", "found"))
-        lines.append(f"{'Miswired':<15}{miswiring(*ports)}")
+        lines.append(f"{'Miswired':<15}{_miswiring(fault)}")
     return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
 
 
 def drained(status: dict[str, Any]) -> list[str]:
     return [*status["drained_areas"], *status.get("drained_risks", [])]
+
+
+def _miswiring(fault: dict[str, Any]) -> str:
+    from areaflip.controller.detection.cabling import in_words  # slow to load, and seldom needed
+    from areaflip.model.network import Port
+
+    return in_words(*(fault[key] and Port(*fault[key]) for key in ("port", "expected", "found")))
 
 
 def _role(status: dict[str, Any]) -> str:

@@ -32,6 +32,12 @@ class AreaJudge:
         hazards = network.hazards
         self._cut_by = network.port_hazards
         self._members = {bit: hazards.nodes[bit] for bit in bits_of(hazards.all_areas)}
+        self._neighbours = {
+            switch: {far.switch for far in map(self._far_end.__getitem__, ports)}.intersection(
+                network.node_index
+            )
+            for switch, ports in evidence.ports.items()
+        }
         self._borders: dict[int, list[_Border]] = {bit: [] for bit in self._members}
         for port, far in self._far_end.items():
             if self._bit[port.switch] not in (0, self._bit[far.switch]):
@@ -90,10 +96,9 @@ class AreaJudge:
         evidence, region = self._evidence, self._region(self._members[bit])
         cuts = {
             far: self._down_since[far]
-            for switch in region
-            for far in map(self._far_end.__getitem__, evidence.ports[switch])
-            if evidence.reports_down(far) and self._bit[far.switch] and far.switch not in region
-            if self._far_end[far] not in self._down_since
+            for far in self._down_since
+            if far.switch not in region and self._bit[far.switch] and evidence.reports_down(far)
+            if (near := self._far_end[far]).switch in region and near not in self._down_since
         }
         if len(cuts) < 2 or max(cuts.values()) <= evidence.last_heard(region):
             return False
@@ -139,12 +144,16 @@ class AreaJudge:
 
     def _region(self, nodes: list[str]) -> set[str]:
         """The nodes that can be reached from these over links that nobody has reported down."""
-        region, frontier = set(nodes), list(nodes)
-        while frontier:
-            for port in self._evidence.ports[frontier.pop()]:
-                far = self._far_end[port]
-                intact = port not in self._down_since and far not in self._down_since
-                if intact and self._bit[far.switch] and far.switch not in region:
-                    region.add(far.switch)
-                    frontier.append(far.switch)
+        down = {end for port in self._down_since for end in (port, self._far_end[port])}
+        neighbours = self._neighbours | {
+            switch: {
+                far.switch
+                for far in map(self._far_end.__getitem__, self._evidence.ports[switch])
+                if far not in down and self._bit[far.switch]
+            }
+            for switch in {port.switch for port in down}
+        }
+        region, ring = set(nodes), set(nodes)
+        while ring := set().union(*map(neighbours.__getitem__, ring)) - region:
+            region |= ring
         return region

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, TypeVar, cast
 from areaflip.controller import framework
 from areaflip.controller import messages as m
 from areaflip.controller.journal import Journal
+from areaflip.controller.openflow.connection import Connection
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wire, Wires
@@ -51,7 +52,7 @@ class AreaflipApp(App):
         super().__init__(*args, **kwargs)
         self.supervisor, self.wires = supervisor, wires
         self.switchboard, self.journal = Switchboard(supervisor), Journal(supervisor)
-        self._callers: dict[Any, Caller] = {}  # by datapath
+        self._callers: dict[Connection, Caller] = {}
         self._outboxes: dict[Caller, Outbox] = {}
         self._alarm_at = inf
         self.register_handler(_Work, self._on_work)
@@ -87,27 +88,27 @@ class AreaflipApp(App):
             if commands == [m.HangUp()]:
                 self._drop(caller)
             elif commands:
-                encode = self.wires[outbox.datapath.socket.version].encode
+                encode = self.wires[outbox.connection.version].encode
                 outbox.send(b"".join([encode(command) for command in commands]))
 
     def versions_spoken(self) -> list[Version]:
         outboxes = (self._outboxes[caller] for caller in self.switchboard.admitted.values())
-        return sorted({outbox.datapath.socket.version for outbox in outboxes})
+        return sorted({outbox.connection.version for outbox in outboxes})
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state_change(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
-            if datapath not in self._callers:
+            if datapath.socket not in self._callers:
                 self._welcome(datapath)
-        elif caller := self._callers.get(datapath):
+        elif caller := self._callers.get(datapath.socket):
             self._drop(caller)
         self._act_when_caught_up()
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def _on_port_status(self, event: Any) -> None:
         message, now = event.msg, time.monotonic()
-        if caller := self._callers.get(message.datapath):
+        if caller := self._callers.get(message.datapath.socket):
             state = _state(message.desc, is_deleted=message.reason == ofproto.OFPPR_DELETE)
             self.send(self.switchboard.port_changed(caller, message.desc.port_no, state, now))
         self._act_when_caught_up()
@@ -118,7 +119,7 @@ class AreaflipApp(App):
         try:
             report = wire.decode(message)
         except ValueError as error:
-            self._outboxes[caller].datapath.socket.end(f"it sent a malformed reply: {error}")
+            self._outboxes[caller].connection.end(f"it sent a malformed reply: {error}")
             self._drop(caller)
         else:
             if report:
@@ -147,7 +148,7 @@ class AreaflipApp(App):
         caller = Caller(datapath.id, str(datapath.address), label, states, now)
         caller.certified_as, connection.is_introduced = connection.common_name, True
         datapath.xid = 0  # the framework's start at random, and might run into ours
-        self._callers[datapath], self._outboxes[caller] = caller, Outbox(datapath, hub)
+        self._callers[connection], self._outboxes[caller] = caller, Outbox(connection, hub)
         self._carry_out(self.switchboard.arrived(caller, now))
 
     def _carry_out(self, decisions: Decisions) -> None:
@@ -155,7 +156,7 @@ class AreaflipApp(App):
             self._drop(caller)
         for switch in decisions.outgoing:
             caller = self.switchboard.admitted[switch]
-            connection = self._outboxes[caller].datapath.socket
+            connection = self._outboxes[caller].connection
             connection.takes = partial(self._take, caller, self.wires[connection.version])
         self.send(decisions.outgoing)
 
@@ -168,7 +169,7 @@ class AreaflipApp(App):
     def _drop(self, caller: Caller) -> None:
         self.switchboard.left(caller, time.monotonic())
         outbox = self._outboxes.pop(caller)
-        del self._callers[outbox.datapath]
+        del self._callers[outbox.connection]
         outbox.close()
 
     def _keep_time(self) -> None:

@@ -5,11 +5,13 @@ would stop every session. So each message is checked here, and replies to our ow
 straight to the app.
 """
 
+import os
 import socket
 import ssl
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from areaflip.controller.openflow.tls import TlsStream, reason
 from areaflip.controller.openflow.unpacker import items
@@ -18,7 +20,7 @@ from areaflip.controller.openflow.versions import HEADER, HELLO, Version, agreed
 _ECHO, _ECHO_REPLY, _FEATURES, _PORT_STATUS, _MULTIPART = 2, 3, 6, 12, 19
 _PORT_DESC, _PORTS_AT = b"\0\x0d", 16
 _PORT_BYTES_1_3, _PROPERTIES_AT = 64, 40
-_READ_BYTES = 2**16
+_READ_BYTES, _WRITE_BYTES = 2**16, 2**14
 _MESSAGES_A_TURN = 64
 _STRANGERS_PAUSE_S = 0.25  # after each turn
 
@@ -30,7 +32,10 @@ class Garbage(ValueError):
 class Connection:
     """With ``passes_all``, other apps get whatever a switch sends once it has said who it is."""
 
-    def __init__(self, raw: socket.socket, versions: Sequence[Version], passes_all: bool) -> None:
+    def __init__(
+        self, raw: socket.socket, versions: Sequence[Version], passes_all: bool, lock: Any
+    ) -> None:
+        """The ``lock`` must be one of the framework's, as its threads may be green."""
         self._raw, self._offered, self._passes_all = raw, versions, passes_all
         self.version = max(versions)  # until the peer's hello says otherwise
         self._stream: socket.socket | TlsStream = raw
@@ -41,6 +46,7 @@ class Connection:
         self.takes: Callable[[bytes], bool] | None = None  # set once it is admitted
         self.on_close: Callable[[], object] = lambda: None
         self._buffer, self._passing, self._count = bytearray(), b"", 0
+        self._writing, self.owes = lock, b""
 
     def secure(self, context: ssl.SSLContext) -> None:
         self._stream = stream = TlsStream(self._raw, context)
@@ -64,7 +70,34 @@ class Connection:
     def sendall(self, data: bytes) -> None:
         if len(data) == HEADER.size and data[1] == HELLO:  # the framework's lists no versions
             data = hello(self._offered)
-        self._stream.sendall(data)
+        with self._writing:
+            while self.owes:
+                self._stream.sendall(self.owes[:_WRITE_BYTES])
+                self.owes = self.owes[_WRITE_BYTES:]
+            if data:
+                self._stream.sendall(data)
+
+    def offer(self, data: bytes) -> bytes:
+        """Write whole messages, or else give them back. It never waits.
+
+        What the socket had no room for is owed, and the next `sendall` begins with it.
+        """
+        if self._stream is not self._raw or not self._writing.acquire(blocking=False):
+            return data
+        try:
+            # The descriptor does not block, though the socket's own methods would.
+            self.owes = data[os.writev(self._raw.fileno(), [data]) :]
+        except OSError:
+            return data
+        finally:
+            self._writing.release()
+        return b""
+
+    def release(self) -> None:
+        """Give back the descriptor, once nobody is writing to it."""
+        self.shutdown()
+        with self._writing, suppress(OSError):
+            self._raw.close()
 
     def shutdown(self, _how: int = socket.SHUT_RDWR) -> None:
         """Always both ways, or a peer that never reads could keep its half open for ever."""

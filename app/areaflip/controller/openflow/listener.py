@@ -4,7 +4,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 
 from areaflip.controller.address import Address
 from areaflip.controller.framework import Framework
@@ -44,13 +44,15 @@ class Listener:
             except OSError:  # out of descriptors, or the peer has left already
                 time.sleep(_PATROL_S)
                 continue
-            connection = Connection(raw, self._versions, self._has_other_apps)
+            connection = Connection(
+                raw, self._versions, self._has_other_apps, self._hub.Semaphore()
+            )
             self._deadlines[connection] = time.monotonic() + HANDSHAKE_S
             self._drop_stalled()
-            self._hub.spawn(self._serve, raw, connection, Address(*peer[:2]))
+            self._hub.spawn(self._serve, connection, Address(*peer[:2]))
             time.sleep(0)
 
-    def _serve(self, raw: socket.socket, connection: Connection, peer: Address) -> None:
+    def _serve(self, connection: Connection, peer: Address) -> None:
         try:
             if self._tls:
                 connection.secure(self._tls)
@@ -67,8 +69,7 @@ class Listener:
         finally:
             self._deadlines.pop(connection, None)
             connection.on_close = lambda: None
-            with suppress(OSError):
-                raw.close()
+            connection.release()
         if connection.complaint:
             self._on_rejected(peer, connection.complaint)
 

@@ -1,34 +1,47 @@
 """Sending to a switch without ever waiting for it."""
 
-import socket
+from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
-_CHUNK_BYTES = 16 * 1024  # the framework hangs up on a switch that takes 5 s over one write
+from areaflip.controller.openflow.connection import Connection
+
+_CHUNK_BYTES = 16 * 1024  # a switch that takes 5 s over one write is hung up on
 
 
 class Outbox:
-    """``Datapath.send`` blocks once 16 messages are queued. Only this outbox's thread calls it."""
+    """What the socket takes at once is written by the caller. A thread writes the rest.
 
-    def __init__(self, datapath: Any, hub: Any) -> None:
-        self.datapath = datapath
-        self._queue = hub.Queue()
+    It goes past the framework's own queue, which blocks when it is full, and makes a flip wait for
+    another thread.
+    """
+
+    def __init__(self, connection: Connection, hub: Any) -> None:
+        self.connection, self._queue = connection, hub.Queue()
+        self._unfinished: deque[None] = deque()  # one for each item until it has been written
         hub.spawn(self._drain)
 
     def send(self, data: bytes) -> None:
+        if not self._unfinished:
+            data = self.connection.offer(data)
+            if not (data or self.connection.owes):
+                return
+        self._unfinished.append(None)
         self._queue.put(data)
 
     def close(self) -> None:
         """Drop the connection. What is still queued is lost."""
         self._queue.put(None)
-        with suppress(OSError):
-            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+        self.connection.shutdown()
 
     def _drain(self) -> None:
         while (data := self._queue.get()) is not None:
-            for chunk in _whole_messages(data):
-                self.datapath.send(chunk)
+            try:
+                for chunk in _whole_messages(data):
+                    self.connection.sendall(chunk)
+            except OSError:
+                self.connection.shutdown()
+            self._unfinished.pop()
 
 
 def _whole_messages(data: bytes) -> Iterator[bytes]:
@@ -39,5 +52,4 @@ def _whole_messages(data: bytes) -> Iterator[bytes]:
             end += int.from_bytes(data[end + 2 : end + 4], "big")
         yield data[start:end]
         start = end
-    if start < len(data):
-        yield data[start:]
+    yield data[start:]

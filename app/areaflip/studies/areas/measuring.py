@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable
 from importlib.resources import as_file, files
+from typing import TypeVar
 
 from areaflip.controller.api.client import Client
 from areaflip.formats.network_file import parse_network, read_network
@@ -14,6 +15,7 @@ from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
 
 _BACKOFF_S = 1.0  # the longest that the lab's switches wait before they call again
+_T = TypeVar("_T")
 
 
 def paper_network(services: int) -> Network:
@@ -34,21 +36,30 @@ def timed_ms(work: Callable[[], object]) -> float:
     return 1000 * (time.perf_counter() - began_at)
 
 
-def distribution_ms(lab: Lab) -> float:
-    """From the moment at which all switches call with empty tables, until all have confirmed."""
+def all_calling(lab: Lab, listen: Callable[[], _T]) -> tuple[float, _T]:
+    """Have all switches call at once, with empty tables, after ``listen``. Returns when they do."""
     racks = lab.fabric.racks.values()
-    lab.kill_controller()
     for rack in racks:
         rack.empty_tables()
     for rack in racks:
         rack.freeze()
-    frozen_at = time.time()
-    lab.start_controller()
-    lab.status()
+    frozen_at, listener = time.time(), listen()
     time.sleep(max(frozen_at + _BACKOFF_S - time.time(), 0))
     began_at = time.time()
     for rack in racks:
         rack.freeze(False)
+    return began_at, listener
+
+
+def distribution_ms(lab: Lab) -> float:
+    """From the moment at which all switches call, until all have confirmed their tables."""
+
+    def start() -> None:
+        lab.start_controller()
+        lab.status()
+
+    lab.kill_controller()
+    began_at, _ = all_calling(lab, start)
 
     def ready_at() -> float | None:
         events = lab.controller.ask(Client.events)
