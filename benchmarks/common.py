@@ -29,6 +29,30 @@ def random_services(count: int) -> Network:
     return with_services(random_pairs(count, list(read_network(PAPER_96).node_index)))
 
 
+def in_sixteen_areas(network: Network) -> Network:
+    """Each of the eight is cut into a northern and a southern half."""
+    nodes = tuple(replace(n, area=n.area + "ns"[int(n.name[1:]) > 6]) for n in network.nodes)
+    return replace(network, nodes=nodes, areas=tuple(dict.fromkeys(node.area for node in nodes)))
+
+
+def grid(columns: int, rows: int, services: int) -> Network:
+    """In four by four areas, of which one may fail, with services between random nodes."""
+    cells = {(x, y): f"n{x}-{y}" for x in range(columns) for y in range(rows)}
+    beside = (((x, y), other) for x, y in cells for other in ((x + 1, y), (x, y + 1)))
+    areas = {name: f"{4 * x // columns}{4 * y // rows}" for (x, y), name in cells.items()}
+    document = {
+        "defaults": {"capacity": f"{max(services // 1000, 1) * 5} Gbps", "delay": "1 ms"},
+        "nodes": {name: {"area": area} for name, area in areas.items()},
+        "links": [{"ends": [cells[one], cells[other]]} for one, other in beside if other in cells],
+        "services": [
+            {"name": f"s{number}", "ends": ends, "bandwidth": "5 Mbps"}
+            for number, ends in enumerate(random_pairs(services, list(areas)))
+        ],
+        "recovery": {"max_failed_areas": 1},
+    }
+    return parse_network(json.dumps(document), "grid")
+
+
 def with_capacity(network: Network, capacity_bps: int) -> Network:
     links = tuple(replace(link, capacity_bps=capacity_bps) for link in network.links)
     return replace(network, links=links)

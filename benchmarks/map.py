@@ -1,6 +1,5 @@
 """Whether the map stays smooth at 750 nodes: the time between frames while it zooms."""
 
-import json
 import shutil
 import sys
 from pathlib import Path
@@ -10,11 +9,9 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import Page, sync_playwright
 
 from areaflip.dataplane.entries import FlipMode
-from areaflip.formats.network_file import parse_network
-from areaflip.model.network import Network
 from areaflip.recovery.areas.planner import plan_areas
 from areaflip.web.report import report
-from common import judge, random_pairs
+from common import grid, judge
 
 FRAMES = """async (isMoving) => {
     const map = document.getElementById("map"), times = [];
@@ -26,26 +23,6 @@ FRAMES = """async (isMoving) => {
     }
     return times.slice(1).map((time, n) => time - times[n]);
 }"""
-
-
-def grid() -> Network:
-    cells = {(x, y): f"n{x}-{y}" for x in range(30) for y in range(25)}
-    beside = (
-        (cell, other)
-        for cell in cells
-        for other in ((cell[0] + 1, cell[1]), (cell[0], cell[1] + 1))
-    )
-    document = {
-        "defaults": {"capacity": "1 Gbps", "delay": "1 ms"},
-        "nodes": {name: {"area": f"{x // 8}{y // 7}"} for (x, y), name in cells.items()},
-        "links": [{"ends": [cells[one], cells[other]]} for one, other in beside if other in cells],
-        "services": [
-            {"name": f"s{number}", "ends": ends, "bandwidth": "5 Mbps"}
-            for number, ends in enumerate(random_pairs(1000, list(cells.values())))
-        ],
-        "recovery": {"max_failed_areas": 1},
-    }
-    return parse_network(json.dumps(document), "grid")
 
 
 def measure(page: Page) -> bool:
@@ -62,7 +39,7 @@ def measure(page: Page) -> bool:
 def main() -> bool:
     with TemporaryDirectory() as directory, sync_playwright() as playwright:
         (file := Path(directory, "map.html")).write_text(
-            report(plan_areas(grid()), FlipMode.SELECTOR, "")
+            report(plan_areas(grid(30, 25, 1000)), FlipMode.SELECTOR, "")
         )
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)

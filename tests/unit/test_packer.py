@@ -1,4 +1,4 @@
-"""Flows are packed to the very bytes that each framework would make of them."""
+"""Entries are packed to the very bytes that each framework would make of them."""
 
 import subprocess
 import sys
@@ -39,12 +39,18 @@ for version in Version:
         )
         assert codec.add(flow, 77, 5) == serialize(theirs, 5), flow
         count += 1
+    for group in (group for tables in switches for group in (*tables.groups, *tables.versions)):
+        assert codec.add(group, 77, 5, True) == serialize(codec.modify(group), 5), group
+    for meter in (meter for tables in switches for meter in tables.meters):
+        bands = [parser.OFPMeterBandDrop(meter.rate_kbps, meter.burst_kbits)]
+        theirs = parser.OFPMeterMod(codec.datapath, 0, 13, meter.meter_id, bands)
+        assert codec.add(meter, 77, 5) == serialize(theirs, 5), meter
 print(count)
 """
 
 
 @pytest.mark.parametrize("name", ["ryu", "os-ken"])
-def test_every_flow_of_two_plans_in_each_version(name):
+def test_every_entry_of_two_plans_in_each_version(name):
     command = [sys.executable, "-c", SCRIPT, name]
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -4,6 +4,8 @@ Only the command that is asked for is loaded, and it imports what it needs when 
 ``--help`` and ``status`` wait for neither the other commands nor NumPy, Numba or Ryu.
 """
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -17,6 +19,8 @@ import typer
 from areaflip import __version__
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
+
+_ALLOCATIONS_A_COLLECTION = 10_000  # Python's 700 makes a tenth of a start-up
 
 # Each command's module, in the order of --help.
 COMMANDS = {
@@ -90,6 +94,8 @@ def main() -> None:
     """Exit with 0 when done, 1 when a check or drill fails, and 2 for bad input or usage."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)  # the last collection would walk every module, to no purpose
     try:
         app_for(sys.argv[1:])(prog_name="areaflip")
     except AreaflipError as error:

@@ -96,7 +96,7 @@ class Holdings:
     def wanted(self, key: Key) -> Entry | None:
         """A staged door is shut: it takes its place in the table, and lets nothing in yet."""
         if entry := self.load.entries.get(key) or self.overlay.get(key):
-            return self._turned_away(entry)
+            return self._turned_away(entry) if self.shunned else entry
         entry = self.staged.entries.get(key) if self.staged else None
         if self.staged and isinstance(entry, Flow) and self.staged.is_door(key):
             return Flow(entry.table, entry.priority, entry.match)
@@ -115,7 +115,8 @@ class Holdings:
             elif held and not wanted:
                 del self.held[key]
                 edits.append(Edit(Step(Verb.REMOVE, held), key, held))
-            self._foreign.discard(key)
+            if self._foreign:
+                self._foreign.discard(key)
         return edits
 
     def next_edits(self, most: int, row: int) -> list[Edit]:

@@ -52,9 +52,11 @@ class SwitchTables:
 
     def rows_held(self, held: Mapping[Key, Entry]) -> NDArray[np.bool_]:
         """The configurations in which the switch forwards as it does with the pointers it holds."""
-        is_held = np.array([held.get(key_of(group)) == group for group in self.versions], np.bool_)
-        behaviour = np.array(self.behaviour)
-        return np.isin(behaviour, behaviour[is_held[self.pointers].all(axis=1)])
+        found = {group.group_id: held.get(key_of(group)) for group in self.pointer_groups(0)}
+        is_held = np.array([found[group.group_id] == group for group in self.versions], np.bool_)
+        behaviour, is_like = np.array(self.behaviour), np.zeros(len(self.behaviour), np.bool_)
+        is_like[behaviour[is_held[self.pointers].all(axis=1)]] = True
+        return np.asarray(is_like[behaviour])
 
 
 Tables = dict[str, SwitchTables]

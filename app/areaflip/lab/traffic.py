@@ -86,10 +86,10 @@ class RollCall:
     astray: set[int] = field(default_factory=set)
 
 
-def roll_call(lab: Lab, expected: Collection[int]) -> RollCall:
-    """Try every service both ways: at least twice, and until those that are expected answer."""
-    result = RollCall()
-    unheard = {(i, side) for i in range(len(lab.plan.network.services)) for side in (0, 1)}
+def roll_call(lab: Lab, expected: Collection[int], among: Collection[int] = ()) -> RollCall:
+    """Try some services, or all, both ways: at least twice, and until the expected answer."""
+    result, among = RollCall(), among or range(len(lab.plan.network.services))
+    unheard = {(index, side) for index in among for side in (0, 1)}
     deadline = time.monotonic() + _ROLL_CALL_TIMEOUT_S + 3 * _ROLL_CALL_GAP_S * len(unheard)
     rounds = 0
     with closing(Tap(lab)) as tap:
@@ -106,5 +106,5 @@ def roll_call(lab: Lab, expected: Collection[int]) -> RollCall:
                 else:
                     unheard.discard((probe.service, probe.side))
             rounds += 1
-    result.up = set(range(len(lab.plan.network.services))) - {index for index, _ in unheard}
+    result.up = set(among) - {index for index, _ in unheard}
     return result

@@ -3,7 +3,7 @@
 from typing import Any
 
 from areaflip.controller.framework import Framework
-from areaflip.controller.openflow.packer import FlowPacker
+from areaflip.controller.openflow.packer import Packer
 from areaflip.controller.openflow.unpacker import Unpacker
 from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane import entries as e
@@ -20,8 +20,8 @@ class Codec:
         self.parser: Any = framework.module(f"{module}_parser")
         # Messages need a datapath only for its version, so they can be built before one connects.
         self.datapath = framework.module("ofproto.ofproto_protocol").ProtocolDesc(version.value)
-        self._flows = FlowPacker(self.ofproto, self._action_bytes)
-        self.unpacker = Unpacker(self.ofproto, self._action_bytes, self._flows.header)
+        self._packer = Packer(self.ofproto, self._action_bytes)
+        self.unpacker = Unpacker(self.ofproto, self._action_bytes, self._packer.header)
 
     def request(self, kind: str, xid: int, **fields: Any) -> bytes:
         """A message by the name of its class, such as ``OFPEchoRequest``."""
@@ -29,26 +29,23 @@ class Codec:
 
     def add(self, entry: e.Entry, cookie: int, xid: int, is_held: bool = False) -> bytes:
         """To add a flow replaces one that ``is_held``. A group or meter must be modified."""
-        ofproto, parser = self.ofproto, self.parser
+        ofproto = self.ofproto
         match entry:
             case e.Flow():
-                return self._flows.pack(entry, ofproto.OFPFC_ADD, cookie, xid)
+                return self._packer.flow(entry, ofproto.OFPFC_ADD, cookie, xid)
             case e.Group() | e.FailoverGroup():
                 command = ofproto.OFPGC_MODIFY if is_held else ofproto.OFPGC_ADD
-                return serialize(self._group_mod(entry, command), xid)
-            case e.Meter(meter_id, rate_kbps, burst_kbits):
+                return self._packer.group(entry, command, xid)
+            case e.Meter():
                 command = ofproto.OFPMC_MODIFY if is_held else ofproto.OFPMC_ADD
-                flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
-                bands = [parser.OFPMeterBandDrop(rate_kbps, burst_kbits)]
-                fields = {"flags": flags, "meter_id": meter_id, "bands": bands}
-                return self.request("OFPMeterMod", xid, command=command, **fields)
+                return self._packer.meter(entry, command, xid)
 
     def delete(self, entry: e.Entry, xid: int) -> bytes:
         ofproto, request = self.ofproto, self.request
         match entry:
             case e.Flow():
                 bare = e.Flow(entry.table, entry.priority, entry.match)
-                return self._flows.pack(bare, ofproto.OFPFC_DELETE_STRICT, 0, xid)
+                return self._packer.flow(bare, ofproto.OFPFC_DELETE_STRICT, 0, xid)
             case e.Group(group_id) | e.FailoverGroup(group_id):
                 return request("OFPGroupMod", xid, command=ofproto.OFPGC_DELETE, group_id=group_id)
             case e.Meter(meter_id):

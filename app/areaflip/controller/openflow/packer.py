@@ -1,4 +1,4 @@
-"""Flows as OpenFlow bytes, many times faster than the framework's classes make them.
+"""Entries as OpenFlow bytes, many times faster than the framework's classes make them.
 
 Restoration writes thousands while traffic is down. The framework still encodes each kind of field
 and action, once, and only the values are put in here.
@@ -18,24 +18,31 @@ _TYPE_AND_LENGTH, _METER, _GOTO = (
     struct.Struct("!HHI"),
     struct.Struct("!HHB3x"),
 )
+_GROUP_MOD, _BUCKET = struct.Struct("!BBHIHBxI"), struct.Struct("!HHII4x")
+_BUCKETS_1_5, _BUCKET_1_5 = struct.Struct("!H2xI"), struct.Struct("!HHI")
+_METER_MOD = struct.Struct("!BBHIHHIHHII4x")
+_BAND_BYTES = 16
 HAS_MASK = 0x100
 
 
-class FlowPacker:
+class Packer:
     def __init__(self, ofproto: Any, action_bytes: Callable[[e.Action], bytes]) -> None:
         self._ofproto = ofproto
         self._template = cache(action_bytes)
-        self._action = lru_cache(2**16)(self._pack_action)
         self._field = lru_cache(2**16)(self._pack_field)
+        self._headers = cache(lambda field: action_bytes(e.SetField(field, 0))[4:8])
+        self._setters = cache(self._setter)
+        self._is_1_5 = ofproto.OFP_VERSION >= Version.V1_5
+        self._anywhere = ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY
 
-    def pack(self, flow: e.Flow, command: int, cookie: int, xid: int) -> bytes:
+    def flow(self, flow: e.Flow, command: int, cookie: int, xid: int) -> bytes:
         ofproto = self._ofproto
         # In the order of their numbers, each field comes after those that it depends on.
         fields = b"".join(sorted(map(self._field, flow.match)))
         length = _TYPE_AND_LENGTH.size + len(fields)
         body = _TYPE_AND_LENGTH.pack(ofproto.OFPMT_OXM, length) + fields + bytes(-length % 8)
-        actions = b"".join(map(self._action, flow.actions))
-        if flow.meter_id and ofproto.OFP_VERSION >= Version.V1_5:
+        actions = self._actions(flow.actions)
+        if flow.meter_id and self._is_1_5:
             actions = _METER.pack(ofproto.OFPAT_METER, _METER.size, flow.meter_id) + actions
         elif flow.meter_id:
             body += _METER.pack(ofproto.OFPIT_METER, _METER.size, flow.meter_id)
@@ -44,15 +51,42 @@ class FlowPacker:
         if flow.goto:
             body += _GOTO.pack(ofproto.OFPIT_GOTO_TABLE, _GOTO.size, flow.goto)
         header = ofproto.OFP_VERSION, ofproto.OFPT_FLOW_MOD, _FLOW_MOD.size + len(body), xid
-        anywhere = ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY
         what = cookie, 0, flow.table, command, 0, 0, flow.priority
-        return _FLOW_MOD.pack(*header, *what, *anywhere, 0) + body
+        return _FLOW_MOD.pack(*header, *what, *self._anywhere, 0) + body
+
+    def group(self, group: e.Group | e.FailoverGroup, command: int, xid: int) -> bytes:
+        ofproto = self._ofproto
+        if isinstance(group, e.Group):
+            kind, body = ofproto.OFPGT_INDIRECT, self._bucket(0, None, group.actions)
+        else:
+            buckets = (self._bucket(number, *each) for number, each in enumerate(group.buckets))
+            kind, body = ofproto.OFPGT_FF, b"".join(buckets)
+        if self._is_1_5:
+            body = _BUCKETS_1_5.pack(len(body), ofproto.OFPG_BUCKET_ALL) + body
+        header = ofproto.OFP_VERSION, ofproto.OFPT_GROUP_MOD, _GROUP_MOD.size + len(body), xid
+        return _GROUP_MOD.pack(*header, command, kind, group.group_id) + body
+
+    def meter(self, meter: e.Meter, command: int, xid: int) -> bytes:
+        ofproto = self._ofproto
+        header = ofproto.OFP_VERSION, ofproto.OFPT_METER_MOD, _METER_MOD.size, xid
+        flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
+        band = ofproto.OFPMBT_DROP, _BAND_BYTES, meter.rate_kbps, meter.burst_kbits
+        return _METER_MOD.pack(*header, command, flags, meter.meter_id, *band)
 
     def header(self, field: str) -> bytes:
         """A field that we have no name for goes by its header, in hex."""
         if field.startswith("0x"):
             return bytes.fromhex(field[2:])
-        return self._template(e.SetField(field, 0))[4:8]
+        return self._headers(field)
+
+    def _bucket(self, number: int, watch_port: int | None, steps: tuple[e.Action, ...]) -> bytes:
+        ofproto, actions = self._ofproto, self._actions(steps)
+        if not self._is_1_5:
+            watched = watch_port or ofproto.OFPP_ANY, ofproto.OFPG_ANY
+            return _BUCKET.pack(_BUCKET.size + len(actions), 0, *watched) + actions
+        watch = _METER.pack(ofproto.OFPGBPT_WATCH_PORT, _METER.size, watch_port or 0)
+        body = actions + watch if watch_port else actions
+        return _BUCKET_1_5.pack(_BUCKET_1_5.size + len(body), len(actions), number) + body
 
     def _pack_field(self, match: e.Match) -> bytes:
         header = self.header(match.field)
@@ -62,9 +96,17 @@ class FlowPacker:
         values = match.value.to_bytes(width, "big") + match.mask.to_bytes(width, "big")
         return (number + HAS_MASK + width).to_bytes(4, "big") + values
 
-    def _pack_action(self, action: e.Action) -> bytes:
-        if not isinstance(action, e.SetField):
-            return self._template(action)
-        template = self._template(e.SetField(action.field, 0))
-        field = self._pack_field(e.Match(action.field, action.value))
-        return template[:4] + field + template[4 + len(field) :]
+    def _actions(self, actions: tuple[e.Action, ...]) -> bytes:
+        packed = b""
+        for action in actions:
+            if type(action) is e.SetField:
+                before, width, after = self._setters(action.field)
+                packed += before + action.value.to_bytes(width, "big") + after
+            else:
+                packed += self._template(action)
+        return packed
+
+    def _setter(self, field: str) -> tuple[bytes, int, bytes]:
+        """What stands before a field's new value, how wide that is, and what follows."""
+        template, width = self._template(e.SetField(field, 0)), self.header(field)[3]
+        return template[:8], width, template[8 + width :]

@@ -6,7 +6,6 @@ left alone, and an error can name the very entry that the switch refused.
 
 import struct
 from enum import IntEnum
-from itertools import groupby
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -162,19 +161,18 @@ class Wire:
 
     def _write(self, command: m.Write) -> bytes:
         """A switch may reorder what no barrier parts, and a flow must not overtake its group."""
-        codec, runs = self._codec, []
-        for _, run in groupby(enumerate(command.steps, command.first), lambda s: type(s[1].entry)):
-            runs.append(
-                b"".join(
-                    codec.delete(entry, _xid(_Purpose.STEP, number))
-                    if verb is m.Verb.REMOVE
-                    else codec.add(
-                        entry, COOKIE, _xid(_Purpose.STEP, number), verb is m.Verb.CHANGE
-                    )
-                    for number, (verb, entry) in run
-                )
-            )
-        return self._barrier(_xid(_Purpose.MAYBE)).join(runs)
+        codec, parts, kind = self._codec, [], None
+        first_xid, barrier = _xid(_Purpose.STEP), self._barrier(_xid(_Purpose.MAYBE))
+        remove, change = m.Verb.REMOVE, m.Verb.CHANGE
+        for number, (verb, entry) in enumerate(command.steps, command.first):
+            if kind and kind is not type(entry):
+                parts.append(barrier)
+            kind, xid = type(entry), first_xid + number % m.STEP_NUMBERS
+            if verb is remove:
+                parts.append(codec.delete(entry, xid))
+            else:
+                parts.append(codec.add(entry, COOKIE, xid, verb is change))
+        return b"".join(parts)
 
     def _barrier(self, xid: int) -> bytes:
         ofproto = self._ofproto

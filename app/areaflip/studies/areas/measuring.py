@@ -14,7 +14,7 @@ from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
 
-_BACKOFF_S = 1.0  # the longest that the lab's switches wait before they call again
+_BACKOFF_S = 2.5  # well over the longest that the lab's switches wait before they call again
 _T = TypeVar("_T")
 
 
