@@ -38,17 +38,21 @@ def ring() -> Lab:
 
 
 def faucet_file(network: Network) -> dict[str, object]:
-    """One stack, with its root at the first host, and LLDP every 2 s. Any faster, it flaps."""
+    """One stack, with its root at the first host, and LLDP at its shortest interval."""
     interfaces: dict[str, dict[int, object]] = {name: {} for name in network.dpids}
     for near, far in network.far_end.items():
         interfaces[near.switch][near.number] = {"stack": {"dp": far.switch, "port": far.number}}
     for port, _ in network.services[0].access:
         interfaces[port.switch][port.number] = {"native_vlan": 100}
-    common = {
-        "hardware": "Open vSwitch",
-        "lldp_beacon": {"send_interval": 2, "max_per_interval": 9},
+    dps = {
+        name: {
+            "dp_id": dpid,
+            "hardware": "Open vSwitch",
+            "lldp_beacon": {"send_interval": 1, "max_per_interval": 9},
+            "interfaces": interfaces[name],
+        }
+        for name, dpid in network.dpids.items()
     }
-    dps = {n: {"dp_id": network.dpids[n], "interfaces": interfaces[n]} | common for n in interfaces}
     dps["r1"]["stack"] = {"priority": 1}
     return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 

@@ -10,11 +10,12 @@ from areaflip.controller.forecast import Fate, Forecast
 from areaflip.formats.plan_file import write_plan
 from areaflip.lab import frames
 from areaflip.lab.emulation import Abilities, Emulation, fitting_scale, scaled
+from areaflip.lab.faults import Faults
 from areaflip.lab.layout import lay_out, mininet_names
 from areaflip.lab.stream import Stream
 from areaflip.model.parts import Failure
 from generate import networks
-from support import MIXED, RING, plan_of, printed
+from support import MIXED, PAPER_96, RING, plan_of, printed
 
 
 @given(st.lists(st.text("ah1_ é/", max_size=12) | st.sampled_from(["lo", "fail"]), unique=True))
@@ -89,3 +90,11 @@ def test_what_the_kernel_lacks_is_left_out_and_said():
         "Switches use the userspace datapath"
     )
     assert wish.within(Abilities(True, True, True)).datapath == "kernel"
+
+
+def test_only_cables_that_cannot_fail_alone_are_patched():
+    network = plan_of(PAPER_96).network
+    faults, failure = Faults(network, apart=["101"]), network.parts.failure(["6", "101", "205-206"])
+    patched = {(port.switch, network.far_end[port].switch) for port in faults.inner_ports(failure)}
+    assert {("601", "602"), ("602", "601"), ("102", "103"), ("204", "205")} <= patched
+    assert patched.isdisjoint({("101", "102"), ("205", "206"), ("206", "205"), ("103", "601")})

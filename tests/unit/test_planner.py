@@ -6,6 +6,7 @@ from math import inf
 import networkx as nx
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from areaflip.formats.plan_file import plan_bytes
 from areaflip.model.errors import InputError
@@ -13,6 +14,8 @@ from areaflip.model.plan import Reason, Route
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from support import network_from
+
+EFFORTS = st.sampled_from([0, 0, 1])
 
 
 class Pattern:
@@ -57,8 +60,8 @@ class Pattern:
         return route if isinstance(route, Route) and self.spares(route) else None
 
 
-def cases(network):
-    plan = plan_areas(network)
+def cases(network, effort=0):
+    plan = plan_areas(network, effort=effort)
     for row in range(len(plan.recovery_ids)):
         pattern = Pattern(plan, row)
         for index, service in enumerate(network.services):
@@ -69,9 +72,9 @@ def bound_us(service):
     return 10**12 if service.max_delay_us is None else service.max_delay_us
 
 
-@given(networks())
-def test_routes_join_their_ends_clear_of_failures_and_in_time(network):
-    for pattern, _, service, route in cases(network):
+@given(networks(), EFFORTS)
+def test_routes_join_their_ends_clear_of_failures_and_in_time(network, effort):
+    for pattern, _, service, route in cases(network, effort=effort):
         if isinstance(route, Route):
             assert route.nodes[0] in network.attachments[service.ends[0]]
             assert route.nodes[-1] in network.attachments[service.ends[1]]
@@ -80,9 +83,9 @@ def test_routes_join_their_ends_clear_of_failures_and_in_time(network):
             assert sum(network.links[link].delay_us for link in route.links) <= bound_us(service)
 
 
-@given(networks())
-def test_no_link_is_overbooked_even_by_held_services(network):
-    plan = plan_areas(network)
+@given(networks(), EFFORTS)
+def test_no_link_is_overbooked_even_by_held_services(network, effort):
+    plan = plan_areas(network, effort=effort)
     for row in range(len(plan.recovery_ids)):
         room = [link.capacity_bps for link in network.links]
         for service, choice in zip(network.services, plan.steered(row), strict=True):
@@ -100,9 +103,9 @@ def test_with_ample_capacity_every_route_is_a_shortest_one(network):
 
 
 @settings(max_examples=200)
-@given(networks())
-def test_a_moved_service_has_the_least_delay_that_fits(network):
-    for pattern, index, service, route in cases(network):
+@given(networks(), EFFORTS)
+def test_a_moved_service_has_the_least_delay_that_fits(network, effort):
+    for pattern, index, service, route in cases(network, effort=effort):
         if isinstance(route, Route) and (
             pattern.row == 0 or route != pattern.working_route_if_intact(index)
         ):
@@ -110,9 +113,9 @@ def test_a_moved_service_has_the_least_delay_that_fits(network):
 
 
 @settings(max_examples=200)
-@given(networks())
-def test_every_reason_is_true(network):
-    for pattern, _, service, outcome in cases(network):
+@given(networks(), EFFORTS)
+def test_every_reason_is_true(network, effort):
+    for pattern, _, service, outcome in cases(network, effort=effort):
         if not all(map(pattern.living, service.ends)):
             assert outcome is Reason.ENDPOINT_DOWN
         elif (least_us := pattern.least_delay_us(service)) == inf:
@@ -127,9 +130,9 @@ def test_every_reason_is_true(network):
 
 
 @settings(max_examples=200)
-@given(networks())
-def test_a_surviving_route_is_left_only_for_a_higher_priority(network):
-    for pattern, index, service, outcome in cases(network):
+@given(networks(), EFFORTS)
+def test_a_surviving_route_is_left_only_for_a_higher_priority(network, effort):
+    for pattern, index, service, outcome in cases(network, effort=effort):
         if (working := pattern.working_route_if_intact(index)) and outcome != working:
             assert service.priority < max(other.priority for other in network.services)
             room = pattern.room_bps(service, from_priority=service.priority)
