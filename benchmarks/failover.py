@@ -15,7 +15,7 @@ import networkx as nx
 
 from areaflip.formats.network_file import read_network
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.model.protection import SCHEMES
 from areaflip.recovery.planner import plan_network
 from common import PAPER_96, judge

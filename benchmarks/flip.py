@@ -13,7 +13,7 @@ from statistics import median
 import bare
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import roll_call
+from areaflip.lab.packets.traffic import roll_call
 from areaflip.recovery.areas.planner import plan_areas
 from common import judge, with_services
 

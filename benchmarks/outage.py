@@ -17,8 +17,8 @@ import numpy as np
 import bare
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
-from areaflip.lab.traffic import Traffic
 from areaflip.model.hazards import bits_of
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.planner import plan_areas
@@ -111,7 +111,8 @@ def beside_the_floor() -> bool:
         )
         + f"; one flip in {sum(len(flips) == 1 for _, flips in runs)} of {RUNS}"
     )
-    worst = f"outage, worst run: {max(medians):.0f} ms; worst service {worst_ms:.0f} ms"
+    print(f"outage: the worst of all timed services took {worst_ms:.0f} ms")
+    worst = f"outage, median of the worst run: {max(medians):.0f} ms"
     beside = f"outage, the floor: {floor_ms:.0f} ms, {ours_ms / floor_ms:.2f}x"
     results = [
         judge(f"outage, median: {ours_ms:.0f} ms", "50 ms", ours_ms <= 50),

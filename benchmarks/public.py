@@ -7,7 +7,7 @@ from statistics import median
 
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.importing.importer import import_network
 from areaflip.importing.settings import Settings
 from areaflip.recovery.areas.planner import plan_areas

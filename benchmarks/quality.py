@@ -90,12 +90,13 @@ def measure(name: str) -> bool:
     packed, seconds = plan_areas(network, effort=EFFORT), time.perf_counter() - began
     if baseline.delays_of(plain) != baseline.greedy(network):
         sys.exit(f"quality: the planner and NetworkX disagree on {name}")
-    served_bps, bounds_bps = [], []
+    served_bps, bounds_bps, short = [], [], []
     for row, pattern in enumerate(plain.patterns):
         has_a_way = (plain.choices[row] >= 0) | (plain.choices[row] == Reason.CAPACITY)
         if (displaced := has_a_way & ~plain.survivors(0, pattern)).any():
             each = (displaced & (plan.choices[row] >= 0) for plan in (plain, packed))
             served_bps.append([plain.bandwidths_bps[served].sum() for served in each])
+            short.append(Reason.CAPACITY in plain.choices[row])
             bounds_bps.append([bound_bps(plain, row, displaced, t) for t in (False, True)])
     (greedy, best), (bound, tight) = np.transpose(served_bps), np.transpose(bounds_bps)
     if (best > tight * (1 + 1e-6) + 1).any():
@@ -104,11 +105,12 @@ def measure(name: str) -> bool:
     def share(served: NDArray[np.float64], most: NDArray[np.float64]) -> float:
         return float(np.mean(served.clip(1) / most.clip(1)))
 
-    short = (plain.choices == Reason.CAPACITY).any(axis=1).sum()
     figures = (
-        f"quality, {name}: {len(bound)} patterns, {short} with refusals; greedy "
-        f"{share(greedy, bound):.1%} of the bound; --effort {EFFORT} {share(best, bound):.1%} in "
-        f"{seconds:.1f} s, and {share(best, tight):.1%} of the tight bound"
+        f"quality, {name}, {len(bound)} patterns: greedy {share(greedy, bound):.1%} of the bound, "
+        f"--effort {EFFORT} {share(best, bound):.1%} in {seconds:.1f} s, and "
+        f"{share(best, tight):.1%} of the tight bound; in the {sum(short)} with refusals "
+        f"{share(greedy[short], bound[short]):.1%}, {share(best[short], bound[short]):.1%} and "
+        f"{share(best[short], tight[short]):.1%}"
     )
     is_met = share(best, bound) >= 0.97 and (best >= greedy).all()
     return judge(figures, "97%, never below greedy", is_met)

@@ -16,7 +16,7 @@ import yaml
 from areaflip.formats.network_file import parse_network
 from areaflip.lab.control import HOST, ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.sandbox import HOME
+from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Network
 from areaflip.recovery.areas.planner import plan_areas

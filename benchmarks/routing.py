@@ -72,7 +72,10 @@ def race(title: str, network: Network, rival: Rival, target: int | None) -> bool
         f"routing, {title}: {theirs_s:.2f} s against {1000 * ours_s:.1f} ms, "
         f"{theirs_s / ours_s:.0f}x; on one core {1000 * alone_s:.1f} ms, {theirs_s / alone_s:.0f}x"
     )
-    return judge(figures, f"{target}x" if target else "none", theirs_s >= (target or 0) * ours_s)
+    if target is None:
+        print(figures)
+        return True
+    return judge(figures, f"{target}x on one core", theirs_s >= target * alone_s)
 
 
 def main() -> bool:

@@ -11,7 +11,7 @@ from areaflip.controller.forecast import Fate, Forecast
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions, LabController
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.planner import plan_areas

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from areaflip.controller.api.tokens import VARIABLE
-from areaflip.lab import linux
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import Traffic, roll_call
+from areaflip.lab.machinery import linux
+from areaflip.lab.packets.traffic import Traffic, roll_call
 from areaflip.lab.waiting import wait_for
 from support import RING, index_of, plan_of, run
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from areaflip.controller import messages as m
 from areaflip.dataplane.entries import FailoverGroup, Flow, Key, Kind, ToGroup, key_of
-from areaflip.dataplane.switch_model import SwitchModel
 from areaflip.dataplane.tables import SwitchTables
+from areaflip.dataplane.verifier.switch_model import SwitchModel
 
 TOLD_TO = "the test told it to"
 

@@ -8,13 +8,13 @@ import random
 from collections import deque
 
 from areaflip.controller import messages as m
-from areaflip.controller.changeover import Stage
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.drains import Drained
+from areaflip.controller.plans.changeover import Stage
 from areaflip.controller.supervisor import Supervisor
 from areaflip.dataplane.entries import IPV4, FlipMode
 from areaflip.dataplane.program import compile_next, compile_program
-from areaflip.dataplane.walker import frame
+from areaflip.dataplane.verifier.walker import frame
 from areaflip.model.network import Port
 from simulated_switch import Switch
 

@@ -4,8 +4,8 @@ import json
 from contextlib import closing
 
 from areaflip.lab.chaos import chaos
-from areaflip.lab.loop_watch import LoopWatch
-from areaflip.lab.traffic import roll_call
+from areaflip.lab.packets.loop_watch import LoopWatch
+from areaflip.lab.packets.traffic import roll_call
 from areaflip.lab.waiting import wait_for
 from labs import ofctl, running
 from support import MIXED, run

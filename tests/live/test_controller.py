@@ -7,7 +7,7 @@ import pytest
 
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, command, flips, ofctl, packets_sent, running
 from support import RING, SAMPLES, plan_of

@@ -10,9 +10,9 @@ import pytest
 
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import MPLS, PAYLOAD_TYPES, FlipMode
-from areaflip.dataplane.walker import Walker, frame
+from areaflip.dataplane.verifier.walker import Walker, frame
 from areaflip.formats.export import export_tables
-from areaflip.lab.sandbox import HOME
+from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Port
 from labs import ALL, assert_delivered, host_socket, ofctl, running

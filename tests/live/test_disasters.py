@@ -2,8 +2,8 @@
 
 import pytest
 
-from areaflip.lab.rack import MANAGEMENT
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.machinery.rack import MANAGEMENT
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, flips, packets_sent, running
 from support import index_of

@@ -8,7 +8,7 @@ import pytest
 
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Lab
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.model.protection import SCHEMES
 from areaflip.model.restoration import RestorationSettings

@@ -8,7 +8,7 @@ import pytest
 from areaflip.lab.drill import drill
 from areaflip.lab.emulation import Abilities, Emulation
 from areaflip.lab.lab import Lab
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.model.errors import InputError
 from support import MIXED, RING, plan_of
 

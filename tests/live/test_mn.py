@@ -12,7 +12,7 @@ from subprocess import PIPE, STDOUT
 
 from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client, Unreachable
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import wait_for
 from support import ROOT
 

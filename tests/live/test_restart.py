@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from areaflip.lab.rack import MANAGEMENT
+from areaflip.lab.machinery.rack import MANAGEMENT
 from areaflip.lab.waiting import wait_for
 from areaflip.model.restoration import RestorationSettings
 from labs import ALL, assert_delivered, at_rest, losing_nothing, running, write_counter

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from areaflip.lab.etcd import start_etcd
+from areaflip.lab.machinery.etcd import start_etcd
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError
 from labs import (

@@ -20,11 +20,11 @@ from areaflip.controller.api.routes import MAX_STREAMS, make_api
 from areaflip.controller.api.tokens import find_or_make_token, find_token
 from areaflip.controller.drains import Drained
 from areaflip.controller.journal import Journal
-from areaflip.controller.keeper import Keeper
-from areaflip.controller.preparing import Recipe
+from areaflip.controller.plans.keeper import Keeper
+from areaflip.controller.plans.preparing import Recipe
 from areaflip.controller.state.directory import Directory
 from areaflip.controller.state.memory import Edition, Memory
-from areaflip.controller.switchboard import Switchboard
+from areaflip.controller.switches.switchboard import Switchboard
 from areaflip.formats.plan_file import plan_bytes
 from simulation import Simulation
 from support import MIXED, plan_of

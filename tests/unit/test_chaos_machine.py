@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from areaflip.controller.api.views import services
-from areaflip.controller.changeover import Stage
 from areaflip.controller.drains import DrainRefused
 from areaflip.controller.events import MAX_EVENTS
+from areaflip.controller.plans.changeover import Stage
 from areaflip.dataplane.entries import FlipMode
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import VARIANTS, variants

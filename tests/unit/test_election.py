@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from areaflip.controller.keeper import Keeper
-from areaflip.controller.preparing import Recipe
+from areaflip.controller.plans.keeper import Keeper
+from areaflip.controller.plans.preparing import Recipe
 from areaflip.controller.state.election import Election
 from areaflip.controller.state.etcd import Etcd, EtcdStore
 from areaflip.controller.state.memory import Edition, Memory

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from areaflip.controller.forecast import Fate, Forecast
 from areaflip.formats.plan_file import write_plan
-from areaflip.lab import frames
 from areaflip.lab.emulation import Abilities, Emulation, fitting_scale, scaled
-from areaflip.lab.faults import Faults
 from areaflip.lab.layout import lay_out, mininet_names
-from areaflip.lab.stream import Stream
+from areaflip.lab.machinery.faults import Faults
+from areaflip.lab.packets import frames
+from areaflip.lab.packets.stream import Stream
 from areaflip.model.parts import Failure
 from generate import networks
 from support import MIXED, PAPER_96, RING, plan_of, printed

@@ -15,7 +15,7 @@ from areaflip.controller.api.status import status
 from areaflip.dataplane import entries as e
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.layering import FIRST_LAYER_LABEL
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.model.layers import LayerSettings
 from areaflip.model.restoration import RestorationSettings

@@ -13,7 +13,7 @@ import pytest
 
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.recovery.areas.planner import plan_areas
 from importing import imported, links_of, told
 from support import ROOT

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.controller.changeover import PATIENCE_S, Stage
+from areaflip.controller.plans.changeover import PATIENCE_S, Stage
 from areaflip.dataplane.entries import FlipMode, Kind
 from areaflip.dataplane.program import compile_next, compile_program
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.lab.chaos_script import variants

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from areaflip.analysis.protection import advise, moved, standing
 from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import IN_PORT, FailoverGroup, FlipMode, Output
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.model.network import Port
 from areaflip.model.plan import Route

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from areaflip.dataplane import entries as e
 from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.tunnels import Tunnels
-from areaflip.dataplane.verify import conclude, examine, verify
-from areaflip.dataplane.walker import Walker
+from areaflip.dataplane.verifier.tunnels import Tunnels
+from areaflip.dataplane.verifier.verify import conclude, examine, verify
+from areaflip.dataplane.verifier.walker import Walker
 from areaflip.formats.plan_file import plan_bytes
 from areaflip.recovery.areas import router
 from areaflip.recovery.areas.planner import plan_areas

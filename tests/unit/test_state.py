@@ -9,7 +9,7 @@ from string import Template
 import pytest
 
 from areaflip.controller.drains import Drained
-from areaflip.controller.preparing import Recipe
+from areaflip.controller.plans.preparing import Recipe
 from areaflip.controller.state.directory import Directory
 from areaflip.controller.state.memory import Edition, Memory
 from areaflip.dataplane.entries import FlipMode

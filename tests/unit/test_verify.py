@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 from areaflip.dataplane import entries as e
 from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.verify import verify
+from areaflip.dataplane.verifier.verify import verify
 from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from support import PAPER_96, RING, network_from, plan_of

@@ -4,7 +4,7 @@ from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
 from areaflip.controller.events import MAX_EVENTS, MAX_INCIDENTS, EventLog
 from areaflip.controller.journal import Journal
-from areaflip.controller.switchboard import Caller, PortState, Switchboard
+from areaflip.controller.switches.switchboard import Caller, PortState, Switchboard
 from areaflip.model.network import Port
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, RING, index_of, plan_of

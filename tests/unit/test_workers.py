@@ -9,12 +9,13 @@ import sys
 from contextlib import ExitStack
 from unittest.mock import patch
 
+import psutil
 import pytest
 from distributed import Client
 
 import areaflip
-from areaflip.dataplane.audit import audit
 from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.verifier.audit import audit
 from areaflip.formats.plan_file import plan_bytes
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError, InputError
@@ -80,6 +81,30 @@ def test_a_process_that_dies_is_an_error_and_no_hang():
         list(Processes(1).map(os.execv, "/bin/true", [["true"]]))
 
 
+def test_a_process_ends_with_its_parent(tmp_path):
+    script = "import os, sys; from areaflip.workers.local import Processes\n"
+    script += "list(Processes(1).map(os.open, sys.argv[1], [os.O_RDONLY]))"
+    os.mkfifo(never_written := tmp_path / "fifo")
+    with subprocess.Popen([sys.executable, "-c", script, never_written]) as parent:
+
+        def worker():
+            children = psutil.Process(parent.pid).children()
+            return next((each for each in children if each.num_threads() > 1), None)
+
+        try:
+            child = wait_for(worker, "a worker", 200)
+        finally:
+            parent.kill()
+    wait_for(lambda: has_ended(child), "the worker to end", 200)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_a_cluster_gives_the_same_bytes_even_when_a_worker_is_killed(network, dask, tmp_path):
     address, workers = dask
     expected, told = plan_bytes(planner.plan_areas(network)), []
@@ -101,6 +126,11 @@ def test_a_cluster_gives_the_same_bytes_even_when_a_worker_is_killed(network, da
             patch.object(clusters, "_fingerprint", bytes),
             pytest.raises(InputError, match="a worker has another areaflip"),
         ):
+            planner.plan_areas(network, workers=crew)
+
+    with clusters.cluster(address, pytest.exit) as crew:
+        workers[1].kill()
+        with pytest.raises(pytest.exit.Exception, match="Waiting for a worker"):
             planner.plan_areas(network, workers=crew)
 
 

@@ -17,8 +17,8 @@ from areaflip.lab import lab as inner
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.emulation import DATAPATHS, Emulation, fitting_scale
 from areaflip.lab.layout import first_services, service_index
+from areaflip.lab.packets.stopwatch import Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
-from areaflip.lab.stopwatch import Stopwatch
 from areaflip.lab.waiting import LabError
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan

@@ -28,7 +28,7 @@ _OPENED = "AREAFLIP_BROWSER_IS_WAITING"
 @contextmanager
 def lab_with_map(lab: "Lab", address_text: str) -> Iterator["Lab"]:
     """Starts the lab, as root, and serves its map."""
-    from areaflip.controller.preparing import own_python
+    from areaflip.controller.plans.preparing import own_python
     from areaflip.lab.web import serving
 
     address = Address.parse(address_text, _OPTION)

@@ -89,8 +89,8 @@ def verify(
 
 def verified(plan: "Plan", flip: o.FlipChoice, crew: Crew, quiet: bool) -> dict[str, Any]:
     """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
-    from areaflip.dataplane.audit import audit
     from areaflip.dataplane.entries import FlipMode
+    from areaflip.dataplane.verifier.audit import audit
 
     modes, results = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)], {}
     with progress_bar("Verifying") as progress:

@@ -72,7 +72,7 @@ def controller(
 
     from areaflip.cli.sources import as_plan, load, load_plan, network_of
     from areaflip.controller.detection.damping import Damping
-    from areaflip.controller.preparing import Recipe
+    from areaflip.controller.plans.preparing import Recipe
     from areaflip.controller.server import Settings, serve
     from areaflip.controller.state.memory import RECORD
     from areaflip.dataplane.entries import FlipMode

@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from math import inf
 
 from areaflip.controller import messages as m
-from areaflip.controller import stocktaking
 from areaflip.controller.choice import Choice
-from areaflip.controller.commit import Commit
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
 from areaflip.controller.detection.layer_judge import LayerJudge
 from areaflip.controller.drains import Drained, Drains
-from areaflip.controller.fleet import Fleet
+from areaflip.controller.plans.commit import Commit
 from areaflip.controller.restoring import GRACE_S, Restoring
-from areaflip.controller.session import Phase, Purpose
-from areaflip.controller.upkeep import Upkeep
+from areaflip.controller.switches import stocktaking
+from areaflip.controller.switches.fleet import Fleet
+from areaflip.controller.switches.session import Phase, Purpose
+from areaflip.controller.switches.upkeep import Upkeep
 from areaflip.model.hazards import bits_of
 from areaflip.model.network import Port
 from areaflip.model.restoration import TeLink

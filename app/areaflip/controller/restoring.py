@@ -8,7 +8,7 @@ from areaflip.controller import messages as m
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.rollout import Rollout
-from areaflip.controller.session import Phase, Session
+from areaflip.controller.switches.session import Phase, Session
 from areaflip.dataplane.program import Program
 from areaflip.dataplane.trace import restored_ways
 from areaflip.model.network import Port

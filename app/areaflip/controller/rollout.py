@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from areaflip.controller import messages as m
-from areaflip.controller.session import Phase, Session
+from areaflip.controller.switches.session import Phase, Session
 from areaflip.dataplane.entries import Flow, Meter
 from areaflip.dataplane.overlay import Key, Layout, Onward, Overlay, Role
 from areaflip.recovery.restoration.restorer import Changes

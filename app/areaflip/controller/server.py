@@ -18,14 +18,14 @@ from areaflip.controller.api.mapmaker import Mapmaker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_PLAN_BYTES, make_api
 from areaflip.controller.detection.damping import Damping
-from areaflip.controller.keeper import Keeper
 from areaflip.controller.openflow.app import AreaflipApp, hub
 from areaflip.controller.openflow.listener import Listener
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wires
-from areaflip.controller.preparing import Recipe
-from areaflip.controller.recall import recall
+from areaflip.controller.plans.keeper import Keeper
+from areaflip.controller.plans.preparing import Recipe
+from areaflip.controller.plans.recall import recall
 from areaflip.controller.state.directory import Directory, default_directory
 from areaflip.controller.state.memory import Memory
 from areaflip.controller.supervisor import Supervisor

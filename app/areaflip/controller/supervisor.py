@@ -7,14 +7,14 @@ changes. That one takes stock of the switches, exactly as after a restart.
 from collections.abc import Mapping
 
 from areaflip.controller import messages as m
-from areaflip.controller.changeover import Changeover, Stage
 from areaflip.controller.core import Controller
 from areaflip.controller.detection import liveness
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import Evidence
 from areaflip.controller.drains import Drained, Drains
-from areaflip.controller.fleet import Fleet
-from areaflip.controller.session import Orders, Phase
+from areaflip.controller.plans.changeover import Changeover, Stage
+from areaflip.controller.switches.fleet import Fleet
+from areaflip.controller.switches.session import Orders, Phase
 from areaflip.dataplane.program import Program
 from areaflip.model.errors import AreaflipError
 

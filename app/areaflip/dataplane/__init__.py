@@ -1,1 +1,1 @@
-"""From a plan to switch tables as plain data, and the packet walker that checks them."""
+"""From a plan to switch tables as plain data, and the verifier that checks them."""

@@ -13,9 +13,9 @@ from areaflip.dataplane.program import compile_program
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import Step, script
 from areaflip.lab.lab import Lab, Status
-from areaflip.lab.loop_watch import LoopWatch
+from areaflip.lab.packets.loop_watch import LoopWatch
+from areaflip.lab.packets.traffic import Traffic, roll_call
 from areaflip.lab.rest import await_rest
-from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.plan import Plan

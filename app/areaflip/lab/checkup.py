@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from areaflip.lab import machine
 from areaflip.lab.emulation import Abilities
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.model.errors import InputError
 
 THE_LAB = "the lab"

@@ -12,9 +12,9 @@ from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client, Unreachable
 from areaflip.controller.api.tokens import VARIABLE
 from areaflip.controller.openflow.tls import TlsFiles
-from areaflip.lab.etcd import ETCD_URL
 from areaflip.lab.machine import own_command
-from areaflip.lab.sandbox import HOME, Sandbox
+from areaflip.lab.machinery.etcd import ETCD_URL
+from areaflip.lab.machinery.sandbox import HOME, Sandbox
 from areaflip.lab.waiting import LabError
 
 HOST = "192.0.2.254"

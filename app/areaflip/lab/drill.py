@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from areaflip.controller.forecast import Forecast
 from areaflip.lab.lab import Lab, Status
+from areaflip.lab.packets.stream import Loss
+from areaflip.lab.packets.traffic import Traffic, roll_call
 from areaflip.lab.rest import HANDS_OFF_S
-from areaflip.lab.stream import Loss
-from areaflip.lab.traffic import Traffic, roll_call
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import counted, first_few
 

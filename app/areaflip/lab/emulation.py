@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import LabError
 from areaflip.model.errors import InputError
 from areaflip.model.network import Link, Network

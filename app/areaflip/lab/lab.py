@@ -11,11 +11,11 @@ from areaflip.formats.plan_file import write_plan
 from areaflip.lab import machine
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
 from areaflip.lab.emulation import Abilities, Emulation, scaled
-from areaflip.lab.etcd import start_etcd
-from areaflip.lab.fabric import Fabric
-from areaflip.lab.faults import Faults, freezable
 from areaflip.lab.layout import lay_out
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.etcd import start_etcd
+from areaflip.lab.machinery.fabric import Fabric
+from areaflip.lab.machinery.faults import Faults, freezable
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for
 from areaflip.model.errors import counted
 from areaflip.model.parts import Failure

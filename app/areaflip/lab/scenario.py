@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from areaflip.controller.api.status_text import drained
 from areaflip.controller.forecast import Forecast
 from areaflip.formats.scenario_file import Event, Scenario
-from areaflip.lab.capture import Capture
 from areaflip.lab.lab import Lab
+from areaflip.lab.packets.capture import Capture
+from areaflip.lab.packets.stopwatch import Lap, Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
-from areaflip.lab.stopwatch import Lap, Stopwatch
 from areaflip.model.network import Network
 
 COLUMNS = (

@@ -7,8 +7,8 @@ from typing import Any
 from areaflip.controller.forecast import MOVED, Forecast, spread
 from areaflip.controller.supervisor import NotNow
 from areaflip.lab.lab import Lab
+from areaflip.lab.packets.stopwatch import Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
-from areaflip.lab.stopwatch import Stopwatch
 from areaflip.model.errors import AreaflipError
 from areaflip.model.parts import Failure
 from areaflip.web.atlas import places

@@ -1,10 +1,11 @@
 """Workers behind a Dask scheduler. A task that is lost with its worker is run again elsewhere."""
 
+import asyncio
 import hashlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +13,52 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.workers.local import Result, Shared, Task, in_order, pack, unpack
 
 _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
-_CONNECT_TIMEOUT_S = 10
+_CONNECT_TIMEOUT_S, _LOOK_EVERY_S = 10, 2
 
 
 class Cluster:
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
-        self._client = client
-        if not client.nthreads():
-            say(f"Waiting for a worker to join {client.scheduler.address}")
-            client.wait_for_workers(1)
-        threads = client.nthreads()
-        self.count, self._ahead = max(len(threads), 1), 4 * sum(threads.values())
+        self._client, self._say = client, say
+        with _in_plain_words():
+            threads = self._await_workers()
+        self.count, self._ahead = len(threads), 4 * sum(threads)
 
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
-        from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
+        submit = partial(self._client.submit, pure=False)
+        with _in_plain_words():
+            # As the result of a task, and not as scattered data, it can outlive whoever holds it.
+            there = submit(_unpack_if_alike, pack(shared), _fingerprint())
+            for future in in_order(lambda task: submit(work, there, task), tasks, self._ahead):
+                yield self._result(future)
 
-        # As the result of a task, and not as scattered data, it can outlive whoever holds it.
-        submit = self._client.submit
-        try:
-            there = submit(_unpack_if_alike, pack(shared), _fingerprint(), pure=False)
-            yield from in_order(
-                lambda task: submit(work, there, task, pure=False), tasks, self._ahead
-            )
-        except KilledWorker as error:
-            raise AreaflipError("one task has killed several workers. Out of memory?") from error
-        except (FutureCancelledError, OSError) as error:
-            raise AreaflipError("the connection to the scheduler was lost") from error
+    def _result(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=_LOOK_EVERY_S)
+            except (TimeoutError, asyncio.TimeoutError):
+                self._await_workers()
+
+    def _await_workers(self) -> list[int]:
+        """Each one's number of threads."""
+        while not (threads := self._client.nthreads()):
+            self._say(f"Waiting for a worker to join {self._client.scheduler.address}")
+            self._client.wait_for_workers(1)
+        return list(threads.values())
+
+
+@contextmanager
+def _in_plain_words() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError, FutureCancelledError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise AreaflipError("one task has killed several workers. Out of memory?") from error
+    except (ClosedClientError, FutureCancelledError, OSError) as error:
+        raise AreaflipError("the connection to the scheduler was lost") from error
 
 
 @contextmanager
@@ -51,7 +69,8 @@ def cluster(address: str, say: Callable[[str], None]) -> Iterator[Cluster]:
     except ImportError:
         raise InputError('--scheduler needs Dask. In a clone: pip install ".[cluster]"') from None
     with dask.config.set(_SETTINGS):
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (ValueError, TypeError) as error:

@@ -3,12 +3,13 @@
 import os
 import pickle
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from multiprocessing import get_context
-from multiprocessing.connection import Connection
+from contextlib import ExitStack, suppress
+from multiprocessing import get_context, parent_process
+from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeVar
 
 from areaflip.model.bulk import without_collecting
@@ -36,18 +37,14 @@ def cores() -> int:
 
 
 def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], ahead: int) -> Iterator[Any]:
-    """The results of futures. Only so many run ``ahead``, or results would pile up in memory."""
+    """A future for each task. Only so many run ``ahead``, or results would pile up in memory."""
     futures: deque[Any] = deque()
-    try:
-        for task in tasks:
-            futures.append(submit(task))
-            if len(futures) > ahead:
-                yield futures.popleft().result()
-        while futures:
-            yield futures.popleft().result()
-    finally:
-        for future in futures:
-            future.cancel()
+    for task in tasks:
+        futures.append(submit(task))
+        if len(futures) > ahead:
+            yield futures.popleft()
+    while futures:
+        yield futures.popleft()
 
 
 class Threads:
@@ -62,8 +59,12 @@ class Threads:
         if (count := min(self.count, len(tasks))) < 2:
             yield from (work(shared, task) for task in tasks)
             return
-        with ThreadPoolExecutor(count) as pool:
-            yield from in_order(lambda task: pool.submit(work, shared, task), tasks, 2 * count)
+        pool = ThreadPoolExecutor(count)
+        try:
+            for future in in_order(lambda task: pool.submit(work, shared, task), tasks, 2 * count):
+                yield future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class Processes:
@@ -75,26 +76,42 @@ class Processes:
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
-        context, packed = get_context("spawn"), pack(shared)
+        packed = pack(shared)
         for first in range(0, len(tasks), self.count):
             with ExitStack() as stack:
-                pipes = []
-                for task in tasks[first : first + self.count]:
-                    ours, theirs = context.Pipe()
-                    (child := context.Process(target=_serve, args=(theirs, work, task))).start()
-                    stack.callback(child.join)
-                    stack.callback(child.kill)
-                    theirs.close()
-                    pipes.append(stack.enter_context(ours))
-                try:
-                    for pipe in pipes:
-                        pipe.send_bytes(packed)
-                    for pipe in pipes:
-                        if isinstance(result := pipe.recv(), Exception):
-                            raise result
-                        yield result
-                except (EOFError, OSError):
-                    raise AreaflipError("a worker has ended. Out of memory? See --jobs") from None
+                pipes = [_start(work, task, stack) for task in tasks[first : first + self.count]]
+                results = _results(pipes, packed)
+            yield from results
+
+
+def _start(work: Callable[[Any, Task], object], task: Task, stack: ExitStack) -> Connection:
+    """The child inherits deafness to Ctrl-C. We hear that, and end it."""
+    ours, theirs = (context := get_context("spawn")).Pipe()
+    child = context.Process(target=_serve, args=(theirs, work, task))
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        child.start()
+        stack.callback(child.join)
+        stack.callback(child.kill)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    theirs.close()
+    return stack.enter_context(ours)
+
+
+def _results(pipes: list[Connection], packed: bytes) -> list[Any]:
+    results: dict[object, Any] = {}
+    try:
+        for pipe in pipes:
+            pipe.send_bytes(packed)
+        while waiting := [pipe for pipe in pipes if pipe not in results]:
+            for pipe in filter(wait(waiting).__contains__, waiting):
+                results[pipe] = pipe.recv()
+                if isinstance(results[pipe], Exception):
+                    raise results[pipe]
+    except (EOFError, OSError):
+        raise AreaflipError("a worker has ended. Out of memory? See --jobs") from None
+    return [results[pipe] for pipe in pipes]
 
 
 @without_collecting()
@@ -109,9 +126,16 @@ def unpack(packed: bytes) -> Any:
 
 @without_collecting()
 def _serve(pipe: Connection, work: Callable[[Any, Task], object], task: Task) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it, and ends us
+    threading.Thread(target=_die_with_the_parent, daemon=True).start()
     try:
         result = work(unpack(pipe.recv_bytes()), task)
     except Exception as error:
         result = error
-    pipe.send(result)
+    with suppress(OSError):
+        pipe.send(result)
+
+
+def _die_with_the_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
-from areaflip.controller.preparing import own_python
+from areaflip.controller.plans.preparing import own_python
 from areaflip.controller.supervisor import NotNow
 from areaflip.formats.plan_file import parse_plan
 from areaflip.model.errors import InputError

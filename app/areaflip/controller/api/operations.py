@@ -13,8 +13,8 @@ from areaflip.controller.api.mapmaker import Mapmaker, Question
 from areaflip.controller.api.metrics import Metrics
 from areaflip.controller.api.status import status
 from areaflip.controller.core import Controller
-from areaflip.controller.keeper import Keeper
-from areaflip.controller.switchboard import Caller
+from areaflip.controller.plans.keeper import Keeper
+from areaflip.controller.switches.switchboard import Caller
 
 if TYPE_CHECKING:
     from areaflip.controller.openflow.app import AreaflipApp

@@ -18,7 +18,7 @@ from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wire, Wires
 from areaflip.controller.supervisor import Supervisor
-from areaflip.controller.switchboard import Caller, Decisions, PortState, Switchboard
+from areaflip.controller.switches.switchboard import Caller, Decisions, PortState, Switchboard
 from areaflip.model.errors import AreaflipError, visible
 
 log = logging.getLogger("areaflip")

@@ -15,7 +15,7 @@ from areaflip.routing.spelling import Spelled, put_in, take_out
 from areaflip.workers.local import Threads, Workers
 
 _CELLS_A_TASK = 2**21  # patterns times services, which bounds a worker's memory
-_ROWS_A_TASK, _ROWS_WITH_EFFORT = 64, 8
+_ROWS_A_TASK = 64
 
 
 def plan_areas(
@@ -47,7 +47,7 @@ def plan_areas(
     healthy = _row_of(network, start or [Reason.CAPACITY] * len(network.services))
     if not start_is_final:
         healthy = router(healthy).route([0])
-    size = _ROWS_WITH_EFFORT if effort else _ROWS_A_TASK
+    size = _ROWS_A_TASK // (1 + effort)  # a task cannot be interrupted
     size = max(min(size, _CELLS_A_TASK // (len(network.services) + len(network.links) + 1)), 1)
     tasks = [patterns[row : row + size] for row in range(1, len(patterns), size)]
     parts = (workers or Threads()).map(Router.route, router(healthy), tasks) if tasks else ()

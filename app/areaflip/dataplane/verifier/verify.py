@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.dataplane.bookings import Bookings, Finding
 from areaflip.dataplane.entries import ARP, IPV4, IPV6, PAYLOAD_TYPES
-from areaflip.dataplane.failover_check import FailoverCheck
-from areaflip.dataplane.layer_check import LayerCheck
-from areaflip.dataplane.packet import Label, Packet
 from areaflip.dataplane.rowsets import row_flags, row_set, rows_by_bit, rows_by_value
 from areaflip.dataplane.tables import SwitchTables, Tables
-from areaflip.dataplane.tunnels import Tunnel, Tunnels
-from areaflip.dataplane.verdict import Verdict
-from areaflip.dataplane.walker import LOOPS, Walk, Walker, frame
+from areaflip.dataplane.verifier.bookings import Bookings, Finding
+from areaflip.dataplane.verifier.failover_check import FailoverCheck
+from areaflip.dataplane.verifier.layer_check import LayerCheck
+from areaflip.dataplane.verifier.packet import Label, Packet
+from areaflip.dataplane.verifier.tunnels import Tunnel, Tunnels
+from areaflip.dataplane.verifier.verdict import Verdict
+from areaflip.dataplane.verifier.walker import LOOPS, Walk, Walker, frame
 from areaflip.model.bulk import without_collecting
 from areaflip.model.hazards import bits_of, union
 from areaflip.model.layers import LAYERS

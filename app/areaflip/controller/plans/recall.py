@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from areaflip.controller.drains import Drained
-from areaflip.controller.preparing import Prepared, Recipe
+from areaflip.controller.plans.preparing import Prepared, Recipe
 from areaflip.controller.state.memory import Memory, Unavailable
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.plan import Plan

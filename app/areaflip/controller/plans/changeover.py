@@ -3,7 +3,7 @@
 from enum import Enum
 
 from areaflip.controller.core import Controller
-from areaflip.controller.session import Phase, Purpose, Session
+from areaflip.controller.switches.session import Phase, Purpose, Session
 from areaflip.dataplane.entries import Key
 from areaflip.dataplane.program import Program
 from areaflip.model.errors import InputError, first_few

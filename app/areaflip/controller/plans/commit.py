@@ -8,8 +8,8 @@ from collections.abc import Set
 from enum import IntEnum
 
 from areaflip.controller import messages as m
-from areaflip.controller.fleet import Fleet
 from areaflip.controller.rollout import LINGER_S
+from areaflip.controller.switches.fleet import Fleet
 from areaflip.dataplane.ends import access_match
 from areaflip.dataplane.entries import Key, Match
 from areaflip.dataplane.program import Program

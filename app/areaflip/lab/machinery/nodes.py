@@ -8,7 +8,7 @@ from mininet.link import Link
 from mininet.net import Mininet
 from mininet.node import Host, Switch
 
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.sandbox import Sandbox
 
 
 class _Sandboxed:

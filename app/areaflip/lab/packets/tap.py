@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from areaflip.lab import frames, linux
-from areaflip.lab.frames import Probe
 from areaflip.lab.lab import Lab
+from areaflip.lab.machinery import linux
+from areaflip.lab.packets import frames
+from areaflip.lab.packets.frames import Probe
 
 SOL_PACKET = 263
 

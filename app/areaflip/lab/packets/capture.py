@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 import dpkt
 
 from areaflip.lab.lab import Lab
-from areaflip.lab.tap import SOL_PACKET, open_raw, time_of
+from areaflip.lab.packets.tap import SOL_PACKET, open_raw, time_of
 
 _PACKET_STATISTICS = 6
 _SNAP_BYTES = 2048

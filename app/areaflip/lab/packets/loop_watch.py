@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 
 from areaflip.dataplane.entries import MPLS
 from areaflip.dataplane.lsps import MAX_HOPS
-from areaflip.lab import linux
 from areaflip.lab.lab import Lab
+from areaflip.lab.machinery import linux
 
 _SO_ATTACH_FILTER = 26
 _LOAD_BYTE, _JUMP_IF_AT_LEAST, _RETURN = 0x30, 0x35, 0x06

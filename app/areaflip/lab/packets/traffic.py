@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 
-from areaflip.lab.frames import FRAME_BITS
 from areaflip.lab.lab import Lab
-from areaflip.lab.stream import Stream
-from areaflip.lab.tap import Tap
+from areaflip.lab.packets.frames import FRAME_BITS
+from areaflip.lab.packets.stream import Stream
+from areaflip.lab.packets.tap import Tap
 from areaflip.lab.waiting import TimedOut, wait_for
 
 INTERVAL_S = 0.001

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from areaflip.dataplane.entries import PAYLOAD_TYPES, Output
-from areaflip.dataplane.packet import SEALED, Label, Mishandled, Packet
-from areaflip.dataplane.switch_model import Handover
-from areaflip.dataplane.walker import Walk, Walker
+from areaflip.dataplane.verifier.packet import SEALED, Label, Mishandled, Packet
+from areaflip.dataplane.verifier.switch_model import Handover
+from areaflip.dataplane.verifier.walker import Walk, Walker
 from areaflip.model.network import Access, Port
 
 

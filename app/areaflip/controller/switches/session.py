@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.controller import messages as m
-from areaflip.controller.holdings import Edit, Holdings
+from areaflip.controller.switches.holdings import Edit, Holdings
 from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Key, Kind, key_of
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.dataplane.program import Program

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 from operator import attrgetter, itemgetter
 
 from areaflip.dataplane.entries import Flow, Match
-from areaflip.dataplane.packet import FIELDS, SEALED, Mishandled, Packet
+from areaflip.dataplane.verifier.packet import FIELDS, SEALED, Mishandled, Packet
 
 _LABEL = FIELDS.index("mpls_label")
 _priority = attrgetter("priority")

@@ -10,10 +10,10 @@ from subprocess import DEVNULL, STDOUT, Popen
 from typing import Any, NamedTuple
 
 from areaflip.controller.openflow.tls import TlsFiles
-from areaflip.lab import linux
 from areaflip.lab.layout import Plug
-from areaflip.lab.nodes import LabHost
-from areaflip.lab.sandbox import HOME, Sandbox
+from areaflip.lab.machinery import linux
+from areaflip.lab.machinery.nodes import LabHost
+from areaflip.lab.machinery.sandbox import HOME, Sandbox
 from areaflip.lab.waiting import LabError
 
 MANAGEMENT = "mgmt"

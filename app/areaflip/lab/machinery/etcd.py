@@ -4,7 +4,7 @@ import shutil
 from subprocess import DEVNULL, STDOUT, Popen
 from typing import Any
 
-from areaflip.lab.sandbox import HOME, Sandbox
+from areaflip.lab.machinery.sandbox import HOME, Sandbox
 from areaflip.model.errors import InputError
 
 ETCD_URL = "http://127.0.0.1:2379"

@@ -4,9 +4,9 @@ from collections.abc import Callable, Set
 from math import inf
 
 from areaflip.controller.detection.evidence import Evidence
-from areaflip.controller.fleet import Fleet
 from areaflip.controller.rollout import LINGER_S
-from areaflip.controller.session import Session
+from areaflip.controller.switches.fleet import Fleet
+from areaflip.controller.switches.session import Session
 from areaflip.dataplane.trace import is_over_the_plan
 from areaflip.model.network import Port
 

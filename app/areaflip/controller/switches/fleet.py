@@ -7,7 +7,7 @@ from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.liveness import Liveness
 from areaflip.controller.events import EventLog
 from areaflip.controller.flips import Flips
-from areaflip.controller.session import Orders, Phase, Session
+from areaflip.controller.switches.session import Orders, Phase, Session
 
 _ENTRIES_A_TURN = 200  # then the controller listens again
 _WORKING_SWITCHES_AT_ONCE = 8  # they may share a daemon, which a flip must find unoccupied

@@ -7,11 +7,11 @@ from itertools import chain, zip_longest
 
 from areaflip.lab.control import HOST, ControllerOptions
 from areaflip.lab.emulation import Emulation
-from areaflip.lab.faults import Faults
 from areaflip.lab.layout import TESTER, Layout, Plug
-from areaflip.lab.nodes import LabNet
-from areaflip.lab.rack import MANAGEMENT, Bridge, Rack
-from areaflip.lab.sandbox import Sandbox
+from areaflip.lab.machinery.faults import Faults
+from areaflip.lab.machinery.nodes import LabNet
+from areaflip.lab.machinery.rack import MANAGEMENT, Bridge, Rack
+from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.model.network import Port
 
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags

@@ -21,10 +21,10 @@ from areaflip.dataplane.entries import (
     Table,
     ToGroup,
 )
-from areaflip.dataplane.flow_table import FlowTable, holds
-from areaflip.dataplane.packet import Mishandled, Packet
 from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.tables import SwitchTables
+from areaflip.dataplane.verifier.flow_table import FlowTable, holds
+from areaflip.dataplane.verifier.packet import Mishandled, Packet
 from areaflip.model.hazards import bits_of, union
 
 ALL_ROWS = -1

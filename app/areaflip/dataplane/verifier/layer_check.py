@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from areaflip.dataplane.bookings import Bookings, Finding
 from areaflip.dataplane.entries import IPV4, Table
 from areaflip.dataplane.layering import FIRST_LAYER_LABEL
-from areaflip.dataplane.packet import Label, Packet
 from areaflip.dataplane.tables import Tables
-from areaflip.dataplane.walker import Walk, Walker
+from areaflip.dataplane.verifier.bookings import Bookings, Finding
+from areaflip.dataplane.verifier.packet import Label, Packet
+from areaflip.dataplane.verifier.walker import Walk, Walker
 from areaflip.model.layers import Layers
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan

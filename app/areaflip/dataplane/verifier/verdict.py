@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from areaflip.dataplane.bookings import Finding
 from areaflip.dataplane.rowsets import first_row
-from areaflip.dataplane.walker import Walk
+from areaflip.dataplane.verifier.bookings import Finding
+from areaflip.dataplane.verifier.walker import Walk
 from areaflip.model.plan import Plan
 
 

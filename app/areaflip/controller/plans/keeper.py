@@ -10,9 +10,9 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from areaflip.controller.changeover import PATIENCE_S, Changeover, Stage
 from areaflip.controller.drains import Drained
-from areaflip.controller.preparing import Prepared, Recipe, apart
+from areaflip.controller.plans.changeover import PATIENCE_S, Changeover, Stage
+from areaflip.controller.plans.preparing import Prepared, Recipe, apart
 from areaflip.controller.state.memory import Edition, Memory, Unavailable
 from areaflip.controller.supervisor import NotNow
 from areaflip.model.errors import AreaflipError, InputError

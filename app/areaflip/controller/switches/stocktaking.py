@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from areaflip.controller.detection.evidence import Evidence
-from areaflip.controller.session import Phase, Session
+from areaflip.controller.switches.session import Phase, Session
 from areaflip.model.plan import Plan
 
 

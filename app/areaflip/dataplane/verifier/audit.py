@@ -11,8 +11,8 @@ import numpy as np
 
 from areaflip.dataplane.compiler import check_limits, compile_tables
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verdict import Verdict
-from areaflip.dataplane.verify import Share, conclude, examine
+from areaflip.dataplane.verifier.verdict import Verdict
+from areaflip.dataplane.verifier.verify import Share, conclude, examine
 from areaflip.model.bulk import without_collecting
 from areaflip.model.plan import Plan
 from areaflip.workers.local import Workers

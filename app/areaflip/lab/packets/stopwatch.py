@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from areaflip.lab.lab import Lab
-from areaflip.lab.stream import Loss, Stream
-from areaflip.lab.traffic import Traffic
+from areaflip.lab.packets.stream import Loss, Stream
+from areaflip.lab.packets.traffic import Traffic
 
 _WARM_UP_S, _CALM_S = 0.3, 0.1
 _ON_THE_WAY_S = 0.15  # a failure also takes the packets that were sent just before it

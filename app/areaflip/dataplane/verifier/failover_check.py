@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from areaflip.dataplane.bookings import Bookings, Finding
 from areaflip.dataplane.rowsets import rows_by_value
-from areaflip.dataplane.walker import Walk
+from areaflip.dataplane.verifier.bookings import Bookings, Finding
+from areaflip.dataplane.verifier.walker import Walk
 from areaflip.model.arcs import Path
 from areaflip.model.plan import Plan
 from areaflip.model.protection import Lane

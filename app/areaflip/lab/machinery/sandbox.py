@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from subprocess import DEVNULL, PIPE, STDOUT, Popen
 from typing import Any
 
-from areaflip.lab import linux
+from areaflip.lab.machinery import linux
 from areaflip.lab.waiting import PATIENCE_S, LabError
 from areaflip.model.errors import InputError
 

@@ -8,9 +8,15 @@ a network that lacks one part: the link behind the watched port, or the node beh
 
 from typing import NamedTuple
 
-from areaflip.dataplane.packet import SEALED, Packet
-from areaflip.dataplane.switch_model import ALL_ROWS, PointerCache, Result, SwitchModel, Watched
 from areaflip.dataplane.tables import Tables
+from areaflip.dataplane.verifier.packet import SEALED, Packet
+from areaflip.dataplane.verifier.switch_model import (
+    ALL_ROWS,
+    PointerCache,
+    Result,
+    SwitchModel,
+    Watched,
+)
 from areaflip.model.network import Access, Network, Port
 
 LOOPS = "loops back to"

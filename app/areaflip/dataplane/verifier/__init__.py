@@ -1,0 +1,1 @@
+"""Checking compiled tables against the plan, by walking packets through a model of them."""

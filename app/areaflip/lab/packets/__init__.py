@@ -1,0 +1,1 @@
+"""Sending and catching real packets, and what they say of an outage."""
