@@ -1,11 +1,9 @@
-"""Installing 1,000 services on 96 switches, beside the same bytes over bare sockets.
-
-Both are the best of their runs, since a daemon at times takes up to a second to answer a hello.
-"""
+"""Installing 1,000 services on 96 switches, beside the same bytes over bare sockets."""
 
 import sys
 import time
 from contextlib import ExitStack
+from statistics import median
 
 import bare
 from areaflip.lab.control import ControllerOptions
@@ -14,7 +12,7 @@ from areaflip.recovery.areas.planner import plan_areas
 from areaflip.studies.areas.measuring import all_calling, distribution_ms
 from common import judge, random_services
 
-RUNS = 7
+RUNS = 5
 
 
 def bare_ms(lab: Lab, messages: bare.Bytes) -> float:
@@ -32,7 +30,7 @@ def main() -> bool:
     with Lab(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
         messages = bare.Script(lab).install()
         times_ms = [(distribution_ms(lab), bare_ms(lab, messages)) for _ in range(RUNS)]
-    ours_ms, floor_ms = map(min, zip(*times_ms, strict=True))
+    ours_ms, floor_ms = map(median, zip(*times_ms, strict=True))
     size = f"{sum(map(len, messages.values())) / 10**6:.1f} MB"
     figures = (
         f"install, {size}: {ours_ms:.0f} ms, bare {floor_ms:.0f} ms, {ours_ms / floor_ms:.2f}x"

@@ -23,7 +23,7 @@ from areaflip.recovery.areas.planner import plan_areas
 from common import judge, peer
 
 RUNS, VICTIM = 5, "r2"
-_SETTLE_S, _PATIENCE_S = 5, 90
+_SETTLE_S, _PATIENCE_S, _TRIES = 5, 90, 5
 
 
 def ring() -> Lab:
@@ -75,7 +75,16 @@ def hand_to_faucet(lab: Lab) -> None:
 
 
 def outage_ms(prepare: Callable[[Lab], None]) -> float:
-    """The longest gap between the replies to a ping every 2 ms."""
+    """Faucet at times learns the long way round, and then loses nothing. Such a run is repeated."""
+    for _ in range(_TRIES):
+        if gap_ms := longest_gap_ms(prepare):
+            return gap_ms
+        print(f"ring: the traffic did not cross {VICTIM}, after {prepare.__name__}", flush=True)
+    sys.exit("ring: it never did")
+
+
+def longest_gap_ms(prepare: Callable[[Lab], None]) -> float:
+    """Between the replies to a ping every 2 ms, where any is missing."""
     with ring() as lab:
         prepare(lab)
         near, far = (lab.fabric.net[host.name] for host in lab.layout.hosts)
@@ -107,9 +116,7 @@ def outage_ms(prepare: Callable[[Lab], None]) -> float:
         for (before, last), (at, number) in pairwise(replies)
         if float(at) > failed_at
     ]
-    if not (gaps_s := [gap_s for gap_s, skipped in steps if skipped > 1]):
-        sys.exit("ring: nothing was lost, so the traffic cannot have crossed the dead switch")
-    return 1000 * max(gaps_s)
+    return 1000 * max((gap_s for gap_s, skipped in steps if skipped > 1), default=0)
 
 
 def main() -> bool:

@@ -191,12 +191,18 @@ class Controller:
         self, drain: Iterable[str], release: Iterable[str], force: bool, now: float
     ) -> m.Outgoing:
         """Treat areas or risks as failed on an operator's word, or stop doing so."""
+        return self.take_drains(self.drains_after(drain, release, force), now)
+
+    def drains_after(self, drain: Iterable[str], release: Iterable[str], force: bool) -> Drains:
+        """The slow half of `drain`: it looks at every service, and may refuse."""
         failed = self.failed.bits
         added, released = map(self.plan.network.hazards.named, (drain, release))
         lost_nodes = {name for name, bit in self._hazards_of.items() if bit & failed}
         damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
         bits = self.choice.drains.bits & ~released | added
-        drains = self.choice.drains.changed(bits, failed, damage, force)
+        return self.choice.drains.changed(bits, failed, damage, force)
+
+    def take_drains(self, drains: Drains, now: float) -> m.Outgoing:
         taken = self.take_pointers(now) if self._orders.keeps_pointers else {}
         self.choice.drains = drains
         return m.merged(taken, self._flip("operator", now))
@@ -308,8 +314,8 @@ class Controller:
     def _repoint(self, old_row: int, cause: str, now: float) -> m.Outgoing:
         failed, row, hazards_of = self.choice.acted_on, self.table_row, self._hazards_of
         # Switches that have failed come last and are not waited for. They may only be cut off.
-        in_order = sorted(self.sessions, key=lambda s: bool(hazards_of.get(s, 0) & failed))
-        outgoing = m.merged({switch: self.sessions[switch].flip() for switch in in_order})
+        in_order = sorted(self.sessions, key=lambda s: hazards_of.get(s, 0) & failed > 0)
+        outgoing = {s: commands for s in in_order if (commands := self.sessions[s].flip())}
         if old_row == row:
             return outgoing
         self._flipped_at = now

@@ -32,6 +32,7 @@ class Drains:
         self.are_provisional = drained.provisional
         self.bits = network.hazards.known(drained.hazards)
         self._given_up = np.array([s.name in given_up for s in network.services], np.bool_)
+        self._foreseen: dict[int, int] = {}  # by failed pattern, so that a flip need not wait
 
     def in_names(self) -> Drained:
         network = self._plan.network
@@ -40,6 +41,8 @@ class Drains:
 
     def row(self, failed: int) -> int:
         """A drain is a precaution, so it is set aside while a service needs the area to survive."""
+        if failed in self._foreseen:
+            return self._foreseen[failed]
         plan, row = self._plan, best_row(self._plan, failed)
         if not self.bits & ~failed:
             return row
@@ -55,7 +58,7 @@ class Drains:
     def changed(self, bits: int, failed: int, damage: Damage, force: bool) -> "Drains":
         """The drains with other areas. Raises DrainRefused if a service would stop unforced."""
         before, new = self.row(failed), copy(self)
-        new.bits, new.are_provisional = bits, False
+        new.bits, new.are_provisional, new._foreseen = bits, False, {}
         if bits & ~self.bits:
             planned = planned_row(self._plan, bits | failed)
             after = self._plan.row_of(bits | failed) if planned is None else planned  # says why not
@@ -73,4 +76,5 @@ class Drains:
                 f"that would stop {counted(len(names), 'service')}, for lack of "
                 f"{'a route that is not cut' if cut else 'room'}: {first_few(names)}"
             )
+        new._foreseen[failed] = new.row(failed)
         return new

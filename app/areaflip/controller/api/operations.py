@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from areaflip.controller.openflow.app import AreaflipApp
 
 _T = TypeVar("_T")
+_FLIP_S = 0.02  # for the switches to confirm, before storing and reporting take up the loop
 _COMPLAINT_S = 1.0  # between two events about rejected peers, who must not flood the log
 
 
@@ -93,9 +94,11 @@ class Operations:
     def drain(self, drain: list[str], release: list[str], force: bool) -> None:
         def change(controller: Controller) -> None:
             self._keeper.must_lead()
-            self._app.send(controller.drain(drain, release, force, time.monotonic()))
+            drains = controller.drains_after(drain, release, force)
+            self._app.send(controller.take_drains(drains, time.monotonic()))
 
         self.look(change)
+        time.sleep(_FLIP_S)
         self._keeper.sync()
 
     def reload(self, plan: bytes | None) -> views.Json:

@@ -112,6 +112,12 @@ class Rack:
         if self._switchd and not self._frozen:
             self.run("ovs-appctl", "revalidator/purge")
 
+    def nudge(self) -> None:
+        """Make the daemon go once round its loop."""
+        for path in self._sandbox.outside(self.directory).glob("ovs-vswitchd.*.ctl"):
+            with socket.socket(socket.AF_UNIX) as caller, suppress(OSError):
+                caller.connect(str(path))
+
     def freeze(self, frozen: bool = True) -> None:
         """Stop the switches where they are. Their links and connections stay up."""
         if self._switchd:

@@ -1,6 +1,7 @@
 """The paper's four measurements, for one number of services. All are in ms."""
 
 import json
+import threading
 import time
 from collections.abc import Callable
 from importlib.resources import as_file, files
@@ -15,6 +16,7 @@ from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
 
 _BACKOFF_S = 2.5  # well over the longest that the lab's switches wait before they call again
+_NUDGES, _NUDGE_S = 15, 0.01
 _T = TypeVar("_T")
 
 
@@ -48,7 +50,16 @@ def all_calling(lab: Lab, listen: Callable[[], _T]) -> tuple[float, _T]:
     began_at = time.time()
     for rack in racks:
         rack.freeze(False)
+    threading.Thread(target=_keep_awake, args=[lab]).start()
     return began_at, listener
+
+
+def _keep_awake(lab: Lab) -> None:
+    """A controller's hello does not wake Open vSwitch 3.1, which may then sleep for a second."""
+    for _ in range(_NUDGES):
+        time.sleep(_NUDGE_S)
+        for rack in lab.fabric.racks.values():
+            rack.nudge()
 
 
 def distribution_ms(lab: Lab) -> float:
