@@ -5,7 +5,10 @@ import json
 
 import networkx as nx
 import pytest
+from matplotlib.figure import Figure
 
+from areaflip.studies.form import Bars
+from areaflip.studies.plots import _draw_bars
 from areaflip.studies.reroute import cases
 from support import METRO, SAMPLES, printed, run
 
@@ -75,3 +78,12 @@ def test_the_layers_study_gives_each_figure(tmp_path):
     assert len(best) == 4
     assert all(0.5 < row["reachability"] <= best[row["failure"]] for row in summaries)
     assert {row["added_nodes"] for row in rows if row["table"] == "figure-7"} == {0, 20, 100}
+
+
+def test_a_logarithmic_axis_has_plain_numbers():
+    figure, series = Figure(), {"ours": [2.0], "theirs": [3400.0]}
+    _draw_bars(
+        axes := figure.subplots(), Bars("n", "t", "ms", ["one"], series, is_logarithmic=True)
+    )
+    figure.draw_without_rendering()
+    assert {"10", "100", "1,000"} <= {label.get_text() for label in axes.get_yticklabels()}

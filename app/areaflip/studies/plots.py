@@ -41,7 +41,10 @@ def _draw_bars(axes: Axes, plot: Bars) -> None:
         bars = axes.bar(at, values, width, label=label, color=colour, hatch=hatch, ec="white")
         axes.bar_label(bars, fmt=_figure, fontsize=8, rotation=90, padding=2)
     axes.set(xticks=places, xticklabels=plot.groups)
-    axes.set_yscale("log" if plot.is_logarithmic else "linear")
+    if plot.is_logarithmic:  # its own labels would be formulas, which are not parsed
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(lambda value, _: _figure(value))
+        axes.yaxis.set_minor_formatter("")
     axes.margins(y=0.12)
 
 
