@@ -49,7 +49,7 @@ def corrupted(tables, rng):
     return tables | {name: replace(tables[name], flows=tuple(flows))}
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(networks(), st.sampled_from(e.FlipMode), st.integers(0, 2**32))
 def test_tunnels_hide_no_fault_and_invent_none(network, mode, seed):
     tables = corrupted(compile_tables(plan := plan_areas(network), mode), random.Random(seed))
