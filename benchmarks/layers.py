@@ -15,6 +15,7 @@ from areaflip.model.layers import LayerSettings
 from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.layers.planner import build_layers
 from areaflip.recovery.planner import load_kernels, plan_network
+from areaflip.recovery.restoration.central import load_kernel
 from areaflip.studies.layers.graphs import ATTRIBUTE, barabasi_albert
 from common import PAPER_96, judge
 
@@ -55,5 +56,6 @@ def outage(selection: str) -> bool:
 
 if __name__ == "__main__":
     load_kernels(reroute=False)
+    load_kernel()
     results = [*map(building, ("hub", "attribute", "random")), *map(outage, ("dynamic", "static"))]
     sys.exit(not all(results))

@@ -55,6 +55,7 @@ def study(
     """Run one paper's experiments."""
     from areaflip.cli.sources import load_network, prepare_kernels
     from areaflip.formats.files import make_directory
+    from areaflip.recovery.restoration.central import load_kernel
     from areaflip.studies.form import Request
 
     if as_json and as_csv:
@@ -73,6 +74,7 @@ def study(
     if name is Study.AREAS:
         become_root()
     prepare_kernels(reroute=name is Study.REROUTE)
+    load_kernel()  # or the first timed trial would include it
     run = import_module(f"areaflip.studies.{name.value}.experiments").study
     with progress_bar("Trials") as progress:
         choices = connections, loads or (), schemes or ()
