@@ -6,20 +6,19 @@ from dataclasses import replace
 from statistics import median
 
 from areaflip.controller.forecast import Forecast
-from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
 from areaflip.lab.lab import Lab
 from areaflip.lab.report import drill_report
 from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.areas.planner import plan_areas
-from common import PAPER_96, judge, random_pairs, with_services
+from common import judge, random_services
 
 RUNS, TIMED = 5, 6
 
 
 def measure(scheme: str) -> bool:
-    network = with_services(random_pairs(1000, list(read_network(PAPER_96).node_index)))
+    network = random_services(1000)
     plan = plan_areas(replace(network, restoration=RestorationSettings(scheme)))
     rng, parts, reports, counts = random.Random(0), network.parts, [], []
     crossings = [link for route in plan.choices[0] for link in plan.routes[route].links]

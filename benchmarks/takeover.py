@@ -8,14 +8,13 @@ from dataclasses import replace
 from statistics import median
 
 from areaflip.controller.forecast import Fate, Forecast
-from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions, LabController
 from areaflip.lab.lab import Lab
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.model.plan import Plan
 from areaflip.recovery.areas.planner import plan_areas
-from common import PAPER_96, judge, random_pairs, with_services
+from common import judge, random_services
 
 RUNS = 8
 AREA, RECOVERY_ID = ["6"], 32
@@ -109,8 +108,7 @@ def reload(plan: Plan) -> bool:
 
 
 def main() -> bool:
-    nodes = list(read_network(PAPER_96).node_index)
-    plan = plan_areas(with_services(random_pairs(1000, nodes)))
+    plan = plan_areas(random_services(1000))
     return all([takeover(plan), reload(plan)])
 
 

@@ -73,13 +73,11 @@ def verify(
     Covers every configuration, every mixture of them that a flip can pass through, and every
     single link and node failure.
     """
-    from areaflip.cli.sources import load, make_plan
-    from areaflip.model.plan import Plan
+    from areaflip.cli.sources import as_plan, load
 
-    plan = load(source)
+    loaded = load(source)
     with hired(jobs, scheduler) as crew:
-        if not isinstance(plan, Plan):
-            plan = make_plan(plan, source, workers=crew.routers()).plan
+        plan = as_plan(loaded, source, workers=crew.routers())
         report = verified(plan, flip, crew, quiet=as_json)
     if as_json:
         print_json(report)

@@ -20,7 +20,7 @@ from areaflip import __version__
 from areaflip.cli.console import say
 from areaflip.model.errors import AreaflipError, InputError
 
-_ALLOCATIONS_A_COLLECTION = 10_000  # Python's 700 makes a tenth of a start-up
+_ALLOCATIONS_A_COLLECTION = 10_000  # at Python's 700, collections slow the start-up
 
 # Each command's module, in the order of --help.
 COMMANDS = {

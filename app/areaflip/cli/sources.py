@@ -47,8 +47,12 @@ def load_plan(source: str, quiet: bool = False) -> Plan:
     return as_plan(load(source), source, quiet)
 
 
-def as_plan(loaded: Network | Plan, source: str, quiet: bool = False) -> Plan:
-    return loaded if isinstance(loaded, Plan) else make_plan(loaded, source, quiet).plan
+def as_plan(
+    loaded: Network | Plan, source: str, quiet: bool = False, workers: Workers | None = None
+) -> Plan:
+    if isinstance(loaded, Plan):
+        return loaded
+    return make_plan(loaded, source, quiet, workers=workers).plan
 
 
 def make_plan(

@@ -6,6 +6,7 @@ from outside an area *accuses* it, and any later word from inside answers the ac
 living neighbour that still sees a cable into the area as up *vouches* for it.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
@@ -32,12 +33,7 @@ class AreaJudge:
         hazards = network.hazards
         self._cut_by = network.port_hazards
         self._members = {bit: hazards.nodes[bit] for bit in bits_of(hazards.all_areas)}
-        self._neighbours = {
-            switch: {far.switch for far in map(self._far_end.__getitem__, ports)}.intersection(
-                network.node_index
-            )
-            for switch, ports in evidence.ports.items()
-        }
+        self._neighbours = {switch: self._nodes_beside(switch, ()) for switch in evidence.ports}
         self._borders: dict[int, list[_Border]] = {bit: [] for bit in self._members}
         for port, far in self._far_end.items():
             if self._bit[port.switch] not in (0, self._bit[far.switch]):
@@ -145,15 +141,13 @@ class AreaJudge:
     def _region(self, nodes: list[str]) -> set[str]:
         """The nodes that can be reached from these over links that nobody has reported down."""
         down = {end for port in self._down_since for end in (port, self._far_end[port])}
-        neighbours = self._neighbours | {
-            switch: {
-                far.switch
-                for far in map(self._far_end.__getitem__, self._evidence.ports[switch])
-                if far not in down and self._bit[far.switch]
-            }
-            for switch in {port.switch for port in down}
-        }
+        touched = {port.switch for port in down}
+        neighbours = self._neighbours | {s: self._nodes_beside(s, down) for s in touched}
         region, ring = set(nodes), set(nodes)
         while ring := set().union(*map(neighbours.__getitem__, ring)) - region:
             region |= ring
         return region
+
+    def _nodes_beside(self, switch: str, down: Container[Port]) -> set[str]:
+        far_ends = map(self._far_end.__getitem__, self._evidence.ports[switch])
+        return {far.switch for far in far_ends if far not in down and self._bit[far.switch]}

@@ -96,7 +96,7 @@ class Holdings:
     def wanted(self, key: Key) -> Entry | None:
         """A staged door is shut: it takes its place in the table, and lets nothing in yet."""
         if entry := self.load.entries.get(key) or self.overlay.get(key):
-            return self._turned_away(entry) if self.shunned else entry
+            return self._turned_away(entry)
         entry = self.staged.entries.get(key) if self.staged else None
         if self.staged and isinstance(entry, Flow) and self.staged.is_door(key):
             return Flow(entry.table, entry.priority, entry.match)

@@ -59,7 +59,7 @@ class Packet(NamedTuple):
         """The packet after actions that change its headers or registers."""
         payload, vlans, labels, in_port, reg0 = self
         for action in actions:
-            if type(action) is SetField:  # by type, since `match` takes five times as long
+            if type(action) is SetField:  # by type, which is quicker than `match`
                 if action.field == "mpls_label" and labels:
                     labels = (Label(action.value, labels[0].ttl), *labels[1:])
                 elif action.field == "vlan_vid" and vlans:

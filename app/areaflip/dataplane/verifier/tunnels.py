@@ -12,7 +12,7 @@ from typing import NamedTuple
 from areaflip.dataplane.entries import PAYLOAD_TYPES, Output
 from areaflip.dataplane.verifier.packet import SEALED, Label, Mishandled, Packet
 from areaflip.dataplane.verifier.switch_model import Handover
-from areaflip.dataplane.verifier.walker import Walk, Walker
+from areaflip.dataplane.verifier.walker import Walk, Walker, tags
 from areaflip.model.network import Access, Port
 
 
@@ -37,7 +37,7 @@ class Tunnels:
     def passage(self, entrance: Access, goal: Access) -> Passage | None:
         """The tunnel that takes every payload, if all that it brings leave intact at the goal."""
         head, egress = (self._walker.models[end.port.switch] for end in (entrance, goal))
-        tags_in, tags_out = ((end.vlan,) if end.vlan else () for end in (entrance, goal))
+        tags_in, tags_out = tags(entrance), tags(goal)
         passages, out = set(), Output(goal.port.number)
         try:
             for payload in PAYLOAD_TYPES:

@@ -16,7 +16,7 @@ from areaflip.dataplane.verifier.layer_check import LayerCheck
 from areaflip.dataplane.verifier.packet import Label, Packet
 from areaflip.dataplane.verifier.tunnels import Tunnel, Tunnels
 from areaflip.dataplane.verifier.verdict import Verdict
-from areaflip.dataplane.verifier.walker import LOOPS, Walk, Walker, frame
+from areaflip.dataplane.verifier.walker import LOOPS, Walk, Walker, frame, tags
 from areaflip.model.bulk import without_collecting
 from areaflip.model.hazards import bits_of, union
 from areaflip.model.layers import LAYERS
@@ -27,18 +27,16 @@ from areaflip.model.units import format_delay
 _PAYLOAD_NAMES = {IPV4: "IPv4", IPV6: "IPv6", ARP: "ARP"}
 
 
-def verify(
-    plan: Plan, tables: Tables, progress: Callable[[int, int], None] | None = None
-) -> Verdict:
+def verify(plan: Plan, tables: Tables) -> Verdict:
     """Walk each service's frames, both ways and of each type, through all configurations.
 
     A served service must arrive unchanged, at its own port, on its planned route, clear of what
     has failed, within its delay and through a meter of its own. No link may be overbooked. In no
     mix of configurations may a frame loop or come out anywhere else, and a customer's own labels
     must be dropped. All that holds too with any one link or node down, for a service that the plan
-    protects against it. ``progress`` is told how many services are done, and of how many.
+    protects against it.
     """
-    return conclude(plan, [examine(plan, tables, range(len(plan.network.services)), progress)])
+    return conclude(plan, [examine(plan, tables, range(len(plan.network.services)))])
 
 
 class Share(NamedTuple):
@@ -55,7 +53,7 @@ def examine(
     services: Sequence[int],
     progress: Callable[[int, int], None] | None = None,
 ) -> Share:
-    """The part of `verify` that can be shared out."""
+    """The part of `verify` that can be shared out. ``progress`` is told of each service."""
     verifier = _Verifier(plan, tables)
     for done, index in enumerate(services, 1):
         verifier.check_service(index)
@@ -195,13 +193,13 @@ class _Verifier:
 
     def _harm(self, who: str, walk: Walk, service: Service, side: int) -> Finding | None:
         """What must not happen even while the switches disagree."""
-        goal, (payload, vlans, labels, _, _) = service.access[1 - side], walk.packet
+        goal, (_, vlans, labels, _, _) = service.access[1 - side], walk.packet
         if walk.fault:
             kind = "loop" if walk.fault.startswith(LOOPS) else "mishandled"
             return kind, walk.rows, f"{who}: {walk.fault}"
         if walk.delivered is None:
             return None
-        if (walk.delivered, vlans, labels) != (goal.port, frame(goal, payload).vlans, ()):
+        if (walk.delivered, vlans, labels) != (goal.port, tags(goal), ()):
             switch, number = walk.delivered
             headers = f"VLANs {list(vlans)} and labels {[label.value for label in labels]}"
             return (
@@ -244,10 +242,10 @@ class _Verifier:
             yield "route", rows, f"{who} is off its route: {_path(walk)}"
 
     def _check_forged_labels(self, service: Service, side: int) -> None:
-        port, vlan = service.access[side]
+        port, vlans = service.access[side].port, tags(service.access[side])
         for node in self._network.attachments[port.switch]:
             for labels in self._forgeries[node]:
-                forged = Packet(IPV4, (vlan,) if vlan else (), labels, port.number)
+                forged = Packet(IPV4, vlans, labels, port.number)
                 if self._walker.models[port.switch].drops(forged):
                     continue
                 for walk in self._walker.walk(port, forged):

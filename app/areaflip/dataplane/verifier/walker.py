@@ -128,6 +128,10 @@ class Walker:
         return failed
 
 
+def tags(access: Access) -> tuple[int, ...]:
+    return () if access.vlan is None else (access.vlan,)
+
+
 def frame(access: Access, payload: int) -> Packet:
     """A customer's frame, as it looks on a service's port."""
-    return Packet(payload, () if access.vlan is None else (access.vlan,))
+    return Packet(payload, tags(access))

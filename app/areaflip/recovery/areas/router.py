@@ -68,6 +68,7 @@ class Router:
         self._demands = terms.demands._replace(working=np.maximum(working[terms.order], -1))
         self._place = np.argsort(terms.order)
         self._kinds, self._kind_of = _merged(self._demands)
+        self._columns = self._kind_of[self._place]  # each service's kind, in file order
         total_bps = terms.demands.bandwidth_bps.sum(dtype=np.float64)
         self._may_be_ample = not terms.toll and total_bps < _MOST_BPS
 
@@ -90,8 +91,7 @@ class Router:
         if self._may_be_ample:
             kinds = self._kinds._replace(working=working)
             store = _run(route_amply, graph, kinds, store, space, ample, is_tight)
-        columns = self._kind_of[self._place]
-        choices, held = ample.choices.take(columns, 1), ample.held.take(columns, 1)
+        choices, held = ample.choices.take(self._columns, 1), ample.held.take(self._columns, 1)
         if is_tight.any():
             demands = self._demands._replace(working=working[self._kind_of])
             spared = ample.spared[is_tight].take(self._kind_of, 1)
