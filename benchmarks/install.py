@@ -29,8 +29,12 @@ def bare_ms(lab: Lab, messages: bare.Bytes) -> float:
 def main() -> bool:
     with Lab(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
         messages = bare.Script(lab).install()
-        times_ms = [(distribution_ms(lab), bare_ms(lab, messages)) for _ in range(RUNS)]
-    ours_ms, floor_ms = map(median, zip(*times_ms, strict=True))
+        times_ms = [
+            (distribution_ms(lab), bare_ms(lab, messages), distribution_ms(lab, idle_s=0))
+            for _ in range(RUNS)
+        ]
+    ours_ms, floor_ms, at_once_ms = map(median, zip(*times_ms, strict=True))
+    print(f"install, as the controller starts: {at_once_ms:.0f} ms, {at_once_ms / floor_ms:.2f}x")
     size = f"{sum(map(len, messages.values())) / 10**6:.1f} MB"
     figures = (
         f"install, {size}: {ours_ms:.0f} ms, bare {floor_ms:.0f} ms, {ours_ms / floor_ms:.2f}x"

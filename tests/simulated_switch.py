@@ -32,6 +32,7 @@ class Switch:
 
     def obey(self, command):
         """The replies to a command."""
+        command = command.as_write() if isinstance(command, m.Fill) else command
         self.heard.append(command)
         refused = isinstance(command, self.refuses)
         match command:

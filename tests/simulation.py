@@ -168,7 +168,7 @@ class Simulation:
                 self._inbox[name].extend(self.switches[name].obey(command))
                 if isinstance(command, m.Greet):
                     self._greet(name, command)
-                elif self.watch and isinstance(command, m.Write | m.Repoint):
+                elif self.watch and isinstance(command, m.Write | m.Fill | m.Repoint):
                     self.watch()
 
     def _greet(self, name, command):

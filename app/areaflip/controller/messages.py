@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from areaflip.dataplane.entries import Entry
 
 if TYPE_CHECKING:  # "areaflip status" loads this module, and has no need of NumPy
+    from areaflip.dataplane.program import Batch
     from areaflip.dataplane.tables import SwitchTables
 
 
@@ -141,6 +142,17 @@ class Write:
 
 
 @dataclass(frozen=True)
+class Fill:
+    """Add a batch. Its steps always have the same numbers, so it can be encoded beforehand."""
+
+    batch: "Batch"
+
+    def as_write(self) -> Write:
+        steps = [Step(Verb.ADD, entry) for entry in self.batch.entries.values()]
+        return Write(self.batch.first, steps)
+
+
+@dataclass(frozen=True)
 class Repoint:
     """Write these versions of pointer groups. As a bundle, they take effect together."""
 
@@ -171,6 +183,7 @@ Command = (
     | ReadFlows
     | CountFlows
     | Write
+    | Fill
     | Repoint
     | Greet
     | HangUp

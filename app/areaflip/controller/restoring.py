@@ -87,9 +87,11 @@ class Restoring:
     def take_up_what_is_held(self) -> None:
         """Restored routes that the switches hold stay where they are, and under their labels."""
         held = {switch: session.holdings.held for switch, session in self._sessions.items()}
+        unplanned = {switch: each.holdings.unplanned() for switch, each in self._sessions.items()}
         for switch, labels in self._overlay.labels.items():
-            labels.start_afresh(held[switch].values() if switch in held else ())
-        ways = restored_ways(self._plan.network, self._overlay, held) if self.is_on else {}
+            labels.start_afresh(unplanned.get(switch, {}).values())
+        may_be_any = self.is_on and any(unplanned.values())
+        ways = restored_ways(self._plan.network, self._overlay, held) if may_be_any else {}
         self.restorer.ways |= ways
         self.rollout.gather({**ways})
         self.rollout.start()

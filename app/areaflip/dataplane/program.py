@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, pairwise, takewhile
 
 from areaflip.dataplane.builder import FORWARD, meter_ids
 from areaflip.dataplane.compiler import compile_tables
@@ -12,6 +13,7 @@ from areaflip.dataplane.entries import (
     Entry,
     FlipMode,
     Flow,
+    Group,
     Key,
     Kind,
     Match,
@@ -24,6 +26,17 @@ from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.plan import Plan
 
 Numbers = Mapping[str, Runs]
+
+BATCH_SIZE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Entries that go to an empty switch together. ``first`` counts those before them."""
+
+    first: int
+    entries: dict[Key, Entry]
+    is_fixed: bool  # it has no pointer or failover group, which depend on what has failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,18 @@ class Load:
         """The column of each in ``tables.pointers``."""
         groups = self.tables.pointer_groups(0)
         return {Key(Kind.GROUP, group.group_id): column for column, group in enumerate(groups)}
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """All the entries, in order."""
+        groups, entries, batches = self.tables.groups, iter(self.entries.items()), []
+        plain = sum(1 for _ in takewhile(lambda group: isinstance(group, Group), groups))
+        varying = range(plain, len(groups) + len(self.pointers))
+        for start, stop in pairwise((0, varying.start, varying.stop, len(self.entries))):
+            for first in range(start, stop, BATCH_SIZE):
+                part = dict(islice(entries, min(BATCH_SIZE, stop - first)))
+                batches.append(Batch(first, part, is_fixed=first not in varying))
+        return batches
 
     def is_door(self, key: Key) -> bool:
         """Whether a key is that of a flow which takes in a customer's frames."""

@@ -127,7 +127,7 @@ class AreaflipApp(App):
             if isinstance(report, m.Description):  # which settles how the switch will flip
                 fleet = self.supervisor.fleet
                 mode = fleet.sessions[caller.switch].mode
-                wire.prepare(fleet.orders.program.load(mode, caller.switch).tables)
+                wire.prepare(fleet.orders.program.load(mode, caller.switch))
 
     def _on_work(self, work: _Work) -> None:
         work.do()
@@ -174,21 +174,31 @@ class AreaflipApp(App):
 
     def _keep_time(self) -> None:
         while self.is_active:
-            hub.sleep(TICK_S)
+            # Until the first switch calls, there is nothing better to do than to encode ahead.
+            hub.sleep(0 if self.wires.unfinished() and not self._callers else TICK_S)
             self.call(self._tick)
 
     def _tick(self) -> None:
         try:
+            self._encode_ahead()
             self.send(self.supervisor.tick(time.monotonic()))
             self._carry_out(self.switchboard.review(time.monotonic()))
             self.journal.write_news(time.monotonic())
         except Exception:
             log.exception("a tick failed")
 
+    def _encode_ahead(self) -> None:
+        is_free = not self._callers or self.supervisor.controller.is_calm(time.monotonic())
+        if is_free and (wire := self.wires.unfinished()):
+            wire.encode_ahead()
+
     def _act_when_caught_up(self) -> None:
         if not self.events.empty():
             return
+        held_back = (orders := self.supervisor.fleet.orders).holds_back
         self.send(self.supervisor.act(time.monotonic()))
+        if held_back and not orders.holds_back:  # it is probably ready, and says so at once
+            self.journal.write_news(time.monotonic())
         if (due_at := self.supervisor.controller.due_at) < self._alarm_at:
             self._alarm_at = due_at
             hub.spawn(self._ring, due_at)

@@ -5,6 +5,7 @@ import ssl
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from itertools import count
 
 from areaflip.controller.address import Address
 from areaflip.controller.framework import Framework
@@ -16,6 +17,8 @@ HANDSHAKE_S = 10.0
 MOST_HANDSHAKES = 1024
 
 _PATROL_S = 0.5
+# A daemon's switches call together. Open vSwitch falls asleep if their hellos are late.
+_ACCEPTS_A_TURN = 32
 
 
 class Listener:
@@ -38,7 +41,7 @@ class Listener:
 
     def __call__(self) -> None:
         self._hub.spawn(self._patrol)
-        while True:
+        for number in count(1):
             try:
                 raw, peer = self._listening.accept()
             except OSError:  # out of descriptors, or the peer has left already
@@ -50,7 +53,8 @@ class Listener:
             self._deadlines[connection] = time.monotonic() + HANDSHAKE_S
             self._drop_stalled()
             self._hub.spawn(self._serve, connection, Address(*peer[:2]))
-            time.sleep(0)
+            if not number % _ACCEPTS_A_TURN:
+                time.sleep(0)
 
     def _serve(self, connection: Connection, peer: Address) -> None:
         try:

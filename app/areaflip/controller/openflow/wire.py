@@ -5,9 +5,10 @@ left alone, and an error can name the very entry that the switch refused.
 """
 
 import struct
+from collections import deque
 from enum import IntEnum
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 from areaflip.controller import messages as m
 from areaflip.controller.framework import Framework
@@ -17,6 +18,7 @@ from areaflip.controller.openflow.error_words import describe_error
 from areaflip.controller.openflow.unpacker import packet_in
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane.entries import CONTROLLER_PORT
+from areaflip.dataplane.program import Batch, Load
 from areaflip.dataplane.tables import SwitchTables
 
 COOKIE, COOKIE_MASK = 0xAF11 << 48, 0xFFFF << 48
@@ -45,61 +47,66 @@ class _Flips(NamedTuple):
     in_bundle: list[bytes]
 
 
+def _queries(codec: Codec) -> dict[type, bytes]:
+    """By the kind of command. A switch that needs no meters need not know how to list them."""
+    query, test = _xid(_Purpose.QUERY), _xid(_Purpose.BUNDLE_TEST)
+    empty_bundle = codec.bundle_control("OPEN", test) + codec.bundle_control("DISCARD", test)
+    meters = codec.list_meters(_xid(_Purpose.MAYBE))
+    return {
+        m.Echo: codec.request("OFPEchoRequest", query),
+        m.Introduce: codec.request("OFPDescStatsRequest", query) + empty_bundle,
+        m.ReadGroups: codec.list_groups(query),
+        m.ReadFlows: codec.list_flows(COOKIE, COOKIE_MASK, query) + meters,
+        m.CountFlows: codec.count_flows(COOKIE, COOKIE_MASK, query),
+    }
+
+
 class Wire:
     def __init__(self, codec: Codec) -> None:
         self._codec, self._ofproto = codec, codec.ofproto
         self._flips: WeakKeyDictionary[SwitchTables, _Flips] = WeakKeyDictionary()
-        self._echo = codec.request("OFPEchoRequest", _xid(_Purpose.QUERY))
+        self._fills: WeakKeyDictionary[Batch, bytes] = WeakKeyDictionary()
+        self._unencoded: deque[ref[Batch]] = deque()
+        self._queries = _queries(codec)
         self._open = codec.bundle_control("OPEN", _xid(_Purpose.FLIP))
         self._commit = codec.bundle_control("COMMIT", _xid(_Purpose.FLIP))
         self._last: tuple[object, _Flips] = None, _Flips([], [])  # selectors are alike everywhere
 
-    def prepare(self, tables: SwitchTables) -> _Flips:
-        """Encode a switch's flips, unless that has been done."""
-        if tables not in self._flips:
-            versions, flips = self._last
-            if tables.versions is not versions:
-                codec, xid = self._codec, _xid(_Purpose.FLIP)
-                bundled = tables.versions if tables.pointers.shape[1] > 1 else ()
-                flips = _Flips(
-                    [serialize(codec.modify(group), xid) for group in tables.versions],
-                    [serialize(codec.in_bundle(codec.modify(group)), xid) for group in bundled],
-                )
-                self._last = (tables.versions, flips) if tables.versions else self._last
-            self._flips[tables] = flips
-        return self._flips[tables]
+    @property
+    def can_encode_ahead(self) -> bool:
+        return bool(self._unencoded)
+
+    def prepare(self, load: Load) -> None:
+        """Encode a switch's flips now, and leave its batches to `encode_ahead`."""
+        if load.tables not in self._flips:
+            self._unencoded.extend(ref(batch) for batch in load.batches if batch.is_fixed)
+            self._flips_of(load.tables)
+
+    def encode_ahead(self) -> None:
+        """One batch, so that a switch which comes back empty need not wait for that."""
+        if batch := self._unencoded.popleft()():
+            self._fill(batch)
 
     def encode(self, command: m.Command) -> bytes:
-        codec, ofproto, query = self._codec, self._ofproto, _xid(_Purpose.QUERY)
+        codec, ofproto = self._codec, self._ofproto
         match command:
             case m.Repoint(tables, versions, bundle):
-                flips = self.prepare(tables)
+                flips = self._flips_of(tables)
                 messages = flips.in_bundle if bundle else flips.plain
                 body = b"".join([messages[number] for number in versions])
                 return self._open + body + self._commit if bundle else body
             case m.Barrier(serial):
                 return self._barrier(_xid(_Purpose.BARRIER, serial))
-            case m.Echo():
-                return self._echo
+            case m.Echo() | m.Introduce() | m.ReadGroups() | m.ReadFlows() | m.CountFlows():
+                return self._queries[type(command)]
             case m.Write():
                 return self._write(command)
+            case m.Fill(batch):
+                return self._fill(batch)
             case m.Claim(master, generation):
                 role = ofproto.OFPCR_ROLE_MASTER if master else ofproto.OFPCR_ROLE_SLAVE
                 xid = _xid(_Purpose.CLAIM if master else _Purpose.MAYBE)
                 return codec.request("OFPRoleRequest", xid, role=role, generation_id=generation)
-            case m.Introduce():
-                return (
-                    codec.request("OFPDescStatsRequest", query)
-                    + codec.bundle_control("OPEN", _xid(_Purpose.BUNDLE_TEST))
-                    + codec.bundle_control("DISCARD", _xid(_Purpose.BUNDLE_TEST))
-                )
-            case m.ReadGroups():
-                return codec.list_groups(query)
-            case m.ReadFlows():  # a switch that needs no meters need not know them
-                meters = codec.list_meters(_xid(_Purpose.MAYBE))
-                return codec.list_flows(COOKIE, COOKIE_MASK, query) + meters
-            case m.CountFlows():
-                return codec.count_flows(COOKIE, COOKIE_MASK, query)
             case m.Greet(dpid, ports):
                 xid = _xid(_Purpose.MAYBE)
                 return b"".join(
@@ -159,6 +166,25 @@ class Wire:
             return m.FlowCount(count)
         return None if (entries := unpacker.entries(kind, body)) is None else m.Listing(entries)
 
+    def _fill(self, batch: Batch) -> bytes:
+        if batch not in self._fills:
+            self._fills[batch] = self._write(m.Fill(batch).as_write())
+        return self._fills[batch]
+
+    def _flips_of(self, tables: SwitchTables) -> _Flips:
+        if tables not in self._flips:
+            versions, flips = self._last
+            if tables.versions is not versions:
+                codec, xid = self._codec, _xid(_Purpose.FLIP)
+                bundled = tables.versions if tables.pointers.shape[1] > 1 else ()
+                flips = _Flips(
+                    [serialize(codec.modify(group), xid) for group in tables.versions],
+                    [serialize(codec.in_bundle(codec.modify(group)), xid) for group in bundled],
+                )
+                self._last = (tables.versions, flips) if tables.versions else self._last
+            self._flips[tables] = flips
+        return self._flips[tables]
+
     def _write(self, command: m.Write) -> bytes:
         """A switch may reorder what no barrier parts, and a flow must not overtake its group."""
         codec, parts, kind = self._codec, [], None
@@ -185,6 +211,10 @@ class Wires(dict[Version, Wire]):
     def __init__(self, framework: Framework) -> None:
         super().__init__()
         self._framework = framework
+
+    def unfinished(self) -> Wire | None:
+        """One that has more to encode ahead."""
+        return next((wire for wire in list(self.values()) if wire.can_encode_ahead), None)
 
     def __missing__(self, version: Version) -> Wire:
         return self.setdefault(version, Wire(Codec(self._framework, version)))

@@ -69,7 +69,7 @@ class Recipe:
 def _warm(edition: Edition, program: Program) -> Prepared:
     """Work out now what would else be worked out on first use, in the event loop."""
     for load in program.usual.values():
-        _ = load.entries, load.pointers
+        _ = load.entries, load.pointers, load.batches
     _ = edition.parts, program.plan.rows, program.plan.service_ends, program.plan.intact(0)
     return Prepared(edition, program)
 

@@ -35,25 +35,28 @@ class Fleet:
     def pump(self, responsive: set[str]) -> m.Outgoing:
         """A little of what the switches have yet to be sent. Call it until it returns nothing."""
         if reading := self._next_to_read(responsive):
-            return {reading.switch: reading.pump()}
-        waiting = [s for s in self.sessions.values() if s.holdings.backlog]
+            return {session.switch: session.pump() for session in reading}
+        waiting = [s for s in self.sessions.values() if s.holdings.batches or s.holdings.backlog]
         working = [s for s in waiting if s.phase is Phase.READY and s.switch in responsive]
         room = _WORKING_SWITCHES_AT_ONCE - sum(s.confirmed < s.sent for s in working)
         filling = [s for s in waiting if s.phase is Phase.FILLING]
         outgoing, entries = {}, 0
         for session in filling + [s for s in working if s.confirmed == s.sent][: max(room, 0)]:
-            before = len(session.holdings.backlog)
+            before = session.holdings.waiting
             if commands := session.pump():
-                outgoing[session.switch] = commands
-            if (entries := entries + before - len(session.holdings.backlog)) > _ENTRIES_A_TURN:
+                outgoing[session.switch] = list(commands)
+            while commands and session.holdings.batches:  # in one write, as far as it has room
+                outgoing[session.switch] += (commands := session.pump())
+            if (entries := entries + before - session.holdings.waiting) > _ENTRIES_A_TURN:
                 break
         return outgoing
 
-    def _next_to_read(self, responsive: set[str]) -> Session | None:
+    def _next_to_read(self, responsive: set[str]) -> list[Session]:
         """Flows are read from a few switches at a time, and after the groups that a flip awaits."""
         if not (queue := [s for s in self.sessions.values() if s.phase is Phase.QUEUING]):
-            return None
+            return []
         phases = [s.phase for s in self.sessions.values() if s.switch in responsive and not s.error]
-        is_flip_waiting = self.orders.keeps_pointers and any(p < Phase.QUEUING for p in phases)
+        if self.orders.keeps_pointers and any(phase < Phase.QUEUING for phase in phases):
+            return []
         has_room = phases.count(Phase.READING_FLOWS) < _WORKING_SWITCHES_AT_ONCE
-        return queue[0] if has_room and not is_flip_waiting else None
+        return [s for s in queue if s.seems_empty] or (queue[:1] if has_room else [])

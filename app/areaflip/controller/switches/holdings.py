@@ -18,7 +18,7 @@ from areaflip.dataplane.entries import (
     are_alike,
     key_of,
 )
-from areaflip.dataplane.program import Load
+from areaflip.dataplane.program import Batch, Load
 
 _METER_GAP = 64
 
@@ -29,12 +29,18 @@ class Edit(NamedTuple):
     before: Entry | None
 
 
+def addition(batch: Batch, place: int) -> Edit:
+    key, entry = list(batch.entries.items())[place]
+    return Edit(Step(Verb.ADD, entry), key, None)
+
+
 class Holdings:
     """``held`` is as the switch will be once it has done all that was sent, apart from flips.
 
     An entry is wanted by the running plan, by a restored route (``overlay``), or by the plan that
     is about to take over (``staged``). Any other of ours is a stray. ``backlog`` has the keys to
-    look at next. What to do about each is decided only when its turn comes.
+    look at next. What to do about each is decided only when its turn comes. A switch that
+    came empty first gets the plan's ``batches``, most of which need no deciding.
     """
 
     def __init__(self, load: Load, shunned: frozenset[int]) -> None:
@@ -43,7 +49,14 @@ class Holdings:
         self.overlay: dict[Key, Entry] = {}
         self.held: dict[Key, Entry] = {}
         self.backlog: deque[Key] = deque()
+        self.batches: deque[Batch] = deque()
         self._foreign: set[Key] = set()
+
+    @property
+    def waiting(self) -> int:
+        """The number of entries whose turn is yet to come."""
+        unsent = len(self.load.entries) - self.batches[0].first if self.batches else 0
+        return unsent + len(self.backlog)
 
     def note(self, entries: Iterable[Entry]) -> None:
         """Take in what was read from the switch."""
@@ -71,22 +84,30 @@ class Holdings:
             else:
                 self._foreign.add(key_of(found))
 
-    def missing(self) -> list[Key]:
-        return [key for key in self.load.entries if key not in self.held]
+    def queue_what_is_missing(self) -> None:
+        if self.held:
+            self.backlog += (key for key in self.load.entries if key not in self.held)
+        else:
+            self.batches += self.load.batches
 
     def differing(self, load: Load) -> list[Key]:
         """What a load has under a key that is held, and with other content. Pointers aside."""
         held, pointers = self.held, load.pointers
         return [
             key
-            for key, entry in load.entries.items()
+            for key, entry in (load.entries.items() if held else ())
             if key in held and key not in pointers
             if not are_alike(held[key], self._turned_away(entry))
         ]
 
+    def unplanned(self) -> dict[Key, Entry]:
+        """What is held under keys that the running plan does not have."""
+        # A set takes a dictionary's hashes as they are, and there is seldom any such key.
+        keys = set(self.held).difference(self.load.entries)
+        return {key: entry for key, entry in self.held.items() if key in keys} if keys else {}
+
     def strays(self) -> list[Key]:
-        unwanted = (key for key in self.held if key not in self.load.entries)
-        strays = [key for key in unwanted if not (key in self._foreign or self.wanted(key))]
+        strays = [key for key in self.unplanned() if not (key in self._foreign or self.wanted(key))]
         return sorted(strays, key=lambda key: key[:2])
 
     def stage(self, load: Load) -> None:

@@ -2,25 +2,27 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum, IntEnum
+from functools import partial
+from operator import countOf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.controller import messages as m
-from areaflip.controller.switches.holdings import Edit, Holdings
-from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Key, Kind, key_of
+from areaflip.controller.switches.holdings import Edit, Holdings, addition
+from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Flow, Key, Kind, key_of
 from areaflip.dataplane.ofctl import entry_text
-from areaflip.dataplane.program import Program
+from areaflip.dataplane.program import BATCH_SIZE, Batch, Program
 
 log = logging.getLogger("areaflip")
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0  # after one retry at once
 # In entries. A flip waits behind what was sent before it, so a working switch gets few at a time.
-_BATCH_TO_FILL, _BATCH_AT_WORK = 256, 64
+_BATCH_AT_WORK = 64
 
 
 class Phase(IntEnum):
@@ -56,7 +58,8 @@ class _Sent(NamedTuple):
     serial: int
     purpose: Purpose
     first: int
-    edits: list[Edit]
+    steps: int
+    edit: Callable[[int], Edit]  # by its place among them
 
 
 class Session:
@@ -102,7 +105,12 @@ class Session:
 
     @property
     def is_idle(self) -> bool:
-        return self.confirmed == self.sent and not self.holdings.backlog
+        return self.confirmed == self.sent and not self.holdings.waiting
+
+    @property
+    def seems_empty(self) -> bool:
+        """Whether it has none of the groups that it should, and so probably no flows to list."""
+        return not (self._can_flip or self.holdings.held)
 
     def start(self) -> list[m.Command]:
         """Nothing is written before the switch has accepted our claim, and has been read."""
@@ -118,11 +126,12 @@ class Session:
             return []
         if self._row is not None:
             versions = tables.flip(self._row, row)
-        elif tables.rows_held(held := self.holdings.held)[row]:
-            versions = []
         else:
+            held = self.holdings.held
             groups = zip(tables.pointers[row].tolist(), tables.pointer_groups(row), strict=True)
             versions = [number for number, group in groups if held[key_of(group)] != group]
+            if versions and tables.rows_held(held)[row]:  # other pointers, to the same effect
+                versions = []
         self._row = row
         if not versions:
             return []
@@ -136,9 +145,12 @@ class Session:
         holdings, row, unconfirmed = self.holdings, self._orders.row, self.sent - self.confirmed
         if self.phase is Phase.QUEUING:
             return self._enter(Phase.READING_FLOWS, m.ReadFlows())
-        if self.phase is Phase.FILLING and unconfirmed < 2:
-            commands = self._write(holdings.next_edits(_BATCH_TO_FILL, row), Purpose.PLAN)
-            return commands if holdings.backlog else commands + self._count()
+        if self.phase is Phase.FILLING and unconfirmed < (2 if self._can_flip else 4):
+            if holdings.batches:
+                commands = self._fill(holdings.batches.popleft())
+            else:
+                commands = self._write(holdings.next_edits(BATCH_SIZE, row), Purpose.PLAN)
+            return commands if holdings.waiting else commands + self._count()
         if self.phase is Phase.READY and not unconfirmed:
             purpose = Purpose.STAGING if holdings.staged else Purpose.PLAN
             edits = holdings.next_edits(_BATCH_AT_WORK, row)
@@ -250,13 +262,15 @@ class Session:
         holdings.disown_meters()
         self._orders.found_entries |= any(key.kind is Kind.FLOW for key in holdings.held)
         self.overdue = holdings.differing(holdings.load)
-        holdings.backlog += (holdings.strays() if self._needs_room else []) + holdings.missing()
+        holdings.backlog += holdings.strays() if self._needs_room else []
+        holdings.queue_what_is_missing()
+        self._steps = len(holdings.load.entries)  # the numbers below are the batches'
         if self._needs_room or not self._orders.holds_back:
             self.commit(self.overdue)
-        return [] if holdings.backlog else self._become_ready()
+        return [] if holdings.waiting else self._become_ready()
 
     def _count(self) -> list[m.Command]:
-        self._flows_due = sum(key.kind is Kind.FLOW for key in self.holdings.held)
+        self._flows_due = countOf(map(type, self.holdings.held.values()), Flow)
         return self._enter(Phase.COUNTING, m.CountFlows())
 
     def _become_ready(self) -> list[m.Command]:
@@ -268,10 +282,10 @@ class Session:
         self.is_fenced |= refusal.fenced
         if isinstance(subject, int):
             places = ((sent, (subject - sent.first) % m.STEP_NUMBERS) for sent in self._unconfirmed)
-            sent, place = next(((s, n) for s, n in places if n < len(s.edits)), (None, 0))
+            sent, place = next(((s, n) for s, n in places if n < s.steps), (None, 0))
             if sent is None:  # it is from before the switch was last read
                 return
-            self.holdings.undo(edit := sent.edits[place])
+            self.holdings.undo(edit := sent.edit(place))
             subject, purpose = _in_words(edit.step), sent.purpose
             self._needs_room |= self.phase < Phase.READY and not refusal.fenced
         # A switch that lacks some flows can still flip the services that it has.
@@ -287,6 +301,7 @@ class Session:
             log.error('"%s" %s. Trying again in %g s', self.switch, words, wait_s)
             self.phase, self.overlay_is_known = Phase.REFUSED, False
             self.holdings.backlog.clear()
+            self.holdings.batches.clear()
             self.error, self._retry_at, self._failures = words, now + wait_s, self._failures + 1
 
     def _write(
@@ -296,9 +311,19 @@ class Session:
             return []
         first, self._steps = self._steps, (self._steps + len(edits)) % m.STEP_NUMBERS
         commands = [m.Write(first, [edit.step for edit in edits]), *self._barrier()]
-        self._unconfirmed.append(_Sent(self.sent, purpose, first, edits))
+        self._unconfirmed.append(_Sent(self.sent, purpose, first, len(edits), edits.__getitem__))
         if unsettles:
             self._plan_serial = self.sent
+        return commands
+
+    def _fill(self, batch: Batch) -> list[m.Command]:
+        if not batch.is_fixed:
+            return self._write(self.holdings.edits(batch.entries, self._orders.row), Purpose.PLAN)
+        self.holdings.held |= batch.entries
+        commands = [m.Fill(batch), *self._barrier()]
+        steps = batch.first, len(batch.entries), partial(addition, batch)
+        self._unconfirmed.append(_Sent(self.sent, Purpose.PLAN, *steps))
+        self._plan_serial = self.sent
         return commands
 
     def _barrier(self) -> list[m.Command]:

@@ -62,12 +62,16 @@ def _keep_awake(lab: Lab) -> None:
             rack.nudge()
 
 
-def distribution_ms(lab: Lab) -> float:
-    """From the moment at which all switches call, until all have confirmed their tables."""
+def distribution_ms(lab: Lab, idle_s: float = 1.0) -> float:
+    """From the moment at which all switches call, until all have confirmed their tables.
+
+    By then a new controller has listened for ``idle_s``, in which it encodes their entries.
+    """
 
     def start() -> None:
         lab.start_controller()
         lab.status()
+        time.sleep(idle_s)
 
     lab.kill_controller()
     began_at, _ = all_calling(lab, start)
