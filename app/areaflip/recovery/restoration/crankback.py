@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
 
-import networkx as nx
-
 from areaflip.model.arcs import Path
 from areaflip.model.restoration import RestorationSettings
 from areaflip.recovery.restoration.books import Attempt, Books, Request
@@ -21,6 +19,8 @@ def next_hop_tables(books: Books, domains: list[Domain], most: int) -> list[list
 
     The way on may not lead back through the domain, unless that is the destination.
     """
+    import networkx as nx  # a controller with another scheme restarts sooner without it
+
     graph = nx.empty_graph(len(domains))
     pairs = zip(books.tail, books.head, strict=True)
     graph.add_edges_from((books.domain_of[one], books.domain_of[other]) for one, other in pairs)

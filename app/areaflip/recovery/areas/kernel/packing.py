@@ -28,8 +28,7 @@ from areaflip.routing.islands import are_joined, find_islands
 from areaflip.routing.routes import RouteStore, book, fits, intern, is_full
 from areaflip.routing.search import delay_to, nearest, search_to, with_weights
 
-_STEPS_A_SERVICE = 1  # for each unit of effort
-_FEWEST_STEPS = 50
+_FEWEST_STEPS = 50  # for each unit of effort, which else takes one for each service
 _HOP_COST = 0.02  # of a unit of bandwidth on one link, beside 1 for serving it
 
 
@@ -85,7 +84,7 @@ def _pack(job: Job, bench: Bench, rank: int) -> bool:
     """False if the store has filled up."""
     count = _gather(job, bench, rank)
     best_bps, score = _worth(job, bench, count)
-    for _ in range(bench.effort * max(_STEPS_A_SERVICE * count, _FEWEST_STEPS)):
+    for _ in range(bench.effort * max(count, _FEWEST_STEPS)):
         lucky = _pick_refused(job, bench, count)
         if lucky < 0:
             break
