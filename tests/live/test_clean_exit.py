@@ -5,6 +5,7 @@ import secrets
 import signal
 import subprocess
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -41,8 +42,14 @@ def machine_state():
     }
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=repr)
-@pytest.mark.parametrize("stage", ["Starting", "Destroying", "Checking every"])
+@pytest.mark.parametrize(
+    ("stage", "number"),
+    [
+        *product(["Starting", "Destroying", "Checking every"], [signal.SIGINT, signal.SIGKILL]),
+        ("Destroying", signal.SIGTERM),  # it is not handled, and so is just like SIGKILL
+    ],
+    ids=str,
+)
 def test_a_signal_leaves_nothing(mark, tmp_path, number, stage):
     before = machine_state()
     with subprocess.Popen(
