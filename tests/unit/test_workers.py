@@ -43,7 +43,7 @@ def network():
 
 @pytest.fixture
 def dask(tmp_path):
-    """The address of a scheduler on loopback, and its two workers."""
+    """The address of a scheduler on loopback, its process, and its two workers."""
     (address,) = free_addresses(1)
     with ExitStack() as stack:
 
@@ -54,12 +54,12 @@ def dask(tmp_path):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", f"--port={address.port}", "--dashboard-address=127.0.0.1:0")
+        scheduler = start("scheduler", f"--port={address.port}", "--dashboard-address=127.0.0.1:0")
         own = "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}"
         workers = [start("worker", str(address), *own) for _ in range(2)]
         with Client(str(address), timeout=200, set_as_default=False) as client:
             wait_for(lambda: len(client.nthreads()) == 2, "two workers", 200)
-        yield str(address), workers
+        yield str(address), scheduler, workers
 
 
 @pytest.mark.parametrize("effort", [0, 1])
@@ -106,7 +106,7 @@ def has_ended(process):
 
 
 def test_a_cluster_gives_the_same_bytes_even_when_a_worker_is_killed(network, dask, tmp_path):
-    address, workers = dask
+    address, _, workers = dask
     expected, told = plan_bytes(planner.plan_areas(network)), []
     areaflip.write_network(network, source := tmp_path / "ring.yaml")
     printed("plan", source, "-o", tmp_path / "plan", "--scheduler", address)
@@ -132,6 +132,16 @@ def test_a_cluster_gives_the_same_bytes_even_when_a_worker_is_killed(network, da
         workers[1].kill()
         with pytest.raises(pytest.exit.Exception, match="Waiting for a worker"):
             planner.plan_areas(network, workers=crew)
+
+
+def test_a_scheduler_that_dies_is_an_error_and_no_hang(network, dask):
+    address, scheduler, _ = dask
+    with (
+        pytest.raises(AreaflipError, match="the connection to the scheduler was lost"),
+        clusters.cluster(address, print) as crew,
+        patch.object(planner, "_ROWS_A_TASK", 8),
+    ):
+        planner.plan_areas(network, lambda *_: scheduler.kill(), workers=crew)
 
 
 def test_a_scheduler_that_cannot_be_used_is_named():
