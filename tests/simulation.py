@@ -61,8 +61,12 @@ class Simulation:
         ports = {port.number: self._is_up(port) for port in self.far_end if port.switch == name}
         self.send(self.supervisor.connected(name, ports, self.now))
 
+    def begin_drain(self, areas, release=(), force=False):
+        drains = self.controller.drains_after(areas, release, force)
+        self.send(self.controller.take_drains(drains, self.now))
+
     def drain(self, areas, release=(), force=False):
-        self.send(self.controller.drain(areas, release, force, self.now))
+        self.begin_drain(areas, release, force)
         self.drained = self.controller.choice.drains.in_names()
         return self.deliver()
 

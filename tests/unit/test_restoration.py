@@ -280,6 +280,6 @@ def test_a_switch_that_refuses_is_routed_round_and_still_flips():
 
 def test_a_restored_route_leaves_an_area_that_is_drained():
     world = cut(Simulation(plan_of(METRO)).start(), "a2-a3").run(1)
-    world.send(world.controller.drain(["centre"], [], True, world.now))
+    world.begin_drain(["centre"], [], True)
     restored = status(world.run(1).controller, 0)["restoration"]["restored"]
     assert restored["bulk"]["path"] == ["west", "c1", "c2", "east"]

@@ -157,19 +157,19 @@ def test_a_risk_that_swallows_an_area_is_one_failure_beside_drains_and_other_ris
     flood = "risks:\n  flood: {nodes: [kanazawa, niigata], links: [[gifu, nagoya]]}"
     plan = plan_areas(parse_network(COAST.read_text().replace("risks:", flood), "coast"))
     world, pattern = Simulation(plan).start(), plan.network.hazards.pattern
-    world.send(world.controller.drain(["coast"], [], False, world.now))
+    world.begin_drain(["coast"], [], False)
     state = status(world.strike("flood").run(2).controller, 0)
     assert world.controller.choice.row == best_row(plan, pattern(["coast", "flood"]))
     assert state["drains_set_aside"] == []
     for change in ([], ["coast"]), (["coast"], []), ([], ["coast"]):
-        world.send(world.controller.drain(*change, False, world.now))
+        world.begin_drain(*change, False)
     assert world.strike("tunnel").run(2).controller.choice.row == best_row(
         plan, pattern(["flood", "tunnel"])
     )
 
 
 def test_a_risk_can_be_drained(coast):
-    coast.send(coast.controller.drain(["tunnel"], [], True, coast.now))
+    coast.begin_drain(["tunnel"], [], True)
     state = status(coast.run(0.1).controller, 0)
     assert (state["recovery_id"], state["drained_risks"]) == (TUNNEL, ["tunnel"])
 

@@ -187,14 +187,8 @@ class Controller:
         ready = set(filter(self.is_settled, self.sessions))
         return m.merged(outgoing, self.cabling.round(ready, self.evidence.down_since.keys(), now))
 
-    def drain(
-        self, drain: Iterable[str], release: Iterable[str], force: bool, now: float
-    ) -> m.Outgoing:
-        """Treat areas or risks as failed on an operator's word, or stop doing so."""
-        return self.take_drains(self.drains_after(drain, release, force), now)
-
     def drains_after(self, drain: Iterable[str], release: Iterable[str], force: bool) -> Drains:
-        """The slow half of `drain`: it looks at every service, and may refuse."""
+        """For `take_drains`. It looks at every service, so it is slow, and it may refuse."""
         failed = self.failed.bits
         added, released = map(self.plan.network.hazards.named, (drain, release))
         lost_nodes = {name for name, bit in self._hazards_of.items() if bit & failed}
@@ -203,6 +197,7 @@ class Controller:
         return self.choice.drains.changed(bits, failed, damage, force)
 
     def take_drains(self, drains: Drains, now: float) -> m.Outgoing:
+        """Treat areas or risks as failed on an operator's word, or stop doing so."""
         taken = self.take_pointers(now) if self._orders.keeps_pointers else {}
         self.choice.drains = drains
         return m.merged(taken, self._flip("operator", now))
