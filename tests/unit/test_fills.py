@@ -1,15 +1,18 @@
 """An empty switch is filled in batches, which can be encoded before it calls."""
 
 import gc
+import weakref
 from unittest.mock import patch
 
 import pytest
 
 from areaflip.controller import messages as m
 from areaflip.controller.framework import choose
+from areaflip.controller.openflow.ahead import Ahead
 from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.versions import Version
-from areaflip.controller.openflow.wire import Wire
+from areaflip.controller.openflow.wire import Wires
+from areaflip.controller.plans.changeover import PATIENCE_S
 from areaflip.dataplane.entries import FailoverGroup, FlipMode, Flow, Group, Kind
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.dataplane.program import BATCH_SIZE, compile_program
@@ -25,12 +28,6 @@ def plan():
     document = network_document(plan_of(RING).network)
     more = {"name": "s", "ends": ["w1", "e2"], "bandwidth": "1 kbps", "count": 200}
     return plan_areas(network_from(**document | {"services": [*document["services"], more]}))
-
-
-def load_of(plan):
-    load = compile_program(plan, [FlipMode.POINTERS]).usual["w1"]
-    assert len(load.batches) > 2
-    return load
 
 
 @pytest.mark.parametrize("mode", FlipMode)
@@ -69,23 +66,57 @@ def test_a_switch_that_returns_in_a_disaster_never_points_the_healthy_way(plan):
     assert not any(isinstance(command, m.Repoint) for command in switch.heard)
 
 
+def test_a_slow_fill_counts_as_progress_in_a_reload(plan):
+    world = Simulation(plan).start()
+    world.switches["w1"].entries.clear()
+    change = world.begin_reload(plan)
+    world.connect("w1")
+    holdings, began_at = world.controller.sessions["w1"].holdings, world.now
+    while not holdings.batches:
+        world.deliver_one("w1")
+        world.act()
+    while holdings.batches:
+        assert not change.may_commit(world.controller, world.now)
+        holdings.batches.popleft()
+        world.now += PATIENCE_S * 0.9
+    assert (world.now > began_at + 2 * PATIENCE_S, change.error) == (True, None)
+
+
+def test_once_the_network_runs_a_turn_has_one_batch(plan):
+    world = Simulation(plan).start()
+    world.switches["w1"].entries.clear()
+    world.connect("w1")
+    while not world.controller.sessions["w1"].holdings.batches:
+        world.deliver_one("w1")
+        world.act()
+    world.deliver_one("w1")
+    waiting = (holdings := world.controller.sessions["w1"].holdings).waiting
+    world.act()
+    assert 0 < waiting - holdings.waiting <= BATCH_SIZE
+
+
+def encode_all(ahead, program, spoken):
+    """The number of batches that it took."""
+    return sum(iter(lambda: ahead.step(program, spoken), False))
+
+
 @pytest.mark.parametrize("version", Version)
 def test_what_was_encoded_ahead_is_the_same_and_is_not_encoded_again(plan, version):
-    load, wire = load_of(plan), Wire(codec := Codec(choose("os-ken"), version))
-    fills = [m.Fill(batch) for batch in load.batches if batch.is_fixed]
-    expected = [wire.encode(fill.as_write()) for fill in fills]
-    wire.prepare(load)
-    while wire.can_encode_ahead:
-        wire.encode_ahead()
-    with patch.object(codec, "add", side_effect=AssertionError):
-        assert list(map(wire.encode, fills)) == expected
+    program, wires = compile_program(plan, [FlipMode.POINTERS]), Wires(choose("os-ken"))
+    fills = [m.Fill(batch) for batch in program.usual["w1"].batches if batch.is_fixed]
+    expected = [wires[version].encode(fill.as_write()) for fill in fills]
+    assert encode_all(Ahead(wires, version), program, []) > len(fills) > 2
+    with patch.object(Codec, "add", side_effect=AssertionError):
+        assert list(map(wires[version].encode, fills)) == expected
 
 
-def test_a_plan_that_is_gone_is_not_encoded(plan):
-    wire = Wire(codec := Codec(choose("os-ken"), Version.V1_3))
-    wire.prepare(load_of(plan))
+def test_it_follows_the_plan_and_the_versions_spoken(plan):
+    old, new = (compile_program(plan, [FlipMode.POINTERS]) for _ in range(2))
+    ahead = Ahead(wires := Wires(choose("os-ken")), Version.V1_5)
+    count = encode_all(ahead, old, [Version.V1_3])
+    assert (list(wires), encode_all(ahead, old, [])) == ([Version.V1_3], 0)
+    assert encode_all(ahead, old, [Version.V1_3, Version.V1_4]) == count
+    batch, old = weakref.ref(old.usual["w1"].batches[-1]), None
+    assert encode_all(ahead, new, [Version.V1_3]) == count
     gc.collect()
-    assert wire.can_encode_ahead
-    with patch.object(codec, "add", side_effect=AssertionError):
-        while wire.can_encode_ahead:
-            wire.encode_ahead()
+    assert batch() is None

@@ -14,12 +14,27 @@ from areaflip.controller import framework
 from areaflip.controller.openflow.codec import Codec, serialize
 from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.entries import FlipMode, Group
 from support import METRO, RING, plan_of
 
 chosen, count = framework.start(sys.argv[1]), 0
 compiled = [compile_tables(plan_of(path), FlipMode.SELECTOR) for path in (RING, METRO)]
 switches = [tables for each in compiled for tables in each.values()]
+
+def bucket(number, watch_port, steps):
+    actions = list(map(codec._action, steps))
+    if version < Version.V1_5:
+        return parser.OFPBucket(watch_port=watch_port or 2**32 - 1, actions=actions)
+    watch = parser.OFPGroupBucketPropWatch(codec.ofproto.OFPGBPT_WATCH_PORT, watch=watch_port)
+    return parser.OFPBucket(number, actions, [watch] if watch_port else [])
+
+def group_mod(group):
+    if isinstance(group, Group):
+        kind, buckets = 2, [bucket(0, None, group.actions)]
+    else:
+        kind, buckets = 3, [bucket(number, *each) for number, each in enumerate(group.buckets)]
+    return parser.OFPGroupMod(codec.datapath, 1, kind, group.group_id, buckets=buckets)
+
 for version in Version:
     codec = Codec(chosen, version)
     parser = codec.parser
@@ -40,7 +55,11 @@ for version in Version:
         assert codec.add(flow, 77, 5) == serialize(theirs, 5), flow
         count += 1
     for group in (group for tables in switches for group in (*tables.groups, *tables.versions)):
-        assert codec.add(group, 77, 5, True) == serialize(codec.modify(group), 5), group
+        assert codec.add(group, 77, 5, True) == serialize(group_mod(group), 5), group
+    wrap = parser.ONFBundleAddMsg if version is Version.V1_3 else parser.OFPBundleAddMsg
+    for group in (group for tables in switches for group in tables.versions):
+        theirs = wrap(codec.datapath, 0xAF, 1, group_mod(group), [])
+        assert codec.modify_in_bundle(group, 5) == serialize(theirs, 5), group
     for meter in (meter for tables in switches for meter in tables.meters):
         bands = [parser.OFPMeterBandDrop(meter.rate_kbps, meter.burst_kbits)]
         theirs = parser.OFPMeterMod(codec.datapath, 0, 13, meter.meter_id, bands)

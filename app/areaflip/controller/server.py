@@ -74,7 +74,7 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     supervisor = Supervisor(program, settings.damping, drained, leads=not election)
     wires = Wires(chosen)
     for load in program.usual.values():  # any other flip is encoded when its switch calls
-        wires[max(settings.versions)].prepare(load)
+        wires[max(settings.versions)].prepare(load.tables)
     del program
     if recipe.scheme != "none":
         load_kernel()

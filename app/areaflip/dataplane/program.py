@@ -36,7 +36,7 @@ class Batch:
 
     first: int
     entries: dict[Key, Entry]
-    is_fixed: bool  # it has no pointer or failover group, which depend on what has failed
+    is_fixed: bool  # whether it is sent as it is, whatever has failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,11 @@ class Load:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        """All the entries, in order."""
+        """All the entries, in order. Groups come first there, and pointers last among them.
+
+        Failover groups and pointers depend on what has failed, so the stretch that has them is
+        not fixed.
+        """
         groups, entries, batches = self.tables.groups, iter(self.entries.items()), []
         plain = sum(1 for _ in takewhile(lambda group: isinstance(group, Group), groups))
         varying = range(plain, len(groups) + len(self.pointers))

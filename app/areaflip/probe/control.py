@@ -7,7 +7,6 @@ from functools import partial
 from itertools import count, islice
 from typing import TypeVar
 
-from areaflip.controller.openflow.codec import serialize
 from areaflip.dataplane import entries as e
 from areaflip.model.errors import counted
 from areaflip.probe.bench import BACK, Bench, Untested, Wrong
@@ -51,8 +50,8 @@ def _open_bundle(bench: Bench) -> Iterator[tuple[list[int], list[e.Group]]]:
         bench.add(group, bench.flow(lane, e.ToGroup(group.group_id)))
     _bundle(bench, "OPEN")
     try:
-        changes = (codec.modify(e.Group(group.group_id, tagged(2))) for group in groups)
-        bench.channel.ask(*(partial(serialize, codec.in_bundle(change)) for change in changes))
+        changes = (e.Group(group.group_id, tagged(2)) for group in groups)
+        bench.channel.ask(*(partial(codec.modify_in_bundle, change) for change in changes))
         yield lanes, groups
     finally:
         with suppress(Refused):

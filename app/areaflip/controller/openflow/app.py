@@ -13,6 +13,7 @@ from typing import Any, ClassVar, TypeVar, cast
 from areaflip.controller import framework
 from areaflip.controller import messages as m
 from areaflip.controller.journal import Journal
+from areaflip.controller.openflow.ahead import Ahead
 from areaflip.controller.openflow.connection import Connection
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
@@ -54,7 +55,7 @@ class AreaflipApp(App):
         self.switchboard, self.journal = Switchboard(supervisor), Journal(supervisor)
         self._callers: dict[Connection, Caller] = {}
         self._outboxes: dict[Caller, Outbox] = {}
-        self._alarm_at = inf
+        self._ahead, self._alarm_at = Ahead(wires, likely=max(wires)), inf
         self.register_handler(_Work, self._on_work)
 
     def start(self) -> None:
@@ -127,7 +128,7 @@ class AreaflipApp(App):
             if isinstance(report, m.Description):  # which settles how the switch will flip
                 fleet = self.supervisor.fleet
                 mode = fleet.sessions[caller.switch].mode
-                wire.prepare(fleet.orders.program.load(mode, caller.switch))
+                wire.prepare(fleet.orders.program.load(mode, caller.switch).tables)
 
     def _on_work(self, work: _Work) -> None:
         work.do()
@@ -174,23 +175,30 @@ class AreaflipApp(App):
 
     def _keep_time(self) -> None:
         while self.is_active:
-            # Until the first switch calls, there is nothing better to do than to encode ahead.
-            hub.sleep(0 if self.wires.unfinished() and not self._callers else TICK_S)
+            hub.sleep(TICK_S)
             self.call(self._tick)
+            # One batch a tick, or one after another until the first switch calls.
+            while self.call(self._encode_ahead) and not self._callers:
+                hub.sleep(0)
 
     def _tick(self) -> None:
         try:
-            self._encode_ahead()
             self.send(self.supervisor.tick(time.monotonic()))
             self._carry_out(self.switchboard.review(time.monotonic()))
             self.journal.write_news(time.monotonic())
         except Exception:
             log.exception("a tick failed")
 
-    def _encode_ahead(self) -> None:
-        is_free = not self._callers or self.supervisor.controller.is_calm(time.monotonic())
-        if is_free and (wire := self.wires.unfinished()):
-            wire.encode_ahead()
+    def _encode_ahead(self) -> bool:
+        orders, controller = self.supervisor.fleet.orders, self.supervisor.controller
+        is_free = not (self._callers and orders.leads) or controller.is_calm(time.monotonic())
+        if not (is_free and self.events.empty()):
+            return False
+        try:
+            return self._ahead.step(orders.program, self.versions_spoken())
+        except Exception:  # or the thread that keeps time would end
+            log.exception("a batch could not be encoded")
+            return False
 
     def _act_when_caught_up(self) -> None:
         if not self.events.empty():

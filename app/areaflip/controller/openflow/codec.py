@@ -51,13 +51,11 @@ class Codec:
             case e.Meter(meter_id):
                 return request("OFPMeterMod", xid, command=ofproto.OFPMC_DELETE, meter_id=meter_id)
 
-    def modify(self, group: e.Group) -> Any:
-        return self._group_mod(group, self.ofproto.OFPGC_MODIFY)
+    def modify(self, group: e.Group, xid: int) -> bytes:
+        return self._packer.group(group, self.ofproto.OFPGC_MODIFY, xid)
 
-    def in_bundle(self, message: Any) -> Any:
-        is_onf = self.version is Version.V1_3
-        kind = self.parser.ONFBundleAddMsg if is_onf else self.parser.OFPBundleAddMsg
-        return kind(self.datapath, _BUNDLE_ID, self._atomic, message, [])
+    def modify_in_bundle(self, group: e.Group, xid: int) -> bytes:
+        return self._packer.in_bundle(self.modify(group, xid), _BUNDLE_ID, self._atomic, xid)
 
     def bundle_control(self, step: str, xid: int) -> bytes:
         """``step`` is OPEN, COMMIT or DISCARD."""
@@ -113,23 +111,6 @@ class Codec:
             cookie_mask=mask,
             match=self.parser.OFPMatch(),
         )
-
-    def _group_mod(self, group: e.Group | e.FailoverGroup, command: int) -> Any:
-        if isinstance(group, e.Group):
-            kind, buckets = self.ofproto.OFPGT_INDIRECT, [self._bucket(0, None, group.actions)]
-        else:
-            kind = self.ofproto.OFPGT_FF
-            buckets = [self._bucket(n, *bucket) for n, bucket in enumerate(group.buckets)]
-        return self.parser.OFPGroupMod(
-            self.datapath, command, kind, group.group_id, buckets=buckets
-        )
-
-    def _bucket(self, number: int, watch_port: int | None, steps: tuple[e.Action, ...]) -> Any:
-        ofproto, parser, actions = self.ofproto, self.parser, list(map(self._action, steps))
-        if self.version < Version.V1_5:
-            return parser.OFPBucket(watch_port=watch_port or ofproto.OFPP_ANY, actions=actions)
-        watch = parser.OFPGroupBucketPropWatch(ofproto.OFPGBPT_WATCH_PORT, watch=watch_port)
-        return parser.OFPBucket(number, actions, [watch] if watch_port else [])
 
     def _action_bytes(self, action: e.Action) -> bytes:
         self._action(action).serialize(buffer := bytearray(), 0)

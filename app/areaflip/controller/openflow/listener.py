@@ -17,7 +17,8 @@ HANDSHAKE_S = 10.0
 MOST_HANDSHAKES = 1024
 
 _PATROL_S = 0.5
-# A daemon's switches call together. Open vSwitch falls asleep if their hellos are late.
+# Switches call in bursts. Taken one a turn, the last would wait behind the others' handshakes, and
+# Open vSwitch sleeps for up to a second if its hello is late.
 _ACCEPTS_A_TURN = 32
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
-from areaflip.controller.openflow.versions import Version
+from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane import entries as e
 
 _FLOW_MOD = struct.Struct("!BBHIQQBBHHHIIIH2x")
@@ -21,7 +21,8 @@ _TYPE_AND_LENGTH, _METER, _GOTO = (
 _GROUP_MOD, _BUCKET = struct.Struct("!BBHIHBxI"), struct.Struct("!HHII4x")
 _BUCKETS_1_5, _BUCKET_1_5 = struct.Struct("!H2xI"), struct.Struct("!HHI")
 _METER_MOD = struct.Struct("!BBHIHHIHHII4x")
-_BAND_BYTES = 16
+_BUNDLE_ADD, _EXTENSION = struct.Struct("!I2xH"), struct.Struct("!II")
+_BAND_BYTES, _ONF = 16, 0x4F4E4600
 HAS_MASK = 0x100
 
 
@@ -72,6 +73,16 @@ class Packer:
         flags = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST | ofproto.OFPMF_STATS
         band = ofproto.OFPMBT_DROP, _BAND_BYTES, meter.rate_kbps, meter.burst_kbits
         return _METER_MOD.pack(*header, command, flags, meter.meter_id, *band)
+
+    def in_bundle(self, message: bytes, bundle_id: int, flags: int, xid: int) -> bytes:
+        """The message must have the same xid. In 1.3 a bundle is an extension of the ONF's."""
+        ofproto, body = self._ofproto, _BUNDLE_ADD.pack(bundle_id, flags) + message
+        if ofproto.OFP_VERSION == Version.V1_3:
+            kind = ofproto.OFPT_EXPERIMENTER
+            body = _EXTENSION.pack(_ONF, ofproto.ONF_ET_BUNDLE_ADD_MESSAGE) + body
+        else:
+            kind = ofproto.OFPT_BUNDLE_ADD_MESSAGE
+        return HEADER.pack(ofproto.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
 
     def header(self, field: str) -> bytes:
         """A field that we have no name for goes by its header, in hex."""

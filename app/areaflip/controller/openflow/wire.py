@@ -5,20 +5,19 @@ left alone, and an error can name the very entry that the switch refused.
 """
 
 import struct
-from collections import deque
 from enum import IntEnum
 from typing import NamedTuple
-from weakref import WeakKeyDictionary, ref
+from weakref import WeakKeyDictionary
 
 from areaflip.controller import messages as m
 from areaflip.controller.framework import Framework
 from areaflip.controller.openflow import lldp
-from areaflip.controller.openflow.codec import Codec, serialize
+from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.error_words import describe_error
 from areaflip.controller.openflow.unpacker import packet_in
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane.entries import CONTROLLER_PORT
-from areaflip.dataplane.program import Batch, Load
+from areaflip.dataplane.program import Batch
 from areaflip.dataplane.tables import SwitchTables
 
 COOKIE, COOKIE_MASK = 0xAF11 << 48, 0xFFFF << 48
@@ -66,32 +65,34 @@ class Wire:
         self._codec, self._ofproto = codec, codec.ofproto
         self._flips: WeakKeyDictionary[SwitchTables, _Flips] = WeakKeyDictionary()
         self._fills: WeakKeyDictionary[Batch, bytes] = WeakKeyDictionary()
-        self._unencoded: deque[ref[Batch]] = deque()
         self._queries = _queries(codec)
         self._open = codec.bundle_control("OPEN", _xid(_Purpose.FLIP))
         self._commit = codec.bundle_control("COMMIT", _xid(_Purpose.FLIP))
         self._last: tuple[object, _Flips] = None, _Flips([], [])  # selectors are alike everywhere
 
-    @property
-    def can_encode_ahead(self) -> bool:
-        return bool(self._unencoded)
+    def prepare(self, tables: SwitchTables) -> _Flips:
+        """Encode a switch's flips, unless that has been done."""
+        if tables not in self._flips:
+            versions, flips = self._last
+            if tables.versions is not versions:
+                codec, xid = self._codec, _xid(_Purpose.FLIP)
+                bundled = tables.versions if tables.pointers.shape[1] > 1 else ()
+                flips = _Flips(
+                    [codec.modify(group, xid) for group in tables.versions],
+                    [codec.modify_in_bundle(group, xid) for group in bundled],
+                )
+                self._last = (tables.versions, flips) if tables.versions else self._last
+            self._flips[tables] = flips
+        return self._flips[tables]
 
-    def prepare(self, load: Load) -> None:
-        """Encode a switch's flips now, and leave its batches to `encode_ahead`."""
-        if load.tables not in self._flips:
-            self._unencoded.extend(ref(batch) for batch in load.batches if batch.is_fixed)
-            self._flips_of(load.tables)
-
-    def encode_ahead(self) -> None:
-        """One batch, so that a switch which comes back empty need not wait for that."""
-        if batch := self._unencoded.popleft()():
-            self._fill(batch)
+    def has_encoded(self, batch: Batch) -> bool:
+        return batch in self._fills
 
     def encode(self, command: m.Command) -> bytes:
         codec, ofproto = self._codec, self._ofproto
         match command:
             case m.Repoint(tables, versions, bundle):
-                flips = self._flips_of(tables)
+                flips = self.prepare(tables)
                 messages = flips.in_bundle if bundle else flips.plain
                 body = b"".join([messages[number] for number in versions])
                 return self._open + body + self._commit if bundle else body
@@ -171,20 +172,6 @@ class Wire:
             self._fills[batch] = self._write(m.Fill(batch).as_write())
         return self._fills[batch]
 
-    def _flips_of(self, tables: SwitchTables) -> _Flips:
-        if tables not in self._flips:
-            versions, flips = self._last
-            if tables.versions is not versions:
-                codec, xid = self._codec, _xid(_Purpose.FLIP)
-                bundled = tables.versions if tables.pointers.shape[1] > 1 else ()
-                flips = _Flips(
-                    [serialize(codec.modify(group), xid) for group in tables.versions],
-                    [serialize(codec.in_bundle(codec.modify(group)), xid) for group in bundled],
-                )
-                self._last = (tables.versions, flips) if tables.versions else self._last
-            self._flips[tables] = flips
-        return self._flips[tables]
-
     def _write(self, command: m.Write) -> bytes:
         """A switch may reorder what no barrier parts, and a flow must not overtake its group."""
         codec, parts, kind = self._codec, [], None
@@ -211,10 +198,6 @@ class Wires(dict[Version, Wire]):
     def __init__(self, framework: Framework) -> None:
         super().__init__()
         self._framework = framework
-
-    def unfinished(self) -> Wire | None:
-        """One that has more to encode ahead."""
-        return next((wire for wire in list(self.values()) if wire.can_encode_ahead), None)
 
     def __missing__(self, version: Version) -> Wire:
         return self.setdefault(version, Wire(Codec(self._framework, version)))

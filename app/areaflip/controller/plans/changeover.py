@@ -56,7 +56,7 @@ class Changeover:
             if not (controller.is_settled(switch) and self.to_change(sessions[switch]) is not None)
             if self._is_needed(switch, controller)
         ]
-        progress = sum(len(s.holdings.backlog) for s in sessions.values()) + len(behind)
+        progress = sum(s.holdings.waiting for s in sessions.values()) + len(behind)
         if progress != self._progress:
             self._progress, self._progress_at = progress, now
         if not behind and controller.is_calm(now):

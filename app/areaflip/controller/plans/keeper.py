@@ -188,7 +188,7 @@ class Keeper:
         prepared = apart(job)
         for load in prepared.program.usual.values():
             for wire in list(self._app.wires.values()):
-                wire.prepare(load)
+                wire.prepare(load.tables)
             time.sleep(0.001)
         return prepared
 

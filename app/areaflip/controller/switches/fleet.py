@@ -44,9 +44,7 @@ class Fleet:
         for session in filling + [s for s in working if s.confirmed == s.sent][: max(room, 0)]:
             before = session.holdings.waiting
             if commands := session.pump():
-                outgoing[session.switch] = list(commands)
-            while commands and session.holdings.batches:  # in one write, as far as it has room
-                outgoing[session.switch] += (commands := session.pump())
+                outgoing[session.switch] = commands
             if (entries := entries + before - session.holdings.waiting) > _ENTRIES_A_TURN:
                 break
         return outgoing

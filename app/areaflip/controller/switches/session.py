@@ -22,7 +22,8 @@ log = logging.getLogger("areaflip")
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0  # after one retry at once
 # In entries. A flip waits behind what was sent before it, so a working switch gets few at a time.
-_BATCH_AT_WORK = 64
+_BATCH_AT_WORK, _BATCHES_IN_FLIGHT = 64, 2
+_BATCHES_AT_THE_START = 4  # at a time, to an empty switch. That is all that most of them hold
 
 
 class Phase(IntEnum):
@@ -58,8 +59,8 @@ class _Sent(NamedTuple):
     serial: int
     purpose: Purpose
     first: int
-    steps: int
-    edit: Callable[[int], Edit]  # by its place among them
+    length: int
+    edit_at: Callable[[int], Edit]
 
 
 class Session:
@@ -145,9 +146,9 @@ class Session:
         holdings, row, unconfirmed = self.holdings, self._orders.row, self.sent - self.confirmed
         if self.phase is Phase.QUEUING:
             return self._enter(Phase.READING_FLOWS, m.ReadFlows())
-        if self.phase is Phase.FILLING and unconfirmed < (2 if self._can_flip else 4):
+        if self.phase is Phase.FILLING and unconfirmed < _BATCHES_IN_FLIGHT:
             if holdings.batches:
-                commands = self._fill(holdings.batches.popleft())
+                commands = self._fill()
             else:
                 commands = self._write(holdings.next_edits(BATCH_SIZE, row), Purpose.PLAN)
             return commands if holdings.waiting else commands + self._count()
@@ -264,7 +265,7 @@ class Session:
         self.overdue = holdings.differing(holdings.load)
         holdings.backlog += holdings.strays() if self._needs_room else []
         holdings.queue_what_is_missing()
-        self._steps = len(holdings.load.entries)  # the numbers below are the batches'
+        self._steps = len(holdings.load.entries)  # lower step numbers are kept for the batches
         if self._needs_room or not self._orders.holds_back:
             self.commit(self.overdue)
         return [] if holdings.waiting else self._become_ready()
@@ -282,10 +283,10 @@ class Session:
         self.is_fenced |= refusal.fenced
         if isinstance(subject, int):
             places = ((sent, (subject - sent.first) % m.STEP_NUMBERS) for sent in self._unconfirmed)
-            sent, place = next(((s, n) for s, n in places if n < s.steps), (None, 0))
+            sent, place = next(((s, n) for s, n in places if n < s.length), (None, 0))
             if sent is None:  # it is from before the switch was last read
                 return
-            self.holdings.undo(edit := sent.edit(place))
+            self.holdings.undo(edit := sent.edit_at(place))
             subject, purpose = _in_words(edit.step), sent.purpose
             self._needs_room |= self.phase < Phase.READY and not refusal.fenced
         # A switch that lacks some flows can still flip the services that it has.
@@ -316,13 +317,19 @@ class Session:
             self._plan_serial = self.sent
         return commands
 
-    def _fill(self, batch: Batch) -> list[m.Command]:
+    def _fill(self) -> list[m.Command]:
+        batches = self.holdings.batches
+        most = _BATCHES_AT_THE_START if self._orders.holds_back else 1
+        turn = [batches.popleft() for _ in range(min(most, len(batches)))]
+        return [command for batch in turn for command in self._add(batch)]
+
+    def _add(self, batch: Batch) -> list[m.Command]:
         if not batch.is_fixed:
             return self._write(self.holdings.edits(batch.entries, self._orders.row), Purpose.PLAN)
         self.holdings.held |= batch.entries
-        commands = [m.Fill(batch), *self._barrier()]
-        steps = batch.first, len(batch.entries), partial(addition, batch)
-        self._unconfirmed.append(_Sent(self.sent, Purpose.PLAN, *steps))
+        commands, edit_at = [m.Fill(batch), *self._barrier()], partial(addition, batch)
+        sent = _Sent(self.sent, Purpose.PLAN, batch.first, len(batch.entries), edit_at)
+        self._unconfirmed.append(sent)
         self._plan_serial = self.sent
         return commands
 
