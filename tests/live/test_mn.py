@@ -54,7 +54,7 @@ def test_a_disaster_at_the_prompt_of_mn():
         for line, recovery_id in (("fail 1,3,6", 37), ("repair 1 3 6", 0)):
             typed(f"{line}\npy 'done'", "done")
             wait_for(lambda wanted=recovery_id: at(wanted), "the flip")
-            assert " 1 received" in typed(
-                "h1 ping -c1 -w20 -M do -s 1472 h2", "packets transmitted"
-            )
+            # While a plain "h1 ping" ends, mn would pass it our next line.
+            ping = "py h1.cmd('ping -c1 -w20 -M do -s 1472', h2.IP())"
+            assert " 1 received" in typed(ping, "packets transmitted")
         typed("exit", "completed in")
