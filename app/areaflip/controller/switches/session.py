@@ -22,7 +22,8 @@ log = logging.getLogger("areaflip")
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0  # after one retry at once
 # In entries. A flip waits behind what was sent before it, so a working switch gets few at a time.
-_BATCH_AT_WORK, _BATCHES_IN_FLIGHT = 64, 2
+_BATCH_AT_WORK = 64
+_BATCHES_IN_FLIGHT = 2  # a switch that is being filled gets no more while so many are unconfirmed
 _BATCHES_AT_THE_START = 4  # at a time, to an empty switch. That is all that most of them hold
 
 
@@ -311,11 +312,8 @@ class Session:
         if not edits:
             return []
         first, self._steps = self._steps, (self._steps + len(edits)) % m.STEP_NUMBERS
-        commands = [m.Write(first, [edit.step for edit in edits]), *self._barrier()]
-        self._unconfirmed.append(_Sent(self.sent, purpose, first, len(edits), edits.__getitem__))
-        if unsettles:
-            self._plan_serial = self.sent
-        return commands
+        write = m.Write(first, [edit.step for edit in edits])
+        return self._send(write, purpose, first, len(edits), edits.__getitem__, unsettles)
 
     def _fill(self) -> list[m.Command]:
         batches = self.holdings.batches
@@ -327,10 +325,23 @@ class Session:
         if not batch.is_fixed:
             return self._write(self.holdings.edits(batch.entries, self._orders.row), Purpose.PLAN)
         self.holdings.held |= batch.entries
-        commands, edit_at = [m.Fill(batch), *self._barrier()], partial(addition, batch)
-        sent = _Sent(self.sent, Purpose.PLAN, batch.first, len(batch.entries), edit_at)
-        self._unconfirmed.append(sent)
-        self._plan_serial = self.sent
+        edit_at = partial(addition, batch)
+        return self._send(m.Fill(batch), Purpose.PLAN, batch.first, len(batch.entries), edit_at)
+
+    def _send(
+        self,
+        command: m.Write | m.Fill,
+        purpose: Purpose,
+        first: int,
+        length: int,
+        edit_at: Callable[[int], Edit],
+        unsettles: bool = True,
+    ) -> list[m.Command]:
+        """Until its barrier is answered, a refusal can be traced to one of its steps."""
+        commands = [command, *self._barrier()]
+        self._unconfirmed.append(_Sent(self.sent, purpose, first, length, edit_at))
+        if unsettles:
+            self._plan_serial = self.sent
         return commands
 
     def _barrier(self) -> list[m.Command]:
