@@ -12,9 +12,9 @@ from areaflip.controller.framework import choose
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.controller.openflow.wire import Wires
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.program import compile_program
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.model.network import Port
+from areaflip.pipeline.program import compile_program
 
 _HELLO, _ERROR, _ECHO, _ECHO_REPLY, _FEATURES, _FEATURES_REPLY = 0, 1, 2, 3, 5, 6
 _PORT_STATUS, _BARRIER_REPLY, _LAST_XID = 12, 21, 1
@@ -28,7 +28,7 @@ Bytes = Mapping[str, bytes]
 class Script:
     """The very messages that the lab's controller sends."""
 
-    def __init__(self, lab: Lab) -> None:
+    def __init__(self, lab: Testbed) -> None:
         self._plan, self._encode = lab.plan, Wires(choose("os-ken"))[Version.V1_3].encode
         self._loads = compile_program(lab.plan, [FlipMode(lab.options.flip)]).usual
 
@@ -49,7 +49,7 @@ class Script:
 
 
 class Bare:
-    def __init__(self, lab: Lab, listener: socket.socket, stack: ExitStack) -> None:
+    def __init__(self, lab: Testbed, listener: socket.socket, stack: ExitStack) -> None:
         self._names = {dpid: name for name, dpid in lab.plan.network.dpids.items()}
         self._listener, self._stack, self._poll = listener, stack, select.poll()
         self._sockets: dict[int, socket.socket] = {}
@@ -104,7 +104,7 @@ class Bare:
 
 
 @contextmanager
-def in_charge(lab: Lab) -> Iterator[Bare]:
+def in_charge(lab: Testbed) -> Iterator[Bare]:
     """It takes the place of the lab's controller, which is started again afterwards."""
     lab.kill_controller()
     with ExitStack() as stack:

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from distributed import Client, LocalCluster
 
-from areaflip.recovery.planner import load_kernels
+from areaflip.pipeline.planner import load_kernels
 from command import planned
 from common import in_sixteen_areas, judge, random_services
 

@@ -11,10 +11,10 @@ from itertools import cycle, islice
 from statistics import median
 
 import bare
+from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
-from areaflip.lab.packets.traffic import roll_call
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.lab.lab import Testbed
+from areaflip.lab.packets.traffic import check_delivery
 from common import judge, with_services
 
 FLIPS, PAUSE_S, DRAINED_ID = 60, 0.2, 32
@@ -26,12 +26,12 @@ def pairs(count: int) -> list[list[str]]:
     return [[one, rng.choice(east)] for one in islice(cycle(west), count)]
 
 
-def lab_of(services: int, flip: str) -> Lab:
+def lab_of(services: int, flip: str) -> Testbed:
     plan = plan_areas(with_services(pairs(services), "10 kbps"))
-    return Lab(plan, ControllerOptions(flip), only=["6"])
+    return Testbed(plan, ControllerOptions(flip), only=["6"])
 
 
-def ours_ms(lab: Lab) -> float:
+def ours_ms(lab: Testbed) -> float:
     for number in range(FLIPS):
         lab.controller.drain(*(([], ["6"]) if number % 2 else (["6"], [])))
         time.sleep(PAUSE_S)  # so that no question of ours slows the flip
@@ -39,7 +39,7 @@ def ours_ms(lab: Lab) -> float:
     return 1000 * median(flip["confirmed_at"] - flip["decided_at"] for flip in flips)
 
 
-def bare_ms(lab: Lab) -> float:
+def bare_ms(lab: Testbed) -> float:
     script, times_s = bare.Script(lab), []
     with bare.in_charge(lab) as sockets:
         sockets.greet()
@@ -63,7 +63,7 @@ def at_scale(few_ms: float) -> bool:
         lab.fail(["6"])
         lab.wait_until_settled(DRAINED_ID)
         sample = everyone[::101]
-        if roll_call(lab, sample, among=sample).up != set(sample):
+        if check_delivery(lab, sample, among=sample).up != set(sample):
             sys.exit("flip: not every service was delivered on its recovery route")
         memory = f"{lab.controller.resident_bytes() / 10**9:.1f} GB"
     figures = f"flip, 100,000 services: {many_ms:.1f} ms, {many_ms / few_ms:.2f}x; in {memory}"

@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from statistics import median
 
 import bare
+from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.lab.lab import Testbed
 from areaflip.studies.areas.measuring import all_calling, distribution_ms
 from common import judge, random_services
 
 RUNS = 5
 
 
-def bare_ms(lab: Lab, messages: bare.Bytes) -> float:
+def bare_ms(lab: Testbed, messages: bare.Bytes) -> float:
     lab.kill_controller()
     with ExitStack() as stack:
         began_at, floor = all_calling(lab, lambda: stack.enter_context(bare.in_charge(lab)))
@@ -27,7 +27,7 @@ def bare_ms(lab: Lab, messages: bare.Bytes) -> float:
 
 
 def main() -> bool:
-    with Lab(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
+    with Testbed(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
         messages = bare.Script(lab).install()
         times_ms = [
             (distribution_ms(lab), bare_ms(lab, messages), distribution_ms(lab, idle_s=0))

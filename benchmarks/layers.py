@@ -9,13 +9,13 @@ from statistics import median
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.report import drill_report
-from areaflip.model.layers import LayerSettings
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.layers.planner import build_layers
-from areaflip.recovery.planner import load_kernels, plan_network
-from areaflip.recovery.restoration.central import load_kernel
+from areaflip.pipeline.planner import load_kernels, plan_network
+from areaflip.schemes.layers.layer_set import LayerSettings
+from areaflip.schemes.layers.planner import build_layers
+from areaflip.schemes.restoration.cspf import load_kernel
+from areaflip.schemes.restoration.settings import RestorationSettings
 from areaflip.studies.layers.graphs import ATTRIBUTE, barabasi_albert
 from common import PAPER_96, judge
 
@@ -38,7 +38,7 @@ def outage(selection: str) -> bool:
     network = read_network(PAPER_96.with_name("vendors.yaml"))
     layers = dict(network.layers) | {"selection": selection}
     network = replace(network, layers=layers, restoration=RestorationSettings("none"))
-    with Lab(
+    with Testbed(
         plan_network(network).plan, ControllerOptions(wait_to_restore_s=0.2), apart=NODES
     ) as lab:
         outcomes = [drill(lab, NODES, network.layered, selection == "static") for _ in range(RUNS)]

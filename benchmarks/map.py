@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 from playwright.sync_api import Page, sync_playwright
 
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import FlipMode
-from areaflip.recovery.areas.planner import plan_areas
 from areaflip.web.report import report
 from common import grid, judge
 

@@ -5,19 +5,19 @@ import time
 from importlib.resources import files
 from statistics import median
 
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verifier.verify import verify
 from areaflip.importing.importer import import_network
-from areaflip.importing.settings import Settings
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.importing.settings import ImportSettings
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.verify import verify
 from common import judge
 
 
 def main() -> bool:
     began, sound, imbalances = time.perf_counter(), [], []
     for group in ("sndlib", "topozoo"):
-        settings = Settings(gravity=group == "topozoo", services=100)
+        settings = ImportSettings(gravity=group == "topozoo", services=100)
         for path in files("topohub").joinpath("data", group).iterdir():
             source = f"topohub:{group}/{path.name.removesuffix('.json')}"
             plan = plan_areas(network := import_network([source], settings).network)
@@ -25,7 +25,7 @@ def main() -> bool:
                 not any(verify(plan, compile_tables(plan, m)).violations for m in FlipMode)
             )
             if len(network.nodes) >= 3 * len(network.areas):
-                largest = max(map(len, network.hazards.nodes.values()))
+                largest = max(map(len, network.domains.nodes.values()))
                 imbalances.append(largest * len(network.areas) / len(network.nodes))
     figures = (
         f"public: {sum(sound)} of {len(sound)} verified in {time.perf_counter() - began:.0f} s; "

@@ -16,12 +16,12 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import baseline
+from areaflip.areas.planner import plan_areas
 from areaflip.importing.importer import import_network
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.planner import load_kernels
+from areaflip.pipeline.planner import load_kernels
 from common import judge, with_capacity
 
 NETWORKS = "polska", "atlanta", "janos-us", "ta1", "germany50"
@@ -33,7 +33,9 @@ def congested(name: str) -> Network:
 
     Delays are stretched a little unevenly, so that no tie lets two planners go different ways.
     """
-    network = with_capacity(import_network([f"topohub:sndlib/{name}"], Settings()).network, 10**15)
+    network = with_capacity(
+        import_network([f"topohub:sndlib/{name}"], ImportSettings()).network, 10**15
+    )
     rng = random.Random(0)
     links = (replace(x, delay_us=int(x.delay_us * rng.uniform(100, 110))) for x in network.links)
     network = replace(network, links=tuple(links), max_failed_areas=None)
@@ -58,7 +60,7 @@ def bound_bps(plan: Plan, row: int, displaced: NDArray[np.bool_], is_tight: bool
     """
     network, pattern, arcs = plan.network, plan.patterns[row], plan.network.arcs
     room_bps = [x.capacity_bps for x in network.links] - loads_bps(plan, plan.survivors(0, pattern))
-    room_bps[[bool(hazards & pattern) for hazards in network.hazards.of_link]] = 0
+    room_bps[[bool(domains & pattern) for domains in network.domains.of_link]] = 0
     (starts, goals), sizes_bps = plan.service_ends[displaced].T, plan.bandwidths_bps[displaced]
     usable = room_bps >= (sizes_bps * is_tight).clip(1)[:, None]
     kinds, commodity = np.unique(np.c_[starts, usable], axis=0, return_inverse=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from areaflip.formats.network_writer import network_document
-from areaflip.model.protection import SCHEMES
+from areaflip.model.lsp import METHODS
 from areaflip.studies.reroute.cases import mesh
 from common import judge
 
@@ -52,8 +52,8 @@ def main() -> bool:
         write_mesh(small)
         source = ["import", "topohub:sndlib/germany50", "--areas", "8", "-o", large]
         subprocess.run([*AREAFLIP, *source], check=True, capture_output=True)
-        results = [measure(small, scheme, 5) for scheme in SCHEMES]
-        return all(results + [measure(large, scheme, 60, 0.02) for scheme in SCHEMES])
+        results = [measure(small, scheme, 5) for scheme in METHODS]
+        return all(results + [measure(large, scheme, 60, 0.02) for scheme in METHODS])
 
 
 if __name__ == "__main__":

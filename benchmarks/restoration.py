@@ -5,13 +5,13 @@ import sys
 from dataclasses import replace
 from statistics import median
 
-from areaflip.controller.forecast import Forecast
+from areaflip.areas.planner import plan_areas
+from areaflip.controller.decisions.forecast import Forecast
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.report import drill_report
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.schemes.restoration.settings import RestorationSettings
 from common import judge, random_services
 
 RUNS, TIMED = 5, 6
@@ -20,12 +20,12 @@ RUNS, TIMED = 5, 6
 def measure(scheme: str) -> bool:
     network = random_services(1000)
     plan = plan_areas(replace(network, restoration=RestorationSettings(scheme)))
-    rng, parts, reports, counts = random.Random(0), network.parts, [], []
+    rng, elements, reports, counts = random.Random(0), network.elements, [], []
     crossings = [link for route in plan.choices[0] for link in plan.routes[route].links]
-    with Lab(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
+    with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
         for _ in range(RUNS):  # a link is as likely to be cut as it is busy
-            names = [parts.label(link) for link in rng.sample(crossings, 3)]
-            forecast = Forecast(plan, parts.failure(names))
+            names = [elements.label(link) for link in rng.sample(crossings, 3)]
+            forecast = Forecast(plan, elements.failure(names))
             outcome = drill(lab, names, forecast.sample(TIMED))
             if outcome.problems:
                 sys.exit("\n".join(["restoration: a drill failed", *outcome.problems]))

@@ -11,10 +11,10 @@ from pathlib import Path
 from statistics import median
 
 import baseline
+from areaflip.areas.planner import plan_areas
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.planner import load_kernels
+from areaflip.pipeline.planner import load_kernels
 from areaflip.workers.local import Threads
 from common import judge, peer, random_services, with_capacity
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import FlipMode
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.planner import load_kernels
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.planner import load_kernels
 from command import Run, planned, run
 from common import grid, in_sixteen_areas, judge, random_services, with_capacity
 

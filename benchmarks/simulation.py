@@ -4,7 +4,7 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from areaflip.recovery.restoration.central import load_kernel
+from areaflip.schemes.restoration.cspf import load_kernel
 from areaflip.studies.restoration.experiments import SCHEMES, measure
 from areaflip.studies.restoration.nsfnet import nsfnet
 from areaflip.studies.restoration.simulator import Run

@@ -48,7 +48,7 @@ def click(page, atlas, *names):
     """On a node, between two, or on an area's name."""
     places = {switch["name"]: switch["at"] for switch in atlas["switches"]}
     places |= {
-        n: region["label_at"] for n, region in zip(atlas["hazards"], atlas["regions"], strict=False)
+        n: region["label_at"] for n, region in zip(atlas["domains"], atlas["regions"], strict=False)
     }
     point = [sum(places[name][axis] for name in names) / len(names) for axis in (0, 1)]
     expect(page.locator("#land[transform]")).to_be_attached()

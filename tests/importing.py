@@ -1,7 +1,7 @@
 """Importing in a test: from files that are written on the spot, or from the samples."""
 
 from areaflip.importing.importer import import_network
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.lab.custom import run_custom
 from support import SAMPLES
 
@@ -9,7 +9,7 @@ FOREIGN = SAMPLES / "foreign"
 
 
 def imported(*sources, **settings):
-    return import_network(list(map(str, sources)), Settings(**settings), run_custom)
+    return import_network(list(map(str, sources)), ImportSettings(**settings), run_custom)
 
 
 def from_text(directory, text, **settings):

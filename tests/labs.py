@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from areaflip.controller.api.tokens import VARIABLE
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.machinery import linux
-from areaflip.lab.packets.traffic import Traffic, roll_call
+from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.waiting import wait_for
 from support import RING, index_of, plan_of, run
 
@@ -27,7 +27,7 @@ def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **option
     plan = plan_of(path)
     if restoration:
         plan = replace(plan, network=replace(plan.network, restoration=restoration))
-    with Lab(plan, options, hosted, bfd_ms=bfd_ms) as lab:
+    with Testbed(plan, options, hosted, bfd_ms=bfd_ms) as lab:
         assert flips(lab) == []
         yield lab
         assert errors in (None, lab.status()["openflow_errors"])
@@ -37,7 +37,7 @@ def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **option
 def delivered(lab, expected):
     """The names of the services that real packets cross, both ways."""
     names = [service.name for service in lab.plan.network.services]
-    found = roll_call(lab, {names.index(name) for name in expected})
+    found = check_delivery(lab, {names.index(name) for name in expected})
     assert not found.astray
     return {names[index] for index in found.up}
 
@@ -59,11 +59,13 @@ def losing_nothing(lab, names):
 
 def write_counter(lab):
     """A function that counts the flow, group and meter messages in the switches' own logs."""
-    racks = lab.fabric.racks.values()
-    for rack in racks:
-        rack.run("ovs-appctl", "vlog/set", "vconn:console:dbg")
-        rack.run("ovs-appctl", "vlog/disable-rate-limit", "vconn")
-    return lambda: sum(len(re.findall(r"OFPT_(?:FLOW|GROUP|METER)_MOD", r.log())) for r in racks)
+    instances = lab.fabric.instances.values()
+    for instance in instances:
+        instance.run("ovs-appctl", "vlog/set", "vconn:console:dbg")
+        instance.run("ovs-appctl", "vlog/disable-rate-limit", "vconn")
+    return lambda: sum(
+        len(re.findall(r"OFPT_(?:FLOW|GROUP|METER)_MOD", r.log())) for r in instances
+    )
 
 
 def at_rest(lab, recovery_id, **wanted):
@@ -88,7 +90,7 @@ def flips(lab):
 
 def ofctl(lab, command, switch, *arguments):
     name = lab.layout.names[switch]
-    return lab.fabric.rack_of(switch).run(
+    return lab.fabric.instance_of(switch).run(
         "ovs-ofctl", "-O", "OpenFlow13", command, name, *arguments
     )
 

@@ -106,4 +106,4 @@ def proxy(lab, onward, to_switch=lambda message: message, alias=None):
 def reconnect(lab, switch, port=PORT):
     """Sends a switch to another port for its controller."""
     words = f'set Controller {lab.layout.names[switch]} target="tcp:{HOST}:{port}"'
-    lab.fabric.rack_of(switch).run("ovs-vsctl", *words.split())
+    lab.fabric.instance_of(switch).run("ovs-vsctl", *words.split())

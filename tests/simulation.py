@@ -8,14 +8,14 @@ import random
 from collections import deque
 
 from areaflip.controller import messages as m
+from areaflip.controller.decisions.changeover import ChangeStage
+from areaflip.controller.decisions.drains import Drained
+from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.detection.damping import Damping
-from areaflip.controller.drains import Drained
-from areaflip.controller.plans.changeover import Stage
-from areaflip.controller.supervisor import Supervisor
 from areaflip.dataplane.entries import IPV4, FlipMode
-from areaflip.dataplane.program import compile_next, compile_program
 from areaflip.dataplane.verifier.walker import frame
 from areaflip.model.network import Port
+from areaflip.pipeline.program import compile_next, compile_program
 from simulated_switch import Switch
 
 WAIT_TO_RESTORE_S = 2.0
@@ -83,7 +83,7 @@ class Simulation:
         for _ in range(600):
             if self.run(_TICK_S) and change.is_over:
                 return change
-        assert change.stage is Stage.FAILED
+        assert change.stage is ChangeStage.FAILED
         return change
 
     def members(self, *areas):
@@ -124,7 +124,7 @@ class Simulation:
         self._change(lambda: vars(self).update(dead=dead, cut=cut))
 
     def set_link(self, name, up):
-        (link,) = self.network.parts.failure([name]).parts
+        (link,) = self.network.elements.failure([name]).elements
         return self.set_cable(self.network.cables[link], up)
 
     def keep_up(self, names):
@@ -162,7 +162,7 @@ class Simulation:
         for _ in range(round(seconds / _TICK_S)):
             self.deliver().now += _TICK_S
             outgoing = self.supervisor.tick(self.now)
-            self.program = self.supervisor.fleet.orders.program
+            self.program = self.supervisor.datapaths.desired.program
             self.send(outgoing)
         return self.deliver()
 
@@ -170,7 +170,7 @@ class Simulation:
         for name, commands in outgoing.items():
             for command in commands if self._talks(name) else ():
                 self._inbox[name].extend(self.switches[name].obey(command))
-                if isinstance(command, m.Greet):
+                if isinstance(command, m.SendLldp):
                     self._greet(name, command)
                 elif self.watch and isinstance(command, m.Write | m.Fill | m.Repoint):
                     self.watch()
@@ -180,7 +180,7 @@ class Simulation:
             if port in self.far_end and self._is_up(port):
                 switch, number = self.far_end[port]
                 if switch in self._inbox:
-                    self._inbox[switch].append(m.Greeting(number, command.dpid, port.number))
+                    self._inbox[switch].append(m.LldpPacketIn(number, command.dpid, port.number))
 
     @property
     def flips(self):
@@ -188,7 +188,7 @@ class Simulation:
 
     @property
     def failed(self):
-        return self.network.hazards.names(self.controller.failed.bits)
+        return self.network.domains.names(self.controller.failed.bits)
 
     @property
     def writes(self):

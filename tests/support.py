@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from areaflip.cli.main import app_for
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.formats.network_file import parse_network, read_network
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.planner import plan_network
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"

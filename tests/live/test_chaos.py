@@ -5,7 +5,7 @@ from contextlib import closing
 
 from areaflip.lab.chaos import chaos
 from areaflip.lab.packets.loop_watch import LoopWatch
-from areaflip.lab.packets.traffic import roll_call
+from areaflip.lab.packets.traffic import check_delivery
 from areaflip.lab.waiting import wait_for
 from labs import ofctl, running
 from support import MIXED, run
@@ -24,12 +24,12 @@ def test_a_short_one_with_every_kind_of_step():
 def test_a_loop_a_dead_service_and_a_surplus_entry_are_found():
     with running(MIXED) as lab:
         with closing(LoopWatch(lab)) as watch:
-            assert (len(roll_call(lab, range(9)).up), watch.sightings()) == (9, 0)
+            assert (len(check_delivery(lab, range(9)).up), watch.sightings()) == (9, 0)
             for switch in ("b3", "c3"):  # "backup" now bounces between the two
                 port = lab.plan.network.links[7].ends[switch == "c3"].number
                 flow = f"priority=9000,mpls,in_port={port},actions=dec_mpls_ttl,in_port"
                 ofctl(lab, "add-flow", switch, flow)
-            roll_call(lab, ())
+            check_delivery(lab, ())
             wait_for(watch.sightings, "the loop to be seen")
         problems = "\n".join(chaos(lab, [lab.plan] * 4, seed=0, count=1).problems)
         for words in ("down that should be up: ", "round a loop", '"b3" holds', "API is wrong"):

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, command, flips, ofctl, packets_sent, running
@@ -34,14 +34,14 @@ def test_a_stuck_switch_delays_no_other(framework, tmp_path):
     stuck = "  - {name: stuck, ends: [s1, e1], bandwidth: 1 Mbps}\n"  # by the north
     (tmp_path / "net.yaml").write_text(RING.read_text() + stuck)
     with running(tmp_path / "net.yaml", framework=framework) as lab:
-        lab.fabric.rack_of("s1").freeze()
+        lab.fabric.instance_of("s1").freeze()
         lab.fail(["north"])
         wait_for(
             lambda: [flip["waiting_for"] for flip in lab.status()["flips"]] == [["s1"]],
             "all others to confirm",
         )
         assert_delivered(lab, {"across", "beside", "homed"})
-        lab.fabric.rack_of("s1").freeze(False)
+        lab.fabric.instance_of("s1").freeze(False)
         lab.wait_until_settled(2)
         assert_delivered(lab, ALL - {"inner"} | {"stuck"})
 
@@ -63,24 +63,24 @@ def test_other_apps_run_beside_it(framework, stock_apps):
 
 @both_frameworks
 def test_a_full_table_is_reported_in_words_and_filled_once_there_is_room(framework):
-    with Lab(plan_of(RING), ControllerOptions(framework=framework)) as lab:
-        rack = lab.fabric.rack_of("w1")
+    with Testbed(plan_of(RING), ControllerOptions(framework=framework)) as lab:
+        instance = lab.fabric.instance_of("w1")
         limit = "--id=@t create Flow_Table flow_limit=3 -- set Bridge w1 flow_tables:0=@t"
-        rack.run("ovs-vsctl", *limit.split())
-        rack.power_off()
-        rack.power_on()
+        instance.run("ovs-vsctl", *limit.split())
+        instance.power_off()
+        instance.power_on()
         words = wait_for(lambda: lab.status()["switches"]["errors"].get("w1"), "the error")
         assert re.match(r"refused the flow table=0,.*: its flow table is full", words)
         assert not lab.status()["ready"]
         assert words in lab.controller.log()
-        rack.run("ovs-vsctl", "clear", "Bridge", "w1", "flow_tables")
+        instance.run("ovs-vsctl", "clear", "Bridge", "w1", "flow_tables")
         lab.wait_until_settled(0)
         assert_delivered(lab, ALL)
 
 
 @both_frameworks
 def test_a_flip_that_a_switch_refuses_is_mended(framework):
-    with Lab(plan_of(RING), ControllerOptions("pointers", framework)) as lab:
+    with Testbed(plan_of(RING), ControllerOptions("pointers", framework)) as lab:
         ofctl(lab, "del-groups", "w1", "group_id=2")
         lab.fail(["north"])
         lab.wait_until_settled(2)

@@ -8,13 +8,13 @@ from unittest.mock import ANY
 
 import pytest
 
-from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import MPLS, PAYLOAD_TYPES, FlipMode
 from areaflip.dataplane.verifier.walker import Walker, frame
 from areaflip.formats.export import export_tables
 from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Port
+from areaflip.pipeline.compiler import compile_tables
 from labs import ALL, assert_delivered, host_socket, ofctl, running
 from support import METRO, RING
 
@@ -44,7 +44,7 @@ def ethernet(packet):
 
 def trace(lab, port, packet):
     """Open vSwitch's word on a packet: its output port, if any, and its headers by then."""
-    text = lab.fabric.rack_of(port.switch).run(
+    text = lab.fabric.instance_of(port.switch).run(
         "ovs-appctl",
         "ofproto/trace",
         lab.layout.names[port.switch],
@@ -73,7 +73,7 @@ def trace(lab, port, packet):
 def test_the_walk_agrees_with_ofproto_trace_at_every_hop(lab, drained):
     network = lab.plan.network
     lab.controller.drain(drained, list(network.areas), force=True)
-    row = lab.plan.row(lab.wait_until_settled(network.hazards.pattern(drained))["recovery_id"])
+    row = lab.plan.row(lab.wait_until_settled(network.domains.pattern(drained))["recovery_id"])
     walker = Walker(network, lab.tables)
     starts = [access for service in network.services for access in service.access]
     for number, access in enumerate(starts):
@@ -168,7 +168,7 @@ def test_exported_tables_carry_traffic_with_no_controller(mode, path, cut, up):
         lab.fail(["north", *cut])
         directory = lab.sandbox.outside(HOME) / "export"
         export_tables(lab.plan.network, compile_tables(lab.plan, mode), lab.plan.row(2), directory)
-        for switch in lab.plan.network.dpids.keys() - set(lab.plan.network.hazards.nodes[2]):
+        for switch in lab.plan.network.dpids.keys() - set(lab.plan.network.domains.nodes[2]):
             for kind in ("flows", "groups", "meters"):
                 ofctl(lab, f"del-{kind}", switch)
             for meter in (directory / f"{switch}.meters").read_text().split():

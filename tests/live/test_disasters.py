@@ -2,7 +2,7 @@
 
 import pytest
 
-from areaflip.lab.machinery.rack import MANAGEMENT
+from areaflip.lab.machinery.ovs import MANAGEMENT
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, flips, packets_sent, running
@@ -36,13 +36,13 @@ def test_two_adjacent_areas_at_once(lab):
 
 @pytest.mark.parametrize("lab", ["ryu", "os-ken"], indirect=True)
 def test_a_lost_control_connection_alone_is_no_failure(lab):
-    rack = lab.fabric.rack_of("n1")
+    instance = lab.fabric.instance_of("n1")
     with Traffic(lab, everyone := range(len(ALL))) as traffic:
-        rack.set_up(MANAGEMENT, False)
+        instance.set_up(MANAGEMENT, False)
         wait_for(lambda: lab.status()["switches"]["silent"] == ["n1", "n2"], "the silence")
-        wait_for(lambda: "true" not in connected(rack), "the switches to give up")
-        rack.set_up(MANAGEMENT, True)
-        wait_for(lambda: "false" not in connected(rack), "the switches to reconnect")
+        wait_for(lambda: "true" not in connected(instance), "the switches to give up")
+        instance.set_up(MANAGEMENT, True)
+        wait_for(lambda: "false" not in connected(instance), "the switches to reconnect")
         wait_for(lambda: not lab.status()["switches"]["silent"], "the controller to hear them")
         lab.wait_until_settled(0)
         stops = traffic.mark(everyone)
@@ -50,8 +50,8 @@ def test_a_lost_control_connection_alone_is_no_failure(lab):
     assert [stream.loss(0, stops[i]).lost for i, stream in traffic.streams.items()] == [0] * 6
 
 
-def connected(rack):
-    return rack.run("ovs-vsctl", "--columns=is_connected", "list", "Controller")
+def connected(instance):
+    return instance.run("ovs-vsctl", "--columns=is_connected", "list", "Controller")
 
 
 def test_one_cut_link_causes_no_flip_and_costs_no_service(lab):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from areaflip.lab.drill import drill
-from areaflip.model.restoration import RestorationSettings
+from areaflip.schemes.restoration.settings import RestorationSettings
 from labs import ofctl, running
 from support import RING, run
 

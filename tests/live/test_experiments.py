@@ -12,7 +12,7 @@ import pytest
 import areaflip
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.emulation import Emulation
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from labs import ofctl
 from support import RING, ROOT, SAMPLES, plan_of, run
 
@@ -56,7 +56,7 @@ def test_a_service_keeps_its_bandwidth_beside_one_that_sends_too_much():
 def test_without_the_meters_the_shaped_link_is_overrun():
     """So it is the meters, and not room to spare, that the test above shows."""
     plan, emulation = plan_of(EXAMPLES / "neighbours.yaml"), Emulation(scale=100)
-    with Lab(plan, ControllerOptions(), ["backup"], emulation=emulation) as lab:
+    with Testbed(plan, ControllerOptions(), ["backup"], emulation=emulation) as lab:
         lab.fail(["coast"])
         lab.wait_until_settled(2)
         for meter in re.findall(r"meter=(\d+)", ofctl(lab, "dump-meters", "west")):
@@ -65,13 +65,13 @@ def test_without_the_meters_the_shaped_link_is_overrun():
         with server.popen("iperf3 --server --one-off --forceflush") as listener:
             next(line for line in listener.stdout if b"listening" in line)
             output = client.pexec(f"iperf3 -c {server.IP()} --udp -b 30M -l 1400 -t 2 --json")[0]
-        queues = lab.sandbox.run("tc", "-s", "qdisc", pid=lab.fabric.rack_of("west").pid)
+        queues = lab.sandbox.run("tc", "-s", "qdisc", pid=lab.fabric.instance_of("west").pid)
     assert json.loads(output)["end"]["sum_received"]["bits_per_second"] < 11e6
     assert re.search(r"tbf .* rate 10Mbit .*\n.*dropped [1-9]\d\d", queues)
 
 
 def test_the_python_lab(caplog):
-    made = areaflip.Lab(plan_of(RING), hosts=["across", "inner"], bfd_ms=300, openflow="1.5")
+    made = areaflip.Testbed(plan_of(RING), hosts=["across", "inner"], bfd_ms=300, openflow="1.5")
     with pytest.raises(areaflip.LabError, match="is not running"):
         made.status()
     with made as lab:

@@ -7,12 +7,12 @@ from dataclasses import replace
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from areaflip.model.protection import SCHEMES
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.planner import plan_network
+from areaflip.model.lsp import METHODS
+from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.restoration.settings import RestorationSettings
 from labs import assert_delivered, flips, running
 from support import METRO, index_of, plan_of, run
 
@@ -26,14 +26,14 @@ def alone(name, scheme):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "flip"), list(zip(SCHEMES, ("selector", "pointers"), strict=True))
+    ("scheme", "flip"), list(zip(METHODS, ("selector", "pointers"), strict=True))
 )
 def test_with_the_controller_killed_each_link_and_transit_node_fails_in_turn(scheme, flip):
     plan = alone("video", scheme)
-    route, parts, (forth, _) = plan.outcome(0, 0), plan.network.parts, plan.guard(0, 0)
+    route, parts, (forth, _) = plan.outcome(0, 0), plan.network.elements, plan.protected_lsp(0, 0)
     assert max(map(forth.first_portion, range(len(forth.path)))) > 1, "some packet turns back"
     transit = route.nodes[1:-1]
-    with Lab(plan, ControllerOptions(flip), apart=transit) as lab, Traffic(lab, [0]) as traffic:
+    with Testbed(plan, ControllerOptions(flip), apart=transit) as lab, Traffic(lab, [0]) as traffic:
         stream = traffic.streams[0]
         for name in (*map(parts.label, route.links), *transit):
             if lab.controller.process.poll() is None:

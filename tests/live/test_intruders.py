@@ -24,19 +24,19 @@ def test_mutual_tls(framework, tmp_path):
         lab.fail(["north"])
         lab.wait_until_settled(2)
         assert_delivered(lab, ALL - {"inner"})
-        lab.fabric.rack_of("n1").run(
+        lab.fabric.instance_of("n1").run(
             "ovs-vsctl", "--no-wait", "set-ssl", *map(str, (forged.key, forged.cert, tls[1].ca))
         )
         lab.repair(["north"])
         wait_for(lambda: "TLS failed" in lab.controller.log(), "the forgery to be refused")
-        assert lab.fabric.rack_of("n1").count_entries("n1") == 0
+        assert lab.fabric.instance_of("n1").count_entries("n1") == 0
         assert flips(lab) == [2]
 
 
 @pytest.mark.parametrize("framework", ["ryu", "os-ken"])
 def test_garbage_a_stalled_peer_a_stranger_and_a_twin_harm_no_session(framework):
     with running(framework=framework) as lab, ExitStack() as stack:
-        rack, target = lab.fabric.rack_of("s1"), lab.options.targets()[0]
+        instance, target = lab.fabric.instance_of("s1"), lab.options.targets()[0]
         with losing_nothing(lab, sorted(ALL)):
             with lab.sandbox.network():
                 peers = [stack.enter_context(Peer(lab.options.listen(0))) for _ in range(3)]
@@ -49,7 +49,7 @@ def test_garbage_a_stalled_peer_a_stranger_and_a_twin_harm_no_session(framework)
                     f"other_config:datapath-id={dpid:016x} fail_mode=secure "
                     f"-- set-controller {name} {target}"
                 )
-                rack.run("ovs-vsctl", *words.split())
+                instance.run("ovs-vsctl", *words.split())
             wait_for(
                 lambda: all(lab.status()["switches"][k] for k in ("unknown", "turned_away")), "both"
             )
@@ -58,7 +58,7 @@ def test_garbage_a_stalled_peer_a_stranger_and_a_twin_harm_no_session(framework)
             "stranger",
             "twin",
         ]
-        assert rack.count_entries("twin") == rack.count_entries("stranger") == 0
+        assert instance.count_entries("twin") == instance.count_entries("stranger") == 0
         lab.fail(["north"])
         lab.wait_until_settled(2)
         assert_delivered(lab, ALL - {"inner"})
@@ -71,8 +71,8 @@ def test_tags_and_labels_behind_a_customers_own_tag_reach_no_other_service():
         running() as lab,
         host_socket(lab, "tester", socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3)) as raw,
     ):
-        for rack in lab.fabric.racks.values():
-            rack.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
+        for instance in lab.fabric.instances.values():
+            instance.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
         raw.setsockopt(263, 8, 1)  # the kernel then tells the outer tag, which it has taken off
         network, plugs = lab.plan.network, lab.layout.host_plugs
         labels = [way.first_label for both in directions(network, Numbering()) for way in both]

@@ -25,12 +25,12 @@ SPARE = 900
 def shared_lab():
     with running() as lab:
         lab.kill_controller()
-        rack = lab.fabric.rack_of("w1")
+        instance = lab.fabric.instance_of("w1")
         lab.sandbox.ip(
             ["link add spare type veth peer loose", "link set spare up", "link set loose up"],
-            rack.pid,
+            instance.pid,
         )
-        rack.run(
+        instance.run(
             "ovs-vsctl", *f"add-port w1 spare -- set Interface spare ofport_request={SPARE}".split()
         )
         yield lab
@@ -41,12 +41,12 @@ def shared_lab():
 @pytest.fixture
 def lab(shared_lab):
     """However a probe goes, the switch must afterwards hold just what it held."""
-    before = holdings(shared_lab)
+    before = shadow(shared_lab)
     yield shared_lab
-    assert holdings(shared_lab) == before
+    assert shadow(shared_lab) == before
 
 
-def holdings(lab):
+def shadow(lab):
     dumps = [ofctl(lab, f"dump-{kind}", "w1") for kind in ("groups", "meters", "ports-desc")]
     return sorted("".join([*dumps, ofctl(lab, "dump-flows", "w1", "--no-stats")]).splitlines())
 
@@ -159,14 +159,14 @@ def test_a_full_table_gives_its_size_and_a_hang_up_costs_one_check(lab):
             raise p.HangUp
         return message
 
-    rack = lab.fabric.rack_of("w1")
+    instance = lab.fabric.instance_of("w1")
     room = 7 + ofctl(lab, "dump-flows", "w1", "table=1").count("cookie=")
-    rack.run(
+    instance.run(
         "ovs-vsctl",
         *f"--id=@t create Flow_Table flow_limit={room} -- set Bridge w1 flow_tables:1=@t".split(),
     )
     found = behind(lab, crash, "--openflow=1.3")["1.3"]
-    rack.run("ovs-vsctl", "clear", "Bridge", "w1", "flow_tables")
+    instance.run("ovs-vsctl", "clear", "Bridge", "w1", "flow_tables")
     assert troubles(found) == {"bundles": "the switch hung up"}
     assert found["features"]["flow_capacity"]["detail"] == "7, then full"
 
@@ -194,10 +194,10 @@ def test_another_switch_is_passed_over(lab):
 
 
 def test_it_takes_tls(lab, tmp_path):
-    authority, rack = trustme.CA(), lab.fabric.rack_of("w1")
+    authority, instance = trustme.CA(), lab.fabric.instance_of("w1")
     ours, theirs = (certify(tmp_path, name, authority) for name in ("probe", "w1"))
-    rack.run("ovs-vsctl", "set-ssl", str(theirs.key), str(theirs.cert), str(theirs.ca))
-    rack.run("ovs-vsctl", "set", "Controller", "w1", f'target="ssl:{PROBE}"')
+    instance.run("ovs-vsctl", "set-ssl", str(theirs.key), str(theirs.cert), str(theirs.ca))
+    instance.run("ovs-vsctl", "set", "Controller", "w1", f'target="ssl:{PROBE}"')
     tls = [f"--tls-{kind}={path}" for kind, path in ours._asdict().items()]
     with lab.sandbox.network():
         done = run("probe", f"--listen={PROBE}", "--openflow=1.4", "--entries=0", "--json", *tls)
@@ -205,14 +205,14 @@ def test_it_takes_tls(lab, tmp_path):
 
 
 def test_a_switch_in_use_is_not_filled_unasked_and_what_was_asked_for_must_be_there(lab):
-    rack = lab.fabric.rack_of("w1")
+    instance = lab.fabric.instance_of("w1")
     limits = "controller_rate_limit=100 controller_burst_limit=25"
-    rack.run(
+    instance.run(
         "ovs-vsctl", *f"set Bridge w1 protocols=OpenFlow13 -- set Controller w1 {limits}".split()
     )
     done = probe(lab, "--json", "--openflow=1.3,1.5", "--port=77")
-    rack.run("ovs-vsctl", "clear", "Bridge", "w1", "protocols")
-    rack.run("ovs-vsctl", "clear", "Controller", "w1", *re.findall(r"(\w+)=", limits))
+    instance.run("ovs-vsctl", "clear", "Bridge", "w1", "protocols")
+    instance.run("ovs-vsctl", "clear", "Controller", "w1", *re.findall(r"(\w+)=", limits))
     old, new = json.loads(done.stdout)["versions"].values()
     assert (done.returncode, old["flip_modes"]) == (1, ["selector", "pointers"])
     assert troubles(old) == dict.fromkeys(

@@ -71,16 +71,18 @@ def test_a_bad_file_and_a_full_table_leave_the_old_plan_running(tmp_path):
         done = command(lab, "reload")
         assert (done.returncode, 'plan:32: link names the node "e11"' in done.stderr) == (2, True)
 
-        rack, flows = lab.fabric.rack_of("e1"), ofctl(lab, "dump-flows", "e1", "table=0")
-        entries = [lab.fabric.rack_of(name).count_entries(name) for name in ("w1", "e1")]
+        instance, flows = lab.fabric.instance_of("e1"), ofctl(lab, "dump-flows", "e1", "table=0")
+        entries = [lab.fabric.instance_of(name).count_entries(name) for name in ("w1", "e1")]
         limit = f"--id=@t create Flow_Table flow_limit={flows.count('cookie=') + 1}"
-        rack.run("ovs-vsctl", *f"{limit} -- set Bridge e1 flow_tables:0=@t".split())
+        instance.run("ovs-vsctl", *f"{limit} -- set Bridge e1 flow_tables:0=@t".split())
         done = command(lab, "reload", new)
         assert done.returncode == 1
         assert '"e1" refused the flow' in done.stderr
         assert "its flow table is full" in done.stderr
         assert at_rest(lab, 0)["services"]["total"] == 6
-        assert [lab.fabric.rack_of(name).count_entries(name) for name in ("w1", "e1")] == entries
+        assert [
+            lab.fabric.instance_of(name).count_entries(name) for name in ("w1", "e1")
+        ] == entries
 
 
 def test_a_disaster_does_not_wait_for_the_planner():

@@ -4,9 +4,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from areaflip.lab.machinery.rack import MANAGEMENT
+from areaflip.lab.machinery.ovs import MANAGEMENT
 from areaflip.lab.waiting import wait_for
-from areaflip.model.restoration import RestorationSettings
+from areaflip.schemes.restoration.settings import RestorationSettings
 from labs import ALL, assert_delivered, at_rest, losing_nothing, running, write_counter
 from proxy import HangUp, is_commit, proxy, reconnect
 from support import MIXED, plan_of
@@ -58,15 +58,15 @@ def test_a_failure_and_a_repair_while_it_was_down_are_found():
 
 def test_detours_stay_until_a_rebooted_switch_is_refilled():
     with running(MIXED, restoration=RestorationSettings("none")) as lab:
-        rack, writes = lab.fabric.rack_of("b2"), write_counter(lab)
+        instance, writes = lab.fabric.instance_of("b2"), write_counter(lab)
         lab.fail(["b2"])
         wait_for(lambda: writes() and lab.status()["tidy"], "the neighbours to be told")
         with losing_nothing(lab, ["voice", "video", "mail"]):
-            rack.set_up(MANAGEMENT, False)
+            instance.set_up(MANAGEMENT, False)
             lab.repair(["b2"])
             wait_for(lambda: {s for s, _ in lab.status()["ports_down"]} <= {"b2", "c2"}, "carrier")
-            assert rack.count_entries("b2") == 0
-            rack.set_up(MANAGEMENT, True)
+            assert instance.count_entries("b2") == 0
+            instance.set_up(MANAGEMENT, True)
             lab.wait_until_settled(0, whole=True)
         assert_delivered(lab, EVERY)
 
@@ -86,7 +86,7 @@ def spoiling_one_commit(lab, switch, hang_up):
 
     with proxy(lab, lab.options.listen(0), spoil):
         setting = "other_config:bundle-idle-timeout=1"
-        lab.fabric.rack_of(switch).run("ovs-vsctl", "set", "Open_vSwitch", ".", setting)
+        lab.fabric.instance_of(switch).run("ovs-vsctl", "set", "Open_vSwitch", ".", setting)
         reconnect(lab, switch)
         wait_for(lambda: f'"{switch}" has lost its control' in lab.controller.log(), "the move")
         at_rest(lab, 0)

@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from areaflip.formats.ospf_capture import parse_capture
 from areaflip.lab.waiting import wait_for
-from areaflip.model.restoration import RestorationSettings
+from areaflip.schemes.restoration.ospf_capture import parse_capture
+from areaflip.schemes.restoration.settings import RestorationSettings
 from labs import assert_delivered, flips, ofctl, running
 from support import PAPER_32, ROOT, run
 
@@ -61,7 +61,7 @@ def test_a_restored_route_is_cut_in_its_turn_and_then_an_area_is_lost():
         lab.fail(["-".join(path[-2:])])
         assert_delivered(lab, EVERYONE)
         assert restored(lab)["along"]["path"] != path
-        lab.repair(lab.plan.network.parts.labels(lab.broken))
+        lab.repair(lab.plan.network.elements.labels(lab.broken))
         lab.fail(["a1-a2", "c"])
         lab.wait_until_settled(4)
         assert_delivered(lab, EVERYONE - {"across"})

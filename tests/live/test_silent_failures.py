@@ -30,7 +30,7 @@ def test_swapped_cables_are_named_until_they_are_put_right():
         def plug(north, middle):
             words = f"set Interface w1-2 ofport_request={north} -- "
             words += f"set Interface w1-3 ofport_request={middle}"
-            lab.fabric.rack_of("w1").run("ovs-vsctl", *words.split())
+            lab.fabric.instance_of("w1").run("ovs-vsctl", *words.split())
 
         plug(3, 2)
         wait_for(lambda: len(lab.status()["miswired"]) == 4, "all four ports to be reported")

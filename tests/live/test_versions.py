@@ -19,8 +19,8 @@ WITHOUT_NORTH = [name for name in EVERY if name != "local"]
 def through(lab, talks, switches):
     """Moves switches, emptied, to the proxy."""
     lab.kill_controller()
-    for rack in {lab.fabric.rack_of(switch) for switch in switches}:
-        rack.empty_tables()
+    for instance in {lab.fabric.instance_of(switch) for switch in switches}:
+        instance.empty_tables()
     for switch in switches:
         reconnect(lab, switch)
     lab.start_controller()
@@ -102,7 +102,7 @@ def test_switches_of_three_versions_are_read_back_without_a_write():
         assert lab.status()["openflow_versions"] == ["1.5"]
         writes = write_counter(lab)
         for switch, protocols in (("a1", "OpenFlow13"), ("a2", "OpenFlow13,OpenFlow14")):
-            lab.fabric.rack_of(switch).run(
+            lab.fabric.instance_of(switch).run(
                 "ovs-vsctl", "set", "Bridge", switch, f"protocols={protocols}"
             )
         at_rest(lab, 0, openflow_versions=["1.3", "1.4", "1.5"])

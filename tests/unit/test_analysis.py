@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from areaflip.analysis import upgrades
 from areaflip.analysis.availability import availability
 from areaflip.analysis.weaknesses import find_weaknesses
+from areaflip.areas.planner import plan_areas
+from areaflip.areas.stand_in import best_row
 from areaflip.model.plan import Reason
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.areas.stand_in import best_row
 from generate import networks
 from support import COAST, RING, SAMPLES, network_from, plan_of, run
 
@@ -53,7 +53,7 @@ def test_check_names_what_cannot_be_protected(tmp_path):
 @settings(max_examples=50)
 @given(networks(crowded=False, max_failed_areas=1))
 def test_true_availability_lies_within_the_bounds(network):
-    chances = [0.01 * n for n in range(1, len(network.hazards.bit) + 1)]
+    chances = [0.01 * n for n in range(1, len(network.domains.bit) + 1)]
     plan = plan_areas(replace(network, probabilities=tuple(chances)))
     odds, true, covered = availability(plan), 0, 0
     for pattern in range(2 ** len(chances)):

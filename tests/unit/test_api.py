@@ -14,18 +14,18 @@ import yaml
 from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
-from areaflip.controller.api.mapmaker import Mapmaker
+from areaflip.controller.api.map_worker import MapWorker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_STREAMS, make_api
 from areaflip.controller.api.tokens import find_or_make_token, find_token
-from areaflip.controller.drains import Drained
-from areaflip.controller.journal import Journal
+from areaflip.controller.decisions.connections import Connections
+from areaflip.controller.decisions.drains import Drained
+from areaflip.controller.decisions.journal import Journal
 from areaflip.controller.plans.keeper import Keeper
-from areaflip.controller.plans.preparing import Recipe
+from areaflip.controller.plans.preparing import PlanLoader
 from areaflip.controller.state.directory import Directory
-from areaflip.controller.state.memory import Edition, Memory
-from areaflip.controller.switches.switchboard import Switchboard
-from areaflip.formats.plan_file import plan_bytes
+from areaflip.controller.state.store import PlanRevision, StateStore
+from areaflip.pipeline.plan_file import plan_bytes
 from simulation import Simulation
 from support import MIXED, plan_of
 
@@ -46,14 +46,14 @@ def client(world, tmp_path):
 
     supervisor = world.supervisor
     app = SimpleNamespace(supervisor=supervisor, call=call, soon=call, send=world.send)
-    app.journal, app.switchboard = Journal(supervisor), Switchboard(supervisor)
+    app.journal, app.connections = Journal(supervisor), Connections(supervisor)
     app.versions_spoken = list
-    edition = Edition(plan_bytes(world.plan), world.program.numbers, "")
+    revision = PlanRevision(plan_bytes(world.plan), world.program.numbers, "")
     hub = SimpleNamespace(Semaphore=threading.Semaphore, spawn=lambda *_: None)
-    memory = Memory(Directory(tmp_path / "state"))
-    keeper = Keeper(app, Recipe("mixed.yaml", plan_of, []), edition, memory, None, hub)
-    with closing(Mapmaker(None, threading.Lock())) as mapmaker:
-        yield make_api(Operations(app, keeper, "ryu", mapmaker), "sesame").test_client()
+    memory = StateStore(Directory(tmp_path / "state"))
+    keeper = Keeper(app, PlanLoader("mixed.yaml", plan_of, []), revision, memory, None, hub)
+    with closing(MapWorker(None, threading.Lock())) as map_worker:
+        yield make_api(Operations(app, keeper, "ryu", map_worker), "sesame").test_client()
 
 
 def checked(response):
@@ -217,7 +217,7 @@ def test_a_drain_is_stored_before_it_is_answered(client, tmp_path):
         ["north"],
         [],
     )
-    assert Memory(Directory(tmp_path / "state")).record().drained == ("north",)
+    assert StateStore(Directory(tmp_path / "state")).record().drained == ("north",)
     state = client.post("/api/v1/flip", json={"release": ["north"]}, headers=TOKEN).json
     assert state["recovery_id"] == 0
 

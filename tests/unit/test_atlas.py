@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from areaflip.controller.forecast import Forecast
+from areaflip.controller.decisions.forecast import Forecast
 from areaflip.web.atlas import atlas
 from areaflip.web.placing import SPACING, place
 from areaflip.web.scene import Scene
@@ -62,7 +62,7 @@ def test_a_links_load_is_that_of_the_routes_drawn_over_it(failed):
     plan = plan_of(MIXED)
     network, scene = (
         plan.network,
-        Scene(plan, Forecast(plan, plan.network.parts.failure(failed)).snapshot),
+        Scene(plan, Forecast(plan, plan.network.elements.failure(failed)).snapshot),
     )
     loads_bps = {frozenset(map(network.arcs.number.get, link.nodes)): 0 for link in network.links}
     for number, service in enumerate(network.services):

@@ -11,21 +11,21 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from areaflip.controller.api.views import services
-from areaflip.controller.drains import DrainRefused
+from areaflip.controller.decisions.changeover import ChangeStage
+from areaflip.controller.decisions.drains import DrainRefused
 from areaflip.controller.events import MAX_EVENTS
-from areaflip.controller.plans.changeover import Stage
 from areaflip.dataplane.entries import FlipMode
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import VARIANTS, variants
+from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
-from areaflip.model.parts import Failure
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.planner import plan_network
 from simulated_switch import Switch
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, plan_of
 
 NETWORK = plan_of(MIXED).network
-PARTS = [NETWORK.parts.label(part) for part in range(NETWORK.arcs.parts)]
+PARTS = [NETWORK.elements.label(part) for part in range(NETWORK.arcs.elements)]
 pauses = st.sampled_from([None, 0, 0.05, 0.2, 1])
 
 
@@ -41,7 +41,7 @@ class Chaos(RuleBasedStateMachine):
         self.destroyed, self.frozen, self.change = set(), set(), None
 
     def failure(self, names):
-        return NETWORK.parts.failure(sorted(names)) if names else Failure(0)
+        return NETWORK.elements.failure(sorted(names)) if names else Failure(0)
 
     def apply(self, pause):
         """A frozen switch is a dead one that keeps its tables. BFD makes them look alike."""
@@ -60,7 +60,7 @@ class Chaos(RuleBasedStateMachine):
             self.world.run(pause)
 
     @precondition(lambda self: len(self.destroyed | self.frozen) < 4)
-    @rule(name=st.sampled_from(list(NETWORK.hazards.bit)) | st.sampled_from(PARTS), pause=pauses)
+    @rule(name=st.sampled_from(list(NETWORK.domains.bit)) | st.sampled_from(PARTS), pause=pauses)
     def destroy(self, name, pause):
         self.destroyed.add(name)
         self.apply(pause)
@@ -93,11 +93,11 @@ class Chaos(RuleBasedStateMachine):
 
     @rule(area=st.sampled_from(NETWORK.areas))
     def drain_or_release(self, area):
-        drained = self.world.drained.hazards
+        drained = self.world.drained.domains
         try:
             self.world.drain([] if drained else [area], drained)
         except (DrainRefused, InputError):  # it would stop a service, or was not planned
-            assert self.world.controller.choice.drains.in_names().hazards == drained
+            assert self.world.controller.choice.drains.in_names().domains == drained
 
     @rule()
     def come_to_rest(self):
@@ -111,7 +111,7 @@ class Chaos(RuleBasedStateMachine):
                 break
         else:
             raise AssertionError("the controller does not come to rest")
-        assert self.change is None or self.change.stage is Stage.DONE
+        assert self.change is None or self.change.stage is ChangeStage.DONE
         up, expected = (
             world.up(),
             oracle.expected(world.network, self.failure(self.destroyed | self.frozen)),
@@ -120,11 +120,10 @@ class Chaos(RuleBasedStateMachine):
         told = services(world.controller, None, None, 0, 100)["services"]
         assert {service["name"] for service in told if service["tier"] != "down"} == up
         assert world.disagreeing() == []
-        for holdings in (
-            world.controller.sessions[name].holdings
-            for name in world.controller.evidence.responsive
+        for shadow in (
+            world.controller.sessions[name].shadow for name in world.controller.evidence.responsive
         ):
-            assert holdings.differing(holdings.load) == []
+            assert shadow.differing(shadow.load) == []
 
     @invariant()
     def no_packet_loops_or_comes_out_at_a_wrong_port(self):
@@ -142,9 +141,9 @@ class Chaos(RuleBasedStateMachine):
         assert (world.failed, world.controller.restoring.restorer.ways) == ([], {})
         assert not any(map(world.overlay, world.switches))
         for name, session in world.controller.sessions.items():
-            assert session.holdings.held.keys() == world.switches[name].entries.keys()
+            assert session.shadow.held.keys() == world.switches[name].entries.keys()
         assert not any(labels.added for labels in world.program.overlay.labels.values())
-        assert len(world.supervisor.fleet.events.since(0)) <= MAX_EVENTS
+        assert len(world.supervisor.datapaths.events.since(0)) <= MAX_EVENTS
 
 
 TestChaos = Chaos.TestCase

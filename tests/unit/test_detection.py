@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.areas.planner import plan_areas
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import COAST, MIXED, PAPER_32, PAPER_96, RING, plan_of
@@ -22,8 +22,8 @@ def ring():
 def test_a_disaster_is_one_flip_with_no_timer(path, areas):
     world = Simulation(plan_of(path)).start()
     world.kill(world.members(*areas)).deliver(batch=True)
-    assert world.flips == [world.network.hazards.pattern(areas)]
-    assert world.run(3).flips == [world.network.hazards.pattern(areas)]
+    assert world.flips == [world.network.domains.pattern(areas)]
+    assert world.run(3).flips == [world.network.domains.pattern(areas)]
     assert world.disagreeing() == world.controller.unconfirmed() == []
 
 
@@ -40,15 +40,15 @@ def test_every_pattern_of_the_ring_ends_as_planned(size):
     for areas in combinations(plan_of(RING).network.areas, size):
         world = Simulation(plan_of(RING), seed=size).start()
         world.kill(world.members(*areas)).run(2)
-        world.assert_ends_as_planned(world.network.hazards.pattern(areas))
+        world.assert_ends_as_planned(world.network.domains.pattern(areas))
 
 
 @settings(max_examples=300)
 @given(networks(crowded=False, most_nodes=12, risks=(0, 0)), st.integers(1, 15))
 def test_any_disaster_on_any_network_ends_as_planned(network, bits):
     world = Simulation(plan_areas(network), seed=bits).start()
-    world.kill(world.members(*(areas := network.hazards.area_names(bits)))).run(2)
-    world.assert_ends_as_planned(network.hazards.pattern(areas))
+    world.kill(world.members(*(areas := network.domains.area_names(bits)))).run(2)
+    world.assert_ends_as_planned(network.domains.pattern(areas))
 
 
 def test_a_spreading_disaster_flips_again(ring):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from areaflip.recovery.areas.drawing import draw_areas
+from areaflip.areas.drawing import draw_areas
 
 
 @given(

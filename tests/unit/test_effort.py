@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 import areaflip
-from areaflip.formats.plan_file import plan_bytes
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.areas.planner import plan_areas
+from areaflip.pipeline.plan_file import plan_bytes
 from generate import networks
 from support import invoked, network_from
 

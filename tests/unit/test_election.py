@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from areaflip.controller.plans.keeper import Keeper
-from areaflip.controller.plans.preparing import Recipe
+from areaflip.controller.plans.preparing import PlanLoader
 from areaflip.controller.state.election import Election
 from areaflip.controller.state.etcd import Etcd, EtcdStore
-from areaflip.controller.state.memory import Edition, Memory
+from areaflip.controller.state.store import PlanRevision, StateStore
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError
 from controllers import free_addresses
@@ -47,17 +47,17 @@ def etcd(url, request, monkeypatch):
 
 
 def elected(election):
-    wait_for(lambda: election.step() or election.verdict.leads, "the election")
+    wait_for(lambda: election.step() or election.leadership.leads, "the election")
     return election
 
 
 def test_only_the_leader_can_store_and_each_has_a_later_generation(etcd):
     first, second = elected(Election(etcd, "first")), Election(etcd, "second")
     second.step()
-    assert second.verdict == first.verdict._replace(leads=False)
+    assert second.leadership == first.leadership._replace(leads=False)
     EtcdStore(etcd, first.term).write("note", b"one")
     first.resign()
-    assert elected(second).verdict.generation > first.verdict.generation
+    assert elected(second).leadership.generation > first.leadership.generation
     with pytest.raises(AreaflipError, match="no longer"):
         EtcdStore(etcd, first.term).write("note", b"two")
     assert EtcdStore(etcd, second.term).read("note") == b"one"
@@ -86,8 +86,8 @@ def keeper_of(election, store):
     world = Simulation(plan_of(RING)).restart_controller(leads=False).start()
     app = SimpleNamespace(supervisor=world.supervisor, send=world.send)
     app.call = app.soon = lambda work: work()
-    edition = Edition(b"plan", world.program.numbers, "")
-    return Keeper(app, Recipe("", None, []), edition, Memory(store), election, threading)
+    revision = PlanRevision(b"plan", world.program.numbers, "")
+    return Keeper(app, PlanLoader("", None, []), revision, StateStore(store), election, threading)
 
 
 def test_a_winner_that_loses_etcd_for_a_moment_still_takes_its_role(etcd):

@@ -6,18 +6,18 @@ from unittest.mock import patch
 
 import pytest
 
+from areaflip.areas.planner import plan_areas
 from areaflip.controller import messages as m
+from areaflip.controller.decisions.changeover import PATIENCE_S
 from areaflip.controller.framework import choose
-from areaflip.controller.openflow.ahead import Ahead
 from areaflip.controller.openflow.codec import Codec
+from areaflip.controller.openflow.encoded_entries import EncodedEntries
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wires
-from areaflip.controller.plans.changeover import PATIENCE_S
 from areaflip.dataplane.entries import FailoverGroup, FlipMode, Flow, Group, Kind
 from areaflip.dataplane.ofctl import entry_text
-from areaflip.dataplane.program import BATCH_SIZE, compile_program
 from areaflip.formats.network_writer import network_document
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.program import BATCH_SIZE, compile_program
 from simulation import Simulation
 from support import METRO, RING, network_from, plan_of
 
@@ -71,13 +71,13 @@ def test_a_slow_fill_counts_as_progress_in_a_reload(plan):
     world.switches["w1"].entries.clear()
     change = world.begin_reload(plan)
     world.connect("w1")
-    holdings, began_at = world.controller.sessions["w1"].holdings, world.now
-    while not holdings.batches:
+    shadow, began_at = world.controller.sessions["w1"].shadow, world.now
+    while not shadow.batches:
         world.deliver_one("w1")
         world.act()
-    while holdings.batches:
+    while shadow.batches:
         assert not change.may_commit(world.controller, world.now)
-        holdings.batches.popleft()
+        shadow.batches.popleft()
         world.now += PATIENCE_S * 0.9
     assert (world.now > began_at + 2 * PATIENCE_S, change.error) == (True, None)
 
@@ -86,13 +86,13 @@ def test_once_the_network_runs_a_turn_has_one_batch(plan):
     world = Simulation(plan).start()
     world.switches["w1"].entries.clear()
     world.connect("w1")
-    while not world.controller.sessions["w1"].holdings.batches:
+    while not world.controller.sessions["w1"].shadow.batches:
         world.deliver_one("w1")
         world.act()
     world.deliver_one("w1")
-    waiting = (holdings := world.controller.sessions["w1"].holdings).waiting
+    waiting = (shadow := world.controller.sessions["w1"].shadow).waiting
     world.act()
-    assert 0 < waiting - holdings.waiting <= BATCH_SIZE
+    assert 0 < waiting - shadow.waiting <= BATCH_SIZE
 
 
 def encode_all(ahead, program, spoken):
@@ -105,14 +105,14 @@ def test_what_was_encoded_ahead_is_the_same_and_is_not_encoded_again(plan, versi
     program, wires = compile_program(plan, [FlipMode.POINTERS]), Wires(choose("os-ken"))
     fills = [m.Fill(batch) for batch in program.usual["w1"].batches if batch.is_fixed]
     expected = [wires[version].encode(fill.as_write()) for fill in fills]
-    assert encode_all(Ahead(wires, version), program, []) > len(fills) > 2
+    assert encode_all(EncodedEntries(wires, version), program, []) > len(fills) > 2
     with patch.object(Codec, "add", side_effect=AssertionError):
         assert list(map(wires[version].encode, fills)) == expected
 
 
 def test_it_follows_the_plan_and_the_versions_spoken(plan):
     old, new = (compile_program(plan, [FlipMode.POINTERS]) for _ in range(2))
-    ahead = Ahead(wires := Wires(choose("os-ken")), Version.V1_5)
+    ahead = EncodedEntries(wires := Wires(choose("os-ken")), Version.V1_5)
     count = encode_all(ahead, old, [Version.V1_3])
     assert (list(wires), encode_all(ahead, old, [])) == ([Version.V1_3], 0)
     assert encode_all(ahead, old, [Version.V1_3, Version.V1_4]) == count

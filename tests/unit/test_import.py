@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 
+from areaflip.areas.planner import plan_areas
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.importing.speeds import speed_in
 from areaflip.model.errors import InputError
 from areaflip.model.network import Port
-from areaflip.recovery.areas.planner import plan_areas
 from importing import FOREIGN, from_text, imported, links_of, services_of, told
 from support import run
 

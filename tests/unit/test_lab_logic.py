@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from areaflip.controller.forecast import Fate, Forecast
-from areaflip.formats.plan_file import write_plan
+from areaflip.controller.decisions.forecast import Fate, Forecast
 from areaflip.lab.emulation import Abilities, Emulation, fitting_scale, scaled
 from areaflip.lab.layout import lay_out, mininet_names
 from areaflip.lab.machinery.faults import Faults
 from areaflip.lab.packets import frames
 from areaflip.lab.packets.stream import Stream
-from areaflip.model.parts import Failure
+from areaflip.model.elements import Failure
+from areaflip.pipeline.plan_file import write_plan
 from generate import networks
 from support import MIXED, PAPER_96, RING, plan_of, printed
 
@@ -94,7 +94,10 @@ def test_what_the_kernel_lacks_is_left_out_and_said():
 
 def test_only_cables_that_cannot_fail_alone_are_patched():
     network = plan_of(PAPER_96).network
-    faults, failure = Faults(network, apart=["101"]), network.parts.failure(["6", "101", "205-206"])
+    faults, failure = (
+        Faults(network, apart=["101"]),
+        network.elements.failure(["6", "101", "205-206"]),
+    )
     patched = {(port.switch, network.far_end[port].switch) for port in faults.inner_ports(failure)}
     assert {("601", "602"), ("602", "601"), ("102", "103"), ("204", "205")} <= patched
     assert patched.isdisjoint({("101", "102"), ("205", "206"), ("206", "205"), ("103", "601")})

@@ -13,17 +13,17 @@ from hypothesis import strategies as st
 
 from areaflip.controller.api.status import status
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.layering import FIRST_LAYER_LABEL
-from areaflip.dataplane.verifier.verify import verify
-from areaflip.formats.plan_file import parse_plan, plan_bytes
-from areaflip.model.layers import LayerSettings
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.layers.growth import grow
-from areaflip.recovery.layers.planner import build_layers
-from areaflip.recovery.planner import plan_network
-from areaflip.recovery.reroute.keeping import same_arcs
-from areaflip.studies.layers.graphs import ATTRIBUTE, Failure, barabasi_albert
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes
+from areaflip.pipeline.planner import plan_network
+from areaflip.pipeline.verify import verify
+from areaflip.schemes.layers.growth import grow
+from areaflip.schemes.layers.layer_set import LayerSettings
+from areaflip.schemes.layers.planner import build_layers
+from areaflip.schemes.layers.tables import FIRST_LAYER_LABEL
+from areaflip.schemes.reroute.carry_over import same_arcs
+from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.studies.layers.graphs import ATTRIBUTE, PairFailure, barabasi_albert
 from areaflip.studies.layers.traffic import layers_for_all_pairs, send
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
@@ -115,9 +115,9 @@ def test_no_set_of_failures_makes_a_packet_loop_and_the_model_knows_its_way(rng,
         world.set_cable(network.cables[link], up=False)
         down = {arcs.leaving[port] for port in world.cut}
         for number, ways in enumerate(world.send_packets()):  # which asserts that each ends
-            for lane, (exits, arrives) in zip(plan.guard(0, number), ways, strict=True):
+            for lsp, (exits, arrives) in zip(plan.protected_lsp(0, number), ways, strict=True):
                 taken = tuple(map(arcs.leaving.get, exits)) if arrives else None
-                assert taken == plan.layers.rescue(lane.path, down)
+                assert taken == plan.layers.rescue(lsp.path, down)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -296,7 +296,7 @@ def test_the_studys_packets_go_as_the_model_says():
     down = arcs.cut_by(arcs.links + node for node in failed)
     pairs = [pair for pair in product(set(range(14)) - failed, repeat=2) if pair[0] != pair[1]]
     ways = [way for pair in pairs if (way := layers.rescue(layers.way(0, *pair), down))]
-    outcome = send(layers, Failure(failed, links_only=False), "dynamic")
+    outcome = send(layers, PairFailure(failed, links_only=False), "dynamic")
     assert outcome[:3] == (len(pairs), len(ways), sum(map(len, ways)))
     assert (
         outcome.on_links == np.bincount([a >> 1 for way in ways for a in way], minlength=arcs.links)

@@ -6,10 +6,10 @@ from functools import cache
 import pytest
 
 from areaflip.controller.api.status import status
-from areaflip.controller.forecast import Fate, Forecast
+from areaflip.controller.decisions.forecast import Fate, Forecast
 from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.planner import plan_network
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import METRO, index_of, network_from, plan_of
 
@@ -17,7 +17,7 @@ seeds = pytest.mark.parametrize("seed", range(4))
 
 
 @cache
-def small_hazards(*left_out):
+def small_domains(*left_out):
     """The metro, in which a2 is an area of its own and one link is a risk."""
     text = METRO.read_text().replace("a2: {area: north}", "a2: {area: hut}")
     text = text.replace("south]", "south, hut]") + "risks: {duct: {links: [[a3, east]]}}\n"
@@ -29,43 +29,43 @@ def small_hazards(*left_out):
 
 
 def cable(world, name):
-    (link,) = world.network.parts.failure([name]).parts
+    (link,) = world.network.elements.failure([name]).elements
     return world.network.cables[link]
 
 
 @seeds
-@pytest.mark.parametrize("hazard", ["hut", "duct"])
-def test_no_flip_for_an_area_or_risk_that_detours_get_round(seed, hazard):
-    world = Simulation(small_hazards("bulk"), seed=seed).start().strike(hazard).run(3)
-    assert (world.failed, world.flips) == ([hazard], [])
+@pytest.mark.parametrize("domain", ["hut", "duct"])
+def test_no_flip_for_an_area_or_risk_that_detours_get_round(seed, domain):
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike(domain).run(3)
+    assert (world.failed, world.flips) == ([domain], [])
     told = status(world.controller, 0)
-    assert (told["ready"], told["left_to_detours"]) == (True, [hazard])
+    assert (told["ready"], told["left_to_detours"]) == (True, [domain])
     assert told["on_detour"]
 
 
 @seeds
 def test_nor_for_its_repair(seed):
-    world = Simulation(small_hazards("bulk"), seed=seed).start().strike("duct").run(1)
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("duct").run(1)
     world.mend().run(WAIT_TO_RESTORE_S + 1)
     assert (world.failed, world.flips) == ([], [])
 
 
 @seeds
 def test_it_flips_for_a_service_without_detours(seed):
-    world = Simulation(small_hazards(), seed=seed).start().strike("hut").deliver()
+    world = Simulation(small_domains(), seed=seed).start().strike("hut").deliver()
     assert world.flips == [16]
 
 
 @seeds
-def test_it_flips_once_a_second_part_fails(seed):
-    world = Simulation(small_hazards("bulk"), seed=seed).start().strike("hut").run(1)
+def test_it_flips_once_a_second_element_fails(seed):
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("hut").run(1)
     world.set_cable(cable(world, "c1-c2"), up=False).deliver()
     assert [(flip.to_id, flip.cause) for flip in world.controller.flips] == [(16, "failure")]
 
 
 @seeds
 def test_it_flips_away_from_a_node_that_has_carrier_again_and_no_tables(seed):
-    world = Simulation(small_hazards("bulk"), seed=seed).start().strike("hut").run(1)
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("hut").run(1)
     world.unreachable.add("a2")
     world.power_on(["a2"]).deliver()
     assert world.flips == [16]
@@ -75,27 +75,32 @@ def test_it_flips_away_from_a_node_that_has_carrier_again_and_no_tables(seed):
 
 @seeds
 def test_a_real_disaster_is_flipped_for_though_detours_hold(seed):
-    world = Simulation(small_hazards("bulk"), seed=seed).start().strike("north", "hut").run(1)
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("north", "hut").run(1)
     assert world.controller.recovery_id == 18
 
 
 @pytest.mark.parametrize(
-    "plan", [lambda: plan_of(METRO), small_hazards, lambda: small_hazards("bulk")]
+    "plan", [lambda: plan_of(METRO), small_domains, lambda: small_domains("bulk")]
 )
-def test_the_forecast_for_each_part_is_what_the_controller_does(plan):
-    parts = (plan := plan()).network.parts
-    for part in range(plan.network.arcs.parts):
-        world, failure = Simulation(plan, seed=part).start(), parts.failure([parts.label(part)])
-        if nodes := parts.nodes_among([part]):
+def test_the_forecast_for_each_element_is_what_the_controller_does(plan):
+    elements = (plan := plan()).network.elements
+    for element in range(plan.network.arcs.elements):
+        world, failure = (
+            Simulation(plan, seed=element).start(),
+            elements.failure([elements.label(element)]),
+        )
+        if nodes := elements.nodes_among([element]):
             world.kill(nodes)
         else:
-            world.set_cable(plan.network.cables[part], up=False)
-        assert world.run(2).controller.recovery_id == Forecast(plan, failure).recovery_id, part
+            world.set_cable(plan.network.cables[element], up=False)
+        assert world.run(2).controller.recovery_id == Forecast(plan, failure).recovery_id, element
 
 
 def test_the_forecast_tells_the_detoured_from_the_lost():
     plan = plan_of(METRO)
-    spur, rail = (Forecast(plan, plan.network.parts.failure([n]), False) for n in ("port", "a1-a2"))
+    spur, rail = (
+        Forecast(plan, plan.network.elements.failure([n]), False) for n in ("port", "a1-a2")
+    )
     assert spur.reason(index_of(plan, "feed")) == "endpoint_down"
     assert (rail.fate(bulk := index_of(plan, "bulk")), rail.reason(bulk)) == (
         Fate.LOST,
@@ -110,12 +115,12 @@ def test_names_of_links_and_nodes():
         nodes={name: {"area": "a"} for name in ("a", "b", "a-b")},
         links=[{"ends": ["a", "b"]}, {"ends": ["b", "a"]}, {"ends": ["b", "a-b"], "name": "x,y"}],
     )
-    failure = network.parts.failure
+    failure = network.elements.failure
     assert failure(["a"]) == (1, set())
-    assert failure(["node:a,a-b"]).parts == {3, 5}
-    assert failure(["link:a-b", "a-b/2"]).parts == {0, 1}
+    assert failure(["node:a,a-b"]).elements == {3, 5}
+    assert failure(["link:a-b", "a-b/2"]).elements == {0, 1}
     assert failure(["x,y"]) == failure(["a-b-b"])
-    assert [failure([network.parts.label(part)]).parts for part in range(6)] == [
+    assert [failure([network.elements.label(element)]).elements for element in range(6)] == [
         {n} for n in range(6)
     ]
     with pytest.raises(InputError, match='no area, risk, node or link "b-c"'):

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.formats import lsa
-from areaflip.formats.ospf_capture import capture_bytes, parse_capture
 from areaflip.model.errors import InputError
-from areaflip.model.restoration import TeLink
-from areaflip.recovery.restoration.database import route_in
+from areaflip.schemes.restoration import lsa
+from areaflip.schemes.restoration.ospf_capture import capture_bytes, parse_capture
+from areaflip.schemes.restoration.settings import TeLink
+from areaflip.schemes.restoration.te_links import route_in
 from support import METRO, run
 
 

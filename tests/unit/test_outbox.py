@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from areaflip.controller.openflow.connection import Connection
+from areaflip.controller.openflow.channel import ControlChannel
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
 
@@ -27,7 +27,7 @@ def ends():
     ours.settimeout(60)
     theirs.settimeout(60)
     with ours, theirs, theirs.makefile("rb") as switch:
-        yield Connection(ours, [Version.V1_3], False, threading.Semaphore()), switch
+        yield ControlChannel(ours, [Version.V1_3], False, threading.Semaphore()), switch
 
 
 def test_a_short_message_needs_no_thread(ends):

@@ -13,7 +13,7 @@ import sys
 from areaflip.controller import framework
 from areaflip.controller.openflow.codec import Codec, serialize
 from areaflip.controller.openflow.versions import Version
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.pipeline.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode, Group
 from support import METRO, RING, plan_of
 

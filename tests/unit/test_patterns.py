@@ -9,11 +9,11 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from areaflip.areas import stand_in
+from areaflip.areas.patterns import planned_patterns
+from areaflip.areas.planner import plan_areas
 from areaflip.model.errors import InputError
 from areaflip.model.odds import Odds
-from areaflip.recovery.areas import stand_in
-from areaflip.recovery.areas.patterns import planned_patterns
-from areaflip.recovery.areas.planner import plan_areas
 from generate import networks
 from support import network_from
 
@@ -41,7 +41,7 @@ def test_adjacent_patterns_are_the_connected_sets_of_areas(network, most):
         pattern
         for pattern in range(1, 2 ** len(network.areas))
         if pattern.bit_count() <= most
-        and nx.is_connected(graph.subgraph(network.hazards.names(pattern)))
+        and nx.is_connected(graph.subgraph(network.domains.names(pattern)))
     ]
     assert planned_patterns(replace(network, max_failed_areas=most)) == (0, *expected)
 
@@ -117,7 +117,7 @@ def test_an_unplanned_pattern_takes_the_configuration_that_keeps_most_up(network
     plan = plan_areas(network)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stand_in, "_CELLS_A_STEP", cells)
-        for pattern in range(0, 2 ** len(network.hazards.bit), 3):
+        for pattern in range(0, 2 ** len(network.domains.bit), 3):
             if stand_in.planned_row(plan, pattern) is None:
                 rows = range(len(plan.patterns))
                 kept = [plan.survivors(row, pattern) @ plan.bandwidths_bps for row in rows]

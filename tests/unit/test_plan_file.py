@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from areaflip.areas.planner import plan_areas
 from areaflip.formats.network_file import read_network
-from areaflip.formats.plan_file import parse_plan, plan_bytes, write_plan
 from areaflip.model.errors import InputError
+from areaflip.model.lsp import Unprotected
 from areaflip.model.plan import Reason
-from areaflip.model.protection import Lack
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes, write_plan
 from generate import networks
 from support import PAPER_96, SAMPLES, plan_of, run
 
@@ -128,15 +128,15 @@ def test_version_3_opens_whole():
     assert network == read_network(SAMPLES / "network-v1-reroute.yaml")
     assert [link.cost for link in network.links] == [1, 1, 2.5, 1, 1]
     assert (network.reroute.paths, network.reroute.time_limit_us) == (4, 30_000_000)
-    forth, back = plan.protection.guard(0, 0)
+    forth, back = plan.protection.protected_lsp(0, 0)
     assert arcs.names(forth.path) == ["a", "b", "c", "d"]
     assert [way and arcs.names(way) for way in forth.detours] == [
         ["a", "e", "c"],
         ["b", "a", "e", "c"],
         (),
     ]
-    assert back.lacks == (Lack.TOPOLOGY, Lack.NONE, Lack.NONE)
-    assert not any(plan.protection.guard(plan.row(2), 0)[0].detours)
+    assert back.lacks == (Unprotected.TOPOLOGY, Unprotected.NONE, Unprotected.NONE)
+    assert not any(plan.protection.protected_lsp(plan.row(2), 0)[0].detours)
 
 
 def test_a_plan_from_before_fast_reroute_says_that_it_protects_nothing():

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.formats.plan_file import plan_bytes
+from areaflip.areas.planner import plan_areas
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Reason, Route
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.plan_file import plan_bytes
 from generate import networks
 from support import network_from
 
@@ -23,7 +23,7 @@ class Pattern:
 
     def __init__(self, plan, row):
         self.plan, self.network, self.row = plan, plan.network, row
-        failed = self.network.hazards.names(plan.patterns[row])
+        failed = self.network.domains.names(plan.patterns[row])
         struck = [risk for risk in self.network.risks if risk.name in failed]
         self.dead = {node.name for node in self.network.nodes if node.area in failed}
         self.dead.update(node for risk in struck for node in risk.nodes)
@@ -167,7 +167,7 @@ def two_ways(gold_priority, **more):
 @pytest.mark.parametrize(("gold_priority", "winner"), [(1, 0), (0, 1)])
 def test_only_a_higher_priority_takes_a_survivors_room(gold_priority, winner):
     plan = plan_areas(two_ways(gold_priority))
-    row = plan.row(plan.network.hazards.pattern(["north"]))
+    row = plan.row(plan.network.domains.pattern(["north"]))
     assert plan.outcome(row, winner).nodes == ("west", "south", "east")
     assert plan.outcome(row, 1 - winner) is Reason.CAPACITY
 

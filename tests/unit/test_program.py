@@ -9,13 +9,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from areaflip.model.protection import SCHEMES, Lane, RerouteSettings
-from areaflip.recovery.reroute.candidates import Candidates, Demand
-from areaflip.recovery.reroute.highs import branch_and_bound
-from areaflip.recovery.reroute.optimiser import optimise
-from areaflip.recovery.reroute.program import ProgramWriter
-from areaflip.recovery.reroute.relaxation import relax
-from areaflip.recovery.reroute.terrain import Terrain
+from areaflip.model.lsp import METHODS, LspDirection, RerouteSettings
+from areaflip.schemes.reroute.candidates import Candidates, Demand
+from areaflip.schemes.reroute.cost_graph import CostGraph
+from areaflip.schemes.reroute.highs import branch_and_bound
+from areaflip.schemes.reroute.optimiser import optimise
+from areaflip.schemes.reroute.program import IntegerProgramWriter
+from areaflip.schemes.reroute.relaxation import relax
 from areaflip.studies.reroute.cases import mesh
 from recount import reserved_bps, stopped_by
 from support import network_from
@@ -45,7 +45,7 @@ def small_case(seed):
         Demand(
             tuple(rng.sample(nodes, 2)),
             rng.randint(1, 3) * MBPS,
-            rng.choice(SCHEMES),
+            rng.choice(METHODS),
             both_ways=False,
             all_or_nothing=True,
         )
@@ -64,41 +64,41 @@ def chains(u_paths, start, stop):
 
 def all_choices(network, settings, demand):
     """Every fully protected lane that the candidates allow, and then none."""
-    terrain = Terrain(network)
-    lanes = {
-        Lane.bare(option.path)._replace(detours=detours)
-        for option in Candidates(terrain, settings, terrain.capacity_bps).options(demand)
+    cost_graph = CostGraph(network)
+    lsps = {
+        LspDirection.bare(option.path)._replace(detours=detours)
+        for option in Candidates(cost_graph, settings, cost_graph.capacity_bps).options(demand)
         for ladder in option.ladders[0]
         for detours in chains(ladder.u_paths, 0, len(option.path))
     }
-    return [(lane,) for lane in lanes if not stopped_by(network.arcs, lane)] + [()]
+    return [(lsp,) for lsp in lsps if not stopped_by(network.arcs, lsp)] + [()]
 
 
-def merit(network, settings, demands, lanes):
+def merit(network, settings, demands, lsps):
     """The demands left out, the U-paths over the bound, and the cost. None if they do not fit."""
     arcs, links = network.arcs, [link for link in network.links for _ in link.ends]
-    sized = [(x, d.bandwidth_bps) for d, some in zip(demands, lanes, strict=True) for x in some]
+    sized = [(x, d.bandwidth_bps) for d, some in zip(demands, lsps, strict=True) for x in some]
     reserved = reserved_bps(arcs, sized, settings.sharing == "shared")
     if any(bps > link.capacity_bps for bps, link in zip(reserved, links, strict=True)):
         return None
     cost = sum(bps * link.cost for bps, link in zip(reserved, links, strict=True))
     delay_us = sum(
-        max(lane.switching_delay_us(arcs, hop), 0)
-        for lane, _ in sized
-        for hop in range(len(lane.path))
+        max(lsp.switching_delay_us(arcs, hop), 0)
+        for lsp, _ in sized
+        for hop in range(len(lsp.path))
     )
-    portions = [lane.first_portion(hop) for lane, _ in sized for hop in range(len(lane.path))]
+    portions = [lsp.first_portion(hop) for lsp, _ in sized for hop in range(len(lsp.path))]
     too_long = portions.count(settings.max_first_portion + 1)
-    return lanes.count(()), too_long, delay_us if settings.objective == "delay" else 0, cost
+    return lsps.count(()), too_long, delay_us if settings.objective == "delay" else 0, cost
 
 
 def written(network, settings, demands):
-    terrain = Terrain(network)
-    candidates = Candidates(terrain, settings, terrain.capacity_bps)
-    writer = ProgramWriter(terrain, settings)
+    cost_graph = CostGraph(network)
+    candidates = Candidates(cost_graph, settings, cost_graph.capacity_bps)
+    writer = IntegerProgramWriter(cost_graph, settings)
     for demand in demands:
         writer.add(demand, candidates.options(demand))
-    return writer.finish(terrain.capacity_bps, {})
+    return writer.finish(cost_graph.capacity_bps, {})
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -115,30 +115,30 @@ def written(network, settings, demands):
 def test_the_optimum_is_that_of_brute_force(seed, settings):
     network, demands = small_case(seed)
     choices = product(*(all_choices(network, settings, demand) for demand in demands))
-    merits = set(filter(None, (merit(network, settings, demands, lanes) for lanes in choices)))
+    merits = set(filter(None, (merit(network, settings, demands, lsps) for lsps in choices)))
 
     program = written(network, settings, demands)
     everything = np.ones(len(program.steps), np.bool_)
     x = branch_and_bound(program, program.start, everything, 0, 60, 10**6).x
-    by_highs_alone = [program.lanes(x, number, False) for number in range(len(demands))]
+    by_highs_alone = [program.lsps(x, number, False) for number in range(len(demands))]
     optimum = optimise(network, settings, demands)
-    for lanes in (by_highs_alone, optimum.lanes):
-        found = merit(network, settings, demands, lanes)
+    for lsps in (by_highs_alone, optimum.lsps):
+        found = merit(network, settings, demands, lsps)
         assert found == min(merits)
     assert optimum.gap == 0
     assert relax(program, 100, lambda: False).bound <= program.objective(x) + 1e-6
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", METHODS)
 @pytest.mark.parametrize("sharing", ["shared", "dedicated"])
 def test_the_reservation_is_that_of_a_recount_over_all_single_failures(scheme, sharing):
     network, demands = mesh()
     demands = [d._replace(scheme=scheme, both_ways=n % 2 == 0) for n, d in enumerate(demands)]
     optimum = optimise(network, RerouteSettings(sharing=sharing, gap=1), demands[:12])
-    sized = [(lane, 10 * MBPS) for lanes in optimum.lanes for lane in lanes]
+    sized = [(lsp, 10 * MBPS) for lsps in optimum.lsps for lsp in lsps]
     assert len(sized) == 18
     assert optimum.reserved_bps == reserved_bps(network.arcs, sized, sharing == "shared")
-    assert not any(stopped_by(network.arcs, lane) for lane, _ in sized)
+    assert not any(stopped_by(network.arcs, lsp) for lsp, _ in sized)
 
 
 def test_seeded_candidates_protect_all_that_the_papers_leave_out():
@@ -146,7 +146,7 @@ def test_seeded_candidates_protect_all_that_the_papers_leave_out():
     accepted = {}
     for candidates in ("paper", "seeded"):
         settings = RerouteSettings(candidates=candidates, paths=5, gap=1)
-        accepted[candidates] = sum(map(bool, optimise(network, settings, demands).lanes))
+        accepted[candidates] = sum(map(bool, optimise(network, settings, demands).lsps))
     assert nx.is_biconnected(nx.Graph(link.nodes for link in network.links))
     assert accepted["paper"] < accepted["seeded"] == 20
 
@@ -155,8 +155,8 @@ def test_seeded_candidates_protect_all_that_the_papers_leave_out():
 def test_no_first_portion_is_longer_than_asked_where_there_are_shortcuts(longest):
     network, demands = mesh()
     settings = RerouteSettings(max_first_portion=longest, u_paths="fixed", gap=1)
-    lanes = [lane for (lane,) in optimise(network, settings, demands).lanes]
-    assert max(x.first_portion(hop) for x in lanes for hop in range(len(x.path))) == longest
+    lsps = [lsp for (lsp,) in optimise(network, settings, demands).lsps]
+    assert max(x.first_portion(hop) for x in lsps for hop in range(len(x.path))) == longest
 
 
 def test_a_time_limit_gives_a_plan_that_fits_and_a_gap_that_holds():
@@ -167,5 +167,5 @@ def test_a_time_limit_gives_a_plan_that_fits_and_a_gap_that_holds():
     assert max(hasty.reserved_bps) <= 100 * MBPS
     careful = optimise(network, replace(settings, time_limit_us=None), demands[:1])
     assert not careful.timed_out
-    assert len(hasty.lanes) == 1
+    assert len(hasty.lsps) == 1
     assert sum(hasty.reserved_bps) * (1 - hasty.gap) <= sum(careful.reserved_bps) + 1

@@ -11,10 +11,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verifier.verify import verify
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.verify import verify
 from importing import imported, links_of, told
 from support import ROOT
 
@@ -43,7 +43,7 @@ def test_all_of_topohub(group, count):
             f"topohub:{group}/{name}", gravity=group == "topozoo", services=9
         ).network
         graph = nx.Graph(link.nodes for link in network.links)
-        for members in network.hazards.nodes.values():
+        for members in network.domains.nodes.values():
             assert nx.is_connected(graph.subgraph(members)), name
         assert_plans_and_verifies(network)
 
@@ -52,7 +52,7 @@ def test_germany50_has_its_own_demands_in_areas_of_like_size():
     network = imported("topohub:sndlib/germany50").network
     assert (len(network.nodes), len(network.links), len(network.services)) == (50, 88, 662)
     assert sum(service.bandwidth_bps for service in network.services) == 2365 * 10**6
-    assert {len(members) for members in network.hazards.nodes.values()} <= {5, 6, 7}
+    assert {len(members) for members in network.domains.nodes.values()} <= {5, 6, 7}
 
 
 def test_topohubs_distances_between_pixels_are_not_believed():

@@ -10,15 +10,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from areaflip.controller.plans.changeover import PATIENCE_S, Stage
+from areaflip.controller.decisions.changeover import PATIENCE_S, ChangeStage
 from areaflip.dataplane.entries import FlipMode, Kind
-from areaflip.dataplane.program import compile_next, compile_program
-from areaflip.dataplane.verifier.verify import verify
 from areaflip.formats.network_file import parse_network
-from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.lab.chaos_script import variants
 from areaflip.model.errors import InputError
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes
+from areaflip.pipeline.planner import plan_network
+from areaflip.pipeline.program import compile_next, compile_program
+from areaflip.pipeline.verify import verify
 from generate import networks
 from simulated_switch import Switch
 from simulation import Simulation
@@ -62,7 +62,7 @@ def test_any_series_of_plans_keeps_up_what_both_serve_and_leaves_nothing(network
     world = Simulation(plans[0], [mode], seed).start()
     for plan in plans[1:]:
         served = Simulation(plan, [mode]).start().up()
-        assert world.keep_up(world.up() & served).reload(plan).stage is Stage.DONE
+        assert world.keep_up(world.up() & served).reload(plan).stage is ChangeStage.DONE
         assert_as_if_fresh(world)
     again = compile_program(world.plan, [mode], world.program.numbers)
     assert all(load.entries == world.program.usual[n].entries for n, load in again.usual.items())
@@ -80,7 +80,7 @@ def test_tables_that_follow_another_plan_keep_every_promise(mode):
 def test_what_does_not_change_is_not_written(mode):
     world = Simulation(plan_of(RING), [mode]).start()
     writes = world.writes
-    assert world.reload(ring()).stage is Stage.DONE
+    assert world.reload(ring()).stage is ChangeStage.DONE
     assert world.writes == writes
     before = {name: dict(switch.entries) for name, switch in world.switches.items()}
     world.reload(ring(more=EXTRA))
@@ -93,7 +93,7 @@ def test_a_full_table_leaves_the_old_plan_running_and_lets_no_new_service_in():
     before = {name: dict(switch.entries) for name, switch in world.switches.items()}
     world.switches["e2"].room = sum(key.kind is Kind.FLOW for key in before["e2"]) + 2
     change = world.keep_up(names(ring())).reload(ring(SLOW_NORTH, more=EXTRA))
-    assert change.stage is Stage.FAILED
+    assert change.stage is ChangeStage.FAILED
     assert change.error.startswith('"e2" refused the flow')
     assert {name: switch.entries for name, switch in world.switches.items()} == before
     assert (world.plan, world.controller.is_ready) == (plan_of(RING), True)
@@ -106,7 +106,7 @@ def test_a_disaster_at_any_moment_flips_at_once(mode, ticks):
     change = world.begin_reload(ring(("[m1, m2], delay: 5", "[m1, m2], delay: 50"), more=EXTRA))
     world.run(ticks * 0.05).strike("north").deliver()
     assert world.up() >= names(ring()) - {"inner"}
-    assert (world.run(4).flips, change.stage, world.disagreeing()) == ([2], Stage.DONE, [])
+    assert (world.run(4).flips, change.stage, world.disagreeing()) == ([2], ChangeStage.DONE, [])
     assert_as_if_fresh(world.mend().run(4))
 
 
@@ -128,7 +128,7 @@ def test_restored_services_and_those_whose_new_route_is_cut_stay_up(mode):
     world = Simulation(plan_of(RING), [mode]).start().set_link("w2-s1", False)
     up = world.set_link("m1-m2", False).run(1).up()
     assert up >= {"thin", "across"}
-    assert world.keep_up(up).reload(ring(SLOW_NORTH)).stage is Stage.DONE
+    assert world.keep_up(up).reload(ring(SLOW_NORTH)).stage is ChangeStage.DONE
     assert_as_if_fresh(world.mend().run(5))
 
 
@@ -151,10 +151,10 @@ def test_a_switch_can_be_added_and_taken_away():
     world.start().keep_up(names(ring()))
     change, world.switches["e3"] = world.begin_reload(longer), Switch()
     assert world.run(1).supervisor.names[13] == "e3"
-    assert change.stage is Stage.MAKING
+    assert change.stage is ChangeStage.MAKING
     world.connect("e3")
     assert "extra" in world.run(1).up()
-    assert world.reload(ring()).stage is Stage.DONE
+    assert world.reload(ring()).stage is ChangeStage.DONE
     assert (world.switches["e3"].entries, 13 in world.supervisor.names) == ({}, False)
 
 
@@ -163,7 +163,7 @@ def test_a_living_switch_out_of_reach_stops_a_reload_and_a_dead_one_does_not():
     world.unreachable.add("b2")
     other = plan_network(variants(world.network, 1)[1]).plan
     assert world.run(2).reload(other).error == f"b2 did not confirm within {PATIENCE_S:g} s"
-    assert world.kill(["b2"]).run(2).reload(other).stage is Stage.DONE
+    assert world.kill(["b2"]).run(2).reload(other).stage is ChangeStage.DONE
     assert_as_if_fresh(world.mend().run(5))
 
 
@@ -216,7 +216,7 @@ def test_a_site_changes_its_uplink_during_a_disaster_without_a_loss(mode, by_res
             world.program = world.next_program(plan)
             world.restart_controller().start().run(3)
         else:
-            assert world.reload(plan).stage is Stage.DONE
+            assert world.reload(plan).stage is ChangeStage.DONE
         assert world.disagreeing() == []
 
 
@@ -224,7 +224,7 @@ def test_a_drain_during_the_making_stops_a_plan_that_lacks_its_area():
     world = Simulation(plan_of(RING)).start()
     change = world.begin_reload(ring(("outer", "rim")))
     world.drain(["outer"]).run(2)
-    assert (change.stage, world.controller.recovery_id) == (Stage.FAILED, 4)
+    assert (change.stage, world.controller.recovery_id) == (ChangeStage.FAILED, 4)
 
 
 def test_an_old_plan_is_freed_without_the_collector_which_the_controller_keeps_away():

@@ -6,8 +6,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from areaflip.formats.plan_file import write_plan
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.plan_file import write_plan
+from areaflip.pipeline.planner import plan_network
 from areaflip.web.atlas import atlas
 from browsing import chromium, click, has_id, shows, visiting
 from support import COAST, PAPER_96, network_from, plan_of, printed

@@ -6,39 +6,39 @@ import networkx as nx
 import pytest
 from hypothesis import assume, given, settings
 
-from areaflip.analysis.protection import advise, moved, standing
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import IN_PORT, FailoverGroup, FlipMode, Output
-from areaflip.dataplane.verifier.verify import verify
-from areaflip.formats.plan_file import parse_plan, plan_bytes
+from areaflip.model.lsp import Unprotected, exposed
 from areaflip.model.network import Port
 from areaflip.model.plan import Route
-from areaflip.model.protection import Lack, exposed
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes
+from areaflip.pipeline.planner import plan_network
+from areaflip.pipeline.verify import verify
+from areaflip.schemes.reroute.coverage import advise, moved, standing
 from generate import networks
 from recount import follow, load_bps, reserved_bps, stopped_by
 from support import METRO, index_of, network_from, plan_of
 
 
-def lanes_of(plan, row):
+def lsps_of(plan, row):
     """Each direction of all that a configuration sends, with its service."""
     services = enumerate(plan.network.services)
-    return [(lane, service) for n, service in services for lane in plan.guard(row, n) or ()]
+    return [(lsp, service) for n, service in services for lsp in plan.protected_lsp(row, n) or ()]
 
 
 def assert_promises_hold(plan):
     network, arcs = plan.network, plan.network.arcs
     for row, pattern in enumerate(plan.patterns):
-        lanes = lanes_of(plan, row)
-        sized = [(lane, service.bandwidth_bps) for lane, service in lanes]
+        lsps = lsps_of(plan, row)
+        sized = [(lsp, service.bandwidth_bps) for lsp, service in lsps]
         for arc, bps in enumerate(reserved_bps(arcs, sized, network.reroute.sharing == "shared")):
             assert bps <= network.links[arc >> 1].capacity_bps
-        for lane, service in lanes:
-            assert {part for part, _ in lane.exposed(arcs)} == stopped_by(arcs, lane)
-            assert not any(arcs.hazards[arc] & pattern for way in lane.detours for arc in way)
-            for part in range(arcs.parts) if service.max_delay_us is not None else ():
-                crossed, arrives = follow(arcs, lane, part)
+        for lsp, service in lsps:
+            assert {element for element, _ in lsp.exposed(arcs)} == stopped_by(arcs, lsp)
+            assert not any(arcs.domains[arc] & pattern for way in lsp.detours for arc in way)
+            for element in range(arcs.elements) if service.max_delay_us is not None else ():
+                crossed, arrives = follow(arcs, lsp, element)
                 assert not arrives or arcs.delay_of(crossed) <= service.max_delay_us
 
 
@@ -73,16 +73,16 @@ def test_with_room_only_bridges_and_cut_nodes_stay_unprotected(network):
     arcs = network.arcs
     for row, pattern in enumerate(plan.patterns):
         for number, service in enumerate(services):
-            guard = plan.protection.guard(row, number)
-            for part, lack in exposed(arcs, guard).items() if guard else ():
-                gone, left = arcs.cut_by([part]), nx.empty_graph(arcs.switches)
+            pair = plan.protection.protected_lsp(row, number)
+            for element, lack in exposed(arcs, pair).items() if pair else ():
+                gone, left = arcs.cut_by([element]), nx.empty_graph(arcs.switches)
                 left.add_edges_from(
                     link.nodes
                     for n, link in enumerate(network.links)
-                    if 2 * n not in gone and not arcs.hazards[2 * n] & pattern
+                    if 2 * n not in gone and not arcs.domains[2 * n] & pattern
                 )
                 assert not nx.has_path(left, *service.ends)
-                assert lack is Lack.TOPOLOGY
+                assert lack is Unprotected.TOPOLOGY
 
 
 @settings(max_examples=60)
@@ -96,7 +96,9 @@ def test_adding_services_moves_no_route_and_no_detour(network):
     for number in range(half):
         if isinstance(route := old.outcome(0, number), Route):
             assert new.outcome(0, number) == route
-            for was, now in zip(old.guard(0, number), new.guard(0, number), strict=True):
+            for was, now in zip(
+                old.protected_lsp(0, number), new.protected_lsp(0, number), strict=True
+            ):
                 assert stopped_by(network.arcs, now) <= stopped_by(network.arcs, was)
                 if not stopped_by(network.arcs, was):
                     assert now.detours == was.detours
@@ -119,7 +121,7 @@ def fan(*services, capacities=(100, 100, 100), **recovery):
 
 
 def lacks(plan, service):
-    return set(exposed(plan.network.arcs, plan.guard(0, service)).values())
+    return set(exposed(plan.network.arcs, plan.protected_lsp(0, service)).values())
 
 
 def test_two_services_share_one_spare_way_and_dedicated_ones_cannot():
@@ -127,7 +129,7 @@ def test_two_services_share_one_spare_way_and_dedicated_ones_cannot():
     assert [lacks(shared, n) for n in (0, 1)] == [set(), set()]
     dedicated = plan_network(fan({}, {}, reroute={"sharing": "dedicated"})).plan
     assert (dedicated.choices[0] >= 0).all()
-    assert Lack.CAPACITY in lacks(dedicated, 0) | lacks(dedicated, 1)
+    assert Unprotected.CAPACITY in lacks(dedicated, 0) | lacks(dedicated, 1)
 
 
 def test_the_last_spare_capacity_protects_the_higher_priority():
@@ -139,15 +141,15 @@ def test_the_last_spare_capacity_protects_the_higher_priority():
             for n, x in enumerate(network.links[:3], 1)
         )
         plan = plan_network(replace(network, links=tuple(direct))).plan
-        assert (lacks(plan, first), lacks(plan, 1 - first)) == (set(), {Lack.CAPACITY})
+        assert (lacks(plan, first), lacks(plan, 1 - first)) == (set(), {Unprotected.CAPACITY})
 
 
 def test_a_detour_that_is_too_slow_is_left_out_and_named():
     plan = plan_network(fan({"max_delay": "4 ms"})).plan
-    parts = plan.network.parts
-    missed = exposed(plan.network.arcs, plan.guard(0, 0))
-    assert set(missed.values()) == {Lack.DELAY}
-    assert "node:m0" not in map(parts.label, missed)
+    elements = plan.network.elements
+    missed = exposed(plan.network.arcs, plan.protected_lsp(0, 0))
+    assert set(missed.values()) == {Unprotected.DELAY}
+    assert "node:m0" not in map(elements.label, missed)
 
 
 def test_a_slower_route_is_taken_if_only_that_has_a_detour_within_the_bound():
@@ -172,12 +174,12 @@ def test_no_link_lacks_a_detour_that_would_fit(network):
         network, services=services, reroute=replace(network.reroute, sharing="shared")
     )
     plan, arcs = plan_network(network).plan, network.arcs
-    sized = [(lane, service.bandwidth_bps) for lane, service in lanes_of(plan, 0)]
-    for lane, service in lanes_of(plan, 0):
-        for hop, arc in enumerate(lane.path) if service.protection != "none" else ():
-            if arcs.is_link(arc) and not lane.detours[hop]:
+    sized = [(lsp, service.bandwidth_bps) for lsp, service in lsps_of(plan, 0)]
+    for lsp, service in lsps_of(plan, 0):
+        for hop, arc in enumerate(lsp.path) if service.protection != "none" else ():
+            if arcs.is_link(arc) and not lsp.detours[hop]:
                 loads = load_bps(arcs, sized, arc >> 1)
-                later = {arcs.head[each] for each in lane.path[hop + 1 :]}
+                later = {arcs.head[each] for each in lsp.path[hop + 1 :]}
                 room = nx.DiGraph(
                     (arcs.tail[a], arcs.head[a])
                     for a in range(2 * arcs.links)
@@ -207,7 +209,7 @@ def test_the_gap_at_a_time_limit_allows_for_the_services_that_the_program_never_
     plan, optimum = plan_network(
         replace(network, reroute=replace(network.reroute, time_limit_us=1))
     )
-    assert (optimum.timed_out, len(optimum.lanes)) == (True, 1)
+    assert (optimum.timed_out, len(optimum.lsps)) == (True, 1)
     assert 1 - best / standing(plan).cost <= optimum.gap < 1
 
 
@@ -223,7 +225,7 @@ def test_planning_afresh_pays_when_it_serves_more_and_not_when_nothing_changes()
 
 def test_the_standing_is_that_of_a_recount():
     plan = plan_of(METRO)
-    totals, sized = standing(plan), [(x, s.bandwidth_bps) for x, s in lanes_of(plan, 0)]
+    totals, sized = standing(plan), [(x, s.bandwidth_bps) for x, s in lsps_of(plan, 0)]
     for shared, spare_bps in ((True, totals.spare_bps), (False, totals.spare_if_dedicated_bps)):
         assert totals.working_bps + spare_bps == sum(reserved_bps(plan.network.arcs, sized, shared))
 
@@ -237,7 +239,9 @@ def test_haskin_stays_on_the_recovery_path_and_one_to_one_comes_back():
         )
         reroute = replace(network.reroute, max_first_portion=1)
         plan = plan_network(replace(network, services=services, reroute=reroute)).plan
-        merges[scheme] = [network.arcs.names(way)[-1] for way in plan.guard(0, 0)[0].detours]
+        merges[scheme] = [
+            network.arcs.names(way)[-1] for way in plan.protected_lsp(0, 0)[0].detours
+        ]
     assert merges == {"haskin": ["east"] * 4, "one-to-one": ["a2", "a3", "east", "east"]}
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import areaflip
-from areaflip.formats.plan_file import parse_plan
 from areaflip.model.errors import InputError
+from areaflip.pipeline.plan_file import parse_plan
 from support import METRO, RING, SAMPLES, invoked, printed
 
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
-from areaflip.controller.drains import Drained
+from areaflip.controller.decisions.drains import Drained
 from areaflip.dataplane.entries import FlipMode, Flow, Group, Kind, Match, Meter, Table, key_of
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.planner import plan_network
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, RING, plan_of
@@ -129,9 +129,9 @@ def test_only_what_was_tampered_with_is_written(mode):
     del switch.entries[first[Kind.FLOW][0]]
     switch.entries[key] = replace(sound[key := first[Kind.FLOW][-1]], actions=(), goto=Table.POLICE)
     switch.entries[key] = replace(sound[key := first[Kind.METER][0]], rate_kbps=1)
-    strays = Flow(Table.LABELS, 7, (Match("in_port", 9),)), Group(999, ())
+    stale = Flow(Table.LABELS, 7, (Match("in_port", 9),)), Group(999, ())
     foreign = Group(0x1000000, ()), Meter(500, 1, 1)
-    switch.entries |= {key_of(entry): entry for entry in (*strays, *foreign)}
+    switch.entries |= {key_of(entry): entry for entry in (*stale, *foreign)}
     writes = world.writes
     world.connect("w1")
     assert world.run(1).writes - writes == 5

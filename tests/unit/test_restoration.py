@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
 from areaflip.dataplane.entries import Table
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.planner import plan_network
+from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.restoration.settings import RestorationSettings
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import METRO, RING, index_of, network_from, plan_of
@@ -35,7 +35,7 @@ def world_of(network, seed=0, restoration=SCHEMES[0]):
 
 
 def cut(world, *names, up=False):
-    for link in world.network.parts.failure(names).parts:
+    for link in world.network.elements.failure(names).elements:
         world.set_cable(world.network.cables[link], up)
     return world
 

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from areaflip.areas.planner import plan_areas
+from areaflip.areas.stand_in import best_row
 from areaflip.controller.api.status import status
 from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
 from areaflip.model.geography import Circle, Point, distance_km
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.areas.stand_in import best_row
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import COAST, RING, network_from, plan_of
@@ -73,7 +73,7 @@ def test_each_risk_has_an_id_alone_and_with_any_one_area():
     plan = plan_of(COAST)
     with_risk = [i for i in plan.recovery_ids if i >= TUNNEL]
     assert with_risk == [r + area for r in (TUNNEL, EARTHQUAKE) for area in (0, 1, 2, 4, 8, 16)]
-    assert plan.network.hazards.names(plan.patterns[plan.row(EARTHQUAKE + 8)]) == [
+    assert plan.network.domains.names(plan.patterns[plan.row(EARTHQUAKE + 8)]) == [
         "north",
         "earthquake",
     ]
@@ -126,7 +126,7 @@ def test_a_new_controller_finds_a_risk_that_struck_before_it(coast):
 def test_two_risks_at_once_take_the_best_planned_configuration(coast):
     state = status(coast.strike("tunnel", "earthquake").run(2).controller, 0)
     assert (state["failed_risks"], state["planned"]) == (["tunnel", "earthquake"], False)
-    destroyed = coast.network.hazards.pattern(state["failed_risks"])
+    destroyed = coast.network.domains.pattern(state["failed_risks"])
     assert coast.plan.survivors(coast.controller.choice.row, destroyed).tolist() == [1, 0, 0, 1]
 
 
@@ -156,7 +156,7 @@ def test_services_between_dead_nodes_do_not_keep_a_mended_risk_in_force():
 def test_a_risk_that_swallows_an_area_is_one_failure_beside_drains_and_other_risks():
     flood = "risks:\n  flood: {nodes: [kanazawa, niigata], links: [[gifu, nagoya]]}"
     plan = plan_areas(parse_network(COAST.read_text().replace("risks:", flood), "coast"))
-    world, pattern = Simulation(plan).start(), plan.network.hazards.pattern
+    world, pattern = Simulation(plan).start(), plan.network.domains.pattern
     world.begin_drain(["coast"], [], False)
     state = status(world.strike("flood").run(2).controller, 0)
     assert world.controller.choice.row == best_row(plan, pattern(["coast", "flood"]))
@@ -188,5 +188,5 @@ def test_a_conduit_around_an_area_is_told_from_the_loss_of_the_area(cause, seed)
 def test_any_planned_pattern_of_any_network_ends_as_planned_and_is_undone(network, rng):
     world = Simulation(plan := plan_areas(network), seed=rng.random()).start()
     pattern = rng.choice(plan.patterns)
-    world.strike(*network.hazards.names(pattern)).run(2).assert_ends_as_planned(pattern)
+    world.strike(*network.domains.names(pattern)).run(2).assert_ends_as_planned(pattern)
     assert world.mend().run(WAIT_TO_RESTORE_S + 2).failed == []

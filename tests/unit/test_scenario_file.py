@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from areaflip.cli.sources import load_plan
-from areaflip.formats.scenario_file import Event, read_scenario
+from areaflip.formats.scenario_file import ScenarioEvent, read_scenario
+from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
-from areaflip.model.parts import Failure
 from support import RING, ROOT, SAMPLES
 
 
@@ -19,12 +19,15 @@ def test_version_1_opens_whole():
         [0, 4, 5],
         [2, 8],
     )
-    assert read.events == [Event(0.2, "fail", Failure(2)), Event(4, "repair", Failure(2))]
+    assert read.events == [
+        ScenarioEvent(0.2, "fail", Failure(2)),
+        ScenarioEvent(4, "repair", Failure(2)),
+    ]
 
 
 def test_all_means_what_the_events_before_have_left():
     *_, last = read_scenario(ROOT / "examples" / "storm.yaml", load_plan).events
-    assert (last.target.pattern, len(last.target.parts)) == (37, 1)
+    assert (last.target.pattern, len(last.target.elements)) == (37, 1)
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from areaflip.areas.planner import plan_areas
 from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
-from areaflip.controller.drains import DrainRefused
+from areaflip.controller.decisions.drains import DrainRefused
 from areaflip.dataplane.entries import FlipMode
-from areaflip.recovery.areas.planner import plan_areas
 from simulated_switch import TOLD_TO
 from simulation import Simulation
 from support import RING, network_from, plan_of

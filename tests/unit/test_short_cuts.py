@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from areaflip.areas import router
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.verifier.tunnels import Tunnels
-from areaflip.dataplane.verifier.verify import conclude, examine, verify
 from areaflip.dataplane.verifier.walker import Walker
-from areaflip.formats.plan_file import plan_bytes
-from areaflip.recovery.areas import router
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.plan_file import plan_bytes
+from areaflip.pipeline.verify import conclude, examine, verify
 from generate import networks
 from support import METRO, RING, VENDORS, network_from, plan_of
 

@@ -8,10 +8,10 @@ from string import Template
 
 import pytest
 
-from areaflip.controller.drains import Drained
-from areaflip.controller.plans.preparing import Recipe
+from areaflip.controller.decisions.drains import Drained
+from areaflip.controller.plans.preparing import PlanLoader
 from areaflip.controller.state.directory import Directory
-from areaflip.controller.state.memory import Edition, Memory
+from areaflip.controller.state.store import PlanRevision, StateStore
 from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.ofctl import entry_text
 from areaflip.lab.waiting import wait_for
@@ -24,10 +24,10 @@ SAMPLE = SAMPLES / "state-v1"
 
 def test_a_state_of_version_1_gives_the_very_entries_that_its_switches_hold():
     """It was stored after a reload, so its numbers are not those of a fresh plan."""
-    memory = Memory(Directory(SAMPLE))
-    record = memory.record()
+    store = StateStore(Directory(SAMPLE))
+    record = store.record()
     assert record.drains == Drained(("south",), ())
-    program = Recipe("", None, list(FlipMode)).stored(memory.edition(record)).program
+    program = PlanLoader("", None, list(FlipMode)).stored(store.revision(record)).program
     found = {
         f"{mode.value} {switch}": sorted(map(entry_text, load.entries.values()))
         for mode, loads in program.loads.items()
@@ -50,9 +50,9 @@ def test_a_state_of_version_1_gives_the_very_entries_that_its_switches_hold():
 def test_a_damaged_state_is_named(tmp_path, name, change, cause):
     (path,) = shutil.copytree(SAMPLE, tmp_path / "state").glob(name)
     path.write_bytes(change(path.read_bytes())) if change else path.unlink()
-    memory = Memory(Directory(tmp_path / "state"))
+    store = StateStore(Directory(tmp_path / "state"))
     with pytest.raises(InputError, match=cause):
-        memory.edition(memory.record())
+        store.revision(store.record())
 
 
 @pytest.mark.parametrize("writes", range(4))
@@ -63,15 +63,18 @@ def test_a_crash_at_any_write_leaves_the_old_state_or_the_new(tmp_path, writes):
                 raise AreaflipError("crash")
             super().write(name, data)
 
-    old, new = Edition(b"old", {"a": [(1, 2)]}, "x"), Edition(b"new", {"a": [(2, 3)]}, "y")
-    memory, countdown = Memory(Crashing(tmp_path)), iter(range(3 + writes, -9, -1))
-    memory.save(old, Drained())
+    old, new = (
+        PlanRevision(b"old", {"a": [(1, 2)]}, "x"),
+        PlanRevision(b"new", {"a": [(2, 3)]}, "y"),
+    )
+    store, countdown = StateStore(Crashing(tmp_path)), iter(range(3 + writes, -9, -1))
+    store.save(old, Drained())
     try:
-        memory.save(new, Drained())
+        store.save(new, Drained())
     except AreaflipError:
         new = old
-    after = Memory(Directory(tmp_path))
-    assert after.edition(after.record()) == new
+    after = StateStore(Directory(tmp_path))
+    assert after.revision(after.record()) == new
     assert new is old or len(list(tmp_path.iterdir())) == 3
 
 
@@ -99,12 +102,12 @@ def test_a_write_whose_answer_is_lost_is_put_right(tmp_path):
             if b"outer" in data:
                 raise AreaflipError("no answer")
 
-    memory, edition = Memory(Mute(tmp_path)), Edition(b"plan", {}, "")
-    memory.save(edition, Drained())
+    store, revision = StateStore(Mute(tmp_path)), PlanRevision(b"plan", {}, "")
+    store.save(revision, Drained())
     with pytest.raises(AreaflipError):
-        memory.save(edition, Drained(("outer",)))
-    memory.save(edition, Drained())
-    assert memory.record().drained == ()
+        store.save(revision, Drained(("outer",)))
+    store.save(revision, Drained())
+    assert store.record().drained == ()
 
 
 def test_the_systemd_unit_starts_a_controller_that_sighup_reloads(tmp_path):

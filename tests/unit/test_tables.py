@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from areaflip.dataplane.compiler import compile_tables
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import FlipMode, Table
 from areaflip.dataplane.selector import RuleMaker
 from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.compiler import compile_tables
 from generate import networks
 from support import PAPER_32, RING, network_from, plan_of
 

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from areaflip.formats.network_file import parse_network, read_network
-from areaflip.formats.plan_file import parse_plan
 from areaflip.formats.schema import json_schema
 from areaflip.model.errors import InputError
 from areaflip.model.units import parse_bandwidth, parse_delay
+from areaflip.pipeline.plan_file import parse_plan
 from importing import FOREIGN, from_text, imported, links_of
 from support import COAST, PAPER_96, RING, ROOT, SAMPLES
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from areaflip.areas.planner import plan_areas
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.compiler import compile_tables
-from areaflip.dataplane.verifier.verify import verify
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.verify import verify
 from generate import networks
 from support import PAPER_96, RING, network_from, plan_of
 
@@ -127,7 +127,7 @@ def test_a_pointer_that_never_moves_crosses_a_failed_area(plan, tables):
 
 def test_one_wrong_pattern_is_found_and_named(plan, tables):
     pointers = tables["w1"].pointers.copy()
-    recovery_id = plan.network.hazards.pattern(["outer", "middle"])
+    recovery_id = plan.network.domains.pattern(["outer", "middle"])
     pointers[plan.row(recovery_id)] = pointers[0]
     verdict = verify(plan, tables | {"w1": replace(tables["w1"], pointers=pointers)})
     assert {v.recovery_id for v in verdict.violations if v.kind == "failed_area"} == {recovery_id}

@@ -2,9 +2,9 @@
 
 from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
+from areaflip.controller.decisions.connections import Connection, Connections, PortState
+from areaflip.controller.decisions.journal import Journal
 from areaflip.controller.events import MAX_EVENTS, MAX_INCIDENTS, EventLog
-from areaflip.controller.journal import Journal
-from areaflip.controller.switches.switchboard import Caller, PortState, Switchboard
 from areaflip.model.network import Port
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, RING, index_of, plan_of
@@ -52,7 +52,7 @@ def test_swapped_cables_and_one_that_leads_nowhere_are_named():
 
 def test_an_incident_has_its_timeline():
     world = Simulation(plan_of(RING)).start()
-    journal, events = Journal(world.supervisor), world.supervisor.fleet.events
+    journal, events = Journal(world.supervisor), world.supervisor.datapaths.events
     for step in (lambda: world.strike("north"), world.mend, lambda: world.set_link("s1-s2", False)):
         step()
         for _ in range(60):
@@ -80,12 +80,14 @@ def test_the_log_is_bounded_and_a_long_timeline_keeps_both_ends():
 
 
 def calling(world, dpid, state=UP, **more):
-    return Caller(dpid, "192.0.2.9:1", "br0", dict.fromkeys((1, 2, 3), state), world.now, **more)
+    return Connection(
+        dpid, "192.0.2.9:1", "br0", dict.fromkeys((1, 2, 3), state), world.now, **more
+    )
 
 
 def board_with_w1():
     world = Simulation(plan_of(RING))
-    board = Switchboard(world.supervisor)
+    board = Connections(world.supervisor)
     board.arrived(first := calling(world, 1), world.now)
     world.now += 1
     return world, board, first
@@ -113,7 +115,8 @@ def test_a_stranger_is_named_and_sent_nothing():
     assert board.arrived(stranger := calling(world, 0xBAD), world.now) == ({}, [])
     assert board.unknown == [stranger]
     assert (
-        '("br0", dpid 0xbad) is not in the plan' in world.supervisor.fleet.events.since(0)[-1].text
+        '("br0", dpid 0xbad) is not in the plan'
+        in world.supervisor.datapaths.events.since(0)[-1].text
     )
 
 

@@ -14,12 +14,12 @@ import pytest
 from distributed import Client
 
 import areaflip
+from areaflip.areas import planner
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.verifier.audit import audit
-from areaflip.formats.plan_file import plan_bytes
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.recovery.areas import planner
+from areaflip.pipeline.audit import audit
+from areaflip.pipeline.plan_file import plan_bytes
 from areaflip.workers import cluster as clusters
 from areaflip.workers.local import Processes, Threads
 from controllers import free_addresses
@@ -119,29 +119,29 @@ def test_a_cluster_gives_the_same_bytes_even_when_a_worker_is_killed(network, da
         if len(told) == 3:
             workers[0].send_signal(signal.SIGKILL)
 
-    with clusters.cluster(address, print) as crew, patch.object(planner, "_ROWS_A_TASK", 8):
-        assert plan_bytes(planner.plan_areas(network, progress, workers=crew)) == expected
+    with clusters.cluster(address, print) as pool, patch.object(planner, "_ROWS_A_TASK", 8):
+        assert plan_bytes(planner.plan_areas(network, progress, workers=pool)) == expected
         assert (workers[0].wait(), told[-1]) == (-signal.SIGKILL, 1024)
         with (
             patch.object(clusters, "_fingerprint", bytes),
             pytest.raises(InputError, match="a worker has another areaflip"),
         ):
-            planner.plan_areas(network, workers=crew)
+            planner.plan_areas(network, workers=pool)
 
-    with clusters.cluster(address, pytest.exit) as crew:
+    with clusters.cluster(address, pytest.exit) as pool:
         workers[1].kill()
         with pytest.raises(pytest.exit.Exception, match="Waiting for a worker"):
-            planner.plan_areas(network, workers=crew)
+            planner.plan_areas(network, workers=pool)
 
 
 def test_a_scheduler_that_dies_is_an_error_and_no_hang(network, dask):
     address, scheduler, _ = dask
     with (
         pytest.raises(AreaflipError, match="the connection to the scheduler was lost"),
-        clusters.cluster(address, print) as crew,
+        clusters.cluster(address, print) as pool,
         patch.object(planner, "_ROWS_A_TASK", 8),
     ):
-        planner.plan_areas(network, lambda *_: scheduler.kill(), workers=crew)
+        planner.plan_areas(network, lambda *_: scheduler.kill(), workers=pool)
 
 
 def test_a_scheduler_that_cannot_be_used_is_named():

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from areaflip.areas.stand_in import best_row
 from areaflip.dataplane.entries import FlipMode, are_alike
-from areaflip.dataplane.program import compile_next, compile_program
 from areaflip.model.network import Network, Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.units import format_bandwidth, format_delay
-from areaflip.recovery.areas.stand_in import best_row
+from areaflip.pipeline.program import compile_next, compile_program
 
 
 @dataclass
@@ -68,7 +68,7 @@ def difference(old: Plan, new: Plan, avoided: Sequence[str] = ()) -> Difference:
 
 
 def _things(network: Network) -> dict[str, dict[Hashable, str]]:
-    links = zip(network.links, network.parts.names, strict=False)
+    links = zip(network.links, network.elements.names, strict=False)
     return {
         "services": {service.name: service.name for service in network.services},
         "switches": {name: name for name in network.dpids},
@@ -82,9 +82,9 @@ class _Side:
     """One plan, in terms that mean the same in the other."""
 
     def __init__(self, plan: Plan, other: Plan, avoided: Sequence[str]) -> None:
-        self.plan, hazards = plan, plan.network.hazards
+        self.plan, domains = plan, plan.network.domains
         self.numbers = {service.name: n for n, service in enumerate(plan.network.services)}
-        self.row = best_row(plan, hazards.known(avoided))
+        self.row = best_row(plan, domains.known(avoided))
         own, others = _rows_by_names(plan), _rows_by_names(other)
         self.shared_rows = [own[names] for names in sorted(own.keys() & others.keys())]
         links = plan.network.links
@@ -97,12 +97,15 @@ class _Side:
         return self.routes[np.maximum(self.plan.choices[self.shared_rows, self.numbers[name]], -1)]
 
     def detours(self, name: str) -> list[list[Port]]:
-        ports, guard = self.plan.network.arcs.port, self.plan.guard(self.row, self.numbers[name])
-        return [[ports[a] for a in way] for lane in guard or () for way in lane.detours if way]
+        ports, pair = (
+            self.plan.network.arcs.port,
+            self.plan.protected_lsp(self.row, self.numbers[name]),
+        )
+        return [[ports[a] for a in way] for lsp in pair or () for way in lsp.detours if way]
 
 
 def _rows_by_names(plan: Plan) -> dict[tuple[str, ...], int]:
-    return {tuple(sorted(plan.network.hazards.names(p))): row for p, row in plan.rows.items()}
+    return {tuple(sorted(plan.network.domains.names(p))): row for p, row in plan.rows.items()}
 
 
 def _change(name: str, *sides: _Side) -> ServiceChange:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from areaflip.analysis.availability import Availability
-from areaflip.analysis.protection import Cover, Covers
 from areaflip.analysis.upgrades import find_upgrades
 from areaflip.dataplane.tables import Tables
 from areaflip.model.plan import Plan, Reason
+from areaflip.schemes.reroute.coverage import Cover, Covers
 
 Row = dict[str, Any]
 
@@ -50,7 +50,7 @@ def worst_patterns(plan: Plan, odds: Availability | None, rank: str | None = Non
             _row(
                 "patterns",
                 plan.recovery_ids[row],
-                plan.network.hazards.names(pattern),
+                plan.network.domains.names(pattern),
                 float(odds.chances[row]) if odds else None,
                 sum(counts[1:]),
                 *counts[1:],
@@ -90,7 +90,7 @@ def services_at_risk(plan: Plan, odds: Availability | None) -> list[Row]:
             *(bounds[index] if bounds else (None, None)),
             sum(by_reason),
             *by_reason,
-            None if row < 0 else plan.network.hazards.names(plan.patterns[row]),
+            None if row < 0 else plan.network.domains.names(plan.patterns[row]),
         )
         for index, (service, by_reason, row) in enumerate(
             zip(services, counts.T.tolist(), first_stranding.tolist(), strict=True)
@@ -120,7 +120,7 @@ def limiting_links(plan: Plan) -> list[Row]:
                 upgrade.needs_bps - link.capacity_bps,
                 len(upgrade.services),
                 upgrade.patterns,
-                None if worst is None else plan.network.hazards.names(plan.patterns[worst]),
+                None if worst is None else plan.network.domains.names(plan.patterns[worst]),
             )
         )
     return sorted(rows, key=lambda row: (-row["patterns"], -row["more_bps"]))
@@ -137,7 +137,7 @@ def table_sizes(tables: Tables, budget: int | None) -> list[Row]:
 
 
 def protection_gaps(plan: Plan) -> list[Row]:
-    """By the parts that a working route is not protected against, then by such patterns."""
+    """By the elements that a working route is not protected against, then by such patterns."""
     network, covers, rows = plan.network, Covers(plan), []
     for number in network.protected:
         service, later = network.services[number], covers.after_failures(number)
@@ -148,7 +148,7 @@ def protection_gaps(plan: Plan) -> list[Row]:
                 service.name,
                 service.protection,
                 cover.state,
-                list(map(network.parts.label, cover.exposed)),
+                list(map(network.elements.label, cover.exposed)),
                 sorted(set(map(str, cover.exposed.values()))),
                 cover.first_portion,
                 cover.switching_delay_us / 1000,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.analysis.detours import Detours
+from areaflip.analysis.cheapest_routes import CheapestRoutes
 from areaflip.analysis.loads import Floats, Loads
 from areaflip.model.plan import Plan, Reason
 
@@ -36,7 +36,7 @@ def find_upgrades(plan: Plan) -> list[Upgrade]:
         return []
     had_bps = np.array([link.capacity_bps for link in plan.network.links], np.float64)
     ample = Loads(_replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum())))
-    detours, needs_bps, trial = Detours(plan.network), had_bps, plan
+    detours, needs_bps, trial = CheapestRoutes(plan.network), had_bps, plan
     upgrades: dict[int, Upgrade] = defaultdict(Upgrade)
     for _ in range(_TRIES):
         served = Loads(trial)
@@ -69,7 +69,7 @@ def _short_rows(plan: Plan) -> list[int]:
 
 
 def _with_the_refused(
-    served: Loads, ample: Loads, detours: Detours, row: int, capacities_bps: Floats
+    served: Loads, ample: Loads, detours: CheapestRoutes, row: int, capacities_bps: Floats
 ) -> tuple[Floats, tuple[NDArray[np.intp], ...]]:
     """The loads once a row's refused services are laid too, and the hops of those services."""
     plan, refused = served.plan, _refused(served.plan, row)
@@ -109,7 +109,7 @@ def _pruned(plan: Plan, had_bps: Floats, needs_bps: Floats) -> Floats:
 
 
 def _replanned(plan: Plan, capacities_bps: Floats) -> Plan:
-    from areaflip.recovery.areas.planner import plan_areas  # only now is the kernel needed
+    from areaflip.areas.planner import plan_areas  # only now is the kernel needed
 
     network = plan.network
     pairs = zip(network.links, capacities_bps.tolist(), strict=True)

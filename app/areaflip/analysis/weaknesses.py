@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from areaflip.model.hazards import bits_of, union
+from areaflip.model.domains import bits_of, union
 from areaflip.model.network import Network
 
 
@@ -15,7 +15,9 @@ class Weaknesses:
 
     islands: list[list[str]]  # cut off even when nothing has failed
     single_homed_sites: dict[str, str]  # the only node of each
-    sites_lost_with: dict[str, list[str]]  # for other sites, the hazards that take all their nodes
+    sites_lost_with: dict[
+        str, list[str]
+    ]  # for other sites, the failure domains that take all their nodes
     bridges: list[tuple[str, str]]
     splitting_areas: dict[str, list[str]]  # the nodes that each cuts off
     splitting_risks: dict[str, list[str]]
@@ -23,44 +25,44 @@ class Weaknesses:
 
 def find_weaknesses(network: Network) -> Weaknesses:
     """Takes O(nodes + links) for each area and risk."""
-    hazards = network.hazards
+    domains = network.domains
     whole = _graph_without(network, 0)
-    parts = _pieces(network, whole)
+    elements = _pieces(network, whole)
     bundles = Counter(frozenset(link.nodes) for link in network.links)
     bridges = {frozenset(ends) for ends in nx.bridges(whole) if bundles[frozenset(ends)] == 1}
 
     homes = {site.name: network.attachments[site.name] for site in network.sites}
-    spared = {site: union(~hazards.of_switch[node] for node in homes[site]) for site in homes}
-    part_of = {node: index for index, part in enumerate(parts) for node in part}
+    spared = {site: union(~domains.of_switch[node] for node in homes[site]) for site in homes}
+    element_of = {node: index for index, element in enumerate(elements) for node in element}
 
     def splitters(pattern: int) -> dict[str, list[str]]:
         found = {}
         for bit in bits_of(pattern):
-            cut_off, parts_seen = [], set()
+            cut_off, elements_seen = [], set()
             for piece in _pieces(network, _graph_without(network, bit)):
-                cut_off += piece if part_of[piece[0]] in parts_seen else []
-                parts_seen.add(part_of[piece[0]])
+                cut_off += piece if element_of[piece[0]] in elements_seen else []
+                elements_seen.add(element_of[piece[0]])
             if cut_off:
-                found[hazards.names(bit)[0]] = cut_off
+                found[domains.names(bit)[0]] = cut_off
         return found
 
     return Weaknesses(
-        islands=parts[1:],
+        islands=elements[1:],
         single_homed_sites={site: nodes[0] for site, nodes in homes.items() if not nodes[1:]},
         sites_lost_with={
-            s: hazards.names(~spared[s]) for s in homes if homes[s][1:] and ~spared[s]
+            s: domains.names(~spared[s]) for s in homes if homes[s][1:] and ~spared[s]
         },
         bridges=[link.nodes for link in network.links if frozenset(link.nodes) in bridges],
-        splitting_areas=splitters(hazards.all_areas),
-        splitting_risks=splitters(union(hazards.bit.values()) & ~hazards.all_areas),
+        splitting_areas=splitters(domains.all_areas),
+        splitting_risks=splitters(union(domains.bit.values()) & ~domains.all_areas),
     )
 
 
 def _graph_without(network: Network, pattern: int) -> "nx.Graph[str]":
-    hazards = network.hazards
+    domains = network.domains
     graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(n.name for n in network.nodes if not hazards.of_switch[n.name] & pattern)
-    links = zip(network.links, hazards.of_link, strict=True)
+    graph.add_nodes_from(n.name for n in network.nodes if not domains.of_switch[n.name] & pattern)
+    links = zip(network.links, domains.of_link, strict=True)
     graph.add_edges_from(link.nodes for link, cut_by in links if not cut_by & pattern)
     return graph
 

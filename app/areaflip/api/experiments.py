@@ -75,7 +75,7 @@ class Lab:
         )
         emulation = Emulation(one_of("datapath", datapath, DATAPATHS), True, self.scale)
         bfd_ms = whole("bfd_ms", bfd_ms, range(10_001))
-        self._made = inner.Lab(plan, options, self._hosted, _log.info, (), bfd_ms, emulation)
+        self._made = inner.Testbed(plan, options, self._hosted, _log.info, (), bfd_ms, emulation)
         self._is_running, self._is_scale_ours = False, scale is None
         self._is_at_rest = True
 
@@ -120,9 +120,9 @@ class Lab:
     def repair(self, *what: _Name, wait: bool = True) -> None:
         """Bring these back, or without a name all. Destroyed switches return empty."""
         if what:
-            parts = self._lab.plan.network.parts
-            if sound := parts.failure(names(*what)).without(self._lab.broken):
-                raise InputError(f"{parts.in_words(sound)} was not itself destroyed or frozen")
+            elements = self._lab.plan.network.elements
+            if sound := elements.failure(names(*what)).without(self._lab.broken):
+                raise InputError(f"{elements.in_words(sound)} was not itself destroyed or frozen")
             self._lab.repair(names(*what))
         else:
             self._lab.repair_all()
@@ -162,7 +162,7 @@ class Lab:
             result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
 
     @property
-    def _lab(self) -> inner.Lab:
+    def _lab(self) -> inner.Testbed:
         if not self._is_running:
             raise LabError('the lab is not running. Use it inside "with Lab(plan) as lab:"')
         return self._made
@@ -172,4 +172,4 @@ class Lab:
         if wait:
             time.sleep(HANDS_OFF_S)
             await_rest(self._lab, may_go_back)
-            self._lab.clear_wreckage()
+            self._lab.stop_destroyed()

@@ -17,7 +17,7 @@ from areaflip.importing.convert import convert
 from areaflip.importing.graphs import graph_of, part_of
 from areaflip.importing.importer import checked
 from areaflip.importing.notes import Notes
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.importing.units import quantity, unit
 from areaflip.model.network import MAX_AREAS, Network
 from areaflip.model.units import parse_bandwidth, parse_delay
@@ -69,7 +69,7 @@ def from_networkx(
     >>> from_networkx(nx.cycle_graph(6), areas=3, demands={(0, 3): "1 Gbps"}).areas
     ('1', '2', '3')
     """
-    settings = Settings(
+    settings = ImportSettings(
         areas=None if areas is None else whole("areas", areas, range(1, MAX_AREAS + 1)),
         areas_from=areas_from,
         capacity_bps=quantity(capacity, parse_bandwidth, "capacity"),

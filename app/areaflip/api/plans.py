@@ -5,19 +5,19 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from areaflip.api.arguments import names, of_kind
-from areaflip.formats import plan_file
+from areaflip.areas.stand_in import best_row, outcomes, planned_row
 from areaflip.formats.files import read_bytes
+from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
 from areaflip.model.limits import MAX_EFFORT
 from areaflip.model.network import Network
-from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
-from areaflip.recovery.areas.stand_in import best_row, outcomes, planned_row
+from areaflip.pipeline import plan_file
 
 
 def make_plan(network: Network, *, effort: int = 0) -> Plan:
     """Route every service for every pattern, as ``areaflip plan`` does."""
-    from areaflip.recovery.planner import plan_network  # which loads the compiled kernel
+    from areaflip.pipeline.planner import plan_network  # which loads the compiled kernel
 
     if type(effort) is not int or not 0 <= effort <= MAX_EFFORT:
         raise InputError(f"effort must be a whole number from 0 to {MAX_EFFORT:,}, not {effort!r}")
@@ -36,11 +36,11 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def routes(plan: Plan, failed: Iterable[str | int] = ()) -> dict[str, list[str] | None]:
     """Each service's nodes when these areas and risks have failed, or None if it has no route."""
-    parts, words = of_kind(plan, Plan).network.parts, names(failed)
-    pattern, single = parts.failure(words) if words else Failure(0)
+    elements, words = of_kind(plan, Plan).network.elements, names(failed)
+    pattern, single = elements.failure(words) if words else Failure(0)
     if single:
         raise InputError(
-            f"a plan has routes for areas and risks, not {parts.describe(min(single))}"
+            f"a plan has routes for areas and risks, not {elements.describe(min(single))}"
         )
     row = best_row(plan, pattern)
     is_planned = planned_row(plan, pattern) == row

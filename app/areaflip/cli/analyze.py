@@ -57,10 +57,10 @@ def analyze(
     from areaflip.analysis.availability import availability
     from areaflip.cli.analysis_text import print_answer, print_coverage
     from areaflip.cli.sources import load_plan, with_probability
-    from areaflip.dataplane.compiler import compile_tables
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.csv_text import csv_text
     from areaflip.formats.files import make_directory, write_atomically
+    from areaflip.pipeline.compiler import compile_tables
 
     if as_csv and (as_json or question is None):
         raise InputError('--csv prints one answer, as in "analyze PLAN links --csv". -o writes all')

@@ -17,7 +17,7 @@ from areaflip.controller.address import Address
 from areaflip.controller.api.tokens import VARIABLE, find_token
 
 if TYPE_CHECKING:
-    from areaflip.lab.lab import Lab
+    from areaflip.lab.lab import Testbed
 
 ADDRESS_VARIABLE = "AREAFLIP_WEB"
 
@@ -26,7 +26,7 @@ _OPENED = "AREAFLIP_BROWSER_IS_WAITING"
 
 
 @contextmanager
-def lab_with_map(lab: "Lab", address_text: str) -> Iterator["Lab"]:
+def lab_with_map(lab: "Testbed", address_text: str) -> Iterator["Testbed"]:
     """Starts the lab, as root, and serves its map."""
     from areaflip.controller.plans.preparing import own_python
     from areaflip.lab.web import serving

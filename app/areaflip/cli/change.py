@@ -39,7 +39,7 @@ def diff(
     """
     from areaflip.analysis.difference import difference
     from areaflip.cli.sources import load_plan
-    from areaflip.formats.plan_file import parse_plan
+    from areaflip.pipeline.plan_file import parse_plan
 
     sources, avoided = sources or [], []
     if len(sources) > 2:
@@ -75,7 +75,7 @@ def reload(
     client.status()
     if source:
         from areaflip.cli.sources import load_plan
-        from areaflip.formats.plan_file import plan_bytes
+        from areaflip.pipeline.plan_file import plan_bytes
 
         upload = plan_bytes(load_plan(source))
     number, stage = client.reload(upload), None

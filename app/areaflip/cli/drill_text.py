@@ -4,13 +4,13 @@ from collections import Counter
 from typing import Any
 
 from areaflip.cli.console import print_table
+from areaflip.model.domains import in_words
 from areaflip.model.errors import counted
-from areaflip.model.hazards import in_words
 
 
 def print_drill(report: dict[str, Any]) -> None:
-    parts = [f"{kind} {name}" for kind in ("link", "node") for name in report[f"failed_{kind}s"]]
-    failed = filter(None, [in_words(report["failed"], report["failed_risks"]), *parts])
+    elements = [f"{kind} {name}" for kind in ("link", "node") for name in report[f"failed_{kind}s"]]
+    failed = filter(None, [in_words(report["failed"], report["failed_risks"]), *elements])
     flips = report["flips"]
     answer = f"Recovery ID {' -> '.join(map(str, [0, *flips]))} in {counted(len(flips), 'flip')}"
     if not flips:

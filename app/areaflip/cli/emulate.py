@@ -14,8 +14,8 @@ from areaflip.cli.console import print_json, say
 from areaflip.cli.drill_text import print_chaos, print_drill
 from areaflip.cli.launch import BFD_MS, DEFAULT_SAMPLE, WAIT_TO_RESTORE_S, Launch, become_root
 from areaflip.controller.address import DEFAULT_LAB_MAP
+from areaflip.model.domains import split_names
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.hazards import split_names
 
 if TYPE_CHECKING:
     from areaflip.model.plan import Plan
@@ -113,18 +113,18 @@ def drill(
         raise InputError("give a NETWORK and what to destroy, as --fail A,B. Or use --chaos")
 
     from areaflip.cli.sources import load_plan, with_restoration
-    from areaflip.controller.forecast import Forecast
+    from areaflip.controller.decisions.forecast import Forecast
     from areaflip.lab.drill import drill as run_drill
     from areaflip.lab.layout import service_index
     from areaflip.lab.report import drill_report
 
     plan = with_restoration(load_plan(source), restoration)
     network = plan.network
-    failure = network.parts.failure(fail, "--fail: ")
+    failure = network.elements.failure(fail, "--fail: ")
     timed = [service_index(network, name) for name in _services(plan, services)]
     timed = timed or Forecast(plan, failure, not kill_controller).sample(sample)
-    apart = network.parts.nodes_among(failure.parts)
-    if freeze and (not network.parts.are_areas(failure) or bfd == 0):
+    apart = network.elements.nodes_among(failure.elements)
+    if freeze and (not network.elements.are_areas(failure) or bfd == 0):
         raise InputError("--freeze takes areas only, and needs BFD to find them")
     made = launch.lab(plan, apart=apart, only=fail, bfd_ms=bfd or BFD_MS * freeze)
     become_root()

@@ -104,7 +104,7 @@ def import_(
     """
     from areaflip.cli.sources import refuse_to_overwrite, run_import
     from areaflip.formats.files import write_atomically
-    from areaflip.importing.settings import Settings
+    from areaflip.importing.settings import ImportSettings
     from areaflip.importing.units import quantity, unit
     from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
 
@@ -113,7 +113,7 @@ def import_(
         raise InputError("give only one of --demands, --no-demands and --gravity")
     if km_per_unit is not None and not 0 < km_per_unit < math.inf:
         raise InputError("--km-per-unit must be a number above 0")
-    settings = Settings(
+    settings = ImportSettings(
         name=name,
         names_from=names_from,
         areas=areas,

@@ -9,7 +9,7 @@ from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, progress_bar, warn
 from areaflip.cli.layers import layers_report, print_layers
 from areaflip.cli.reroute import exposure_in_words
-from areaflip.cli.workers import Crew, Jobs, Scheduler, hired
+from areaflip.cli.workers import Jobs, Scheduler, WorkerPool, worker_pool
 from areaflip.model.errors import AreaflipError, InputError, counted
 
 if TYPE_CHECKING:
@@ -76,23 +76,23 @@ def verify(
     from areaflip.cli.sources import as_plan, load
 
     loaded = load(source)
-    with hired(jobs, scheduler) as crew:
-        plan = as_plan(loaded, source, workers=crew.routers())
-        report = verified(plan, flip, crew, quiet=as_json)
+    with worker_pool(jobs, scheduler) as pool:
+        plan = as_plan(loaded, source, workers=pool.routers())
+        report = verified(plan, flip, pool, quiet=as_json)
     if as_json:
         print_json(report)
     if not report["ok"]:
         raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
 
 
-def verified(plan: "Plan", flip: o.FlipChoice, crew: Crew, quiet: bool) -> dict[str, Any]:
+def verified(plan: "Plan", flip: o.FlipChoice, pool: WorkerPool, quiet: bool) -> dict[str, Any]:
     """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
     from areaflip.dataplane.entries import FlipMode
-    from areaflip.dataplane.verifier.audit import audit
+    from areaflip.pipeline.audit import audit
 
     modes, results = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)], {}
     with progress_bar("Verifying") as progress:
-        audits = audit(plan, modes, crew.verifiers(plan), progress)
+        audits = audit(plan, modes, pool.verifiers(plan), progress)
     for mode, (verdict, most_entries) in audits.items():
         results[mode.value] = {
             "walks": verdict.walks,
@@ -133,9 +133,9 @@ def export(
 ) -> None:
     """Write each switch's tables as ovs-ofctl text."""
     from areaflip.cli.sources import load_plan
-    from areaflip.dataplane.compiler import compile_tables
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.export import export_tables
+    from areaflip.pipeline.compiler import compile_tables
 
     plan = load_plan(source)
     pattern, layer = _configuration(plan, failed, recovery_id)
@@ -156,7 +156,7 @@ def _configuration(
     if failed is not None and recovery_id is not None:
         raise InputError("give --failed or --id, not both")
     if failed is not None:
-        return plan.network.hazards.named(failed), 0
+        return plan.network.domains.named(failed), 0
     if recovery_id in plan.layer_ids:
         return 0, 1 + plan.layer_ids.index(recovery_id)
     try:
@@ -193,7 +193,7 @@ def _protection_rows(entry: dict[str, Any], detours: bool) -> list[tuple[str, ..
     words = f"not protected against {missed}" if missed else "fully protected"
     rows: list[tuple[str, ...]] = [("", "", f"  {entry['protection']}: {words}")]
     for detour in entry["detours"] if detours else ():
-        around = " or ".join("{kind} {name}".format(**part) for part in detour["around"])
+        around = " or ".join("{kind} {name}".format(**element) for element in detour["around"])
         words = f"  to {detour['towards']} without {around}: {' > '.join(detour['path'])}"
         rows.append(("", f"{detour['delay_ms']:.3f} ms", words))
     return rows

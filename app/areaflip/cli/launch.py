@@ -14,7 +14,7 @@ from areaflip.cli.console import say
 from areaflip.model.errors import InputError
 
 if TYPE_CHECKING:
-    from areaflip.lab.lab import Lab
+    from areaflip.lab.lab import Testbed
     from areaflip.model.plan import Plan
 
 DEFAULT_SAMPLE = 8
@@ -41,12 +41,12 @@ class Launch:
         bfd_ms: int = 0,
         wait_to_restore_s: float = WAIT_TO_RESTORE_S,
         other_apps: Sequence[str] = (),
-    ) -> "Lab":
+    ) -> "Testbed":
         """One that is ready to start. Make it before `become_root`, as it checks its input."""
         from areaflip.controller.framework import choose
         from areaflip.lab.control import ControllerOptions
         from areaflip.lab.emulation import Emulation
-        from areaflip.lab.lab import Lab
+        from areaflip.lab.lab import Testbed
 
         options = ControllerOptions(
             self.flip.value,
@@ -56,7 +56,7 @@ class Launch:
             openflow=self.openflow.value,
         )
         emulation = Emulation(self.datapath.value, delays=True, scale=scale)
-        return Lab(plan, options, hosted, self.progress, apart, bfd_ms, emulation, only)
+        return Testbed(plan, options, hosted, self.progress, apart, bfd_ms, emulation, only)
 
     def progress(self, message: str) -> None:
         say(f"[{time.monotonic() - self.began:5.1f} s] {message}")

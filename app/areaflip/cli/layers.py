@@ -6,14 +6,14 @@ from areaflip.cli.console import print_table, warn
 from areaflip.model.errors import counted, first_few
 
 if TYPE_CHECKING:
-    from areaflip.model.layers import Layers
     from areaflip.model.plan import Plan
+    from areaflip.schemes.layers.layer_set import Layers
 
 
 def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> dict[str, Any]:
     """The ``layers`` of ``plan --json``."""
-    from areaflip.recovery.layers.growth import REBUILD_SOON
-    from areaflip.recovery.layers.planner import why_not_grown
+    from areaflip.schemes.layers.growth import REBUILD_SOON
+    from areaflip.schemes.layers.planner import why_not_grown
 
     network, sets = plan.network, layers.sets
     names, settings = list(network.node_index), network.layer_settings
@@ -45,7 +45,7 @@ def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> 
 
 
 def print_layers(report: dict[str, Any], listed: bool = False) -> None:
-    from areaflip.recovery.layers.growth import REBUILD_NOW
+    from areaflip.schemes.layers.growth import REBUILD_NOW
 
     overlap = "with" if report["overlap"] else "without"
     print(

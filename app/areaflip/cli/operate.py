@@ -16,8 +16,8 @@ from areaflip.controller.api.client import Client
 from areaflip.controller.api.status_text import drained, status_lines
 from areaflip.controller.api.tokens import find_or_make_token, find_token
 from areaflip.controller.openflow.versions import parse_versions
+from areaflip.model.domains import split_names
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.hazards import split_names
 
 _CONFIRM_TIMEOUT_S = 10
 
@@ -72,9 +72,9 @@ def controller(
 
     from areaflip.cli.sources import as_plan, load, load_plan, network_of
     from areaflip.controller.detection.damping import Damping
-    from areaflip.controller.plans.preparing import Recipe
-    from areaflip.controller.server import Settings, serve
-    from areaflip.controller.state.memory import RECORD
+    from areaflip.controller.plans.preparing import PlanLoader
+    from areaflip.controller.server import ServerSettings, serve
+    from areaflip.controller.state.store import RECORD
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.files import make_directory
 
@@ -87,14 +87,14 @@ def controller(
     if state:
         make_directory(state)
     modes = [FlipMode.SELECTOR, FlipMode.POINTERS]
-    recipe = Recipe(
+    loader = PlanLoader(
         source if source.startswith("topohub:") else os.path.abspath(source),
         partial(load_plan, quiet=True),
         [mode for mode in modes if flip.value in (mode.value, o.FlipChoice.AUTO.value)],
         restoration.value if restoration else None,
     )
     most_s = 16 * wait_to_restore if max_wait_to_restore is None else max_wait_to_restore
-    settings = Settings(
+    settings = ServerSettings(
         *addresses,
         token=find_or_make_token(token_file),
         damping=Damping(wait_to_restore, most_s),
@@ -108,7 +108,7 @@ def controller(
     serve(
         name,
         lambda: as_plan(loaded.pop() if loaded else load(source), source, True),
-        recipe,
+        loader,
         settings,
     )
 

@@ -13,7 +13,7 @@ from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.cli.inspect import verified
 from areaflip.cli.layers import layers_report, print_layers
-from areaflip.cli.workers import Jobs, Scheduler, hired
+from areaflip.cli.workers import Jobs, Scheduler, worker_pool
 from areaflip.model.errors import AreaflipError, InputError, counted
 from areaflip.model.limits import MAX_EFFORT
 from areaflip.model.network import Network
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
     """Validate a network file, and tell what no plan can protect."""
     from areaflip.analysis.weaknesses import find_weaknesses
+    from areaflip.areas.patterns import planned_patterns
     from areaflip.cli.analysis_text import print_weaknesses
     from areaflip.cli.sources import load_network
-    from areaflip.dataplane.compiler import check_limits
-    from areaflip.recovery.areas.patterns import planned_patterns
+    from areaflip.pipeline.compiler import check_limits
 
     network = load_network(source)
     for limit in (planned_patterns, check_limits):
@@ -103,8 +103,8 @@ def plan(
     from areaflip.analysis.availability import availability
     from areaflip.cli import sources
     from areaflip.cli.analysis_text import print_coverage
-    from areaflip.formats.plan_file import write_plan
     from areaflip.model.summary import summarize
+    from areaflip.pipeline.plan_file import write_plan
 
     if output:
         sources.refuse_to_overwrite(source, output)
@@ -127,9 +127,9 @@ def plan(
     old = None if old_source is None else sources.load_plan(old_source)
     if old and rebuild_layers:
         old = replace(old, layers=None)
-    crew = context.with_resource(hired(jobs, scheduler))
+    pool = context.with_resource(worker_pool(jobs, scheduler))
     made, seconds, optimum = sources.make_plan(
-        network, source, old=old, effort=effort, workers=crew.routers()
+        network, source, old=old, effort=effort, workers=pool.routers()
     )
     if output:
         write_plan(made, output)
@@ -165,7 +165,7 @@ def plan(
         if old:
             r.print_growth(report["from"])
     if verify:
-        report["verified"] = verified(made, o.FlipChoice.AUTO, crew, quiet=as_json)
+        report["verified"] = verified(made, o.FlipChoice.AUTO, pool, quiet=as_json)
     if as_json:
         print_json(report)
     if verify and not report["verified"]["ok"]:

@@ -48,12 +48,12 @@ def probe(
     from areaflip.controller.framework import choose
     from areaflip.formats.files import write_atomically
     from areaflip.probe import verdict as verdicts
-    from areaflip.probe.survey import Survey, Terms
+    from areaflip.probe.survey import ProbeOptions, Survey
 
     address, tls = Address.parse(listen, "--listen"), o.tls_files(tls_cert, tls_key, tls_ca)
     versions = parse_versions(openflow) if openflow else list(Version)
     context = tls.server_context() if tls else None
-    terms = Terms(versions, bool(openflow), context, timeout, port, entries, _dpid(dpid))
+    terms = ProbeOptions(versions, bool(openflow), context, timeout, port, entries, _dpid(dpid))
     for path in filter(None, (output, junit)):
         if path.is_dir() or not path.parent.is_dir():
             why = "it is a directory" if path.is_dir() else "there is no such directory"

@@ -9,13 +9,13 @@ from typer import Option
 
 from areaflip.cli.console import print_table
 from areaflip.model.errors import counted, first_few
+from areaflip.model.lsp import MAX_PATHS
 from areaflip.model.network import Network
-from areaflip.model.protection import MAX_PATHS
 from areaflip.model.units import parse_delay, parse_probability, rounded_rate
 
 if TYPE_CHECKING:
     from areaflip.model.plan import Plan
-    from areaflip.recovery.reroute.optimiser import Optimum
+    from areaflip.schemes.reroute.optimiser import Optimum
 
 _SHOWN = 10
 
@@ -89,8 +89,8 @@ def with_reroute(
 
 def protection_report(plan: "Plan", optimum: "Optimum | None") -> dict[str, Any]:
     """The ``protection`` of ``plan --json``."""
-    from areaflip.analysis.protection import STATES, Covers, standing
     from areaflip.formats.views import exposure_entries
+    from areaflip.schemes.reroute.coverage import STATES, Covers, standing
 
     network, covers, totals = plan.network, Covers(plan), standing(plan)
     healthy = {network.services[n].name: cover for n, cover in covers.healthy.items()}
@@ -140,7 +140,9 @@ def print_protection(report: dict[str, Any]) -> None:
     print_table(rows)
     if unprotected := list(report["unprotected"].items()):
         print('Not protected in the healthy network ("areaflip show" tells of any pattern):')
-        print_table([(name, exposure_in_words(parts)) for name, parts in unprotected[:_SHOWN]])
+        print_table(
+            [(name, exposure_in_words(elements)) for name, elements in unprotected[:_SHOWN]]
+        )
         if unprotected[_SHOWN:]:
             print(f"  and {len(unprotected) - _SHOWN:,} more (--json lists all)")
 
@@ -151,8 +153,8 @@ def exposure_in_words(entries: list[dict[str, str]]) -> str:
 
 def growth_report(plan: "Plan", old: "Plan", spent_s: float) -> dict[str, Any]:
     """The ``from`` of ``plan --json``. It plans the healthy network afresh, in the time left."""
-    from areaflip.analysis.protection import advise, moved
-    from areaflip.recovery.planner import plan_network
+    from areaflip.pipeline.planner import plan_network
+    from areaflip.schemes.reroute.coverage import advise, moved
 
     settings = plan.network.reroute
     if settings.time_limit_us is not None:

@@ -15,7 +15,7 @@ from areaflip.model.errors import InputError, counted
 
 if TYPE_CHECKING:
     from areaflip.formats.scenario_file import Scenario
-    from areaflip.lab.scenario import Run
+    from areaflip.lab.scenario import ScenarioRun
 
 _Row = dict[str, Any]
 
@@ -57,12 +57,14 @@ def scenario(
         raise InputError(f"{file} freezes areas, and needs BFD to find them")
     if not (timed := timed_services(read, DEFAULT_SAMPLE)):
         raise InputError(f"{file}: {network.name} has no service to time")
-    apart = network.parts.nodes_among({p for event in read.events for p in event.target.parts})
+    apart = network.elements.nodes_among(
+        {p for event in read.events for p in event.target.elements}
+    )
     made = launch.lab(read.plan, apart=apart, bfd_ms=bfd or BFD_MS * freezes)
     make_directory(output)
     become_root()
 
-    done: list[Run] = []
+    done: list[ScenarioRun] = []
     table: list[_Row] = []
     pcaps: set[str] = set()
     with made as lab:
@@ -82,12 +84,12 @@ def scenario(
     )
 
 
-def _pcaps(read: "Scenario", run: "Run") -> dict[str, bytes]:
+def _pcaps(read: "Scenario", run: "ScenarioRun") -> dict[str, bytes]:
     from areaflip.formats.export import file_stem
 
     if run.frames_missed:
         warn(f"run {run.number}: the pcaps lack {counted(run.frames_missed, 'frame')}")
-    names = read.plan.network.parts.names
+    names = read.plan.network.elements.names
     return {f"run{run.number}-{file_stem(names[n], n)}.pcap": data for n, data in run.pcaps.items()}
 
 

@@ -8,24 +8,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from areaflip.areas.patterns import planned_patterns
 from areaflip.cli.console import progress_bar, say, warn
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.network_file import parse_network
-from areaflip.formats.plan_file import is_plan, parse_plan
 from areaflip.importing.units import quantity
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.units import parse_probability
-from areaflip.recovery.areas.patterns import planned_patterns
+from areaflip.pipeline.plan_file import is_plan, parse_plan
 from areaflip.workers.local import Threads, Workers
 
 if TYPE_CHECKING:
     from areaflip.cli.options import RestorationChoice
     from areaflip.importing.importer import Imported
     from areaflip.importing.readers.mininet_custom import RunCustom
-    from areaflip.importing.settings import Settings
-    from areaflip.recovery.reroute.optimiser import Optimum
+    from areaflip.importing.settings import ImportSettings
+    from areaflip.schemes.reroute.optimiser import Optimum
 
 
 class Planned(NamedTuple):
@@ -68,7 +68,7 @@ def make_plan(
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
-    from areaflip.recovery.planner import plan_network
+    from areaflip.pipeline.planner import plan_network
 
     prepare_kernels(bool(network.protected), effort)
     workers = Threads(1) if quiet else workers
@@ -79,7 +79,7 @@ def make_plan(
 
 
 def prepare_kernels(reroute: bool, effort: int = 0) -> None:
-    from areaflip.recovery.planner import kernels_are_cached, load_kernels
+    from areaflip.pipeline.planner import kernels_are_cached, load_kernels
 
     if not kernels_are_cached(reroute, effort):
         say("Compiling the routing kernel. This happens once, and takes about 15 s")
@@ -88,14 +88,14 @@ def prepare_kernels(reroute: bool, effort: int = 0) -> None:
 
 def run_import(
     sources: Sequence[str],
-    settings: "Settings | None" = None,
+    settings: "ImportSettings | None" = None,
     run_custom: "RunCustom | None" = None,
 ) -> "Imported":
     """Import a network, and say what was assumed."""
     from areaflip.importing.importer import import_network
-    from areaflip.importing.settings import Settings
+    from areaflip.importing.settings import ImportSettings
 
-    imported = import_network(sources, settings or Settings(), run_custom)
+    imported = import_network(sources, settings or ImportSettings(), run_custom)
     for assumption in imported.assumptions:
         say(f"note: {assumption}")
     return imported
@@ -105,7 +105,7 @@ def with_probability(network: Network, text: str | None) -> Network:
     """The network with one failure probability for all its areas and risks, if one is given."""
     if (probability := quantity(text, parse_probability, "--failure-probability")) is None:
         return network
-    return replace(network, probabilities=(probability,) * len(network.hazards.bit))
+    return replace(network, probabilities=(probability,) * len(network.domains.bit))
 
 
 def with_restoration(plan: Plan, choice: "RestorationChoice | None") -> Plan:

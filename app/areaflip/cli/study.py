@@ -55,8 +55,8 @@ def study(
     """Run one paper's experiments."""
     from areaflip.cli.sources import load_network, prepare_kernels
     from areaflip.formats.files import make_directory
-    from areaflip.recovery.restoration.central import load_kernel
-    from areaflip.studies.form import Request
+    from areaflip.schemes.restoration.cspf import load_kernel
+    from areaflip.studies.form import StudyRequest
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
@@ -78,7 +78,7 @@ def study(
     run = import_module(f"areaflip.studies.{name.value}.experiments").study
     with progress_bar("Trials") as progress:
         choices = connections, loads or (), schemes or ()
-        results: Results = run(Request(seed, quick, timings, network, progress, *choices))
+        results: Results = run(StudyRequest(seed, quick, timings, network, progress, *choices))
     if as_json:
         print_json(results.rows)
     elif as_csv:

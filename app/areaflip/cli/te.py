@@ -25,7 +25,7 @@ def lsdb(
 ) -> None:
     """Write a controller's view of the links as OSPF-TE LSAs."""
     from areaflip.formats.files import write_atomically
-    from areaflip.formats.ospf_capture import capture_bytes
+    from areaflip.schemes.restoration.ospf_capture import capture_bytes
 
     if source is None:
         links, at = (
@@ -34,8 +34,8 @@ def lsdb(
         )
     else:
         from areaflip.cli.sources import load_plan, refuse_to_overwrite
-        from areaflip.recovery.damage import Damage
-        from areaflip.recovery.restoration.database import database
+        from areaflip.schemes.damage import Damage
+        from areaflip.schemes.restoration.te_links import database
 
         refuse_to_overwrite(source, output)
         plan = load_plan(source)
@@ -55,9 +55,9 @@ def route(
 ) -> None:
     """Find a route in a capture of OSPF-TE LSAs."""
     from areaflip.formats.files import read_bytes
-    from areaflip.formats.ospf_capture import parse_capture
     from areaflip.importing.units import quantity
-    from areaflip.recovery.restoration.database import route_in
+    from areaflip.schemes.restoration.ospf_capture import parse_capture
+    from areaflip.schemes.restoration.te_links import route_in
 
     bandwidth_bps = quantity(bandwidth, parse_bandwidth, "--bandwidth") or 0
     max_delay_us = quantity(max_delay, parse_delay, "--max-delay")

@@ -23,7 +23,7 @@ Scheduler = Annotated[
 _FEW_SERVICES, _FEW_CHOICES = 1000, 2**20  # are verified before another process has started
 
 
-class Crew(NamedTuple):
+class WorkerPool(NamedTuple):
     jobs: int | None
     cluster: "Workers | None"
 
@@ -42,13 +42,13 @@ class Crew(NamedTuple):
 
 
 @contextmanager
-def hired(jobs: int | None, scheduler: str | None) -> Iterator[Crew]:
+def worker_pool(jobs: int | None, scheduler: str | None) -> Iterator[WorkerPool]:
     if scheduler is None:
-        yield Crew(jobs, None)
+        yield WorkerPool(jobs, None)
         return
     if jobs:
         raise InputError("give --jobs or --scheduler, not both")
     from areaflip.workers.cluster import cluster
 
     with cluster(scheduler, say) as workers:
-        yield Crew(None, workers)
+        yield WorkerPool(None, workers)

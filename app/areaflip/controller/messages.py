@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from areaflip.dataplane.entries import Entry
 
 if TYPE_CHECKING:  # "areaflip status" loads this module, and has no need of NumPy
-    from areaflip.dataplane.program import Batch
     from areaflip.dataplane.tables import SwitchTables
+    from areaflip.pipeline.program import Batch
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Refusal:
 
 
 @dataclass(frozen=True)
-class Greeting:
+class LldpPacketIn:
     """An LLDP frame of ours has come in."""
 
     port: int
@@ -76,7 +76,7 @@ Report = (
     | FlowCount
     | NoBundles
     | Refusal
-    | Greeting
+    | LldpPacketIn
 )
 
 
@@ -162,7 +162,7 @@ class Repoint:
 
 
 @dataclass(frozen=True)
-class Greet:
+class SendLldp:
     """Send an LLDP frame out of each of these ports."""
 
     dpid: int
@@ -185,7 +185,7 @@ Command = (
     | Write
     | Fill
     | Repoint
-    | Greet
+    | SendLldp
     | HangUp
 )
 

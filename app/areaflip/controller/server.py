@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from areaflip.controller import framework
 from areaflip.controller.address import Address
-from areaflip.controller.api.mapmaker import Mapmaker
+from areaflip.controller.api.map_worker import MapWorker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_PLAN_BYTES, make_api
+from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.openflow.app import AreaflipApp, hub
 from areaflip.controller.openflow.listener import Listener
@@ -24,14 +25,13 @@ from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wires
 from areaflip.controller.plans.keeper import Keeper
-from areaflip.controller.plans.preparing import Recipe
-from areaflip.controller.plans.recall import recall
+from areaflip.controller.plans.preparing import PlanLoader
+from areaflip.controller.plans.startup import starting_plan
 from areaflip.controller.state.directory import Directory, default_directory
-from areaflip.controller.state.memory import Memory
-from areaflip.controller.supervisor import Supervisor
+from areaflip.controller.state.store import StateStore
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
-from areaflip.recovery.restoration.central import load_kernel
+from areaflip.schemes.restoration.cspf import load_kernel
 
 if TYPE_CHECKING:
     from areaflip.controller.state.election import Election
@@ -42,7 +42,7 @@ _OPEN_FILES = 16_384
 
 
 @dataclass(frozen=True)
-class Settings:
+class ServerSettings:
     listen: Address
     api: Address
     token: str
@@ -54,7 +54,9 @@ class Settings:
     versions: Sequence[Version]
 
 
-def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Settings) -> NoReturn:
+def serve(
+    network: str, plan: Callable[[], Plan], loader: PlanLoader, settings: ServerSettings
+) -> NoReturn:
     """Run until SIGINT or SIGTERM. The switches keep their tables and go on forwarding.
 
     ``plan`` is called only if the stored one is not to be run.
@@ -65,9 +67,9 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     _allow_open_files()
     # Nobody is let in yet: a switch that waits in vain for a hello backs off for longer.
     api_socket, openflow_socket = settings.api.bind("--api"), settings.listen.bind("--listen")
-    memory, election = _memory(network, settings)
-    (edition, program), drained = recall(
-        memory, plan, recipe, is_shared=bool(election), must_run=bool(settings.state)
+    store, election = _state_store(network, settings)
+    (revision, program), drained = starting_plan(
+        store, plan, loader, is_shared=bool(election), must_run=bool(settings.state)
     )
     network = program.plan.network.name
     drained = drained._replace(provisional=not (settings.state or election))
@@ -76,14 +78,14 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     for load in program.usual.values():  # any other flip is encoded when its switch calls
         wires[max(settings.versions)].prepare(load.tables)
     del program
-    if recipe.scheme != "none":
+    if loader.scheme != "none":
         load_kernel()
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
     manager = _load_apps(settings.other_apps, settings.versions)
     app: AreaflipApp = manager.instantiate(AreaflipApp, supervisor=supervisor, wires=wires)
-    keeper = Keeper(app, recipe, edition, memory, election, hub)
-    operations = Operations(app, keeper, chosen.name, Mapmaker(recipe.scheme, hub.Semaphore()))
+    keeper = Keeper(app, loader, revision, store, election, hub)
+    operations = Operations(app, keeper, chosen.name, MapWorker(loader.scheme, hub.Semaphore()))
     settings.api.listen("--api", api_socket)
     settings.listen.listen("--listen", openflow_socket)
     terms = tls, settings.versions, bool(settings.other_apps)
@@ -99,17 +101,17 @@ def serve(network: str, plan: Callable[[], Plan], recipe: Recipe, settings: Sett
     os._exit(1)
 
 
-def _memory(network: str, settings: Settings) -> tuple[Memory, "Election | None"]:
+def _state_store(network: str, settings: ServerSettings) -> tuple[StateStore, "Election | None"]:
     if not settings.etcd:
         directory = Directory(settings.state or default_directory(network, settings.listen))
-        return Memory(framework.current().off_the_loop(directory)), None
+        return StateStore(framework.current().off_the_loop(directory)), None
 
     from areaflip.controller.state.election import Election
     from areaflip.controller.state.etcd import Etcd, EtcdStore
 
     name = f"{settings.api} on {socket.gethostname()}"
     election = Election(etcd := Etcd(settings.etcd, network, settings.tls), name)
-    return Memory(EtcdStore(etcd, election.term)), election
+    return StateStore(EtcdStore(etcd, election.term)), election
 
 
 def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: bool) -> None:

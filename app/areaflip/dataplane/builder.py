@@ -70,7 +70,7 @@ class Selector:
 
     def __init__(self, plan: Plan, numbering: Numbering) -> None:
         self.recovery_ids = recovery_ids = plan.table_ids
-        self.meaning = digest(recovery_ids, list(plan.network.hazards.bit))
+        self.meaning = digest(recovery_ids, list(plan.network.domains.bit))
         self.group_id = numbering.of("selectors", SELECTOR_GROUPS)(self.meaning)
         self.pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
 

@@ -19,10 +19,10 @@ from areaflip.dataplane.entries import (
 from areaflip.dataplane.numbering import Numbering
 from areaflip.model.arcs import Arcs, Path
 from areaflip.model.errors import InputError
-from areaflip.model.protection import Lane
+from areaflip.model.lsp import LspDirection
 
 if TYPE_CHECKING:
-    from areaflip.dataplane.layering import Layering
+    from areaflip.schemes.layers.tables import LayerTables
 
 FIRST_LSP_LABEL = 16  # lower labels are reserved
 FIRST_SERVICE_LABEL = 100_000
@@ -40,7 +40,7 @@ class Exit(NamedTuple):
 _Exits = tuple[Exit, ...]  # the usual one, then any to fall back on. An egress has none
 
 
-class Lsp(NamedTuple):
+class LspEnds(NamedTuple):
     groups: dict[str, int]  # for each switch that may send a packet into it, the group that does
     egresses: frozenset[str]
 
@@ -57,40 +57,40 @@ def swap(label: int | None, port: int) -> tuple[Action, ...]:
     return DecMplsTtl(), SetField("mpls_label", label), Output(port)
 
 
-class LspLayer:
+class LspBuilder:
     """Labels are laid from the egress back, and equal suffixes share them."""
 
     def __init__(
         self,
         arcs: Arcs,
         switches: Mapping[str, SwitchBuilder],
-        layering: "Layering | None",
+        layering: "LayerTables | None",
         numbering: Numbering,
     ) -> None:
         self._arcs, self._switches, self._layering = arcs, list(switches.values()), layering
         self._labels: list[dict[tuple[_Exits, int | None], int]] = [{} for _ in switches]
         span = range(FIRST_LSP_LABEL, FIRST_SERVICE_LABEL)
         self._numbers = [numbering.of(f'labels of "{name}"', span) for name in switches]
-        self._laid: dict[tuple[Lane, bool], Lsp] = {}
+        self._laid: dict[tuple[LspDirection, bool], LspEnds] = {}
 
-    def lay(self, lane: Lane, layered: bool = False) -> Lsp:
+    def lay(self, lsp: LspDirection, layered: bool = False) -> LspEnds:
         """A ``layered`` lane falls back on the routing layers, in place of detours."""
-        if (lane, layered) not in self._laid:
+        if (lsp, layered) not in self._laid:
             layering = (
-                self._layering if layered and any(map(self._arcs.is_link, lane.path)) else None
+                self._layering if layered and any(map(self._arcs.is_link, lsp.path)) else None
             )
-            self._laid[lane, layered] = self._lay(lane, layering)
-        return self._laid[lane, layered]
+            self._laid[lsp, layered] = self._lay(lsp, layering)
+        return self._laid[lsp, layered]
 
-    def _lay(self, lane: Lane, layering: "Layering | None") -> Lsp:
+    def _lay(self, lsp: LspDirection, layering: "LayerTables | None") -> LspEnds:
         """A detour ends on the lane's own label at a later switch, so no packet can go round."""
-        arcs, path = self._arcs, lane.path
-        if sum(map(arcs.is_link, path)) + max(map(len, lane.detours)) > MAX_HOPS:
+        arcs, path = self._arcs, lsp.path
+        if sum(map(arcs.is_link, path)) + max(map(len, lsp.detours)) > MAX_HOPS:
             raise InputError(f'a route from "{arcs.names(path)[0]}" has more hops than an MPLS TTL')
         goal = arcs.head[path[-1]]
         onward: dict[int, _Exits] = {goal: ()}
         groups: dict[str, int] = {}
-        for arc, detour in zip(path[::-1], lane.detours[::-1], strict=True):
+        for arc, detour in zip(path[::-1], lsp.detours[::-1], strict=True):
             ways = [(arc,), detour] if detour else [(arc,)]
             others = layering.fallbacks(arc, goal) if layering else []
             if arcs.tail[arc] < arcs.nodes:
@@ -107,10 +107,10 @@ class LspLayer:
             groups[arcs.port[arc].switch] = site.failover(*(Bucket(p, (Output(p),)) for p in ports))
         groups |= self._head_end(onward.get(arcs.tail[path[0]], ()))
         if layering:
-            return Lsp(groups, layering.egresses(goal))
-        ends = (way[-1] for way in (path, *lane.detours) if way and arcs.head[way[-1]] == goal)
+            return LspEnds(groups, layering.egresses(goal))
+        ends = (way[-1] for way in (path, *lsp.detours) if way and arcs.head[way[-1]] == goal)
         nodes = (arcs.head[arc] if arcs.head[arc] < arcs.nodes else arcs.tail[arc] for arc in ends)
-        return Lsp(groups, frozenset(arcs.switches[node] for node in nodes))
+        return LspEnds(groups, frozenset(arcs.switches[node] for node in nodes))
 
     def _enter(self, way: Path, exits: _Exits) -> _Exits:
         """The exit into a way, given those of the switch at its end. An uplink takes no label."""

@@ -13,21 +13,21 @@ from typing import NamedTuple
 from areaflip.dataplane.builder import RESTORE, label_flow, meter, meter_ids
 from areaflip.dataplane.ends import Actions, Direction, access_match, directions
 from areaflip.dataplane.entries import Entry, Flow, Match, Meter, Output, SetField, Table
-from areaflip.dataplane.layering import FIRST_LAYER_LABEL
 from areaflip.dataplane.lsps import FIRST_LSP_LABEL, push, swap
 from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.network import Network
+from areaflip.schemes.layers.tables import FIRST_LAYER_LABEL
 
-Key = tuple[str, tuple[Match, ...] | int]
+OverlayKey = tuple[str, tuple[Match, ...] | int]
 """A switch, and a flow's match or a meter's ID."""
 
-Onward = tuple[int | None, int]
+NextHop = tuple[int | None, int]
 """The next label, if there is one, and the port."""
 
 
-class Role(IntEnum):
+class EntryRole(IntEnum):
     """In the order of installing, so that no packet finds its way unfinished."""
 
     SUPPORT = 0  # labels, egress flows and meters
@@ -35,14 +35,14 @@ class Role(IntEnum):
     POINTER = 2  # the flows at an end's own switch
 
 
-class Layout(NamedTuple):
+class OverlayEntries(NamedTuple):
     """What one service needs. It shares its labels with others."""
 
-    entries: dict[Key, tuple[Role, Flow | Meter]]
-    labels: list[tuple[str, Onward]]
+    entries: dict[OverlayKey, tuple[EntryRole, Flow | Meter]]
+    labels: list[tuple[str, NextHop]]
 
 
-def onward_of(flow: Flow) -> Onward | None:
+def next_hop_of(flow: Flow) -> NextHop | None:
     """Where a flow sends a packet, if it names one port and needs no group."""
     match flow.actions:
         case (*_, SetField("mpls_label", label), Output(port)):
@@ -63,7 +63,7 @@ def _lsp_flows(entries: Iterable[Entry]) -> dict[int, Flow]:
     }
 
 
-class Labels:
+class LabelAllocator:
     """One switch's LSP labels, by where they lead. The plan's that have detours are not used.
 
     Ours count down from the top, and so keep clear of this plan's and of the next one's.
@@ -71,7 +71,7 @@ class Labels:
 
     def __init__(self, tables: SwitchTables) -> None:
         flows = _lsp_flows(tables.flows)
-        self._planned = {way: label for label, flow in flows.items() if (way := onward_of(flow))}
+        self._planned = {way: label for label, flow in flows.items() if (way := next_hop_of(flow))}
         self._middle = (max(flows, default=FIRST_LSP_LABEL) + FIRST_LAYER_LABEL) // 2
         labelled = (flow.match for flow in tables.flows if flow.table is Table.LABELS)
         self.egress = {match[1].value for match in labelled if match[2].value}
@@ -80,13 +80,13 @@ class Labels:
     def start_afresh(self, held: Iterable[Entry]) -> None:
         """Forget all users. A label that the switch still holds serves again for the same way."""
         flows = {n: flow for n, flow in _lsp_flows(held).items() if n > self._middle}
-        self._found = {way: label for label, flow in flows.items() if (way := onward_of(flow))}
+        self._found = {way: label for label, flow in flows.items() if (way := next_hop_of(flow))}
         self._held, self._lowest = set(flows), FIRST_LAYER_LABEL
         self._freed: list[int] = []
-        self._users: Counter[Onward] = Counter()
-        self.added: dict[Onward, Flow] = {}
+        self._users: Counter[NextHop] = Counter()
+        self.added: dict[NextHop, Flow] = {}
 
-    def take(self, onward: Onward) -> tuple[int, bool]:
+    def take(self, onward: NextHop) -> tuple[int, bool]:
         """A label that leads on in this way, and whether it must be given back."""
         if label := self._planned.get(onward):
             return label, False
@@ -96,7 +96,7 @@ class Labels:
         self._users[onward] += 1
         return flow.match[1].value, True
 
-    def give_back(self, onward: Onward) -> Flow | None:
+    def give_back(self, onward: NextHop) -> Flow | None:
         """Returns the label's flow if that was its last user."""
         self._users[onward] -= 1
         if self._users[onward]:
@@ -120,7 +120,7 @@ class Overlay:
     def __init__(self, network: Network, tables: Tables, numbering: Numbering) -> None:
         self._network, self._arcs = network, network.arcs
         self.directions = directions(network, numbering)
-        self.labels = {switch: Labels(tables[switch]) for switch in network.node_index}
+        self.labels = {switch: LabelAllocator(tables[switch]) for switch in network.node_index}
         self._planned_meters = {s: {m.meter_id for m in own.meters} for s, own in tables.items()}
         self._meter_ids = {
             entrance: meter_ids(numbering, node)((entrance, service.bandwidth_bps))
@@ -129,9 +129,9 @@ class Overlay:
             for node, entrance in direction.near.at_node.items()
         }
 
-    def lay(self, service: int, way: Path) -> Layout:
+    def lay(self, service: int, way: Path) -> OverlayEntries:
         """The entries for a way, whose labels are then taken. An empty way stops the service."""
-        layout = Layout({}, [])
+        layout = OverlayEntries({}, [])
         for direction, path in zip(self.directions[service], (way, backwards(way)), strict=True):
             if path:
                 self._lay(layout, service, direction, path)
@@ -139,10 +139,10 @@ class Overlay:
                 access = direction.near.access
                 priority = RESTORE if direction.near.site_vlan else RESTORE - 1  # never a tie
                 stop = Flow(Table.PORTS, priority, access_match(access))
-                layout.entries[access.port.switch, stop.match] = Role.POINTER, stop
+                layout.entries[access.port.switch, stop.match] = EntryRole.POINTER, stop
         return layout
 
-    def _lay(self, layout: Layout, service: int, direction: Direction, path: Path) -> None:
+    def _lay(self, layout: OverlayEntries, service: int, direction: Direction, path: Path) -> None:
         arcs, entries = self._arcs, layout.entries
         ports = [arcs.port[arc] for arc in path if arcs.is_link(arc)]
         from_site = direction.near.site_vlan is not None
@@ -151,7 +151,7 @@ class Overlay:
             egress = arcs.port[path[-1] ^ (direction.far.site_vlan is None)].switch
             if direction.first_label not in self.labels[egress].egress:
                 for flow in direction.egress_flows(egress):
-                    entries[egress, flow.match] = Role.SUPPORT, flow
+                    entries[egress, flow.match] = EntryRole.SUPPORT, flow
             for node, number in ports[:0:-1]:
                 label, is_ours = self.labels[node].take(onward := (label, number))
                 if is_ours:
@@ -160,10 +160,13 @@ class Overlay:
         meter_id = self._meter_ids[direction.near.at_node[ingress]]
         if meter_id not in self._planned_meters[ingress]:
             bandwidth_bps = self._network.services[service].bandwidth_bps
-            entries[ingress, meter_id] = Role.SUPPORT, meter(meter_id, bandwidth_bps)
+            entries[ingress, meter_id] = EntryRole.SUPPORT, meter(meter_id, bandwidth_bps)
         for flow in direction.ingress_flows(ingress, steer, meter_id, RESTORE):
-            entries[ingress, flow.match] = Role.HEAD_END if from_site else Role.POINTER, flow
+            entries[ingress, flow.match] = (
+                EntryRole.HEAD_END if from_site else EntryRole.POINTER,
+                flow,
+            )
         if from_site:
             site, uplink = arcs.port[path[0]]
             flow = direction.site_flow((Output(uplink),), RESTORE)
-            entries[site, flow.match] = Role.POINTER, flow
+            entries[site, flow.match] = EntryRole.POINTER, flow

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from areaflip.model.domains import bits_of, union
 from areaflip.model.exposure import Exposure
-from areaflip.model.hazards import bits_of, union
 
 
 def row_set(flags: NDArray[np.bool_]) -> int:

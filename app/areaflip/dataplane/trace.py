@@ -6,7 +6,7 @@ from areaflip.dataplane.builder import RESTORE, label_flow
 from areaflip.dataplane.ends import Direction, access_match
 from areaflip.dataplane.entries import Entry, Flow, Key, Table, key_of
 from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, MAX_HOPS
-from areaflip.dataplane.overlay import Overlay, onward_of
+from areaflip.dataplane.overlay import Overlay, next_hop_of
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.network import Network, Port
 
@@ -48,13 +48,13 @@ class _Tracer:
                 return None
             if not flow.actions:
                 return ()
-            if not (onward := onward_of(flow)) or not (arc := self._leave(node, onward[1])):
+            if not (onward := next_hop_of(flow)) or not (arc := self._leave(node, onward[1])):
                 return None
             node, path = self._arcs.names(arc)[-1], arc
         if node not in near.at_node:
             return None
         flow = self._like(node, direction.ingress_flows(node, (), 0, RESTORE)[0])
-        while flow and (onward := onward_of(flow)) and len(path) < MAX_HOPS:
+        while flow and (onward := next_hop_of(flow)) and len(path) < MAX_HOPS:
             label, port = onward
             if not (arc := self._leave(node, port)) or not self._arcs.is_link(arc[0]):
                 break

@@ -14,9 +14,9 @@ from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError, counted, did_you_mean, first_few
+from areaflip.model.lsp import RerouteSettings
 from areaflip.model.network import Link, Network, Node, Service, Site
-from areaflip.model.protection import RerouteSettings
-from areaflip.model.restoration import RestorationSettings
+from areaflip.schemes.restoration.settings import RestorationSettings
 
 Warn = Callable[[str], None]
 

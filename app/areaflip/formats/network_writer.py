@@ -4,10 +4,10 @@ from decimal import Decimal
 from typing import Any
 
 from areaflip.formats.schema import VERSION
-from areaflip.model.network import Network, Risk, Service
-from areaflip.model.protection import RerouteSettings
-from areaflip.model.restoration import RestorationSettings
+from areaflip.model.lsp import RerouteSettings
+from areaflip.model.network import Network, Service, Srlg
 from areaflip.model.units import format_bandwidth, format_delay
+from areaflip.schemes.restoration.settings import RestorationSettings
 
 
 def network_document(network: Network) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def network_document(network: Network) -> dict[str, Any]:
     }
 
 
-def _risk_entry(network: Network, risk: Risk) -> dict[str, Any]:
+def _risk_entry(network: Network, risk: Srlg) -> dict[str, Any]:
     links = dict.fromkeys(network.links[n].name or network.links[n].nodes for n in risk.links)
     entry = _present(
         nodes=list(risk.nodes) or None,
@@ -63,7 +63,7 @@ def _recovery_entry(network: Network) -> dict[str, Any]:
         max_areas_with_risk=None if with_risk == Network.max_areas_with_risk else with_risk,
         adjacent_only=network.adjacent_only or None,
         failure_probabilities=network.probabilities
-        and dict(zip(network.hazards.bit, network.probabilities, strict=True)),
+        and dict(zip(network.domains.bit, network.probabilities, strict=True)),
         coverage=network.coverage,
         metric=None if network.metric == "delay" else network.metric,
         reroute=_unusual(network.reroute) or None,

@@ -20,9 +20,9 @@ def check_references(spec: NetworkSpec) -> list[Problem]:
 
 def check_probabilities(spec: NetworkSpec) -> Iterator[Problem]:
     """Either every area and risk has a probability, or none does."""
-    hazards, given = (*area_order(spec), *spec.risks), spec.recovery.failure_probabilities
+    domains, given = (*area_order(spec), *spec.risks), spec.recovery.failure_probabilities
     place = ("recovery", "failure_probabilities")
-    lacking = [name for name in hazards if name not in given]
+    lacking = [name for name in domains if name not in given]
     if lacking and spec.defaults.failure_probability is None:
         advice = 'Set "defaults: {failure_probability: ...}"'
         if given:

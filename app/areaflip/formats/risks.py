@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from areaflip.formats.schema import RiskSpec
 from areaflip.model.geography import Circle, Point, distance_km
-from areaflip.model.network import Link, Node, Risk
+from areaflip.model.network import Link, Node, Srlg
 
 
 class RiskResolver:
@@ -21,7 +21,7 @@ class RiskResolver:
             if one in points and other in points:
                 self._spans.append((index, one, other, distance_km(points[one], points[other])))
 
-    def resolve(self, name: str, spec: RiskSpec) -> Risk:
+    def resolve(self, name: str, spec: RiskSpec) -> Srlg:
         nodes = set(spec.nodes)
         links = {index for key in spec.links for index in self._links[key]}
         circle = None
@@ -38,4 +38,4 @@ class RiskResolver:
                 and circle.cuts(points[one], points[other])
             )
         in_order = sorted(nodes, key=self._order.__getitem__)
-        return Risk(name, tuple(in_order), tuple(sorted(links)), circle)
+        return Srlg(name, tuple(in_order), tuple(sorted(links)), circle)

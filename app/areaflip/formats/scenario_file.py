@@ -11,10 +11,10 @@ from areaflip.formats.document import Document, Place, Problem
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.schema import Delay, Name, Spec
 from areaflip.formats.schema_errors import explain
+from areaflip.model.domains import split_names
+from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError, did_you_mean
-from areaflip.model.hazards import split_names
 from areaflip.model.network import Network
-from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
 
 VERSION = 1
@@ -46,7 +46,7 @@ class _ScenarioSpec(Spec):
     events: Annotated[list[_EventSpec], Field(min_length=1)]
 
 
-class Event(NamedTuple):
+class ScenarioEvent(NamedTuple):
     at_s: float
     action: str
     target: Failure
@@ -59,7 +59,7 @@ class Scenario:
     repeat: int
     services: list[int]  # to time
     captured: list[int]  # links
-    events: list[Event]
+    events: list[ScenarioEvent]
 
 
 def read_scenario(path: Path, load: Callable[[str], Plan]) -> Scenario:
@@ -112,11 +112,11 @@ class _Reader:
         if self._means_all(words):
             return list(range(count))
         named = self._failure(words, ("pcap",)) if words else Failure(0)
-        if named.pattern or any(part >= count for part in named.parts):
+        if named.pattern or any(element >= count for element in named.elements):
             self.problems.append((("pcap",), 'pcap takes links, such as "A-B", or "all"'))
-        return sorted(named.parts)
+        return sorted(named.elements)
 
-    def events(self, specs: list[_EventSpec]) -> Iterator[Event]:
+    def events(self, specs: list[_EventSpec]) -> Iterator[ScenarioEvent]:
         standing = dict.fromkeys(_UNDOES, Failure(0))
         for number, spec in enumerate(specs):
             place, actions = ("events", number), [a for a in _ACTIONS if getattr(spec, a)]
@@ -136,23 +136,23 @@ class _Reader:
             if complaint := self._misfit(action, target, before, is_all):
                 self.problems.append(((*place, action), complaint))
             standing[undo] = before.without(target) if action == undo else before.plus(target)
-            yield Event(spec.at / 1e6, action, target)
+            yield ScenarioEvent(spec.at / 1e6, action, target)
 
     def _misfit(self, action: str, target: Failure, standing: Failure, is_all: bool) -> str | None:
-        if action == "freeze" and not self._network.parts.are_areas(target):
+        if action == "freeze" and not self._network.elements.are_areas(target):
             return "only whole areas can freeze"
-        if action in ("drain", "release") and target.parts:
+        if action in ("drain", "release") and target.elements:
             return f"{action} takes areas and risks"
         if action in _UNDOES and (surplus := target.without(standing)):
-            return f"no earlier event leaves {self._network.parts.in_words(surplus)} to {action}"
+            return f"no earlier event leaves {self._network.elements.in_words(surplus)} to {action}"
         return f"no earlier event leaves anything to {action}" if is_all and not target else None
 
     def _means_all(self, words: list[str]) -> bool:
-        return words == ["all"] and not self._network.parts.knows("all")
+        return words == ["all"] and not self._network.elements.knows("all")
 
     def _failure(self, words: list[str], place: Place) -> Failure:
         try:
-            return self._network.parts.failure(words)
+            return self._network.elements.failure(words)
         except InputError as error:
             self.problems.append((place, str(error)))
             return Failure(0)

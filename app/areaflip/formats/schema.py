@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
-from areaflip.model.layers import MAX_LAYERS
+from areaflip.model.lsp import MAX_PATHS, RerouteSettings
 from areaflip.model.network import MAX_VLAN
-from areaflip.model.protection import MAX_PATHS, RerouteSettings
-from areaflip.model.restoration import Metric, RestorationSettings
 from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
+from areaflip.schemes.layers.layer_set import MAX_LAYERS
+from areaflip.schemes.restoration.settings import Metric, RestorationSettings
 
 VERSION = 1
 MAX_PORT = 0xFEFF  # Open vSwitch numbers ports in 16 bits and reserves the rest

@@ -1,14 +1,14 @@
-"""One configuration as the JSON of ``areaflip show``: its routes, or one switch's part in them."""
+"""One configuration as the JSON of ``areaflip show``: its routes, or one switch's element in them."""
 
 from functools import cache, partial
 from typing import Any
 
+from areaflip.areas.stand_in import UNPLANNED, best_row, outcomes, planned_row, reason_text
 from areaflip.model.arcs import Path
 from areaflip.model.errors import InputError, did_you_mean
+from areaflip.model.lsp import ProtectedLsp, Unprotected, exposed, uncovered
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Route
-from areaflip.model.protection import Guard, Lack, exposed, uncovered
-from areaflip.recovery.areas.stand_in import UNPLANNED, best_row, outcomes, planned_row, reason_text
 
 View = dict[str, Any]
 
@@ -19,7 +19,7 @@ class Viewer:
         # Reasons are negative, so they index the end of the list.
         reasons = map(reason_text, range(UNPLANNED, 0))
         self._entries = [*map(_route_entry, plan.routes), *map(_reason_entry, reasons)]
-        self._guard_entry = cache(partial(_guard_entry, plan.network))
+        self._pair_entry = cache(partial(_pair_entry, plan.network))
 
     def routes(self, pattern: int, layer: int = 0) -> View:
         """Every service's route, or its reason for having none (the paper's Table I)."""
@@ -28,9 +28,9 @@ class Viewer:
         services = {service.name: self._entries[choice] for service, choice in pairs}
         row = self._plan.row(heading["recovery_id"])
         for number in self._plan.network.protected:
-            if choices[number] >= 0 and (guard := self._plan.guard(row, number)):
+            if choices[number] >= 0 and (pair := self._plan.protected_lsp(row, number)):
                 service = self._plan.network.services[number]
-                more = {"protection": service.protection} | self._guard_entry(guard)
+                more = {"protection": service.protection} | self._pair_entry(pair)
                 services[service.name] = services[service.name] | more
         for number, way in self._in_layer(layer).items():
             services[self._plan.network.services[number].name] = self._layer_entry(way)
@@ -92,11 +92,11 @@ class Viewer:
         row = plan.rows[pattern] if pattern in plan.rows else best_row(plan, pattern)
         heading: View = {
             "recovery_id": plan.recovery_ids[row],
-            "failed": plan.network.hazards.names(pattern),
+            "failed": plan.network.domains.names(pattern),
         }
         if pattern in plan.rows or planned_row(plan, pattern) is not None:
             return heading, plan.choices[row].tolist()
-        heading["stands_in"] = plan.network.hazards.names(plan.patterns[row])
+        heading["stands_in"] = plan.network.domains.names(plan.patterns[row])
         return heading, outcomes(plan, row, pattern).tolist()
 
 
@@ -108,29 +108,31 @@ def _reason_entry(reason: str) -> View:
     return {"path": None, "reason": reason}
 
 
-def _guard_entry(network: Network, guard: Guard) -> View:
+def _pair_entry(network: Network, pair: ProtectedLsp) -> View:
     arcs, detours = network.arcs, []
-    for lane in guard:
-        far_end = arcs.links + arcs.head[lane.path[-1]]
-        for hop, (arc, detour) in enumerate(zip(lane.path, lane.detours, strict=True)):
-            missed = {far_end, *uncovered(arcs, lane.path, hop, detour)}
+    for lsp in pair:
+        far_end = arcs.links + arcs.head[lsp.path[-1]]
+        for hop, (arc, detour) in enumerate(zip(lsp.path, lsp.detours, strict=True)):
+            missed = {far_end, *uncovered(arcs, lsp.path, hop, detour)}
             if detour:
-                delay_us = arcs.delay_of(lane.path) + lane.switching_delay_us(arcs, hop)
-                around = (part for part in arcs.parts_ahead(arc) if part not in missed)
+                delay_us = arcs.delay_of(lsp.path) + lsp.switching_delay_us(arcs, hop)
+                around = (element for element in arcs.elements_ahead(arc) if element not in missed)
                 detours.append(
                     {
-                        "towards": arcs.names(lane.path)[-1],
-                        "around": [_part_entry(network, part) for part in around],
+                        "towards": arcs.names(lsp.path)[-1],
+                        "around": [_element_entry(network, element) for element in around],
                         "path": arcs.names(detour),
                         "delay_ms": delay_us / 1000,
                     }
                 )
-    return {"detours": detours, "unprotected": exposure_entries(network, exposed(arcs, guard))}
+    return {"detours": detours, "unprotected": exposure_entries(network, exposed(arcs, pair))}
 
 
-def exposure_entries(network: Network, lacks: dict[int, Lack]) -> list[View]:
-    return [_part_entry(network, part) | {"reason": str(lack)} for part, lack in lacks.items()]
+def exposure_entries(network: Network, lacks: dict[int, Unprotected]) -> list[View]:
+    return [
+        _element_entry(network, element) | {"reason": str(lack)} for element, lack in lacks.items()
+    ]
 
 
-def _part_entry(network: Network, part: int) -> View:
-    return {"kind": network.parts.kind(part), "name": network.parts.names[part]}
+def _element_entry(network: Network, element: int) -> View:
+    return {"kind": network.elements.kind(element), "name": network.elements.names[element]}

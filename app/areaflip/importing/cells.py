@@ -7,7 +7,7 @@ from statistics import median
 
 from areaflip.importing import roles
 from areaflip.importing.notes import Notes
-from areaflip.importing.records import Record, Table
+from areaflip.importing.records import Record, RecordTable
 from areaflip.importing.roles import Column, Role
 from areaflip.importing.settings import NOTHING
 from areaflip.importing.speeds import speed_in
@@ -24,7 +24,7 @@ _COORDINATES = (roles.LAT, roles.LON, roles.X, roles.Y)
 _SURELY_BPS = 10**6
 
 
-def settle_decimal_marks(tables: Sequence[Table], chosen: str | None) -> None:
+def settle_decimal_marks(tables: Sequence[RecordTable], chosen: str | None) -> None:
     """A table that does not know its mark takes the one that its numbers, or its fellows', show."""
     unsure = [table for table in tables if table.decimal_mark is None]
     shown = [set(_marks_shown(table)) for table in unsure]
@@ -33,7 +33,7 @@ def settle_decimal_marks(tables: Sequence[Table], chosen: str | None) -> None:
         table.decimal_mark = chosen or (min(marks) if len(marks) == 1 else None)
 
 
-def _marks_shown(table: Table) -> Iterable[str]:
+def _marks_shown(table: RecordTable) -> Iterable[str]:
     for role in (*_NUMERIC, *_COORDINATES):
         for column in roles.columns(table.headers, role):
             for record in table.records:
@@ -44,7 +44,7 @@ def _marks_shown(table: Table) -> Iterable[str]:
                         yield mark
 
 
-def chosen_columns(table: Table, role: Role, name: str | None, flag: str) -> list[Column]:
+def chosen_columns(table: RecordTable, role: Role, name: str | None, flag: str) -> list[Column]:
     """The columns for a role, or the one that a flag names."""
     if name is None:
         return roles.columns(table.headers, role)
@@ -57,7 +57,7 @@ def chosen_columns(table: Table, role: Role, name: str | None, flag: str) -> lis
 
 
 def tell_unread(
-    table: Table, known: Iterable[Role], chosen: list[Column], notes: Notes, flag: str | None
+    table: RecordTable, known: Iterable[Role], chosen: list[Column], notes: Notes, flag: str | None
 ) -> None:
     """Name the columns of a person's table that mean nothing to us."""
     found = [
@@ -84,7 +84,7 @@ class Cells:
     """One role's numbers, a record at a time. Those that are blank or faulty are None."""
 
     def __init__(
-        self, table: Table, role: Role, notes: Notes, columns: list[Column] | None = None
+        self, table: RecordTable, role: Role, notes: Notes, columns: list[Column] | None = None
     ) -> None:
         self._table, self._role, self._notes = table, role, notes
         self._columns = roles.columns(table.headers, role) if columns is None else columns

@@ -9,13 +9,13 @@ import networkx as nx
 from areaflip.formats.schema import VERSION
 from areaflip.importing import roles
 from areaflip.importing.cells import settle_decimal_marks, text_in
-from areaflip.importing.demands import Demand, read_demands
+from areaflip.importing.demands import ImportedDemand, read_demands
 from areaflip.importing.links import DraftLink, read_links, settle_delays
 from areaflip.importing.names import Names, numbered, printable
 from areaflip.importing.notes import Notes
 from areaflip.importing.places import Places, locate
-from areaflip.importing.records import Part, Record, Table
-from areaflip.importing.settings import Settings
+from areaflip.importing.records import Part, Record, RecordTable
+from areaflip.importing.settings import ImportSettings
 from areaflip.importing.sizing import Sizing
 from areaflip.importing.zoning import Areas, area_columns, zone
 from areaflip.model.errors import InputError
@@ -26,7 +26,7 @@ _MOST_FAILED_BEYOND = 3
 _NOT_TAGS = re.compile(r"_.*|geocode_.*|Internal|hyperedge|(?!tags\.).*\..*|r|g|b|size|color|pos")
 
 
-def convert(part: Part, settings: Settings, notes: Notes) -> dict[str, Any]:
+def convert(part: Part, settings: ImportSettings, notes: Notes) -> dict[str, Any]:
     """A network file's content. ``notes`` gathers every assumption that went into it."""
     if not part.nodes:
         part.nodes = _nodes_at_ends(part.links)
@@ -83,13 +83,13 @@ def convert(part: Part, settings: Settings, notes: Notes) -> dict[str, Any]:
     return {key: value for key, value in document.items() if value}
 
 
-def _nodes_at_ends(links: Table) -> Table:
+def _nodes_at_ends(links: RecordTable) -> RecordTable:
     first_at = {key: record.place for record in reversed(links.records) for key in record.keys}
     keys = dict.fromkeys(key for record in links.records for key in record.keys)
-    return Table([Record(first_at[key], (key,), {}) for key in keys])
+    return RecordTable([Record(first_at[key], (key,), {}) for key in keys])
 
 
-def _recovery(part: Part, areas: int, settings: Settings, notes: Notes) -> dict[str, Any]:
+def _recovery(part: Part, areas: int, settings: ImportSettings, notes: Notes) -> dict[str, Any]:
     recovery = dict(part.native.get("recovery", {}))
     if settings.max_failed_areas is not None:
         recovery["max_failed_areas"] = settings.max_failed_areas
@@ -111,7 +111,7 @@ def _as_typed(name: str) -> str | int:
 
 
 def _node_entries(
-    part: Part, names: Names, places: Places, areas: Areas, settings: Settings
+    part: Part, names: Names, places: Places, areas: Areas, settings: ImportSettings
 ) -> dict[str, Any]:
     table = part.nodes
     dpids = roles.columns(table.headers, roles.DPID)
@@ -162,7 +162,7 @@ def _link_entry(link: DraftLink) -> dict[str, Any]:
     return entry
 
 
-def _service_entries(demands: list[Demand]) -> list[dict[str, Any]]:
+def _service_entries(demands: list[ImportedDemand]) -> list[dict[str, Any]]:
     entries = []
     names = numbered(demand.name or "-".join(demand.ends) for demand in demands)
     for name, demand in zip(names, demands, strict=True):

@@ -8,8 +8,8 @@ from areaflip.importing import roles
 from areaflip.importing.cells import Cells, tell_unread, text_in
 from areaflip.importing.names import Ends, Names, printable
 from areaflip.importing.notes import Notes
-from areaflip.importing.records import Table
-from areaflip.importing.settings import Settings
+from areaflip.importing.records import RecordTable
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.units import parse_bandwidth
 
 _SMALLER_UNIT = {"1 Mbps": "1 kbps", "1 kbps": "1 bps"}
@@ -17,7 +17,7 @@ _MAX_PRIORITY = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class Demand:
+class ImportedDemand:
     ends: Ends
     bandwidth_bps: int
     name: str | None = None
@@ -25,7 +25,9 @@ class Demand:
     priority: int = 0
 
 
-def read_demands(table: Table, names: Names, settings: Settings, notes: Notes) -> list[Demand]:
+def read_demands(
+    table: RecordTable, names: Names, settings: ImportSettings, notes: Notes
+) -> list[ImportedDemand]:
     name_columns = roles.columns(table.headers, roles.DEMAND_NAME)
     bounds = Cells(table, roles.MAX_DELAY, notes)
     message = f"Took a delay bound of 1 as {settings.delay_unit or '1 ms'}, for {{}} without a unit"
@@ -48,7 +50,7 @@ def read_demands(table: Table, names: Names, settings: Settings, notes: Notes) -
         elif ends and bandwidth_bps and ends[0] != ends[1]:
             name = printable(text_in(record, name_columns) or "") or None
             bound = None if bound_us is None else int(bound_us)
-            demands.append(Demand(ends, int(bandwidth_bps), name, bound, int(rank)))
+            demands.append(ImportedDemand(ends, int(bandwidth_bps), name, bound, int(rank)))
         else:
             empty += 1
     message = "Dropped {} of nothing, or from a node to itself"
@@ -56,7 +58,7 @@ def read_demands(table: Table, names: Names, settings: Settings, notes: Notes) -
     return demands if settings.merge_demands == "none" else _merged(demands, settings, notes)
 
 
-def _bandwidths(table: Table, settings: Settings, notes: Notes) -> list[float | None]:
+def _bandwidths(table: RecordTable, settings: ImportSettings, notes: Notes) -> list[float | None]:
     cells = Cells(table, roles.DEMAND, notes)
     unit, why = settings.demand_unit, ""
     if unit is None:
@@ -68,9 +70,11 @@ def _bandwidths(table: Table, settings: Settings, notes: Notes) -> list[float | 
     return cells.quantities(unit, least=1)
 
 
-def _merged(demands: list[Demand], settings: Settings, notes: Notes) -> list[Demand]:
+def _merged(
+    demands: list[ImportedDemand], settings: ImportSettings, notes: Notes
+) -> list[ImportedDemand]:
     """Demands with different promises, or with names and no opposite, stay apart."""
-    groups: dict[tuple[frozenset[str], int | None, int], list[Demand]] = defaultdict(list)
+    groups: dict[tuple[frozenset[str], int | None, int], list[ImportedDemand]] = defaultdict(list)
     for demand in demands:
         groups[frozenset(demand.ends), demand.max_delay_us, demand.priority].append(demand)
     combine = sum if settings.merge_demands == "sum" else max

@@ -12,8 +12,8 @@ from areaflip.importing.readers import repetita, rocketfuel, tables
 from areaflip.importing.readers.mininet_custom import RunCustom
 from areaflip.importing.readers.topohub import PREFIX, read_topohub
 from areaflip.importing.recognise import Unrecognised, read_part
-from areaflip.importing.records import Part, Table
-from areaflip.importing.settings import Settings
+from areaflip.importing.records import Part, RecordTable
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError, first_few
 
 _TABLE_WORDS = {"nodes": "nodes", "links": "links|edges", "demands": "demands|services|traffic"}
@@ -21,7 +21,10 @@ _ANY_TABLE_WORD = re.compile("|".join(_TABLE_WORDS.values()), re.IGNORECASE)
 
 
 def gather(
-    sources: Sequence[str], settings: Settings, notes: Notes, run_custom: RunCustom | None = None
+    sources: Sequence[str],
+    settings: ImportSettings,
+    notes: Notes,
+    run_custom: RunCustom | None = None,
 ) -> tuple[Part, list[str]]:
     """The whole network, and the names of the files that it came from."""
 
@@ -58,7 +61,7 @@ def gather(
         given = read(settings.demands, only_demands=True)
         if not given.demands:
             raise InputError(f"{settings.demands}: holds no demands")
-        parts = [replace(part, demands=Table()) for part in parts]
+        parts = [replace(part, demands=RecordTable()) for part in parts]
         parts.append(Part(given.source, given.format, demands=given.demands))
     return _joined(parts, notes), list(dict.fromkeys(part.source for part in parts))
 

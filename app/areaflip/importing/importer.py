@@ -13,7 +13,7 @@ from areaflip.importing.gather import gather
 from areaflip.importing.notes import Assumption, Notes
 from areaflip.importing.readers.mininet_custom import RunCustom
 from areaflip.importing.readers.topohub import PREFIX
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 
@@ -27,7 +27,7 @@ class Imported(NamedTuple):
 
 
 def import_network(
-    sources: Sequence[str], settings: Settings, run_custom: RunCustom | None = None
+    sources: Sequence[str], settings: ImportSettings, run_custom: RunCustom | None = None
 ) -> Imported:
     """Raises InputError, and nothing else, whatever the sources hold."""
     notes = Notes()

@@ -9,9 +9,9 @@ from areaflip.importing.cells import Cells, chosen_columns, tell_unread, text_in
 from areaflip.importing.names import Ends, Names
 from areaflip.importing.notes import Notes
 from areaflip.importing.places import Places
-from areaflip.importing.records import Part, Table
+from areaflip.importing.records import Part, RecordTable
 from areaflip.importing.roles import Column, Role
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.importing.speeds import speed_in
 from areaflip.model.geography import FIBRE_US_PER_KM
 from areaflip.model.units import MAX_DELAY_US, format_delay
@@ -33,7 +33,7 @@ class DraftLink:
     fields: dict[str, str]
 
 
-def read_links(part: Part, names: Names, settings: Settings, notes: Notes) -> list[DraftLink]:
+def read_links(part: Part, names: Names, settings: ImportSettings, notes: Notes) -> list[DraftLink]:
     table = part.links
     all_ends = names.resolve(table.records, "link")
     word_columns = [] if settings.capacity_from else roles.columns(table.headers, roles.SPEED_WORDS)
@@ -73,7 +73,9 @@ def read_links(part: Part, names: Names, settings: Settings, notes: Notes) -> li
     return links
 
 
-def settle_delays(links: list[DraftLink], places: Places, settings: Settings, notes: Notes) -> int:
+def settle_delays(
+    links: list[DraftLink], places: Places, settings: ImportSettings, notes: Notes
+) -> int:
     """Give a delay to each link with a length. Returns the delay for those that have none."""
     by_length = by_map = raised = 0
     for link in links:
@@ -104,7 +106,9 @@ def settle_delays(links: list[DraftLink], places: Places, settings: Settings, no
     return default_us
 
 
-def _delay_and_length_columns(table: Table, name: str | None) -> tuple[list[Column], list[Column]]:
+def _delay_and_length_columns(
+    table: RecordTable, name: str | None
+) -> tuple[list[Column], list[Column]]:
     """The attribute that a user names for the delay may well be a length."""
     lengths = roles.columns(table.headers, roles.LENGTH)
     if name is None:
@@ -118,7 +122,7 @@ def _delay_and_length_columns(table: Table, name: str | None) -> tuple[list[Colu
 
 
 def _quantities(
-    table: Table, role: Role, columns: list[Column], unit: str | None, notes: Notes
+    table: RecordTable, role: Role, columns: list[Column], unit: str | None, notes: Notes
 ) -> list[float | None]:
     cells = Cells(table, role, notes, columns)
     if unit is None:

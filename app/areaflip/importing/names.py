@@ -8,7 +8,7 @@ from areaflip.formats.schema import UNFIT_FOR_A_NAME
 from areaflip.importing import roles
 from areaflip.importing.cells import chosen_columns, text_in
 from areaflip.importing.notes import Notes
-from areaflip.importing.records import Record, Table
+from areaflip.importing.records import Record, RecordTable
 from areaflip.model.errors import did_you_mean
 
 _MAX_SUGGESTIONS = 20
@@ -41,7 +41,7 @@ def printable(text: str) -> str:
 
 
 class Names:
-    def __init__(self, nodes: Table, names_from: str | None, notes: Notes) -> None:
+    def __init__(self, nodes: RecordTable, names_from: str | None, notes: Notes) -> None:
         self._notes, self._suggestions_left = notes, _MAX_SUGGESTIONS
         by_key = names_from is not None and names_from.casefold() == "id"
         self.columns = (

@@ -7,8 +7,8 @@ from math import dist, isfinite
 from areaflip.importing import roles
 from areaflip.importing.cells import Cells
 from areaflip.importing.notes import Notes
-from areaflip.importing.records import Part, Table
-from areaflip.importing.settings import Settings
+from areaflip.importing.records import Part, RecordTable
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.geography import Point, distance_km, unit_vector
 
 _DRAWING_TOOLS = {"graphics.x", "r"}  # fields of yEd and of Gephi
@@ -37,7 +37,7 @@ class Places:
         return {n: unit_vector(point) if point else self.known[n] for n, point in points.items()}
 
 
-def locate(part: Part, names: Sequence[str], settings: Settings, notes: Notes) -> Places:
+def locate(part: Part, names: Sequence[str], settings: ImportSettings, notes: Notes) -> Places:
     if settings.coordinates == "none":
         return Places({}, False, None)
     known, kind = _pairs(part.nodes, names, roles.LON, roles.LAT, notes), "degrees"
@@ -58,7 +58,7 @@ def locate(part: Part, names: Sequence[str], settings: Settings, notes: Notes) -
 
 
 def _pairs(
-    nodes: Table, names: Sequence[str], east: roles.Role, north: roles.Role, notes: Notes
+    nodes: RecordTable, names: Sequence[str], east: roles.Role, north: roles.Role, notes: Notes
 ) -> dict[str, _Pair]:
     pairs = {}
     columns = (Cells(nodes, role, notes).numbers() for role in (east, north))
@@ -89,7 +89,7 @@ def _likely_kind(pairs: list[_Pair]) -> str:
 
 
 def _on_the_map(
-    nodes: Table, names: Sequence[str], pairs: dict[str, _Pair], notes: Notes
+    nodes: RecordTable, names: Sequence[str], pairs: dict[str, _Pair], notes: Notes
 ) -> dict[str, _Pair]:
     """Nobody has a node at 0, 0 in the Atlantic: it is what tools write for "unknown"."""
     placed = {}

@@ -16,7 +16,7 @@ from areaflip.importing.readers.sndlib import is_sndlib, read_sndlib_native, rea
 from areaflip.importing.readers.tables import is_csv, read_csv
 from areaflip.importing.readers.xml_tree import parse_xml
 from areaflip.importing.records import Part
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError
 
 _PACKED = {
@@ -73,7 +73,7 @@ def foreign_format(data: bytes) -> str | None:
 def read_part(
     data: bytes,
     source: str,
-    settings: Settings,
+    settings: ImportSettings,
     notes: Notes,
     run_custom: RunCustom | None = None,
     only_demands: bool = False,

@@ -19,7 +19,7 @@ class Record(NamedTuple):
 
 
 @dataclass
-class Table:
+class RecordTable:
     records: list[Record] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # of bare numbers, by role, if fixed
     decimal_mark: str | None = "."  # None if the numbers must show it
@@ -41,9 +41,9 @@ class Part:
     source: str
     format: str
     name: str | None = None
-    nodes: Table = field(default_factory=Table)
-    links: Table = field(default_factory=Table)
-    demands: Table = field(default_factory=Table)
+    nodes: RecordTable = field(default_factory=RecordTable)
+    links: RecordTable = field(default_factory=RecordTable)
+    demands: RecordTable = field(default_factory=RecordTable)
     directed: bool | None = None  # False if opposite links are known to be two
     coordinates: str | None = None  # "degrees" or "flat", if the file says what x and y are
     credit: str | None = None

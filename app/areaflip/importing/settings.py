@@ -8,7 +8,7 @@ NOTHING = "none"
 
 
 @dataclass(frozen=True)
-class Settings:
+class ImportSettings:
     name: str | None = None
     names_from: str | None = None
     areas: int | None = None

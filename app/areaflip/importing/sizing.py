@@ -11,10 +11,10 @@ from typing import Any
 import networkx as nx
 
 from areaflip.dataplane.entries import MAX_METERED_BPS
-from areaflip.importing.demands import Demand
+from areaflip.importing.demands import ImportedDemand
 from areaflip.importing.links import DraftLink
 from areaflip.importing.notes import Notes
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import counted
 from areaflip.model.units import MAX_BANDWIDTH_BPS, format_bandwidth
 
@@ -44,7 +44,9 @@ class Sizing:
             edge["weight"] = min(edge["weight"], delay_us + 0.001)  # fewer hops win a tie
             edge["links"].append(link)
 
-    def default_capacity(self, demands: Sequence[Demand], settings: Settings, notes: Notes) -> int:
+    def default_capacity(
+        self, demands: Sequence[ImportedDemand], settings: ImportSettings, notes: Notes
+    ) -> int:
         """The capacity for links that have none."""
         known = [link.capacity_bps for link in self._links if link.capacity_bps]
         lacking = len(self._links) - len(known)
@@ -71,7 +73,9 @@ class Sizing:
         notes.assume("no_capacity", lacking, "link", message, "--capacity")
         return capacity_bps
 
-    def gravity(self, default_bps: int, settings: Settings, notes: Notes) -> list[Demand]:
+    def gravity(
+        self, default_bps: int, settings: ImportSettings, notes: Notes
+    ) -> list[ImportedDemand]:
         """Traffic in proportion to the product of random weights, drawn as Roughan (2005) does.
 
         Only ``Random.random`` is used, which gives the same numbers in every version of Python.
@@ -79,7 +83,9 @@ class Sizing:
         rng = Random(settings.seed)
         weight = {end: 0.01 - log(1 - rng.random()) for end in self._attachments}
         pairs = self._pairs(settings.services or DEFAULT_SERVICES, rng)
-        shape = [Demand((a, b), max(round(weight[a] * weight[b] * 10**6), 1)) for a, b in pairs]
+        shape = [
+            ImportedDemand((a, b), max(round(weight[a] * weight[b] * 10**6), 1)) for a, b in pairs
+        ]
         fullest = max(
             (
                 load / sum(link.capacity_bps or default_bps for link in links)
@@ -90,7 +96,9 @@ class Sizing:
         sizes = (
             min(d.bandwidth_bps * settings.gravity_load / fullest, MAX_METERED_BPS) for d in shape
         )
-        demands = [Demand(p, _three_digits(size)) for p, size in zip(pairs, sizes, strict=True)]
+        demands = [
+            ImportedDemand(p, _three_digits(size)) for p, size in zip(pairs, sizes, strict=True)
+        ]
         message = (
             f"Made up {{}} by a gravity model with seed {settings.seed}, which fill the busiest "
             f"link to {settings.gravity_load:.0%}"
@@ -132,9 +140,9 @@ class Sizing:
             pairs.append((groups[group][earlier], groups[group][later]))
         return pairs
 
-    def _loads(self, demands: Sequence[Demand]) -> list[tuple[int, list[DraftLink]]]:
+    def _loads(self, demands: Sequence[ImportedDemand]) -> list[tuple[int, list[DraftLink]]]:
         """Each bundle of parallel links in use, and its load if all take their shortest routes."""
-        by_source: dict[str, list[Demand]] = defaultdict(list)
+        by_source: dict[str, list[ImportedDemand]] = defaultdict(list)
         for demand in demands:
             by_source[demand.ends[0]].append(demand)
         loads: dict[tuple[str, ...], int] = defaultdict(int)

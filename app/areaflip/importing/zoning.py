@@ -5,16 +5,16 @@ from statistics import fmean
 
 import networkx as nx
 
+from areaflip.areas.drawing import draw_areas
 from areaflip.importing import roles
 from areaflip.importing.cells import chosen_columns, text_in
 from areaflip.importing.names import printable
 from areaflip.importing.notes import Notes
 from areaflip.importing.places import Places
-from areaflip.importing.records import Table
-from areaflip.importing.settings import Settings
+from areaflip.importing.records import RecordTable
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError, counted
 from areaflip.model.network import MAX_AREAS
-from areaflip.recovery.areas.drawing import draw_areas
 
 DEFAULT_AREAS = 8
 _NO_AREA = {"", "-", "?", "n/a", "#n/a"}  # but NA may be North America
@@ -22,14 +22,18 @@ _NO_AREA = {"", "-", "?", "n/a", "#n/a"}  # but NA may be North America
 Areas = dict[str, list[str]]
 
 
-def area_columns(nodes: Table, settings: Settings) -> list[roles.Column]:
+def area_columns(nodes: RecordTable, settings: ImportSettings) -> list[roles.Column]:
     if settings.areas and not settings.areas_from:
         return []
     return chosen_columns(nodes, roles.AREA, settings.areas_from, "--areas-from")
 
 
 def zone(
-    graph: "nx.Graph[str]", nodes: Table, places: Places, settings: Settings, notes: Notes
+    graph: "nx.Graph[str]",
+    nodes: RecordTable,
+    places: Places,
+    settings: ImportSettings,
+    notes: Notes,
 ) -> Areas:
     """The nodes of each area. The graph's nodes are in the order of the table's."""
     columns = area_columns(nodes, settings)

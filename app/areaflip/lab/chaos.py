@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 
 from areaflip.controller.api.client import Client
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.program import compile_program
 from areaflip.lab import oracle
-from areaflip.lab.chaos_script import Step, script
-from areaflip.lab.lab import Lab, Status
+from areaflip.lab.chaos_script import ChaosStep, script
+from areaflip.lab.lab import Status, Testbed
 from areaflip.lab.packets.loop_watch import LoopWatch
-from areaflip.lab.packets.traffic import Traffic, roll_call
+from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.rest import await_rest
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.plan import Plan
+from areaflip.pipeline.program import compile_program
 
 _INTERVAL_S = 0.01
 _MOST_STREAMS = 24
@@ -44,7 +44,7 @@ class Tally:
     problems: list[str] = field(default_factory=list)
 
 
-def chaos(lab: Lab, plans: Sequence[Plan], seed: int, count: int) -> Tally:
+def chaos(lab: Testbed, plans: Sequence[Plan], seed: int, count: int) -> Tally:
     """``plans`` are those to reload, from the lab's own on. It stops at the first problem."""
     with closing(LoopWatch(lab)) as watch:
         run = _Run(lab, plans, watch)
@@ -64,7 +64,7 @@ def chaos(lab: Lab, plans: Sequence[Plan], seed: int, count: int) -> Tally:
     return run.tally
 
 
-def _tell_events(lab: Lab, since: float) -> None:
+def _tell_events(lab: Testbed, since: float) -> None:
     with suppress(AreaflipError):
         for event in lab.controller.ask(Client.events):
             if event["at"] > since:
@@ -72,14 +72,14 @@ def _tell_events(lab: Lab, since: float) -> None:
 
 
 class _Run:
-    def __init__(self, lab: Lab, plans: Sequence[Plan], watch: LoopWatch) -> None:
+    def __init__(self, lab: Testbed, plans: Sequence[Plan], watch: LoopWatch) -> None:
         self._lab, self._plans, self._watch = lab, plans, watch
         self._names = [service.name for service in lab.plan.network.services]
         self._plan, self._drained, self.tally = plans[0], set[str](), Tally()
         self._up = oracle.expected(self._plan.network, lab.broken).must
         self._problems: list[str] = []
 
-    def take(self, step: Step) -> list[str]:
+    def take(self, step: ChaosStep) -> list[str]:
         lab, tally, self._problems = self._lab, self.tally, []
         tally.steps.update(each.kind for each in (step, step.during) if each)
         were_up = self._numbers(self._up)
@@ -107,13 +107,13 @@ class _Run:
             self._check_tables(status)
         return self._problems
 
-    def _excused(self, step: Step, service: int) -> int:
+    def _excused(self, step: ChaosStep, service: int) -> int:
         """In mid-flip a site may send to a node that stands by, on an LSP that is cut."""
         network = self._lab.plan.network
         has_a_site = not network.node_index.keys() >= set(network.services[service].ends)
         return 2 * bool(has_a_site and self._lab.broken and step.kind not in ("kill", "reload"))
 
-    def _do(self, step: Step) -> None:
+    def _do(self, step: ChaosStep) -> None:
         lab = self._lab
         match step.kind:
             case "freeze":
@@ -138,7 +138,7 @@ class _Run:
             case _:
                 lab.fail(step.names)
 
-    def _reload(self, step: Step) -> None:
+    def _reload(self, step: ChaosStep) -> None:
         lab, earlier = self._lab, self._lab.status()["reload"]
         lab.write_plan(plan := self._plans[step.variant])
         lab.controller.process.send_signal(signal.SIGHUP)
@@ -158,13 +158,13 @@ class _Run:
             self._plan = plan
 
     def _check_traffic(self, expected: oracle.Expected, astray: set[int]) -> None:
-        tally, found = self.tally, roll_call(self._lab, self._numbers(expected.must))
+        tally, found = self.tally, check_delivery(self._lab, self._numbers(expected.must))
         self._up = {self._names[number] for number in found.up}
         tally.services_checked += len(self._names)
         tally.wrongly_down += self._complain("down that should be up", expected.must - self._up)
         tally.wrongly_up += self._complain("up that cannot be", self._up - expected.may)
-        strays = (self._names[number] for number in astray | found.astray)
-        tally.misdelivered += self._complain("came out at a wrong port", strays)
+        stale = (self._names[number] for number in astray | found.astray)
+        tally.misdelivered += self._complain("came out at a wrong port", stale)
         if sightings := self._watch.sightings():
             tally.loops += 1
             self._problems.append(f"packets went round a loop, and were seen {sightings:,} times")
@@ -189,7 +189,7 @@ class _Run:
         lab, (mode,) = self._lab, status["flip_modes"]
         self.tally.table_checks += 1
         for switch, load in compile_program(self._plan, [FlipMode(mode)]).usual.items():
-            held = lab.fabric.rack_of(switch).count_entries(lab.layout.names[switch])
+            held = lab.fabric.instance_of(switch).count_entries(lab.layout.names[switch])
             if held != len(load.entries):
                 self.tally.surplus_entries += held - len(load.entries)
                 self._problems.append(f'"{switch}" holds {held} entries, not {len(load.entries)}')
@@ -203,5 +203,5 @@ class _Run:
         return len(names)
 
 
-def _is_hitless(step: Step) -> bool:
+def _is_hitless(step: ChaosStep) -> bool:
     return step.kind in ("reload", "kill", "drain", "release", "repair") and not step.during

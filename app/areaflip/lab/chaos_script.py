@@ -24,13 +24,13 @@ _WEIGHTS = {
 _FAULTS = "area", "node", "link", "freeze"
 
 
-class Step(NamedTuple):
+class ChaosStep(NamedTuple):
     """``during`` happens while a reload is under way, or while the controller is dead."""
 
     kind: str
     names: tuple[str, ...] = ()
     variant: int = 0
-    during: "Step | None" = None
+    during: "ChaosStep | None" = None
 
     def __str__(self) -> str:
         names = ", ".join(self.names)
@@ -67,12 +67,12 @@ def _last_kill(count: int) -> int:
     return count * 2 // 3
 
 
-def script(network: Network, seed: int, count: int) -> Iterator[Step]:
+def script(network: Network, seed: int, count: int) -> Iterator[ChaosStep]:
     """Every kind of step comes up early. All is repaired now and then, and at the end."""
     writer = _Writer(network, random.Random(seed))
     for number in range(1, count + 1):
         if (number % _WHOLE_EVERY == 0 or number == count) and writer.faults:
-            yield Step("repair", tuple(writer.faults))
+            yield ChaosStep("repair", tuple(writer.faults))
             writer.faults.clear()
         else:
             yield writer.next_step(may_kill=number <= _last_kill(count), is_last=number == count)
@@ -80,10 +80,10 @@ def script(network: Network, seed: int, count: int) -> Iterator[Step]:
 
 class _Writer:
     def __init__(self, network: Network, rng: random.Random) -> None:
-        self._rng, self._areas, parts = rng, network.areas, network.parts
-        labels = [parts.label(part) for part in range(network.arcs.parts)]
+        self._rng, self._areas, elements = rng, network.areas, network.elements
+        labels = [elements.label(element) for element in range(network.arcs.elements)]
         self._choices = {
-            "area": list(network.hazards.bit),
+            "area": list(network.domains.bit),
             "freeze": list(network.areas),
             "link": labels[: len(network.links)],
             "node": labels[len(network.links) :],
@@ -93,15 +93,15 @@ class _Writer:
         self._unseen.insert(2, self._unseen.pop(0))
         self._variant, self._drained = 0, tuple[str, ...]()
 
-    def next_step(self, may_kill: bool, is_last: bool) -> Step:
+    def next_step(self, may_kill: bool, is_last: bool) -> ChaosStep:
         kinds = [kind for kind in _WEIGHTS if self._is_possible(kind)]
         kinds = ["reload"] if is_last else [kind for kind in kinds if may_kill or kind != "kill"]
         kind = next((kind for kind in self._unseen if kind in kinds), None) or self._pick(kinds)
         self._unseen = [other for other in self._unseen if other != kind]
         if kind == "drain":
-            step = Step("release", self._drained) if self._drained else None
+            step = ChaosStep("release", self._drained) if self._drained else None
             self._drained = () if step else (self._rng.choice(self._areas),)
-            return step or Step("drain", self._drained)
+            return step or ChaosStep("drain", self._drained)
         if kind not in ("reload", "kill"):
             return self._change(kind)
         during = None
@@ -109,7 +109,7 @@ class _Writer:
             during = self._change(self._pick(list(filter(self._is_possible, (*_FAULTS, "repair")))))
         if kind == "reload":
             self._variant = (self._variant + self._rng.randrange(1, VARIANTS)) % VARIANTS
-        return Step(kind, variant=self._variant, during=during)
+        return ChaosStep(kind, variant=self._variant, during=during)
 
     def _pick(self, kinds: list[str]) -> str:
         return self._rng.choices(kinds, [_WEIGHTS[kind] for kind in kinds])[0]
@@ -122,8 +122,8 @@ class _Writer:
             return len(self.faults) < MOST_FAULTS and bool(self._open(kind))
         return kind != "repair" or bool(self.faults)
 
-    def _change(self, kind: str) -> Step:
+    def _change(self, kind: str) -> ChaosStep:
         if kind == "repair":
-            return Step(kind, (self.faults.pop(self._rng.randrange(len(self.faults))),))
+            return ChaosStep(kind, (self.faults.pop(self._rng.randrange(len(self.faults))),))
         self.faults.append(self._rng.choice(self._open(kind)))
-        return Step(kind, (self.faults[-1],))
+        return ChaosStep(kind, (self.faults[-1],))

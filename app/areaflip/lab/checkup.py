@@ -35,7 +35,7 @@ _MODULES = {
 }
 
 
-class Finding(NamedTuple):
+class Requirement(NamedTuple):
     """``found`` is None if only root could tell."""
 
     name: str
@@ -48,17 +48,17 @@ class Finding(NamedTuple):
         return self.found is False and self.needed_for == THE_LAB
 
 
-def findings() -> Iterator[Finding]:
-    yield Finding("Linux", sys.platform == "linux", THE_LAB, "use the machine in vagrant/")
+def findings() -> Iterator[Requirement]:
+    yield Requirement("Linux", sys.platform == "linux", THE_LAB, "use the machine in vagrant/")
     if sys.platform == "linux":
         machine.widen_path()
         yield from (
             _program(name, package, THE_LAB) for name, package in machine.PACKAGE_OF.items()
         )
         may_be_root = os.geteuid() == 0 or bool(shutil.which("sudo"))
-        yield Finding("root or sudo", may_be_root, THE_LAB, "log in as root")
+        yield Requirement("root or sudo", may_be_root, THE_LAB, "log in as root")
         advice = "sudo modprobe tun. In a container, pass that device in"
-        yield Finding(machine.TUN, os.path.exists(machine.TUN), THE_LAB, advice)
+        yield Requirement(machine.TUN, os.path.exists(machine.TUN), THE_LAB, advice)
         yield from _kernel()
     yield _package("os-ken", "os_ken", "the controller, without Ryu", "pip install os-ken")
     yield _package("Ryu", "ryu", "--framework ryu", "scripts/setup")
@@ -66,15 +66,17 @@ def findings() -> Iterator[Finding]:
     yield from (_program(name, *about) for name, about in _EXTRA_PROGRAMS.items())
 
 
-def _program(name: str, package: str, needed_for: str) -> Finding:
-    return Finding(name, bool(shutil.which(name)), needed_for, f"sudo apt-get install {package}")
+def _program(name: str, package: str, needed_for: str) -> Requirement:
+    return Requirement(
+        name, bool(shutil.which(name)), needed_for, f"sudo apt-get install {package}"
+    )
 
 
-def _package(name: str, module: str, needed_for: str, advice: str) -> Finding:
-    return Finding(name, importlib.util.find_spec(module) is not None, needed_for, advice)
+def _package(name: str, module: str, needed_for: str, advice: str) -> Requirement:
+    return Requirement(name, importlib.util.find_spec(module) is not None, needed_for, advice)
 
 
-def _kernel() -> Iterator[Finding]:
+def _kernel() -> Iterator[Requirement]:
     """Root tries each thing, in namespaces that end at once. Others can only look for modules."""
     has_namespaces, able = None, [_has_module(module) for module in _MODULES]
     if os.geteuid() == 0 and all(map(shutil.which, ("unshare", "nsenter", "ip"))):
@@ -84,9 +86,9 @@ def _kernel() -> Iterator[Finding]:
             able = [tried.kernel_datapath if shutil.which("ovs-dpctl") else able[0], *tried[1:]]
         except InputError:
             has_namespaces = False
-    yield Finding("namespaces", has_namespaces, THE_LAB, "run the container with --privileged")
+    yield Requirement("namespaces", has_namespaces, THE_LAB, "run the container with --privileged")
     for (name, needed_for), found in zip(_MODULES.values(), able, strict=True):
-        yield Finding(name, found, needed_for, _MODULE_ADVICE)
+        yield Requirement(name, found, needed_for, _MODULE_ADVICE)
 
 
 def _has_module(name: str) -> bool | None:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from areaflip.controller.forecast import Forecast
-from areaflip.lab.lab import Lab, Status
+from areaflip.controller.decisions.forecast import Forecast
+from areaflip.lab.lab import Status, Testbed
 from areaflip.lab.packets.stream import Loss
-from areaflip.lab.packets.traffic import Traffic, roll_call
+from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.rest import HANDS_OFF_S
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.errors import counted, first_few
@@ -19,7 +19,7 @@ _SILENCE_S = 2.0  # for a controller without witnesses to notice that nobody ans
 
 
 @dataclass
-class Outcome:
+class DrillOutcome:
     """What was measured. Services are indices, and times are Unix time."""
 
     forecast: Forecast
@@ -34,29 +34,31 @@ class Outcome:
 
 
 def drill(
-    lab: Lab,
+    lab: Testbed,
     names: Sequence[str],
     timed: Collection[int],
     with_controller: bool = True,
     freezes: bool = False,
-) -> Outcome:
+) -> DrillOutcome:
     """Fail areas, risks, nodes or links in a healthy lab and repair them, timing some outages.
 
     Without the controller, it is killed before the failure and started again before the repair.
     If it ``freezes``, the switches stop and their links stay up.
     """
-    forecast = Forecast(lab.plan, lab.plan.network.parts.failure(names), with_controller)
+    forecast = Forecast(lab.plan, lab.plan.network.elements.failure(names), with_controller)
     return _Drill(lab, forecast, timed, freezes).run()
 
 
 class _Drill:
-    def __init__(self, lab: Lab, forecast: Forecast, timed: Collection[int], freezes: bool) -> None:
+    def __init__(
+        self, lab: Testbed, forecast: Forecast, timed: Collection[int], freezes: bool
+    ) -> None:
         self._verb, self._strike = ("Freezing", lab.freeze) if freezes else ("Destroying", lab.fail)
         self._lab, self._forecast, self._timed = lab, forecast, timed
-        self._names = lab.plan.network.parts.labels(forecast.failure)
-        self._outcome = Outcome(self._forecast)
+        self._names = lab.plan.network.elements.labels(forecast.failure)
+        self._outcome = DrillOutcome(self._forecast)
 
-    def run(self) -> Outcome:
+    def run(self) -> DrillOutcome:
         lab, forecast = self._lab, self._forecast
         lab.say(f"Checking {counted(len(lab.plan.network.services), 'service')} both ways")
         self._check_all("before the disaster", forecast.up_before)
@@ -79,7 +81,7 @@ class _Drill:
         lab.forget_flows()
         with Traffic(lab, self._timed) as traffic:
             lab.say(
-                f"{self._verb} {lab.plan.network.parts.in_words(forecast.failure)} under traffic"
+                f"{self._verb} {lab.plan.network.elements.in_words(forecast.failure)} under traffic"
             )
             traffic.mark(forecast.up_before)
             starts = traffic.mark(forecast.up_before)
@@ -119,8 +121,8 @@ class _Drill:
         forecast, outcome = self._forecast, self._outcome
         # With nothing left to save, there may be no switch left to tell of the disaster either.
         # And the first reports of several dead nodes can look just like the loss of their area.
-        found, parts = outcome.status["recovery_id"], forecast.failure.parts
-        is_clear = forecast.up_after and (len(parts) < 2 or forecast.recovery_id)
+        found, elements = outcome.status["recovery_id"], forecast.failure.elements
+        is_clear = forecast.up_after and (len(elements) < 2 or forecast.recovery_id)
         if found != forecast.recovery_id and is_clear:
             outcome.problems.append(f"the recovery ID is {found}, not {forecast.recovery_id}")
         hitless = forecast.hitless(flip["to_id"] for flip in outcome.flips)
@@ -143,7 +145,7 @@ class _Drill:
             self._outcome.problems.append(f"after the repair: {error}")
 
     def _check_all(self, when: str, expected: set[int]) -> set[int]:
-        found = roll_call(self._lab, expected)
+        found = check_delivery(self._lab, expected)
         self._complain(f"down {when}, against the plan", expected - found.up)
         self._complain(f"up {when}, against the plan", found.up - expected)
         self._complain(f"came out at a wrong port {when}", found.astray)

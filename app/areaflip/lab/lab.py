@@ -6,8 +6,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from areaflip.dataplane.compiler import check_limits
-from areaflip.formats.plan_file import write_plan
 from areaflip.lab import machine
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
 from areaflip.lab.emulation import Abilities, Emulation, scaled
@@ -17,9 +15,11 @@ from areaflip.lab.machinery.fabric import Fabric
 from areaflip.lab.machinery.faults import Faults, freezable
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for
+from areaflip.model.elements import Failure
 from areaflip.model.errors import counted
-from areaflip.model.parts import Failure
 from areaflip.model.plan import Plan
+from areaflip.pipeline.compiler import check_limits
+from areaflip.pipeline.plan_file import write_plan
 
 Status = dict[str, Any]
 Say = Callable[[str], None]
@@ -27,7 +27,7 @@ Say = Callable[[str], None]
 _PATIENCE_A_SERVICE_S = 0.02
 
 
-class Lab:
+class Testbed:
     """``hosted`` names the services that get IP hosts, and ``say`` is told of progress.
 
     The nodes named ``apart`` can lose power alone, without a word. Any other node that fails alone
@@ -50,7 +50,7 @@ class Lab:
     ) -> None:
         check_limits(plan.network)
         self._faults = Faults(plan.network, apart)
-        self._only = plan.network.parts.failure(only) if only else None
+        self._only = plan.network.elements.failure(only) if only else None
         self.emulation = emulation or Emulation()
         plan = scaled(plan, self.emulation.scale or 1)
         self.layout = lay_out(plan.network, hosted)
@@ -60,7 +60,7 @@ class Lab:
         self.standbys: list[LabController] = []
         self._one_at_a_time = threading.Lock()  # the map may strike while the prompt does
 
-    def __enter__(self) -> "Lab":
+    def __enter__(self) -> "Testbed":
         machine.prepare()
         network = self.plan.network
         self.say(
@@ -135,10 +135,10 @@ class Lab:
 
         The controller is not told.
         """
-        failure = self.plan.network.parts.failure(names)
+        failure = self.plan.network.elements.failure(names)
         if self._only and failure.without(self._only):
             raise LabError(
-                f"this lab was built to lose only {self.plan.network.parts.in_words(self._only)}"
+                f"this lab was built to lose only {self.plan.network.elements.in_words(self._only)}"
             )
         bits = self._faults.bits(failure)
         with self._one_at_a_time:
@@ -151,23 +151,23 @@ class Lab:
             return self.fabric.freeze(pattern)
 
     def repair(self, names: Collection[str]) -> None:
-        bits = self._faults.bits(self.plan.network.parts.failure(names)) if names else 0
+        bits = self._faults.bits(self.plan.network.elements.failure(names)) if names else 0
         with self._one_at_a_time:
             self.fabric.thaw(bits)
             if bits & self.fabric.destroyed:
                 self.fabric.rebuild(bits)
 
     def repair_all(self) -> None:
-        self.repair(self.plan.network.parts.labels(self.broken))
+        self.repair(self.plan.network.elements.labels(self.broken))
 
-    def clear_wreckage(self) -> None:
+    def stop_destroyed(self) -> None:
         with self._one_at_a_time:
-            self.fabric.clear_wreckage()
+            self.fabric.stop_destroyed()
 
     def forget_flows(self) -> None:
         """Drop what datapaths have cached of traffic that has ended. It would slow a flip."""
-        for rack in self.fabric.racks.values():
-            rack.forget_flows()
+        for instance in self.fabric.instances.values():
+            instance.forget_flows()
 
     def status(self) -> Status:
         return wait_for(self.controller.status, "the controller to answer")
@@ -179,8 +179,8 @@ class Lab:
         latest: list[Status | None] = [None]
 
         def settled() -> Status | None:
-            for rack in self.fabric.racks.values():
-                rack.check()
+            for instance in self.fabric.instances.values():
+                instance.check()
             status = latest[0] = self.controller.status()
             if status and status["ready"] and status["recovery_id"] == recovery_id:
                 return status if not whole or is_whole(status) else None
@@ -196,8 +196,8 @@ class Lab:
 
     def deepen_queues(self) -> None:
         """Due whenever a daemon has opened its ports."""
-        for rack in self.fabric.racks.values():
-            rack.deepen_queues()
+        for instance in self.fabric.instances.values():
+            instance.deepen_queues()
 
 
 def is_whole(status: Status) -> bool:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from areaflip.model.elements import Failure
 from areaflip.model.network import Network, Port, Service
-from areaflip.model.parts import Failure
 
 
 class Expected(NamedTuple):
@@ -16,16 +16,16 @@ class Expected(NamedTuple):
 
 
 def dead_nodes(network: Network, failure: Failure) -> set[str]:
-    struck = set(network.hazards.names(failure.pattern))
+    struck = set(network.domains.names(failure.pattern))
     dead = {node.name for node in network.nodes if node.area in struck}
     dead.update(node for risk in network.risks if risk.name in struck for node in risk.nodes)
-    return dead | set(network.parts.nodes_among(failure.parts))
+    return dead | set(network.elements.nodes_among(failure.elements))
 
 
 def lost_cables(network: Network, failure: Failure) -> list[tuple[Port, Port]]:
-    struck, dead = set(network.hazards.names(failure.pattern)), dead_nodes(network, failure)
+    struck, dead = set(network.domains.names(failure.pattern)), dead_nodes(network, failure)
     cut = {link for risk in network.risks if risk.name in struck for link in risk.links}
-    cut.update(part for part in failure.parts if part < len(network.links))
+    cut.update(element for element in failure.elements if element < len(network.links))
     return [
         cable
         for number, cable in enumerate(network.cables)

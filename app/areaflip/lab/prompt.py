@@ -15,19 +15,19 @@ from mininet.log import lg, output
 from areaflip.controller.api.status_text import drained, status_lines
 from areaflip.controller.api.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
-from areaflip.lab.lab import Lab, Status, is_whole
+from areaflip.lab.lab import Status, Testbed, is_whole
 from areaflip.lab.layout import IpHost
 from areaflip.lab.waiting import TimedOut, wait_for
+from areaflip.model.domains import bits_of
+from areaflip.model.elements import Failure
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.hazards import bits_of
 from areaflip.model.network import Port
-from areaflip.model.parts import Failure
 
 _FLIP_TIMEOUT_S, _REPAIR_TIMEOUT_S = 5, 30
 _IPERF_S = "3"
 
 
-def interact(lab: Lab) -> None:
+def interact(lab: Testbed) -> None:
     """Read commands until the end of the input, or ``exit``."""
     lg.setLogLevel("output")
     lg.handlers[0].setStream(sys.stdout)
@@ -37,9 +37,9 @@ def interact(lab: Lab) -> None:
 class _Prompt(CLI):
     readlineInited = True  # or a history file that belongs to root is left in the home directory
 
-    def __init__(self, lab: Lab) -> None:
-        self._lab, self._hazards = lab, lab.plan.network.hazards
-        self._parts, self._arcs = lab.plan.network.parts, lab.plan.network.arcs
+    def __init__(self, lab: Testbed) -> None:
+        self._lab, self._domains = lab, lab.plan.network.domains
+        self._elements, self._arcs = lab.plan.network.elements, lab.plan.network.arcs
         if not sys.stdin.isatty():
             self.prompt = ""
         self.do_hosts("")
@@ -49,19 +49,19 @@ class _Prompt(CLI):
     def do_fail(self, line: str) -> None:
         """Destroy areas, nodes or links (A-B), or let risks strike. The controller is not told.
         Usage: fail NAME [NAME ...]"""
-        failure = self._parts.failure(words := self._words(line))
+        failure = self._elements.failure(words := self._words(line))
         self._lab.fail(words)
-        hazards, pattern = self._hazards, failure.pattern
-        dead = {node for bit in bits_of(pattern) for node in hazards.nodes[bit]}
+        domains, pattern = self._domains, failure.pattern
+        dead = {node for bit in bits_of(pattern) for node in domains.nodes[bit]}
 
         def noticed(status: Status) -> bool:
-            found = hazards.pattern(_failed(status))
+            found = domains.pattern(_failed(status))
             if not self._cables(failure) <= self._cables_down(status):
                 return False
-            return hazards.covers(found, pattern) and (status["switches"]["silent"] or not dead)
+            return domains.covers(found, pattern) and (status["switches"]["silent"] or not dead)
 
         self._show_when(noticed)
-        self._lab.clear_wreckage()
+        self._lab.stop_destroyed()
 
     def do_freeze(self, line: str) -> None:
         """Stop the switches of areas, and leave their links up. Only BFD can find that (--bfd).
@@ -72,12 +72,12 @@ class _Prompt(CLI):
     def do_repair(self, line: str) -> None:
         """Thaw what is frozen, and start what was destroyed with empty tables. Without a name, all.
         Usage: repair [NAME ...]"""
-        failure = self._parts.failure(self._words(line)) if line else self._lab.broken
-        self._lab.repair(self._parts.labels(failure))
-        names, rest = set(self._hazards.names(failure.pattern)), self._lab.broken
+        failure = self._elements.failure(self._words(line)) if line else self._lab.broken
+        self._lab.repair(self._elements.labels(failure))
+        names, rest = set(self._domains.names(failure.pattern)), self._lab.broken
 
         def noticed(status: Status) -> bool:
-            if failure.parts and not rest:
+            if failure.elements and not rest:
                 return is_whole(status)
             mended = self._cables(failure) - self._cables(rest) if not rest.pattern else set()
             return names.isdisjoint(_failed(status)) and not mended & self._cables_down(status)
@@ -190,15 +190,15 @@ class _Prompt(CLI):
 
     def _words(self, line: str) -> list[str]:
         try:
-            return [line] if self._parts.knows(line) else shlex.split(line, comments=True)
+            return [line] if self._elements.knows(line) else shlex.split(line, comments=True)
         except ValueError as error:
             raise InputError(f"{line}: {error}") from None
 
     def _names(self, line: str) -> list[str]:
-        return self._hazards.at_least_one(self._words(line))
+        return self._domains.at_least_one(self._words(line))
 
     def _cables(self, failure: Failure) -> set[int]:
-        return {arc >> 1 for arc in self._arcs.cut_by(failure.parts)}
+        return {arc >> 1 for arc in self._arcs.cut_by(failure.elements)}
 
     def _cables_down(self, status: Status) -> set[int]:
         return {self._arcs.leaving[Port(*port)] >> 1 for port in status["ports_down"]}

@@ -3,14 +3,14 @@
 from statistics import median
 from typing import Any
 
-from areaflip.controller.forecast import MOVED
-from areaflip.lab.drill import Outcome
+from areaflip.controller.decisions.forecast import MOVED
+from areaflip.lab.drill import DrillOutcome
 from areaflip.model.network import Network
 
 
-def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
+def drill_report(network: Network, outcome: DrillOutcome) -> dict[str, Any]:
     forecast, flips = outcome.forecast, outcome.flips
-    pattern, parts = forecast.failure
+    pattern, elements = forecast.failure
     # A service that moved and lost nothing may only have been sampled too slowly to tell.
     recovered = [
         loss
@@ -35,10 +35,12 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
         "ok": not outcome.problems,
         "problems": outcome.problems,
         "network": network.name,
-        "failed": network.hazards.names(pattern),
-        "failed_risks": network.hazards.risk_names(pattern),
-        "failed_links": [network.parts.names[p] for p in sorted(parts) if p < len(network.links)],
-        "failed_nodes": network.parts.nodes_among(parts),
+        "failed": network.domains.names(pattern),
+        "failed_risks": network.domains.risk_names(pattern),
+        "failed_links": [
+            network.elements.names[p] for p in sorted(elements) if p < len(network.links)
+        ],
+        "failed_nodes": network.elements.nodes_among(elements),
         "controller_killed": not forecast.with_controller,
         "recovery_id": outcome.status["recovery_id"],
         "flips": [flip["to_id"] for flip in flips],
@@ -56,7 +58,7 @@ def drill_report(network: Network, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _service(outcome: Outcome, index: int) -> dict[str, Any]:
+def _service(outcome: DrillOutcome, index: int) -> dict[str, Any]:
     entry: dict[str, Any] = {
         "planned": outcome.forecast.fate(index).value,
         "reason": outcome.forecast.reason(index),

@@ -3,7 +3,7 @@
 import time
 
 from areaflip.lab import oracle
-from areaflip.lab.lab import Lab, Status, is_whole
+from areaflip.lab.lab import Status, Testbed, is_whole
 from areaflip.lab.waiting import TimedOut
 from areaflip.model.errors import first_few
 from areaflip.model.network import Port
@@ -15,7 +15,7 @@ _PATIENCE_S, _POLL_S = 40.0, 0.05
 _STILL_S = 0.15
 
 
-def await_rest(lab: Lab, may_go_back: bool = True) -> Status:
+def await_rest(lab: Testbed, may_go_back: bool = True) -> Status:
     """After a repair the controller must also be still for longer than it waits to restore."""
     network, broken = lab.plan.network, lab.broken
     dead = oracle.dead_nodes(network, broken)

@@ -6,9 +6,9 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from areaflip.controller.api.status_text import drained
-from areaflip.controller.forecast import Forecast
-from areaflip.formats.scenario_file import Event, Scenario
-from areaflip.lab.lab import Lab
+from areaflip.controller.decisions.forecast import Forecast
+from areaflip.formats.scenario_file import Scenario, ScenarioEvent
+from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.capture import Capture
 from areaflip.lab.packets.stopwatch import Lap, Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
@@ -20,7 +20,7 @@ COLUMNS = (
 )
 
 
-class Run(NamedTuple):
+class ScenarioRun(NamedTuple):
     number: int
     began_at: float
     laps: list[dict[int, Lap]]  # for each event, by service
@@ -42,7 +42,7 @@ def timed_services(scenario: Scenario, size: int) -> list[int]:
     )
 
 
-def runs(lab: Lab, scenario: Scenario, services: list[int]) -> Iterator[Run]:
+def runs(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
     """Each starts from the healthy network."""
     for number in range(1, scenario.repeat + 1):
         lab.say(f"Run {number} of {scenario.repeat}")
@@ -59,10 +59,10 @@ def runs(lab: Lab, scenario: Scenario, services: list[int]) -> Iterator[Run]:
                     _do(lab, event)
                 time.sleep(HANDS_OFF_S)
                 await_rest(lab)
-            yield Run(number, began_at, watch.laps, capture.files(), capture.missed())
+            yield ScenarioRun(number, began_at, watch.laps, capture.files(), capture.missed())
 
 
-def rows(scenario: Scenario, run: Run) -> list[dict[str, Any]]:
+def rows(scenario: Scenario, run: ScenarioRun) -> list[dict[str, Any]]:
     network = scenario.plan.network
     return [
         dict(
@@ -82,8 +82,8 @@ def rows(scenario: Scenario, run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def target_of(network: Network, event: Event) -> str:
-    return network.parts.in_words(event.target)
+def target_of(network: Network, event: ScenarioEvent) -> str:
+    return network.elements.in_words(event.target)
 
 
 def _wait_until(due_at: float, capture: Capture) -> None:
@@ -94,8 +94,8 @@ def _wait_until(due_at: float, capture: Capture) -> None:
             capture.drain()
 
 
-def _do(lab: Lab, event: Event) -> None:
-    names = lab.plan.network.parts.labels(event.target)
+def _do(lab: Testbed, event: ScenarioEvent) -> None:
+    names = lab.plan.network.elements.labels(event.target)
     match event.action:
         case "fail":
             lab.fail(names)

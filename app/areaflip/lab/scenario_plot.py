@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from areaflip.formats.scenario_file import Scenario
-from areaflip.lab.scenario import Run, target_of
+from areaflip.lab.scenario import ScenarioRun, target_of
 
 _UP, _DOWN, _DOT = "#dde5ec", "#b2182b", "#2166ac"
 
 
-def outage_plot(scenario: Scenario, runs: Sequence[Run]) -> bytes:
+def outage_plot(scenario: Scenario, runs: Sequence[ScenarioRun]) -> bytes:
     services = list(runs[0].laps[0])
     heights = 1.2 + 0.35 * min(len(services), 40), 1 + 0.4 * min(len(scenario.events), 40)
     with mpl.rc_context({"text.parse_math": False}):  # a "$" in a name is no formula
@@ -32,14 +32,14 @@ def outage_plot(scenario: Scenario, runs: Sequence[Run]) -> bytes:
 
 
 def _draw_timelines(
-    axes: Axes, scenario: Scenario, runs: Sequence[Run], services: list[int]
+    axes: Axes, scenario: Scenario, runs: Sequence[ScenarioRun], services: list[int]
 ) -> None:
     height = 0.8 / len(runs)
-    for lane, service in enumerate(services):
+    for lsp, service in enumerate(services):
         for place, run in enumerate(runs):
             laps, stripe = (
                 [each[service] for each in run.laps],
-                (lane - 0.4 + place * height, height),
+                (lsp - 0.4 + place * height, height),
             )
             axes.broken_barh([(0, laps[-1].ended_at - run.began_at)], stripe, color=_UP, lw=0)
             down = [
@@ -58,19 +58,19 @@ def _draw_timelines(
     numbers.spines["top"].set_visible(False)
 
 
-def _draw_outages(axes: Axes, scenario: Scenario, runs: Sequence[Run]) -> None:
+def _draw_outages(axes: Axes, scenario: Scenario, runs: Sequence[ScenarioRun]) -> None:
     labels = []
-    for lane, event in enumerate(scenario.events):
-        words = f"({lane + 1}) {event.action} {target_of(scenario.plan.network, event)}"
+    for lsp, event in enumerate(scenario.events):
+        words = f"({lsp + 1}) {event.action} {target_of(scenario.plan.network, event)}"
         labels.append(shorten(words, 40, placeholder="..."))
-        laps = [lap for run in runs for lap in run.laps[lane].values()]
+        laps = [lap for run in runs for lap in run.laps[lsp].values()]
         if outages_ms := [lap.outage_ms or 0 for lap in laps if lap.result == "recovered"]:
-            spread = lane + np.linspace(-0.2, 0.2, len(outages_ms) + 2)[1:-1]
+            spread = lsp + np.linspace(-0.2, 0.2, len(outages_ms) + 2)[1:-1]
             axes.scatter(outages_ms, spread, s=18, color=_DOT, alpha=0.7, lw=0)
-            axes.vlines(np.median(outages_ms), lane - 0.35, lane + 0.35, colors="black")
+            axes.vlines(np.median(outages_ms), lsp - 0.35, lsp + 0.35, colors="black")
         else:
             words = "stayed down" if any(lap.result == "lost" for lap in laps) else "no outage"
-            axes.annotate(words, (0, lane), (6, 0), textcoords="offset points", va="center")
+            axes.annotate(words, (0, lsp), (6, 0), textcoords="offset points", va="center")
     axes.set(yticks=range(len(labels)), yticklabels=labels, ylim=(len(labels) - 0.5, -0.5))
     axes.set(xlabel="Outage of each recovered service in each run, and the median (ms)")
     axes.set_xlim(0, max(axes.get_xlim()[1], 1))

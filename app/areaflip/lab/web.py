@@ -13,9 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from werkzeug.serving import make_server
 
 from areaflip.controller.api.guarded import guarded_app, parsed
-from areaflip.controller.api.mapmaker import failure_of
-from areaflip.lab.lab import Lab
-from areaflip.lab.stage import Stage
+from areaflip.controller.api.map_worker import failure_of
+from areaflip.lab.lab import Testbed
+from areaflip.lab.map_actions import MapActions
 from areaflip.model.errors import InputError
 
 
@@ -28,10 +28,10 @@ class _Step(BaseModel):
 
 
 @contextmanager
-def serving(lab: Lab, listener: socket.socket, token: str) -> Iterator[None]:
+def serving(lab: Testbed, listener: socket.socket, token: str) -> Iterator[None]:
     """``listener`` is in the machine's own network, which the lab's controller cannot reach."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    stage = Stage(lab)
+    stage = MapActions(lab)
     host, port, *_ = listener.getsockname()
     server = make_server(host, port, _app(lab, stage, token), threaded=True, fd=listener.fileno())
     threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -42,7 +42,7 @@ def serving(lab: Lab, listener: socket.socket, token: str) -> Iterator[None]:
         stage.wait()
 
 
-def _app(lab: Lab, stage: Stage, token: str) -> Flask:
+def _app(lab: Testbed, stage: MapActions, token: str) -> Flask:
     app = guarded_app(token, "lab")
 
     @app.get("/map/atlas")

@@ -1,7 +1,7 @@
 """A network as numbers, for all that deals with single links and nodes.
 
 Switches are numbered as in ``Network.dpids``, and cables as in ``Network.cables``. An *arc* is one
-direction of a cable: ``2 * cable`` leaves its first end, and ``arc ^ 1`` is the way back. A *part*
+direction of a cable: ``2 * cable`` leaves its first end, and ``arc ^ 1`` is the way back. A *element*
 is one thing that can fail alone: the links by their numbers, and then the nodes.
 """
 
@@ -24,7 +24,7 @@ def backwards(path: Sequence[int]) -> Path:
 
 
 class Arcs:
-    """A site's uplinks are arcs too. They have no delay, and are not parts."""
+    """A site's uplinks are arcs too. They have no delay, and are not elements."""
 
     def __init__(self, network: "Network") -> None:
         self.switches = list(network.dpids)
@@ -34,7 +34,7 @@ class Arcs:
         self.leaving = {port: arc for arc, port in enumerate(self.port)}
         self.tail = [self.number[port.switch] for port in self.port]
         self.head = [self.tail[arc ^ 1] for arc in range(len(self.port))]
-        self.hazards = [network.port_hazards[port] for port in self.port]
+        self.domains = [network.port_domains[port] for port in self.port]
         self.delay_us = [link.delay_us for link in network.links for _ in link.ends]
         self.delay_us += [0] * (len(self.port) - 2 * self.links)
         self._uplink = {
@@ -42,7 +42,7 @@ class Arcs:
         }
 
     @property
-    def parts(self) -> int:
+    def elements(self) -> int:
         return self.links + self.nodes
 
     def is_link(self, arc: int) -> bool:
@@ -51,15 +51,17 @@ class Arcs:
     def links_of(self, path: Iterable[int]) -> list[int]:
         return [arc >> 1 for arc in path if arc < 2 * self.links]
 
-    def parts_ahead(self, arc: int) -> list[int]:
-        """The parts whose failure a switch sees as the loss of this arc: its link and its head."""
-        parts = [arc >> 1] if arc < 2 * self.links else []
-        return [*parts, self.links + self.head[arc]] if self.head[arc] < self.nodes else parts
+    def elements_ahead(self, arc: int) -> list[int]:
+        """The elements whose failure a switch sees as the loss of this arc: its link and its head."""
+        elements = [arc >> 1] if arc < 2 * self.links else []
+        return [*elements, self.links + self.head[arc]] if self.head[arc] < self.nodes else elements
 
-    def cut_by(self, parts: Iterable[int]) -> set[int]:
-        """The arcs that go down with some parts."""
-        parts = set(parts)
-        ahead = [a for a in range(len(self.port)) if not parts.isdisjoint(self.parts_ahead(a))]
+    def cut_by(self, elements: Iterable[int]) -> set[int]:
+        """The arcs that go down with some elements."""
+        elements = set(elements)
+        ahead = [
+            a for a in range(len(self.port)) if not elements.isdisjoint(self.elements_ahead(a))
+        ]
         return {*ahead, *backwards(ahead)}
 
     def way(self, ends: tuple[str, str], first_node: str, links: Iterable[int]) -> Path:

@@ -11,16 +11,16 @@ _WORD = (1 << _WORD_BITS) - 1
 
 
 class Exposure:
-    """Built from the hazards of each thing: a node, a link or a route.
+    """Built from the failure domains of each thing: a node, a link or a route.
 
     >>> Exposure([0b01, 0b10, 1 << 70]).spared(0b01 | 1 << 70).tolist()
     [False, True, False]
     """
 
-    def __init__(self, hazards: Sequence[int]) -> None:
-        shifts = range(0, max(max(hazards, default=0).bit_length(), 1), _WORD_BITS)
+    def __init__(self, domains: Sequence[int]) -> None:
+        shifts = range(0, max(max(domains, default=0).bit_length(), 1), _WORD_BITS)
         self._words = [
-            np.array([h >> shift & _WORD for h in hazards], np.uint64) for shift in shifts
+            np.array([h >> shift & _WORD for h in domains], np.uint64) for shift in shifts
         ]
 
     def spared(self, pattern: int) -> NDArray[np.bool_]:

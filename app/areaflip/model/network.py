@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from areaflip.model.arcs import Arcs
+from areaflip.model.domains import FailureDomains
+from areaflip.model.elements import Elements
 from areaflip.model.geography import Circle, Point
-from areaflip.model.hazards import Hazards
-from areaflip.model.layers import LAYERS, LayerSettings
-from areaflip.model.parts import Parts
-from areaflip.model.protection import SCHEMES, RerouteSettings
-from areaflip.model.restoration import Metric, RestorationSettings
+from areaflip.model.lsp import METHODS, RerouteSettings
+from areaflip.schemes.layers.layer_set import LAYERS, LayerSettings
+from areaflip.schemes.restoration.settings import Metric, RestorationSettings
 
 MAX_AREAS = 48
 MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
@@ -96,7 +96,7 @@ class Service:
 
 
 @dataclass(frozen=True, slots=True)
-class Risk:
+class Srlg:
     """Nodes and links that fail together. They include all that its circle takes."""
 
     name: str
@@ -117,7 +117,7 @@ class Network:
     services: tuple[Service, ...]
     max_failed_areas: int | None = None
     layers: Mapping[str, Any] | None = None
-    risks: tuple[Risk, ...] = ()
+    risks: tuple[Srlg, ...] = ()
     max_areas_with_risk: int = 1
     adjacent_only: bool = False
     probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
@@ -131,13 +131,13 @@ class Network:
         return Arcs(self)
 
     @cached_property
-    def parts(self) -> Parts:
-        return Parts(self)
+    def elements(self) -> Elements:
+        return Elements(self)
 
     @cached_property
     def protected(self) -> tuple[int, ...]:
         """The services that ask for fast reroute."""
-        return tuple(n for n, service in enumerate(self.services) if service.protection in SCHEMES)
+        return tuple(n for n, service in enumerate(self.services) if service.protection in METHODS)
 
     @cached_property
     def layered(self) -> tuple[int, ...]:
@@ -190,16 +190,16 @@ class Network:
         return dict(self.cables) | {far: near for near, far in self.cables}
 
     @cached_property
-    def port_hazards(self) -> dict[Port, int]:
-        """For each port on a link or uplink, the hazards that take its cable down."""
+    def port_domains(self) -> dict[Port, int]:
+        """For each port on a link or uplink, the failure domains that take its cable down."""
         of_uplink = (
-            self.hazards.of_switch[node.switch] for _, node in self.cables[len(self.links) :]
+            self.domains.of_switch[node.switch] for _, node in self.cables[len(self.links) :]
         )
-        of_cable = zip(self.cables, (*self.hazards.of_link, *of_uplink), strict=True)
+        of_cable = zip(self.cables, (*self.domains.of_link, *of_uplink), strict=True)
         return {port: pattern for cable, pattern in of_cable for port in cable}
 
     @cached_property
-    def hazards(self) -> Hazards:
+    def domains(self) -> FailureDomains:
         of_switch, of_link = dict(self.area_bits), [0] * len(self.links)
         for place, risk in enumerate(self.risks, len(self.areas)):
             for node in risk.nodes:
@@ -209,4 +209,4 @@ class Network:
         for index, (one, other) in enumerate(link.nodes for link in self.links):
             of_link[index] |= of_switch[one] | of_switch[other]
         risks = tuple(risk.name for risk in self.risks)
-        return Hazards(self.name, self.areas, risks, of_switch, of_link)
+        return FailureDomains(self.name, self.areas, risks, of_switch, of_link)

@@ -1,16 +1,16 @@
-"""The probability of each pattern, when hazards fail independently."""
+"""The probability of each pattern, when failure domains fail independently."""
 
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from math import floor, log10, prod
 
-from areaflip.model.hazards import bits_of
+from areaflip.model.domains import bits_of
 
 _ROUNDING = 1e-13  # what a sum of many probabilities may be off by
 
 
 class Odds:
-    """Built from each hazard's probability of being down, in the order of their bits.
+    """Built from each failure domain's probability of being down, in the order of their bits.
 
     >>> odds = Odds([0.25, 0.5])
     >>> odds.of(0b01), list(odds.falling())[:2]
@@ -24,7 +24,7 @@ class Odds:
         self._price = {1 << i: min(p, 1 - p) / max(p, 1 - p) for i, p in enumerate(probabilities)}
 
     def of(self, pattern: int) -> float:
-        """The probability that just these hazards are down."""
+        """The probability that just these failure domains are down."""
         return self._top * prod(self._price[bit] for bit in bits_of(pattern ^ self._likeliest))
 
     def falling(self) -> Iterator[tuple[int, float]]:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from areaflip.model.arcs import backwards
 from areaflip.model.errors import InputError
 from areaflip.model.exposure import Exposure
-from areaflip.model.layers import Layers
+from areaflip.model.lsp import Detours, LspDirection, ProtectedLsp
 from areaflip.model.network import Network
-from areaflip.model.protection import Guard, Lane, Protection
+from areaflip.schemes.layers.layer_set import Layers
 
 
 class Reason(IntEnum):
@@ -32,18 +32,18 @@ class Route:
     """A path over transport nodes, from a service's first end to its second.
 
     ``links`` holds indices into the network's links, which tell parallel links apart.
-    ``hazards`` holds the bits of all that would cut it, so ``hazards & pattern`` says it is cut.
+    ``domains`` holds the bits of all that would cut it, so ``domains & pattern`` says it is cut.
     """
 
     nodes: tuple[str, ...]
     links: tuple[int, ...]
     delay_us: int
-    hazards: int
+    domains: int
 
     @classmethod
     def along(cls, network: Network, start: str, links: tuple[int, ...]) -> "Route":
         """The route that follows links from a node. Raises ValueError if they do not join up."""
-        nodes, delay_us, hazards = [start], 0, network.hazards.of_switch[start]
+        nodes, delay_us, domains = [start], 0, network.domains.of_switch[start]
         for index in links:
             link = network.links[index]
             (one, _), (other, _) = link.ends
@@ -51,8 +51,8 @@ class Route:
                 raise ValueError(f'link {index} does not touch "{nodes[-1]}"')
             nodes.append(other if nodes[-1] == one else one)
             delay_us += link.delay_us
-            hazards |= network.hazards.of_link[index]
-        return cls(tuple(nodes), links, delay_us, hazards)
+            domains |= network.domains.of_link[index]
+        return cls(tuple(nodes), links, delay_us, domains)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Plan:
     routes: tuple[Route, ...]
     choices: NDArray[np.int32]
     held: NDArray[np.bool_]
-    protection: Protection | None = None
+    protection: Detours | None = None
     layers: Layers | None = None
 
     @cached_property
@@ -102,16 +102,18 @@ class Plan:
 
     def moved_by(self, layer: int) -> list[int]:
         """The services that a layer's configuration takes off their working routes."""
-        guards = ((number, self.guard(0, number)) for number in self.network.layered if layer)
+        pairs = (
+            (number, self.protected_lsp(0, number)) for number in self.network.layered if layer
+        )
         return [
             n
-            for n, both in guards
+            for n, both in pairs
             if both and self.layers and self.layers.moves(layer, both[0].path)
         ]
 
     @cached_property
     def patterns(self) -> tuple[int, ...]:
-        return tuple(map(self.network.hazards.pattern_of, self.recovery_ids))
+        return tuple(map(self.network.domains.pattern_of, self.recovery_ids))
 
     @cached_property
     def rows(self) -> dict[int, int]:
@@ -125,14 +127,14 @@ class Plan:
 
     def row(self, recovery_id: int) -> int:
         """The row of a planned ID. Raises InputError for any other."""
-        return self.row_of(self.network.hazards.pattern_of(recovery_id))
+        return self.row_of(self.network.domains.pattern_of(recovery_id))
 
     def row_of(self, pattern: int) -> int:
         """The row of a planned pattern. Raises InputError for any other."""
         if pattern in self.rows:
             return self.rows[pattern]
         network = self.network
-        areas, risks = network.hazards.area_names(pattern), network.hazards.risk_names(pattern)
+        areas, risks = network.domains.area_names(pattern), network.domains.risk_names(pattern)
         if len(risks) > 1:
             why = "a planned pattern has at most one risk"
         elif network.max_failed_areas is not None and len(areas) > network.max_failed_areas:
@@ -153,16 +155,16 @@ class Plan:
         choice = int(self.choices[row, service])
         return self.routes[choice] if choice >= 0 else Reason(choice)
 
-    def guard(self, row: int, service: int) -> Guard | None:
+    def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
         """Both directions of the way that `steered` gives, with what detours they have."""
-        if self.protection and (guard := self.protection.guard(row, service)):
-            return guard
+        if self.protection and (pair := self.protection.protected_lsp(row, service)):
+            return pair
         route = self.outcome(0 if self.held[row, service] else row, service)
         if not isinstance(route, Route):
             return None
         ends = self.network.services[service].ends
         path = self.network.arcs.way(ends, route.nodes[0], route.links)
-        return Lane.bare(path), Lane.bare(backwards(path))
+        return LspDirection.bare(path), LspDirection.bare(backwards(path))
 
     def steered(self, row: int | slice) -> NDArray[np.int32]:
         """Like ``choices[row]``, but the route that packets are sent along, or -1 to drop them."""
@@ -174,12 +176,12 @@ class Plan:
         return np.append(self._route_exposure.spared(destroyed), False)
 
     def survivors(self, row: int, destroyed: int) -> NDArray[np.bool_]:
-        """Which services a configuration delivers when a pattern's hazards have really struck."""
+        """Which services a configuration delivers when a pattern's failure domains have really struck."""
         return self.intact(destroyed)[self.steered(row)]
 
     def ends_survive(self, destroyed: int) -> NDArray[np.bool_]:
         """Which services still have a living node at both ends."""
-        of_switch = self.network.hazards.of_switch
+        of_switch = self.network.domains.of_switch
         living = [
             any(not of_switch[node] & destroyed for node in nodes)
             for nodes in self.network.attachments.values()
@@ -195,7 +197,7 @@ class Plan:
 
     @cached_property
     def _route_exposure(self) -> Exposure:
-        return Exposure([route.hazards for route in self.routes])
+        return Exposure([route.domains for route in self.routes])
 
     @cached_property
     def _row_exposure(self) -> Exposure:

@@ -38,7 +38,7 @@ class Untested(Exception):
     pass
 
 
-class Port(NamedTuple):
+class SwitchPort(NamedTuple):
     number: int
     address: str
     is_off: bool  # by configuration
@@ -50,7 +50,7 @@ class Changes:
     """What is yet to be undone. It outlives a connection."""
 
     entries: dict[e.Key, e.Entry] = field(default_factory=dict)
-    port_off: Port | None = None
+    port_off: SwitchPort | None = None
 
     def in_words(self) -> list[str]:
         """Enough to remove each by hand."""
@@ -72,21 +72,21 @@ class Bench:
         self.spare_port, self.most_entries, self._changes = spare_port, most, changes
         self._cookie, self._serials = _COOKIE | secrets.randbits(48), count()
         self._stuck: set[e.Key] = set()  # left over from earlier checks
-        self._lanes = count(0x02 << 40 | secrets.randbits(24) << 16)
+        self._lsps = count(0x02 << 40 | secrets.randbits(24) << 16)
 
-    def lane(self) -> int:
-        return next(self._lanes)
+    def lsp(self) -> int:
+        return next(self._lsps)
 
     def flow(
         self,
-        lane: int,
+        lsp: int,
         *actions: e.Action,
         match: Sequence[e.Match] = (),
         table: e.Table = e.Table.PORTS,
         meter_id: int | None = None,
         goto: e.Table | None = None,
     ) -> e.Flow:
-        whole = e.Match(_SOURCE_ADDRESS, lane), *match
+        whole = e.Match(_SOURCE_ADDRESS, lsp), *match
         return e.Flow(table, _TOP_PRIORITY, whole, actions, meter_id, goto)
 
     def free_ids(self, kind: e.Kind) -> Iterator[int]:
@@ -163,18 +163,18 @@ class Bench:
         self._stuck = set(changes.entries)
 
     def send(
-        self, lane: int, dress: Dress = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
+        self, lsp: int, dress: Dress = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
     ) -> int:
         """Into the first table. Returns the serial that the copies share."""
-        frame = frames.build(lane, serial := next(self._serials), dress)
+        frame = frames.build(lsp, serial := next(self._serials), dress)
         request = partial(self.codec.packet_out, frame, in_port, self.ofproto.OFPP_TABLE)
         self.channel.ask(*[request] * copies)
         return serial
 
-    def returned(self, lane: int, serials: range) -> list[Dress]:
+    def returned(self, lsp: int, serials: range) -> list[Dress]:
         ins = (m for m in self.channel.unasked if m[1] == self.ofproto.OFPT_PACKET_IN)
         parsed = filter(None, (frames.parse(packet_in(message)[1]) for message in ins))
-        return [dress for source, serial, dress in parsed if source == lane and serial in serials]
+        return [dress for source, serial, dress in parsed if source == lsp and serial in serials]
 
     def wait_until(self, condition: Callable[[], object], patience_s: float = PATIENCE_S) -> bool:
         until = time.monotonic() + patience_s
@@ -185,18 +185,18 @@ class Bench:
     def pause(self, seconds: float) -> None:
         self.wait_until(lambda: False, seconds)
 
-    def expect(self, lane: int, wanted: Dress, sent: Dress = PLAIN, when: str = "") -> None:
+    def expect(self, lsp: int, wanted: Dress, sent: Dress = PLAIN, when: str = "") -> None:
         """Raises Wrong unless a frame comes back so. Hardware gets some time to catch up."""
-        until, first = time.monotonic() + PATIENCE_S, self.send(lane, sent)
+        until, first = time.monotonic() + PATIENCE_S, self.send(lsp, sent)
         since = range(first, 2**32)
-        while not self.wait_until(lambda: wanted in self.returned(lane, since), _RETRY_S):
+        while not self.wait_until(lambda: wanted in self.returned(lsp, since), _RETRY_S):
             if time.monotonic() > until:
-                got = self.returned(lane, since)
+                got = self.returned(lsp, since)
                 found = f"came back with {got[-1]}" if got else "did not come back"
                 raise Wrong(f"{when}{', ' * bool(when)}a frame {found}. It should have {wanted}")
-            self.send(lane, sent)
+            self.send(lsp, sent)
 
-    def ports(self) -> list[Port]:
+    def ports(self) -> list[SwitchPort]:
         ofproto, is_1_3 = self.ofproto, self.codec.version is Version.V1_3
         found = []
         with self.channel.parsing():
@@ -207,17 +207,17 @@ class Bench:
                     number, address, config, state = struct.unpack_from("!I4x6s18xII", port)
                     is_off = bool(config & ofproto.OFPPC_PORT_DOWN)
                     is_live = not (is_off or state & ofproto.OFPPS_LINK_DOWN)
-                    found.append(Port(number, address.hex(":"), is_off, is_live))
+                    found.append(SwitchPort(number, address.hex(":"), is_off, is_live))
         return sorted(port for port in found if port.number <= ofproto.OFPP_MAX)
 
-    def frames_sent(self, port: Port) -> int:
+    def frames_sent(self, port: SwitchPort) -> int:
         request = partial(self.codec.request, "OFPPortStatsRequest", flags=0, port_no=port.number)
         with self.channel.parsing():
             (reply,) = self.channel.ask(request)
             layout = "!16xQ" if self.codec.version is Version.V1_3 else "!24xQ"
             return int(struct.unpack_from(layout, _part(reply)[1])[0])
 
-    def switch_port(self, port: Port, on: bool) -> None:
+    def switch_port(self, port: SwitchPort, on: bool) -> None:
         self._changes.port_off, mask = port, self.ofproto.OFPPC_PORT_DOWN
         fields = {"port_no": port.number, "hw_addr": port.address, "mask": mask}
         try:

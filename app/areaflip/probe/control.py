@@ -21,22 +21,22 @@ _Entry = TypeVar("_Entry", e.Flow, e.Group, e.Meter)
 
 
 def bundles(bench: Bench) -> str:
-    with _open_bundle(bench) as (lanes, _):
-        for lane in lanes:
-            bench.expect(lane, Dress(1), when="before the commit")
+    with _open_bundle(bench) as (lsps, _):
+        for lsp in lsps:
+            bench.expect(lsp, Dress(1), when="before the commit")
         _bundle(bench, "COMMIT")
-        for lane in lanes:
-            bench.expect(lane, Dress(2), when="after the commit")
+        for lsp in lsps:
+            bench.expect(lsp, Dress(2), when="after the commit")
     return "two groups at once"
 
 
 def rollback(bench: Bench) -> str:
-    with _open_bundle(bench) as (lanes, groups):
+    with _open_bundle(bench) as (lsps, groups):
         bench.remove(groups[1])
         try:
             _bundle(bench, "COMMIT")
         except Refused:
-            bench.expect(lanes[0], Dress(1), when="after a commit that failed")
+            bench.expect(lsps[0], Dress(1), when="after a commit that failed")
             return "nothing half done"
         raise Wrong("it committed a change to a group that was gone")
 
@@ -44,15 +44,15 @@ def rollback(bench: Bench) -> str:
 @contextmanager
 def _open_bundle(bench: Bench) -> Iterator[tuple[list[int], list[e.Group]]]:
     """Two lanes through a group each, which the bundle would turn from VLAN 1 to VLAN 2."""
-    codec, lanes = bench.codec, [bench.lane(), bench.lane()]
+    codec, lsps = bench.codec, [bench.lsp(), bench.lsp()]
     groups = [e.Group(n, tagged(1)) for n in islice(bench.free_ids(e.Kind.GROUP), 2)]
-    for lane, group in zip(lanes, groups, strict=True):
-        bench.add(group, bench.flow(lane, e.ToGroup(group.group_id)))
+    for lsp, group in zip(lsps, groups, strict=True):
+        bench.add(group, bench.flow(lsp, e.ToGroup(group.group_id)))
     _bundle(bench, "OPEN")
     try:
         changes = (e.Group(group.group_id, tagged(2)) for group in groups)
         bench.channel.ask(*(partial(codec.modify_in_bundle, change) for change in changes))
-        yield lanes, groups
+        yield lsps, groups
     finally:
         with suppress(Refused):
             _bundle(bench, "DISCARD")
@@ -85,11 +85,11 @@ def roles(bench: Bench) -> str:
     generation = 0 if (found := claim("NOCHANGE", 0)) == _NO_GENERATION else found
     try:
         claim("SLAVE", generation)
-        must_refuse("a flow from a slave", lambda: bench.add(bench.flow(bench.lane(), BACK)))
+        must_refuse("a flow from a slave", lambda: bench.add(bench.flow(bench.lsp(), BACK)))
         must_refuse("a stale generation", lambda: claim("SLAVE", (generation - 1) % 2**64))
         if not generation:
             claim("MASTER", generation)
-            bench.add(bench.flow(bench.lane(), BACK))
+            bench.add(bench.flow(bench.lsp(), BACK))
     finally:
         with suppress(Refused):
             claim("EQUAL", 0)
@@ -98,24 +98,24 @@ def roles(bench: Bench) -> str:
 
 def read_back(bench: Bench) -> str:
     group = e.Group(next(bench.free_ids(e.Kind.GROUP)), tagged(3))
-    meter, lane = e.Meter(next(bench.free_ids(e.Kind.METER)), 1000, 100), bench.lane()
+    meter, lsp = e.Meter(next(bench.free_ids(e.Kind.METER)), 1000, 100), bench.lsp()
     label = e.Match("eth_type", e.MPLS), e.Match("mpls_label", 16), e.Match("mpls_bos", 0)
     swap = e.SetField("mpls_label", 17), e.DecMplsTtl(), e.ToGroup(group.group_id)
-    bench.add(group, meter, bench.flow(lane, *swap, match=label, meter_id=meter.meter_id))
-    bench.add(bench.flow(bench.lane(), match=[e.Match("vlan_vid", 0)], goto=e.Table.LABELS))
+    bench.add(group, meter, bench.flow(lsp, *swap, match=label, meter_id=meter.meter_id))
+    bench.add(bench.flow(bench.lsp(), match=[e.Match("vlan_vid", 0)], goto=e.Table.LABELS))
     bench.expect_listed()
     return "flows, groups, meters"
 
 
 def flow_capacity(bench: Bench) -> str:
-    lane, labels = bench.lane(), count(16)
+    lsp, labels = bench.lsp(), count(16)
 
     def flow() -> e.Flow:
         match = e.Match("eth_type", e.MPLS), e.Match("mpls_label", next(labels))
-        return bench.flow(lane, BACK, match=match, table=e.Table.LABELS)
+        return bench.flow(lsp, BACK, match=match, table=e.Table.LABELS)
 
     others, most = bench.flow_count(of_all=True), _most_entries(bench)
-    bench.add(bench.flow(lane, goto=e.Table.LABELS))
+    bench.add(bench.flow(lsp, goto=e.Table.LABELS))
     taken, words = _fill(bench, flow, most)
     held = bench.flow_count() - 1
     if (gone := others + 1 + held - bench.flow_count(of_all=True)) > 0:
@@ -123,23 +123,23 @@ def flow_capacity(bench: Bench) -> str:
     if held < len(taken):
         raise Wrong(f"it took {len(taken):,} flows without an error, and holds {held:,}")
     dress = Dress(labels=((taken[-1].match[-1].value, 64),))
-    bench.expect(lane, dress, dress, "by the last flow")
+    bench.expect(lsp, dress, dress, "by the last flow")
     return words
 
 
 def group_capacity(bench: Bench) -> str:
-    ids, lane = bench.free_ids(e.Kind.GROUP), bench.lane()
+    ids, lsp = bench.free_ids(e.Kind.GROUP), bench.lsp()
     taken, words = _fill(bench, lambda: e.Group(next(ids), (BACK,)), _most_entries(bench))
-    bench.add(bench.flow(lane, e.ToGroup(taken[-1].group_id)))
-    bench.expect(lane, PLAIN, when="through the last group")
+    bench.add(bench.flow(lsp, e.ToGroup(taken[-1].group_id)))
+    bench.expect(lsp, PLAIN, when="through the last group")
     return words
 
 
 def meter_capacity(bench: Bench) -> str:
-    ids, lane = bench.free_ids(e.Kind.METER), bench.lane()
+    ids, lsp = bench.free_ids(e.Kind.METER), bench.lsp()
     taken, words = _fill(bench, lambda: e.Meter(next(ids), 1000, 100), _most_entries(bench))
-    bench.add(bench.flow(lane, BACK, meter_id=taken[-1].meter_id))
-    bench.expect(lane, PLAIN, when="through the last meter")
+    bench.add(bench.flow(lsp, BACK, meter_id=taken[-1].meter_id))
+    bench.expect(lsp, PLAIN, when="through the last meter")
     return words
 
 

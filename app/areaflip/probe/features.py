@@ -20,7 +20,7 @@ class Feature(NamedTuple):
     builds_on: tuple[str, ...] = ("tables", "vlans", "indirect_groups")
 
 
-class Result(NamedTuple):
+class FeatureResult(NamedTuple):
     status: Literal["pass", "fail", "untested"]
     detail: str
     seconds: float = 0.0
@@ -49,11 +49,11 @@ EXTENSIONS = ("selector",)
 """A switch that lacks these has broken no standard."""
 
 
-def try_each(bench: Bench, results: dict[str, Result]) -> Iterator[Feature]:
+def try_each(bench: Bench, results: dict[str, FeatureResult]) -> Iterator[Feature]:
     """Fills in the results that are missing, and yields each feature before it is tried."""
     for feature in (feature for feature in FEATURES if feature.name not in results):
         if lacking := _failed_among(feature.builds_on, results):
-            results[feature.name] = Result("untested", f"it needs {lacking}")
+            results[feature.name] = FeatureResult("untested", f"it needs {lacking}")
         else:
             yield feature
             results[feature.name] = _tried(bench, feature)
@@ -61,7 +61,7 @@ def try_each(bench: Bench, results: dict[str, Result]) -> Iterator[Feature]:
             bench.undo()
 
 
-def _failed_among(names: tuple[str, ...], results: dict[str, Result]) -> str | None:
+def _failed_among(names: tuple[str, ...], results: dict[str, FeatureResult]) -> str | None:
     """The first of these features that has failed, or of those that they build on."""
     for feature in (feature for feature in FEATURES if feature.name in names):
         if results[feature.name].status == "fail":
@@ -71,20 +71,20 @@ def _failed_among(names: tuple[str, ...], results: dict[str, Result]) -> str | N
     return None
 
 
-def _tried(bench: Bench, feature: Feature) -> Result:
+def _tried(bench: Bench, feature: Feature) -> FeatureResult:
     began_at = time.monotonic()
     try:
-        result = Result("pass", feature.check(bench))
+        result = FeatureResult("pass", feature.check(bench))
     except Refused as refusal:
-        result = Result("fail", f"refused: {refusal}")
+        result = FeatureResult("fail", f"refused: {refusal}")
     except Wrong as wrong:
-        result = Result("fail", str(wrong))
+        result = FeatureResult("fail", str(wrong))
     except Untested as why:
-        result = Result("untested", str(why))
+        result = FeatureResult("untested", str(why))
     return result._replace(seconds=round(time.monotonic() - began_at, 3))
 
 
-def flip_modes(results: dict[str, Result]) -> list[str]:
+def flip_modes(results: dict[str, FeatureResult]) -> list[str]:
     """Those that the switch can run, best first."""
     passed = {name for name, result in results.items() if result.status == "pass"}
     if any(f.needed_for == ANY_PLAN and f.name not in passed for f in FEATURES):
@@ -92,6 +92,6 @@ def flip_modes(results: dict[str, Result]) -> list[str]:
     return ["selector"] * ("selector" in passed) + ["pointers"]
 
 
-def is_atomic(results: dict[str, Result]) -> bool:
+def is_atomic(results: dict[str, FeatureResult]) -> bool:
     """Whether a ``pointers`` flip is."""
     return results["bundle_rollback"].status == "pass"

@@ -14,13 +14,13 @@ from areaflip.controller.openflow.versions import Version, in_words
 from areaflip.model.errors import AreaflipError, visible
 from areaflip.probe.bench import Bench, Changes
 from areaflip.probe.channel import Channel, Lost, Refused
-from areaflip.probe.features import FEATURES, Result, try_each
+from areaflip.probe.features import FEATURES, FeatureResult, try_each
 
 _HANDSHAKE_S = 10
 
 
 @dataclass(frozen=True)
-class Terms:
+class ProbeOptions:
     versions: Sequence[Version]
     needs_each_version: bool
     tls: ssl.SSLContext | None
@@ -34,7 +34,7 @@ class Terms:
 class Findings:
     dpid: int | None
     description: str = ""
-    results: dict[Version, dict[str, Result]] = field(default_factory=dict)
+    results: dict[Version, dict[str, FeatureResult]] = field(default_factory=dict)
     left_behind: list[str] = field(default_factory=list)
 
 
@@ -43,7 +43,7 @@ class Survey:
         self,
         listener: socket.socket,
         framework: Framework,
-        terms: Terms,
+        terms: ProbeOptions,
         say: Callable[[str], None],
     ) -> None:
         self._listener, self._framework, self._terms, self._say = listener, framework, terms, say
@@ -64,11 +64,11 @@ class Survey:
             raise AreaflipError(f"no switch that speaks OpenFlow {spoken} called within {patience}")
         for version in self._terms.versions if self._terms.needs_each_version else self._due:
             why = "did not call again" if version in self._due else "does not offer this version"
-            missed = Result("fail", f"the switch {why}")
+            missed = FeatureResult("fail", f"the switch {why}")
             results[version] = {f.name: missed for f in FEATURES} | results.get(version, {})
         return self.findings
 
-    def _work(self, bench: Bench, results: dict[str, Result]) -> None:
+    def _work(self, bench: Bench, results: dict[str, FeatureResult]) -> None:
         feature = None
         try:
             bench.undo()
@@ -82,10 +82,12 @@ class Survey:
             if feature is None:
                 self._due.remove(bench.codec.version)
                 results |= {
-                    f.name: Result("fail", str(error)) for f in FEATURES if f.name not in results
+                    f.name: FeatureResult("fail", str(error))
+                    for f in FEATURES
+                    if f.name not in results
                 }
             else:
-                results.setdefault(feature.name, Result("fail", f"the switch {error}"))
+                results.setdefault(feature.name, FeatureResult("fail", f"the switch {error}"))
         except BaseException:  # such as Ctrl-C
             with suppress(Lost, Refused):
                 bench.undo()

@@ -15,7 +15,7 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
-_SOURCES = "routing/*.py", "recovery/*/kernel.py", "recovery/*/kernel/*.py"
+_SOURCES = "routing/*.py", "areas/kernel/*.py", "schemes/*/kernel.py"
 _INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _OUTER = {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True}
 

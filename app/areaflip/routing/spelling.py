@@ -40,11 +40,11 @@ class Spelled(NamedTuple):
         steps = [n for r in routes for n in (network.node_index[r.nodes[0]], *r.links)]
         return cls(np.array(list(first), np.int64), np.array(steps, np.int64))
 
-    def hazards(self, network: Network) -> list[int]:
+    def domains(self, network: Network) -> list[int]:
         """For each route, all that would cut it."""
-        of_node = [network.hazards.of_switch[node.name] for node in network.nodes]
-        kind = np.int64 if len(network.hazards.bit) < 64 else object
-        each = self._looked_up(of_node, network.hazards.of_link, kind)
+        of_node = [network.domains.of_switch[node.name] for node in network.nodes]
+        kind = np.int64 if len(network.domains.bit) < 64 else object
+        each = self._looked_up(of_node, network.domains.of_link, kind)
         return list(np.bitwise_or.reduceat(each, self.first[:-1]).tolist())
 
     def routes(self, network: Network) -> tuple[Route, ...]:
@@ -63,7 +63,7 @@ class Spelled(NamedTuple):
                 [names[start:end] for start, end in spans],
                 [links[start + 1 : end] for start, end in spans],
                 np.add.reduceat(delays_us, starts).tolist(),
-                self.hazards(network),
+                self.domains(network),
             )
         )
 

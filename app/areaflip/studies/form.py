@@ -10,7 +10,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     """Equal requests give equal rows, unless they ask for ``timings``."""
 
     seed: int = 0
@@ -25,7 +25,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """``grid`` is the ``rows`` for a person, with a heading first."""
 
     name: str
@@ -61,7 +61,7 @@ class Lines:
 
 @dataclass(frozen=True)
 class Results:
-    tables: list[Table]
+    tables: list[ResultTable]
     plots: Sequence[Bars | Lines]
 
     @property

@@ -1,20 +1,20 @@
 """What the map draws under any failure, as JSON. Lists are in the order of the network file.
 
-The page names things by their places in these lists. A *hazard* is an area or a risk, and a
+The page names things by their places in these lists. A *failure domain* is an area or a risk, and a
 *switch* a node or a site.
 """
 
 from typing import Any
 
 from areaflip.analysis.loads import Loads
-from areaflip.model.hazards import bits_of
+from areaflip.model.domains import bits_of
 from areaflip.model.plan import Plan
 from areaflip.web.placing import SPACING, place
 from areaflip.web.regions import reach_of, regions
 
 
 def atlas(plan: Plan) -> dict[str, Any]:
-    network, arcs, hazards = plan.network, plan.network.arcs, plan.network.hazards
+    network, arcs, domains = plan.network, plan.network.arcs, plan.network.domains
     points, parallels, meridians = place(network)
     areas = {name: number for number, name in enumerate(network.areas)}
     homes = [areas[node.area] for node in network.nodes] + [None] * len(network.sites)
@@ -27,19 +27,19 @@ def atlas(plan: Plan) -> dict[str, Any]:
         "bounds": [*(points.min(0) - margin).tolist(), *(points.max(0) + margin).tolist()],
         "parallels": parallels,
         "meridians": meridians,
-        "hazards": list(hazards.bit),
+        "domains": list(domains.bit),
         "regions": [region._asdict() for region in regions(network, points)],
         "switches": [
-            {"name": name, "at": at, "area": area, "hazards": places(hazards.of_switch[name])}
+            {"name": name, "at": at, "area": area, "domains": places(domains.of_switch[name])}
             for name, at, area in zip(arcs.switches, points.round(1).tolist(), homes, strict=True)
         ],
         "links": [
             {
-                "name": network.parts.names[number],
+                "name": network.elements.names[number],
                 "ends": ends[number],
                 "capacity_bps": link.capacity_bps,
                 "delay_us": link.delay_us,
-                "hazards": places(hazards.of_link[number]),
+                "domains": places(domains.of_link[number]),
             }
             for number, link in enumerate(network.links)
         ],

@@ -8,9 +8,9 @@ import numpy as np
 
 from areaflip.analysis import questions
 from areaflip.analysis.availability import availability
-from areaflip.dataplane.compiler import compile_tables
 from areaflip.dataplane.entries import FlipMode
 from areaflip.model.plan import Plan, Reason
+from areaflip.pipeline.compiler import compile_tables
 from areaflip.web.atlas import atlas, places
 from areaflip.web.page import page
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from areaflip.model.arcs import Path
 from areaflip.model.plan import Plan, Route
-from areaflip.recovery.present import TIERS, Present, Snapshot
+from areaflip.schemes.delivery import TIERS, Present, Snapshot
 from areaflip.web.atlas import places
 
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from areaflip.controller.address import Address
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.model.restoration import TeLink
+from areaflip.schemes.restoration.settings import TeLink
 
 _TIMEOUT_S = 10
 _KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "events", "reload", "error"}

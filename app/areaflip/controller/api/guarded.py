@@ -8,8 +8,8 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
 from areaflip.controller.api.gate import Gate
-from areaflip.controller.drains import DrainRefused
-from areaflip.controller.supervisor import NotNow
+from areaflip.controller.decisions.drains import DrainRefused
+from areaflip.controller.decisions.supervisor import NotNow
 from areaflip.model.errors import AreaflipError
 from areaflip.web.page import Mode, page
 

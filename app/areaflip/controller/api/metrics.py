@@ -7,9 +7,9 @@ from prometheus_client import generate_latest as exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from areaflip.controller.api.views import snapshot
+from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.flips import Flip
-from areaflip.controller.supervisor import Supervisor
-from areaflip.recovery.present import Present
+from areaflip.schemes.delivery import Present
 
 _BUCKETS_S = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
 
@@ -45,13 +45,13 @@ class Metrics:
             self._flip.observe(flip.confirmed_at - flip.decided_at)
 
     def collect(self) -> Iterator[Metric]:
-        fleet, controller = self._supervisor.fleet, self._supervisor.controller
+        datapaths, controller = self._supervisor.datapaths, self._supervisor.controller
         counts = Present(controller.plan, snapshot(controller)).counts()
-        hazards = controller.plan.network.hazards
+        domains = controller.plan.network.domains
         for name, meaning, value in (
             ("recovery_id", "The present configuration", controller.recovery_id),
             ("ready", "1 if every living switch has confirmed its tables", controller.is_ready),
-            ("leader", "0 on a standby", fleet.orders.leads),
+            ("leader", "0 on a standby", datapaths.desired.leads),
             ("unserved_services", "Services that are down", counts["down"]),
             ("switches_answering", "Switches that answer", len(controller.evidence.responsive)),
             ("ports_down", "Ports of links and uplinks", len(controller.evidence.down_since)),
@@ -59,12 +59,12 @@ class Metrics:
         ):
             yield GaugeMetricFamily(f"areaflip_{name}", meaning, value)
         yield CounterMetricFamily(
-            "areaflip_openflow_errors", "Errors from switches", fleet.openflow_errors
+            "areaflip_openflow_errors", "Errors from switches", datapaths.openflow_errors
         )
         services = GaugeMetricFamily("areaflip_services", "By what carries them", labels=["tier"])
         for tier, count in counts.items():
             services.add_metric([tier], count)
         failed = GaugeMetricFamily("areaflip_area_failed", "1 while it is down", labels=["area"])
-        for area in hazards.areas:
-            failed.add_metric([area], bool(controller.failed.bits & hazards.bit[area]))
+        for area in domains.areas:
+            failed.add_metric([area], bool(controller.failed.bits & domains.bit[area]))
         yield from (services, failed)

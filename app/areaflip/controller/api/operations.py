@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from areaflip.controller.address import Address
 from areaflip.controller.api import views
-from areaflip.controller.api.mapmaker import Mapmaker, Question
+from areaflip.controller.api.map_worker import MapQuery, MapWorker
 from areaflip.controller.api.metrics import Metrics
 from areaflip.controller.api.status import status
-from areaflip.controller.core import Controller
+from areaflip.controller.decisions.connections import Connection
+from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.plans.keeper import Keeper
-from areaflip.controller.switches.switchboard import Caller
 
 if TYPE_CHECKING:
     from areaflip.controller.openflow.app import AreaflipApp
@@ -30,11 +30,11 @@ def _epoch_offset_s() -> float:
 
 class Operations:
     def __init__(
-        self, app: "AreaflipApp", keeper: Keeper, framework: str, mapmaker: Mapmaker
+        self, app: "AreaflipApp", keeper: Keeper, framework: str, map_worker: MapWorker
     ) -> None:
         self._app, self._keeper, self._framework = app, keeper, framework
-        self._mapmaker = mapmaker
-        self._events = app.supervisor.fleet.events
+        self._map_worker = map_worker
+        self._events = app.supervisor.datapaths.events
         self._metrics = Metrics(app.supervisor)
         app.journal.on_confirmed = self._metrics.note
         self._complained_at = 0.0
@@ -44,10 +44,10 @@ class Operations:
 
     def status(self) -> views.Json:
         def whole(controller: Controller) -> views.Json:
-            state, board = status(controller, _epoch_offset_s()), self._app.switchboard
-            state["switches"]["unknown"] = list(map(_caller, board.unknown))
+            state, board = status(controller, _epoch_offset_s()), self._app.connections
+            state["switches"]["unknown"] = list(map(_connection, board.unknown))
             state["switches"]["turned_away"] = list(
-                map(_caller, board.duplicates(time.monotonic()))
+                map(_connection, board.duplicates(time.monotonic()))
             )
             state["openflow_versions"] = list(map(str, self._app.versions_spoken()))
             return state | self._keeper.status() | {"framework": self._framework}
@@ -71,24 +71,24 @@ class Operations:
         return self._app.call(self._metrics.text)
 
     def plan(self) -> bytes:
-        return self._keeper.edition.plan
+        return self._keeper.revision.plan
 
     def atlas(self) -> bytes:
-        return self._mapmaker.ask(self.plan(), None)
+        return self._map_worker.ask(self.plan(), None)
 
     def scene(self, service: int | None, what_if: tuple[str, ...]) -> bytes:
         """The mapmaker's JSON is passed on unread, beside the little that only we know."""
 
-        def look(controller: Controller) -> tuple[Question, views.Json]:
+        def look(controller: Controller) -> tuple[MapQuery, views.Json]:
             ours = {key: self._keeper.status()[key] for key in ("role", "plan")}
             now, switches = views.snapshot(controller), controller.plan.network.dpids.keys()
             silent = switches - controller.evidence.responsive
             unheard = [name for name in silent if not controller.evidence.is_gone(name)]
             ours |= {"switches": len(switches), "unheard": len(unheard)}
-            return Question(now, service, what_if), ours | {"latest_event": self._events.latest}
+            return MapQuery(now, service, what_if), ours | {"latest_event": self._events.latest}
 
         question, ours = self.look(look)
-        scene = self._mapmaker.ask(self.plan(), question)
+        scene = self._map_worker.ask(self.plan(), question)
         return b'{"controller":%s,"scene":%s}' % (json.dumps(ours).encode(), scene)
 
     def drain(self, drain: list[str], release: list[str], force: bool) -> None:
@@ -112,5 +112,5 @@ class Operations:
             self._app.soon(lambda: self._events.add("stranger", f"dropped {peer}: {why}", now))
 
 
-def _caller(caller: Caller) -> dict[str, Any]:
-    return {"name": caller.label, "dpid": caller.dpid, "address": caller.address}
+def _connection(connection: Connection) -> dict[str, Any]:
+    return {"name": connection.label, "dpid": connection.dpid, "address": connection.address}

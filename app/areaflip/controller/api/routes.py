@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from areaflip.controller.api import views
 from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.operations import Operations
-from areaflip.controller.core import Controller
+from areaflip.controller.decisions.controller import Controller
 
 MAX_PLAN_BYTES = 64 * 2**20
 MAX_STREAMS = 8

@@ -2,36 +2,36 @@
 
 from typing import Any
 
-from areaflip.controller.core import Controller
+from areaflip.areas.stand_in import planned_row
+from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.flips import Flip
-from areaflip.model.hazards import bits_of
-from areaflip.recovery.areas.stand_in import planned_row
+from areaflip.model.domains import bits_of
 
 
 def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
     """``epoch_offset_s`` turns the controller's clock into Unix time."""
     plan, sessions = controller.plan, controller.sessions
-    network, hazards = plan.network, plan.network.hazards
+    network, domains = plan.network, plan.network.domains
     failed, drained = controller.failed.bits, controller.choice.drains.bits
     avoided = failed | plan.patterns[controller.choice.row]
-    set_aside = sum(bit for bit in bits_of(drained) if not hazards.covers(avoided, bit))
+    set_aside = sum(bit for bit in bits_of(drained) if not domains.covers(avoided, bit))
     unconfirmed = controller.unconfirmed()
     served = int((plan.choices[controller.choice.row] >= 0).sum())
     on_detour, in_layers = _carried_by_the_switches(controller)
     return {
         "ready": controller.is_ready,
         "recovery_id": controller.recovery_id,
-        "failed_areas": hazards.area_names(failed),
-        "failed_risks": hazards.risk_names(failed),
+        "failed_areas": domains.area_names(failed),
+        "failed_risks": domains.risk_names(failed),
         "planned": planned_row(plan, failed) is not None,
-        "drained_areas": hazards.area_names(drained),
-        "drained_risks": hazards.risk_names(drained),
-        "drains_set_aside": hazards.names(set_aside),
+        "drained_areas": domains.area_names(drained),
+        "drained_risks": domains.risk_names(drained),
+        "drains_set_aside": domains.names(set_aside),
         "network": network.name,
         "flip_modes": sorted({session.mode.value for session in sessions.values()}),
         "services": {"total": len(network.services), "served": served},
         "on_detour": [network.services[n].name for n in sorted(on_detour)],
-        "left_to_detours": hazards.names(controller.choice.bypassed),
+        "left_to_detours": domains.names(controller.choice.bypassed),
         "layers": _layers(controller, in_layers) if plan.layers else None,
         "restoration": _restoration(controller, in_layers, epoch_offset_s),
         "switches": {
@@ -47,7 +47,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
             for port, found in sorted(controller.cabling.faults.items())
         ],
         "damped": controller.failed.waits_s(),
-        "openflow_errors": controller.fleet.openflow_errors,
+        "openflow_errors": controller.datapaths.openflow_errors,
         "tidy": controller.is_tidy,
         "flips": [_flip(flip, epoch_offset_s) for flip in controller.flips],
     }

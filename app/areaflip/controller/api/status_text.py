@@ -39,8 +39,8 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Waiting for": _some(switches["unconfirmed"]),
         "Ports down": _some(ports_down),
         "Damped": _some([f"{name} ({s:g} s)" for name, s in status.get("damped", {}).items()]),
-        "Unknown": _some(list(map(_caller, switches.get("unknown", [])))),
-        "Turned away": _some(list(map(_caller, switches.get("turned_away", [])))),
+        "Unknown": _some(list(map(_connection, switches.get("unknown", [])))),
+        "Turned away": _some(list(map(_connection, switches.get("turned_away", [])))),
         "Last reload": _reload(status.get("reload")),
         "State": status.get("state_error"),
         "Controller": ", ".join([status["framework"], *status["flip_modes"], *versions]),
@@ -70,8 +70,8 @@ def _role(status: dict[str, Any]) -> str:
     return "" if role == "alone" else f"leader, in generation {status['generation']}"
 
 
-def _caller(caller: dict[str, Any]) -> str:
-    return f"{caller['name'] or 'a switch'} (dpid {caller['dpid']:#x}, at {caller['address']})"
+def _connection(connection: dict[str, Any]) -> str:
+    return f"{connection['name'] or 'a switch'} (dpid {connection['dpid']:#x}, at {connection['address']})"
 
 
 def _reload(reload: dict[str, Any] | None) -> str:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from areaflip.controller.core import Controller
+from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.events import Event, Incident
-from areaflip.recovery.present import TIERS, Present, Snapshot
+from areaflip.schemes.delivery import TIERS, Present, Snapshot
 
 Json = dict[str, Any]
 
@@ -25,21 +25,21 @@ def snapshot(controller: Controller) -> Snapshot:
 
 
 def areas(controller: Controller) -> Json:
-    hazards, waits_s = controller.plan.network.hazards, controller.failed.waits_s()
+    domains, waits_s = controller.plan.network.domains, controller.failed.waits_s()
 
     def view(name: str) -> Json:
-        bit = hazards.bit[name]
+        bit = domains.bit[name]
         return {
             "name": name,
             "failed": bool(controller.failed.bits & bit),
             "drained": bool(controller.choice.drains.bits & bit),
             "avoided": bool(controller.plan.patterns[controller.choice.row] & bit),
             "damped_for_s": waits_s.get(name),
-            "nodes": list(hazards.nodes[bit]),
-            "silent": [n for n in hazards.nodes[bit] if n not in controller.evidence.responsive],
+            "nodes": list(domains.nodes[bit]),
+            "silent": [n for n in domains.nodes[bit] if n not in controller.evidence.responsive],
         }
 
-    return {"areas": list(map(view, hazards.areas)), "risks": list(map(view, hazards.risks))}
+    return {"areas": list(map(view, domains.areas)), "risks": list(map(view, domains.risks))}
 
 
 def services(

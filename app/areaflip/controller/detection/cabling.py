@@ -22,12 +22,12 @@ class Cabling:
         self._unanswered: Counter[Port] = Counter()
         self._round_at = -inf
 
-    def heard(self, switch: str, greeting: m.Greeting, now: float) -> None:
-        if (port := Port(switch, greeting.port)) not in self._far_end:
+    def heard(self, switch: str, lldp: m.LldpPacketIn, now: float) -> None:
+        if (port := Port(switch, lldp.port)) not in self._far_end:
             return
-        name = self._names.get(greeting.from_dpid, f"dpid {greeting.from_dpid:#x}")
+        name = self._names.get(lldp.from_dpid, f"dpid {lldp.from_dpid:#x}")
         self._unanswered.pop(port, None)
-        if (sender := Port(name, greeting.from_port)) == self._far_end[port]:
+        if (sender := Port(name, lldp.from_port)) == self._far_end[port]:
             self._good_until[port] = now + _RECHECK_S
             self.faults.pop(port, None)
         else:
@@ -45,15 +45,15 @@ class Cabling:
         """Greet over each cable that is up between ready switches, and is due for a check."""
         if now < self._round_at:
             return {}
-        self._round_at, greeting = now + _ROUND_S, dict[str, list[int]]()
+        self._round_at, lldp = now + _ROUND_S, dict[str, list[int]]()
         for port, far in self._far_end.items():
             is_due = now >= self._good_until.get(port, -inf)
             if is_due and {port.switch, far.switch} <= ready and down.isdisjoint((port, far)):
                 if self._unanswered[port] >= _TRIES:
                     self.faults[port] = None
                 self._unanswered[port] += 1
-                greeting.setdefault(far.switch, []).append(far.number)
-        return {switch: [m.Greet(self._dpids[switch], own)] for switch, own in greeting.items()}
+                lldp.setdefault(far.switch, []).append(far.number)
+        return {switch: [m.SendLldp(self._dpids[switch], own)] for switch, own in lldp.items()}
 
 
 def in_words(port: Port, expected: Port, found: Port | None) -> str:

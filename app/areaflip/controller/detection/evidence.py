@@ -8,7 +8,7 @@ from areaflip.model.network import Network, Port
 SUSPICION_S = 1.0
 """How long a part of the evidence stays fresh while the rest is on its way."""
 
-ROLL_CALL_S = 10.0
+CONNECT_WINDOW_S = 10.0
 """How long after the first switch the others may take to connect. Open vSwitch retries in 8 s."""
 
 WAKING_S = 3.0
@@ -65,8 +65,8 @@ class Evidence:
             self.down_since[port] = now
         return True
 
-    def roll_call_is_over(self, now: float) -> bool:
-        return now - self._first_heard_at >= ROLL_CALL_S
+    def connect_window_is_over(self, now: float) -> bool:
+        return now - self._first_heard_at >= CONNECT_WINDOW_S
 
     def is_gone(self, switch: str) -> bool:
         """Whether a switch is silent, and each neighbour that answers has lost it.
@@ -92,7 +92,7 @@ class Evidence:
 
     def tick(self, now: float) -> None:
         """A switch is awake once it has had time to report, and no cable is left to wait for."""
-        self._all_had_time = self.roll_call_is_over(now)
+        self._all_had_time = self.connect_window_is_over(now)
         for switch, since in list(self.waking.items()):
             cables = ((port, self.far_end[port]) for port in self.ports[switch])
             slow = (
@@ -117,4 +117,4 @@ class Evidence:
 
     def may_yet_speak(self, switch: str, now: float) -> bool:
         """Whether a switch has never connected, and still has time to."""
-        return switch not in self.heard_at and not self.roll_call_is_over(now)
+        return switch not in self.heard_at and not self.connect_window_is_over(now)

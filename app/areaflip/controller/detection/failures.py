@@ -2,15 +2,15 @@
 
 from collections.abc import Set
 
-from areaflip.controller.detection.area_judge import AreaJudge
+from areaflip.controller.decisions.drains import Drains
+from areaflip.controller.detection.area_detector import AreaDetector
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
-from areaflip.controller.detection.risk_judge import RiskJudge
-from areaflip.controller.drains import Drains
-from areaflip.model.hazards import bits_of
+from areaflip.controller.detection.srlg_detector import SrlgDetector
+from areaflip.model.domains import bits_of
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
-from areaflip.recovery.damage import Damage
+from areaflip.schemes.damage import Damage
 
 _RECHECK_S = 1.0
 
@@ -18,9 +18,9 @@ _RECHECK_S = 1.0
 class Failures:
     def __init__(self, plan: Plan, evidence: Evidence, damping: Damping) -> None:
         self._plan, self._evidence, self._damping = plan, evidence, damping
-        self._areas = AreaJudge(plan.network, evidence)
-        self._risks = RiskJudge(plan.network, evidence)
-        self._nodes, self._hazards_of = plan.network.hazards.nodes, plan.network.hazards.of_switch
+        self._areas = AreaDetector(plan.network, evidence)
+        self._risks = SrlgDetector(plan.network, evidence)
+        self._nodes, self._domains_of = plan.network.domains.nodes, plan.network.domains.of_switch
         self._proven = self._presumed = self._down_now = 0
         self._proven_at: dict[int, float] = {}
         self._restore_at: dict[int, float] = {}
@@ -43,13 +43,13 @@ class Failures:
         """
         if afresh:
             self._proven = self._presumed = 0
-        down, suspects = self._areas.judge(self._proven, 0, now)
+        down, suspects = self._areas.detect(self._proven, 0, now)
         hasty = 0
-        if risks := self._risks.judge(down, self._proven, now):
+        if risks := self._risks.detect(down, self._proven, now):
             if risks & ~self._proven:
                 hasty = sum(b for b, at in self._proven_at.items() if now - at < SUSPICION_S)
             self._proven &= ~hasty
-            down, suspects = self._areas.judge(self._proven, risks, now)
+            down, suspects = self._areas.detect(self._proven, risks, now)
         self._down_now = down | risks
         self._presumed = suspects if self._down_now & ~self.bits else suspects & self._presumed
         for bit in bits_of(self._down_now & ~self._proven):
@@ -60,16 +60,16 @@ class Failures:
         self._presumed &= ~self._proven
 
     def assume(self, bits: int) -> None:
-        """Take hazards to have failed, on an earlier controller's word."""
+        """Take failure domains to have failed, on an earlier controller's word."""
         self._proven |= bits
 
     def waits_s(self) -> dict[str, float]:
-        """The failed hazards that have flapped, and for how long each must now be steady."""
+        """The failed failure domains that have flapped, and for how long each must now be steady."""
         names = map(self._name, bits_of(self._proven))
         return {name: self._damping.wait_s(name) for name in names if self._damping.is_damped(name)}
 
     def disturb(self, bits: int) -> None:
-        """Something changed in these hazards, so their wait to restore starts again."""
+        """Something changed in these failure domains, so their wait to restore starts again."""
         for bit in [bit for bit in self._restore_at if bit & bits]:
             del self._restore_at[bit]
 
@@ -81,8 +81,8 @@ class Failures:
         self.disturb(~self._proven)
         due = 0
         for bit in bits_of(self._proven):
-            # A node that something else holds down cannot show that this hazard is over.
-            members = [n for n in self._nodes[bit] if not self._hazards_of[n] & self._down_now]
+            # A node that something else holds down cannot show that this failure domain is over.
+            members = [n for n in self._nodes[bit] if not self._domains_of[n] & self._down_now]
             returned = self._evidence.responsive.intersection(members)
             if bit & self._down_now or (members and not returned) or not returned <= ready:
                 self.disturb(bit)
@@ -97,7 +97,7 @@ class Failures:
                 self.disturb(bits)
 
     def _name(self, bit: int) -> str:
-        return self._plan.network.hazards.names(bit)[0]
+        return self._plan.network.domains.names(bit)[0]
 
     def _can_take_back(
         self, bits: int, ready: Set[str], unsteady: Set[Port], drains: Drains

@@ -12,14 +12,14 @@ from typing import Any, ClassVar, TypeVar, cast
 
 from areaflip.controller import framework
 from areaflip.controller import messages as m
-from areaflip.controller.journal import Journal
-from areaflip.controller.openflow.ahead import Ahead
-from areaflip.controller.openflow.connection import Connection
+from areaflip.controller.decisions.connections import Admissions, Connection, Connections, PortState
+from areaflip.controller.decisions.journal import Journal
+from areaflip.controller.decisions.supervisor import Supervisor
+from areaflip.controller.openflow.channel import ControlChannel
+from areaflip.controller.openflow.encoded_entries import EncodedEntries
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wire, Wires
-from areaflip.controller.supervisor import Supervisor
-from areaflip.controller.switches.switchboard import Caller, Decisions, PortState, Switchboard
 from areaflip.model.errors import AreaflipError, visible
 
 log = logging.getLogger("areaflip")
@@ -52,10 +52,10 @@ class AreaflipApp(App):
     def __init__(self, *args: Any, supervisor: Supervisor, wires: Wires, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.supervisor, self.wires = supervisor, wires
-        self.switchboard, self.journal = Switchboard(supervisor), Journal(supervisor)
-        self._callers: dict[Connection, Caller] = {}
-        self._outboxes: dict[Caller, Outbox] = {}
-        self._ahead, self._alarm_at = Ahead(wires, likely=max(wires)), inf
+        self.connections, self.journal = Connections(supervisor), Journal(supervisor)
+        self._by_channel: dict[ControlChannel, Connection] = {}
+        self._outboxes: dict[Connection, Outbox] = {}
+        self._ahead, self._alarm_at = EncodedEntries(wires, likely=max(wires)), inf
         self.register_handler(_Work, self._on_work)
 
     def start(self) -> None:
@@ -85,50 +85,50 @@ class AreaflipApp(App):
 
     def send(self, outgoing: m.Outgoing) -> None:
         for switch, commands in outgoing.items():
-            outbox = self._outboxes[caller := self.switchboard.admitted[switch]]
+            outbox = self._outboxes[connection := self.connections.admitted[switch]]
             if commands == [m.HangUp()]:
-                self._drop(caller)
+                self._drop(connection)
             elif commands:
-                encode = self.wires[outbox.connection.version].encode
+                encode = self.wires[outbox.channel.version].encode
                 outbox.send(b"".join([encode(command) for command in commands]))
 
     def versions_spoken(self) -> list[Version]:
-        outboxes = (self._outboxes[caller] for caller in self.switchboard.admitted.values())
-        return sorted({outbox.connection.version for outbox in outboxes})
+        outboxes = (self._outboxes[connection] for connection in self.connections.admitted.values())
+        return sorted({outbox.channel.version for outbox in outboxes})
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state_change(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
-            if datapath.socket not in self._callers:
+            if datapath.socket not in self._by_channel:
                 self._welcome(datapath)
-        elif caller := self._callers.get(datapath.socket):
-            self._drop(caller)
+        elif connection := self._by_channel.get(datapath.socket):
+            self._drop(connection)
         self._act_when_caught_up()
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def _on_port_status(self, event: Any) -> None:
         message, now = event.msg, time.monotonic()
-        if caller := self._callers.get(message.datapath.socket):
+        if connection := self._by_channel.get(message.datapath.socket):
             state = _state(message.desc, is_deleted=message.reason == ofproto.OFPPR_DELETE)
-            self.send(self.switchboard.port_changed(caller, message.desc.port_no, state, now))
+            self.send(self.connections.port_changed(connection, message.desc.port_no, state, now))
         self._act_when_caught_up()
 
-    def _on_reply(self, caller: Caller, wire: Wire, message: bytes) -> None:
-        if not caller.switch:
+    def _on_reply(self, connection: Connection, wire: Wire, message: bytes) -> None:
+        if not connection.switch:
             return
         try:
             report = wire.decode(message)
         except ValueError as error:
-            self._outboxes[caller].connection.end(f"it sent a malformed reply: {error}")
-            self._drop(caller)
+            self._outboxes[connection].channel.end(f"it sent a malformed reply: {error}")
+            self._drop(connection)
         else:
             if report:
-                self.send(self.supervisor.heard(caller.switch, report, time.monotonic()))
+                self.send(self.supervisor.heard(connection.switch, report, time.monotonic()))
             if isinstance(report, m.Description):  # which settles how the switch will flip
-                fleet = self.supervisor.fleet
-                mode = fleet.sessions[caller.switch].mode
-                wire.prepare(fleet.orders.program.load(mode, caller.switch).tables)
+                datapaths = self.supervisor.datapaths
+                mode = datapaths.sessions[connection.switch].mode
+                wire.prepare(datapaths.desired.program.load(mode, connection.switch).tables)
 
     def _on_work(self, work: _Work) -> None:
         work.do()
@@ -142,35 +142,38 @@ class AreaflipApp(App):
                 log.exception("a handler failed")
 
     def _welcome(self, datapath: Any) -> None:
-        connection, ports, now = datapath.socket, dict(datapath.ports), time.monotonic()
+        channel, ports, now = datapath.socket, dict(datapath.ports), time.monotonic()
         local = ports.get(ofproto.OFPP_LOCAL)  # Open vSwitch names it after the bridge
         label = visible(local.name.decode(errors="replace")) if local else ""
         states = {number: _state(port) for number, port in ports.items()}
-        caller = Caller(datapath.id, str(datapath.address), label, states, now)
-        caller.certified_as, connection.is_introduced = connection.common_name, True
+        connection = Connection(datapath.id, str(datapath.address), label, states, now)
+        connection.certified_as, channel.is_introduced = channel.common_name, True
         datapath.xid = 0  # the framework's start at random, and might run into ours
-        self._callers[connection], self._outboxes[caller] = caller, Outbox(connection, hub)
-        self._carry_out(self.switchboard.arrived(caller, now))
+        self._by_channel[channel], self._outboxes[connection] = (
+            connection,
+            Outbox(channel, hub),
+        )
+        self._carry_out(self.connections.arrived(connection, now))
 
-    def _carry_out(self, decisions: Decisions) -> None:
-        for caller in decisions.dropped:
-            self._drop(caller)
+    def _carry_out(self, decisions: Admissions) -> None:
+        for connection in decisions.dropped:
+            self._drop(connection)
         for switch in decisions.outgoing:
-            caller = self.switchboard.admitted[switch]
-            connection = self._outboxes[caller].connection
-            connection.takes = partial(self._take, caller, self.wires[connection.version])
+            connection = self.connections.admitted[switch]
+            channel = self._outboxes[connection].channel
+            channel.takes = partial(self._take, connection, self.wires[channel.version])
         self.send(decisions.outgoing)
 
-    def _take(self, caller: Caller, wire: Wire, message: bytes) -> bool:
+    def _take(self, connection: Connection, wire: Wire, message: bytes) -> bool:
         """Runs in the connection's thread."""
         if is_ours := wire.is_ours(message):
-            self.soon(partial(self._on_reply, caller, wire, message))
+            self.soon(partial(self._on_reply, connection, wire, message))
         return is_ours
 
-    def _drop(self, caller: Caller) -> None:
-        self.switchboard.left(caller, time.monotonic())
-        outbox = self._outboxes.pop(caller)
-        del self._callers[outbox.connection]
+    def _drop(self, connection: Connection) -> None:
+        self.connections.left(connection, time.monotonic())
+        outbox = self._outboxes.pop(connection)
+        del self._by_channel[outbox.channel]
         outbox.close()
 
     def _keep_time(self) -> None:
@@ -178,24 +181,24 @@ class AreaflipApp(App):
             hub.sleep(TICK_S)
             self.call(self._tick)
             # One batch a tick, or one after another until the first switch calls.
-            while self.call(self._encode_ahead) and not self._callers:
+            while self.call(self._encode_ahead) and not self._by_channel:
                 hub.sleep(0)
 
     def _tick(self) -> None:
         try:
             self.send(self.supervisor.tick(time.monotonic()))
-            self._carry_out(self.switchboard.review(time.monotonic()))
+            self._carry_out(self.connections.review(time.monotonic()))
             self.journal.write_news(time.monotonic())
         except Exception:
             log.exception("a tick failed")
 
     def _encode_ahead(self) -> bool:
-        orders, controller = self.supervisor.fleet.orders, self.supervisor.controller
-        is_free = not (self._callers and orders.leads) or controller.is_calm(time.monotonic())
+        desired, controller = self.supervisor.datapaths.desired, self.supervisor.controller
+        is_free = not (self._by_channel and desired.leads) or controller.is_calm(time.monotonic())
         if not (is_free and self.events.empty()):
             return False
         try:
-            return self._ahead.step(orders.program, self.versions_spoken())
+            return self._ahead.step(desired.program, self.versions_spoken())
         except Exception:  # or the thread that keeps time would end
             log.exception("a batch could not be encoded")
             return False
@@ -203,9 +206,9 @@ class AreaflipApp(App):
     def _act_when_caught_up(self) -> None:
         if not self.events.empty():
             return
-        held_back = (orders := self.supervisor.fleet.orders).holds_back
+        held_back = (desired := self.supervisor.datapaths.desired).holds_back
         self.send(self.supervisor.act(time.monotonic()))
-        if held_back and not orders.holds_back:  # it is probably ready, and says so at once
+        if held_back and not desired.holds_back:  # it is probably ready, and says so at once
             self.journal.write_news(time.monotonic())
         if (due_at := self.supervisor.controller.due_at) < self._alarm_at:
             self._alarm_at = due_at

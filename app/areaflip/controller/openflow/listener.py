@@ -9,7 +9,7 @@ from itertools import count
 
 from areaflip.controller.address import Address
 from areaflip.controller.framework import Framework
-from areaflip.controller.openflow.connection import Connection
+from areaflip.controller.openflow.channel import ControlChannel
 from areaflip.controller.openflow.tls import reason
 from areaflip.controller.openflow.versions import Version
 
@@ -38,7 +38,7 @@ class Listener:
         self._datapath_class = framework.module("controller.controller").Datapath
         self._listening, self._tls, self._has_other_apps = listening, tls, has_other_apps
         self._versions, self._on_rejected = versions, on_rejected
-        self._deadlines: dict[Connection, float] = {}  # oldest first
+        self._deadlines: dict[ControlChannel, float] = {}  # oldest first
 
     def __call__(self) -> None:
         self._hub.spawn(self._patrol)
@@ -48,35 +48,35 @@ class Listener:
             except OSError:  # out of descriptors, or the peer has left already
                 time.sleep(_PATROL_S)
                 continue
-            connection = Connection(
+            channel = ControlChannel(
                 raw, self._versions, self._has_other_apps, self._hub.Semaphore()
             )
-            self._deadlines[connection] = time.monotonic() + HANDSHAKE_S
+            self._deadlines[channel] = time.monotonic() + HANDSHAKE_S
             self._drop_stalled()
-            self._hub.spawn(self._serve, connection, Address(*peer[:2]))
+            self._hub.spawn(self._serve, channel, Address(*peer[:2]))
             if not number % _ACCEPTS_A_TURN:
                 time.sleep(0)
 
-    def _serve(self, connection: Connection, peer: Address) -> None:
+    def _serve(self, channel: ControlChannel, peer: Address) -> None:
         try:
             if self._tls:
-                connection.secure(self._tls)
-            with closing(self._datapath_class(connection, peer)) as datapath:
+                channel.secure(self._tls)
+            with closing(self._datapath_class(channel, peer)) as datapath:
                 # os-ken cannot end the thread that sends in any other way.
-                connection.on_close = lambda: datapath.send(b"", close_socket=True)
+                channel.on_close = lambda: datapath.send(b"", close_socket=True)
                 datapath.serve()
         except ssl.SSLError as error:
-            connection.complaint = f"TLS failed: {reason(error)}"
+            channel.complaint = f"TLS failed: {reason(error)}"
         except OSError:
             pass
         except Exception as error:  # it has tripped the framework, or another app
-            connection.complaint = f"{type(error).__name__}: {error}"
+            channel.complaint = f"{type(error).__name__}: {error}"
         finally:
-            self._deadlines.pop(connection, None)
-            connection.on_close = lambda: None
-            connection.release()
-        if connection.complaint:
-            self._on_rejected(peer, connection.complaint)
+            self._deadlines.pop(channel, None)
+            channel.on_close = lambda: None
+            channel.release()
+        if channel.complaint:
+            self._on_rejected(peer, channel.complaint)
 
     def _patrol(self) -> None:
         while True:
@@ -85,9 +85,9 @@ class Listener:
 
     def _drop_stalled(self) -> None:
         now = time.monotonic()
-        for connection, deadline in list(self._deadlines.items()):
-            if not connection.is_introduced:
+        for channel, deadline in list(self._deadlines.items()):
+            if not channel.is_introduced:
                 if now < deadline and len(self._deadlines) <= MOST_HANDSHAKES:
                     return
-                connection.end("it did not finish the handshake")
-            self._deadlines.pop(connection, None)
+                channel.end("it did not finish the handshake")
+            self._deadlines.pop(channel, None)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from areaflip.controller.openflow.connection import Connection
+from areaflip.controller.openflow.channel import ControlChannel
 
 _CHUNK_BYTES = 16 * 1024  # a switch that takes 5 s over one write is hung up on
 
@@ -16,15 +16,15 @@ class Outbox:
     another thread.
     """
 
-    def __init__(self, connection: Connection, hub: Any) -> None:
-        self.connection, self._queue = connection, hub.Queue()
+    def __init__(self, channel: ControlChannel, hub: Any) -> None:
+        self.channel, self._queue = channel, hub.Queue()
         self._unfinished: deque[None] = deque()  # one for each item until it has been written
         hub.spawn(self._drain)
 
     def send(self, data: bytes) -> None:
         if not self._unfinished:
-            data = self.connection.offer(data)
-            if not (data or self.connection.owes):
+            data = self.channel.offer(data)
+            if not (data or self.channel.owes):
                 return
         self._unfinished.append(None)
         self._queue.put(data)
@@ -32,15 +32,15 @@ class Outbox:
     def close(self) -> None:
         """Drop the connection. What is still queued is lost."""
         self._queue.put(None)
-        self.connection.shutdown()
+        self.channel.shutdown()
 
     def _drain(self) -> None:
         while (data := self._queue.get()) is not None:
             try:
                 for chunk in _whole_messages(data):
-                    self.connection.sendall(chunk)
+                    self.channel.sendall(chunk)
             except OSError:
-                self.connection.shutdown()
+                self.channel.shutdown()
             self._unfinished.pop()
 
 

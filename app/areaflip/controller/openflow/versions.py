@@ -4,8 +4,8 @@ import struct
 from collections.abc import Collection, Iterable
 from enum import IntEnum
 
+from areaflip.model.domains import split_names, union
 from areaflip.model.errors import InputError
-from areaflip.model.hazards import split_names, union
 
 HEADER = struct.Struct("!BBHI")
 """Of every message: version, type, length and xid."""

@@ -17,8 +17,8 @@ from areaflip.controller.openflow.error_words import describe_error
 from areaflip.controller.openflow.unpacker import packet_in
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane.entries import CONTROLLER_PORT
-from areaflip.dataplane.program import Batch
 from areaflip.dataplane.tables import SwitchTables
+from areaflip.pipeline.program import Batch
 
 COOKIE, COOKIE_MASK = 0xAF11 << 48, 0xFFFF << 48
 """A flow whose cookie starts so is ours."""
@@ -108,7 +108,7 @@ class Wire:
                 role = ofproto.OFPCR_ROLE_MASTER if master else ofproto.OFPCR_ROLE_SLAVE
                 xid = _xid(_Purpose.CLAIM if master else _Purpose.MAYBE)
                 return codec.request("OFPRoleRequest", xid, role=role, generation_id=generation)
-            case m.Greet(dpid, ports):
+            case m.SendLldp(dpid, ports):
                 xid = _xid(_Purpose.MAYBE)
                 return b"".join(
                     codec.packet_out(lldp.frame(dpid, port), CONTROLLER_PORT, port, xid)
@@ -156,7 +156,7 @@ class Wire:
                 match, frame = packet_in(message)
                 _, found, port = match.partition(struct.pack("!I", ofproto.OXM_OF_IN_PORT))
                 if found and (sender := lldp.sender(frame)):
-                    return m.Greeting(int.from_bytes(port[:4], "big"), *sender)
+                    return m.LldpPacketIn(int.from_bytes(port[:4], "big"), *sender)
         return None
 
     def _listing(self, kind: int, body: bytes) -> m.Report | None:

@@ -10,16 +10,16 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from areaflip.controller.drains import Drained
-from areaflip.controller.plans.changeover import PATIENCE_S, Changeover, Stage
-from areaflip.controller.plans.preparing import Prepared, Recipe, apart
-from areaflip.controller.state.memory import Edition, Memory, Unavailable
-from areaflip.controller.supervisor import NotNow
+from areaflip.controller.decisions.changeover import PATIENCE_S, Changeover, ChangeStage
+from areaflip.controller.decisions.drains import Drained
+from areaflip.controller.decisions.supervisor import NotNow
+from areaflip.controller.plans.preparing import PlanLoader, Prepared, in_subprocess
+from areaflip.controller.state.store import PlanRevision, StateStore, Unavailable
 from areaflip.model.errors import AreaflipError, InputError
 
 if TYPE_CHECKING:
     from areaflip.controller.openflow.app import AreaflipApp
-    from areaflip.controller.state.election import Election, Verdict
+    from areaflip.controller.state.election import Election, Leadership
 
 log = logging.getLogger("areaflip")
 
@@ -35,37 +35,37 @@ class Reload:
 
     @property
     def is_over(self) -> bool:
-        return self.stage in (Stage.DONE.value, Stage.FAILED.value)
+        return self.stage in (ChangeStage.DONE.value, ChangeStage.FAILED.value)
 
 
 class Keeper:
     def __init__(
         self,
         app: "AreaflipApp",
-        recipe: Recipe,
-        edition: Edition,
-        memory: Memory,
+        loader: PlanLoader,
+        revision: PlanRevision,
+        store: StateStore,
         election: "Election | None",
         hub: Any,
     ) -> None:
-        self._app, self._supervisor, self._recipe = app, app.supervisor, recipe
-        self._memory, self._election, self._hub = memory, election, hub
+        self._app, self._supervisor, self._loader = app, app.supervisor, loader
+        self._state_store, self._election, self._hub = store, election, hub
         self._lock = hub.Semaphore()  # over the memory
-        self.edition = edition
+        self.revision = revision
         self.reload: Reload | None = None
         self.wants_reload = False  # set by a signal handler
-        self._incoming: Edition | None = None  # the plan that is about to take over
-        self._followed: Verdict | None = None
+        self._incoming: PlanRevision | None = None  # the plan that is about to take over
+        self._followed: Leadership | None = None
         self._trouble: str | None = None
         self._told: str | None = None
 
     def status(self) -> dict[str, Any]:
-        election, orders = self._election, self._supervisor.fleet.orders
+        election, desired = self._election, self._supervisor.datapaths.desired
         return {
-            "role": ("leader" if orders.leads else "standby") if election else "alone",
-            "leader": election and election.verdict.leader,
-            "generation": orders.generation,
-            "plan": {"source": self._recipe.source, "digest": next(iter(self.edition.parts))[:16]},
+            "role": ("leader" if desired.leads else "standby") if election else "alone",
+            "leader": election and election.leadership.leader,
+            "generation": desired.generation,
+            "plan": {"source": self._loader.source, "digest": next(iter(self.revision.parts))[:16]},
             "reload": self.reload and asdict(self.reload),
             "state_error": (election and election.trouble) or self._trouble,
         }
@@ -75,7 +75,7 @@ class Keeper:
         while True:
             time.sleep(_POLL_S)
             election = self._election
-            has_news = election and election.verdict != self._followed and not self._told
+            has_news = election and election.leadership != self._followed and not self._told
             if has_news or time.monotonic() > synced_at + _SYNC_S:
                 self.sync()
                 synced_at = time.monotonic()
@@ -92,14 +92,16 @@ class Keeper:
             with self._lock:
                 if self._election:
                     self._follow(self._election)
-                if self._supervisor.fleet.orders.leads and not self._etcd_is_lost():
+                if self._supervisor.datapaths.desired.leads and not self._etcd_is_lost():
                     self._save()
             self._trouble = None
         except Exception as error:  # this thread must outlive a full disk, and any bug
             if not isinstance(error, AreaflipError) and str(error) != self._trouble:
                 log.exception("the state could not be kept")
             self._trouble = str(error)
-            is_unfit = not (self._supervisor.fleet.orders.leads or isinstance(error, Unavailable))
+            is_unfit = not (
+                self._supervisor.datapaths.desired.leads or isinstance(error, Unavailable)
+            )
             if self._election and is_unfit:
                 self._election.abstain()
         if (trouble := self.status()["state_error"]) != self._told:
@@ -107,8 +109,8 @@ class Keeper:
             self._tell("trouble" if trouble else "state", trouble or "the state is in order again")
 
     def must_lead(self) -> None:
-        if not self._supervisor.fleet.orders.leads:
-            leader = self._election and self._election.verdict.leader
+        if not self._supervisor.datapaths.desired.leads:
+            leader = self._election and self._election.leadership.leader
             raise NotNow(f"this controller is a standby. The leader is {leader or 'not known'}")
 
     def begin_reload(self, upload: bytes | None) -> Reload:
@@ -125,40 +127,40 @@ class Keeper:
         return reload
 
     def _reload(self, reload: Reload, upload: bytes | None) -> None:
-        recipe, running = self._recipe, self.edition
-        self._tell("reload", f"reloading {'a plan that was sent' if upload else recipe.source}")
+        loader, running = self._loader, self.revision
+        self._tell("reload", f"reloading {'a plan that was sent' if upload else loader.source}")
         try:
             if upload:
-                new = self._prepare(partial(recipe.from_upload, running, upload))
+                new = self._prepare(partial(loader.from_upload, running, upload))
             else:
-                new = self._prepare(partial(recipe.from_source, running))
+                new = self._prepare(partial(loader.from_source, running))
             self._change_over(reload, running, new)
             self._tell("reload", "the new plan is running")
-            reload.stage = Stage.DONE.value
+            reload.stage = ChangeStage.DONE.value
         except Exception as error:
             if not isinstance(error, AreaflipError):
                 log.exception("the reload failed")
             self._app.call(partial(self._supervisor.abandon_change, str(error)))
             self._tell("trouble", f"the reload failed: {error}")
             reload.bad_input = isinstance(error, InputError)
-            reload.error, reload.stage = str(error), Stage.FAILED.value
+            reload.error, reload.stage = str(error), ChangeStage.FAILED.value
         finally:
             self._incoming = None
 
-    def _change_over(self, reload: Reload, running: Edition, new: Prepared) -> None:
+    def _change_over(self, reload: Reload, running: PlanRevision, new: Prepared) -> None:
         """The new plan is stored before any traffic moves, so a restart can finish the change."""
 
         def begin() -> Changeover:
             self.must_lead()
-            if self.edition is not running:
+            if self.revision is not running:
                 raise NotNow("another leader has changed the plan meanwhile")
             return self._supervisor.begin_change(new.program, time.monotonic())
 
         change = self._app.call(begin)
-        self._await(change, reload, lambda: change.stage is Stage.MAKING)
+        self._await(change, reload, lambda: change.stage is ChangeStage.MAKING)
         if change.is_pending:
             with self._lock:
-                self._incoming = new.edition
+                self._incoming = new.revision
                 self._save()
             change.is_approved = True
             self._await(change, reload, lambda: change.is_pending)
@@ -167,16 +169,16 @@ class Keeper:
             self.sync()
             self._await_sweep(change, reload)
             raise AreaflipError(change.error)
-        self.edition = new.edition
+        self.revision = new.revision
         self._await_sweep(change, reload)
 
     def _await_sweep(self, change: Changeover, reload: Reload) -> None:
         """A living switch that is out of reach can hold the sweep up beyond the reload."""
-        deadline, orders = time.monotonic() + PATIENCE_S, self._supervisor.fleet.orders
+        deadline, desired = time.monotonic() + PATIENCE_S, self._supervisor.datapaths.desired
         self._await(
             change,
             reload,
-            lambda: orders.leads and not change.is_over and time.monotonic() < deadline,
+            lambda: desired.leads and not change.is_over and time.monotonic() < deadline,
         )
 
     def _await(self, change: Changeover, reload: Reload, goes_on: Callable[[], bool]) -> None:
@@ -185,7 +187,7 @@ class Keeper:
             time.sleep(_POLL_S)
 
     def _prepare(self, job: Callable[[], Prepared]) -> Prepared:
-        prepared = apart(job)
+        prepared = in_subprocess(job)
         for load in prepared.program.usual.values():
             for wire in list(self._app.wires.values()):
                 wire.prepare(load.tables)
@@ -196,48 +198,50 @@ class Keeper:
         return self._app.call(lambda: self._supervisor.controller.choice.drains.in_names())
 
     def _save(self) -> None:
-        self._memory.save(self._incoming or self.edition, self._drained())
+        self._state_store.save(self._incoming or self.revision, self._drained())
 
     def _etcd_is_lost(self) -> bool:
         return bool(self._election and self._election.trouble)
 
     def _follow(self, election: "Election") -> None:
-        verdict, supervisor = election.verdict, self._supervisor
-        leads = supervisor.fleet.orders.leads
+        leadership, supervisor = election.leadership, self._supervisor
+        leads = supervisor.datapaths.desired.leads
         if election.trouble:
-            sessions = supervisor.fleet.sessions
+            sessions = supervisor.datapaths.sessions
             if leads and self._app.call(lambda: any(s.is_fenced for s in sessions.values())):
-                election.verdict = verdict = verdict._replace(leads=False, leader=None)
-            if leads and not verdict.leads:
-                self._take_role(verdict, None, self._drained())
+                election.leadership = leadership = leadership._replace(leads=False, leader=None)
+            if leads and not leadership.leads:
+                self._take_role(leadership, None, self._drained())
             return
-        if leads and verdict == self._followed:
+        if leads and leadership == self._followed:
             return
-        record = self._memory.record()
-        if record and (record != self._memory.last or (leads and not verdict.leads)):
+        record = self._state_store.record()
+        if record and (record != self._state_store.last or (leads and not leadership.leads)):
             new = None
-            if record.parts != list(self.edition.parts):
-                new = self._prepare(partial(self._recipe.stored, self._memory.edition(record)))
-            self._take_role(verdict, new, record.drains)
-        elif verdict != self._followed:
-            self._take_role(verdict, None, self._drained())
-        self._memory.last = record
+            if record.parts != list(self.revision.parts):
+                new = self._prepare(
+                    partial(self._loader.stored, self._state_store.revision(record))
+                )
+            self._take_role(leadership, new, record.drains)
+        elif leadership != self._followed:
+            self._take_role(leadership, None, self._drained())
+        self._state_store.last = record
 
-    def _take_role(self, verdict: "Verdict", new: Prepared | None, drained: Drained) -> None:
-        supervisor, (leads, generation, leader) = self._supervisor, verdict
+    def _take_role(self, leadership: "Leadership", new: Prepared | None, drained: Drained) -> None:
+        supervisor, (leads, generation, leader) = self._supervisor, leadership
 
         def take() -> None:
-            program = new.program if new else supervisor.fleet.orders.program
+            program = new.program if new else supervisor.datapaths.desired.program
             now = time.monotonic()
             self._app.send(supervisor.take_role(leads, generation, program, drained, now))
 
         self._app.call(take)
-        self.edition = new.edition if new else self.edition
-        if verdict != self._followed:
+        self.revision = new.revision if new else self.revision
+        if leadership != self._followed:
             role = "leading" if leads else f"standing by for {leader or 'a leader'}"
             self._tell("role", f"{role}, in generation {generation}" if generation else role)
-        self._followed = verdict
+        self._followed = leadership
 
     def _tell(self, kind: str, text: str) -> None:
-        events = self._supervisor.fleet.events
+        events = self._supervisor.datapaths.events
         self._app.soon(lambda: events.add(kind, text, time.monotonic()))

@@ -12,25 +12,25 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple, cast
 
-from areaflip.controller.state.memory import Edition, digest
+from areaflip.controller.state.store import PlanRevision, digest
 from areaflip.dataplane.entries import FlipMode
-from areaflip.dataplane.program import Program, compile_next, compile_program
 from areaflip.formats.files import read_bytes
-from areaflip.formats.plan_file import parse_plan, plan_bytes
 from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.plan import Plan
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes
+from areaflip.pipeline.program import Program, compile_next, compile_program
 
 _POLL_S = 0.02
 _NICENESS = 10
 
 
 class Prepared(NamedTuple):
-    edition: Edition
+    revision: PlanRevision
     program: Program
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PlanLoader:
     """How this controller makes programs. ``load`` reads its ``source``, and plans if need be."""
 
     source: str
@@ -43,19 +43,19 @@ class Recipe:
         is_file = os.path.isfile(self.source) and os.access(self.source, os.R_OK)
         return digest(read_bytes(Path(self.source)) if is_file else os.urandom(16))
 
-    def stored(self, edition: Edition) -> Prepared:
+    def stored(self, revision: PlanRevision) -> Prepared:
         """The very tables that an earlier controller made."""
-        plan = parse_plan(edition.plan, "the stored plan").with_scheme(self.scheme)
-        return _warm(edition, compile_program(plan, self.modes, edition.numbers))
+        plan = parse_plan(revision.plan, "the stored plan").with_scheme(self.scheme)
+        return _warm(revision, compile_program(plan, self.modes, revision.numbers))
 
-    def from_source(self, running: Edition | None, plan: Plan | None = None) -> Prepared:
+    def from_source(self, running: PlanRevision | None, plan: Plan | None = None) -> Prepared:
         source = self.source_digest()
         return self._following(running, plan or self.load(self.source), source)
 
-    def from_upload(self, running: Edition, data: bytes) -> Prepared:
+    def from_upload(self, running: PlanRevision, data: bytes) -> Prepared:
         return self._following(running, parse_plan(data, "the plan that was sent"), running.source)
 
-    def _following(self, running: Edition | None, plan: Plan, source: str) -> Prepared:
+    def _following(self, running: PlanRevision | None, plan: Plan, source: str) -> Prepared:
         """The plan is compiled as it will be read back, so that its numbers mean the same then."""
         plan = parse_plan(data := plan_bytes(plan), self.source).with_scheme(self.scheme)
         if running:
@@ -63,15 +63,15 @@ class Recipe:
             program = compile_next(plan, self.modes, old, running.numbers)
         else:
             program = compile_program(plan, self.modes)
-        return _warm(Edition(data, program.numbers, source), program)
+        return _warm(PlanRevision(data, program.numbers, source), program)
 
 
-def _warm(edition: Edition, program: Program) -> Prepared:
+def _warm(revision: PlanRevision, program: Program) -> Prepared:
     """Work out now what would else be worked out on first use, in the event loop."""
     for load in program.usual.values():
         _ = load.entries, load.pointers, load.batches
-    _ = edition.parts, program.plan.rows, program.plan.service_ends, program.plan.intact(0)
-    return Prepared(edition, program)
+    _ = revision.parts, program.plan.rows, program.plan.service_ends, program.plan.intact(0)
+    return Prepared(revision, program)
 
 
 def own_python(module: str) -> list[str]:
@@ -80,7 +80,7 @@ def own_python(module: str) -> list[str]:
     return [sys.executable, "-I", "-B", "-c", start]
 
 
-def apart(job: Callable[[], Prepared]) -> Prepared:
+def in_subprocess(job: Callable[[], Prepared]) -> Prepared:
     """Run a job that can be pickled in another process. Raises its AreaflipError."""
     with TemporaryFile() as question, TemporaryFile() as answer:
         pickle.dump(job, question)

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from areaflip.controller.address import Address
 from areaflip.controller.api.tokens import default_path
-from areaflip.controller.state.memory import digest
+from areaflip.controller.state.store import digest
 from areaflip.formats.files import make_directory, read_bytes, write_atomically
 
 

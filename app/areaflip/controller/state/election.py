@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from areaflip.controller.state.etcd import Etcd, Value
-from areaflip.controller.state.memory import Unavailable
+from areaflip.controller.state.store import Unavailable
 
 LEASE_S = 2  # the shortest that etcd grants by default
 POLL_S = 0.1
@@ -16,7 +16,7 @@ _ABSTAIN_S = 2.0
 _LEADER, _GENERATION = "leader", "generation"
 
 
-class Verdict(NamedTuple):
+class Leadership(NamedTuple):
     leads: bool = False
     generation: int | None = None
     leader: str | None = None  # the address of its API
@@ -27,7 +27,7 @@ class Election:
 
     def __init__(self, etcd: Etcd, name: str) -> None:
         self._etcd, self._name = etcd, name
-        self.verdict = Verdict()
+        self.leadership = Leadership()
         self.trouble: str | None = None
         self._lease, self._revision = 0, -1
         self._abstains_until = 0.0
@@ -57,9 +57,9 @@ class Election:
 
     def _step(self) -> None:
         etcd, abstains = self._etcd, time.monotonic() < self._abstains_until
-        if abstains and self.verdict.leads:
+        if abstains and self.leadership.leads:
             self.resign()
-            self._lease, self.verdict = 0, Verdict()
+            self._lease, self.leadership = 0, Leadership()
         renewed = etcd.post("lease/keepalive", ID=self._lease) if self._lease else {}
         if "error" in renewed:
             raise Unavailable("etcd cannot renew a lease")
@@ -70,7 +70,7 @@ class Election:
             self._revision = leader.revision if leads else -1
             try:
                 told = json.loads(leader.data)
-                self.verdict = Verdict(leads, int(told["generation"]), str(told["api"]))
+                self.leadership = Leadership(leads, int(told["generation"]), str(told["api"]))
             except (ValueError, KeyError, TypeError):
                 raise Unavailable(f"etcd's {etcd.prefix}{_LEADER} is not a controller's") from None
 

@@ -10,7 +10,7 @@ from etcd3gw.exceptions import Etcd3Exception
 from requests import RequestException
 
 from areaflip.controller.openflow.tls import TlsFiles
-from areaflip.controller.state.memory import RECORD, Unavailable
+from areaflip.controller.state.store import RECORD, Unavailable
 from areaflip.model.errors import AreaflipError, InputError
 
 # For small requests and for large. A member that hangs must leave time to ask the next.

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.controller import messages as m
-from areaflip.controller.switches.holdings import Edit, Holdings, addition
+from areaflip.controller.switches.shadow_tables import Edit, ShadowTables, addition
 from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Flow, Key, Kind, key_of
 from areaflip.dataplane.ofctl import entry_text
-from areaflip.dataplane.program import BATCH_SIZE, Batch, Program
+from areaflip.pipeline.program import BATCH_SIZE, Batch, Program
 
 log = logging.getLogger("areaflip")
 
@@ -27,14 +27,14 @@ _BATCHES_IN_FLIGHT = 2  # a switch that is being filled gets no more while so ma
 _BATCHES_AT_THE_START = 4  # at a time, to an empty switch. That is all that most of them hold
 
 
-class Phase(IntEnum):
+class SessionPhase(IntEnum):
     """Most phases send some commands and a barrier, and the reply ends them."""
 
     STANDING_BY, INTRODUCING, READING_GROUPS, QUEUING, READING_FLOWS = range(5)
     FILLING, COUNTING, READY, REFUSED = range(5, 9)
 
 
-_READ = Phase.FILLING, Phase.COUNTING, Phase.READY
+_READ = SessionPhase.FILLING, SessionPhase.COUNTING, SessionPhase.READY
 
 
 class Purpose(Enum):
@@ -44,7 +44,7 @@ class Purpose(Enum):
 
 
 @dataclass
-class Orders:
+class DesiredState:
     """What all sessions work towards."""
 
     program: Program
@@ -65,10 +65,10 @@ class _Sent(NamedTuple):
 
 
 class Session:
-    def __init__(self, switch: str, orders: Orders) -> None:
+    def __init__(self, switch: str, desired: DesiredState) -> None:
         """If the program has both flips, the session picks the one that suits the switch."""
-        self.switch, self._orders = switch, orders
-        modes = orders.program.loads
+        self.switch, self._desired = switch, desired
+        modes = desired.program.loads
         self.mode = FlipMode.POINTERS if FlipMode.POINTERS in modes else FlipMode.SELECTOR
         self.error: str | None = None
         self.is_fenced = False
@@ -76,15 +76,17 @@ class Session:
         self.sent = self.confirmed = 0  # barrier serials
         self._phase_serial = self._plan_serial = self._steps = self._failures = 0
         self._retry_at, self._needs_room = 0.0, False
-        self._shunned: frozenset[int] = frozenset()
+        self._held_down: frozenset[int] = frozenset()
         self._forget()
 
     def _forget(self) -> None:
         """All that is known of the switch's tables."""
-        self.phase = Phase.STANDING_BY
-        self.holdings = Holdings(self._orders.program.load(self.mode, self.switch), self._shunned)
+        self.phase = SessionPhase.STANDING_BY
+        self.shadow = ShadowTables(
+            self._desired.program.load(self.mode, self.switch), self._held_down
+        )
         self.found_rows: NDArray[np.bool_] | None = None  # that its pointers stood for, if any
-        self.strays: list[Key] | None = None  # yet to be removed. None if nobody has looked
+        self.stale: list[Key] | None = None  # yet to be removed. None if nobody has looked
         self.overlay_is_known = False  # whether it has been given the present restored routes
         self._bundles, self._can_flip, self._flows_due = True, False, 0
         self._row: int | None = None  # what the pointers stand for, once we have set them
@@ -95,7 +97,7 @@ class Session:
     @property
     def settled(self) -> bool:
         """Whether the switch has confirmed its tables and its latest flip."""
-        return self.phase is Phase.READY and self.has_flipped and not self.overdue
+        return self.phase is SessionPhase.READY and self.has_flipped and not self.overdue
 
     @property
     def has_flipped(self) -> bool:
@@ -107,29 +109,33 @@ class Session:
 
     @property
     def is_idle(self) -> bool:
-        return self.confirmed == self.sent and not self.holdings.waiting
+        return self.confirmed == self.sent and not self.shadow.waiting
 
     @property
     def seems_empty(self) -> bool:
         """Whether it has none of the groups that it should, and so probably no flows to list."""
-        return not (self._can_flip or self.holdings.held)
+        return not (self._can_flip or self.shadow.held)
 
     def start(self) -> list[m.Command]:
         """Nothing is written before the switch has accepted our claim, and has been read."""
-        orders = self._orders
+        desired = self._desired
         self._forget()
-        claim = [] if orders.generation is None else [m.Claim(orders.leads, orders.generation)]
-        return self._enter(Phase.INTRODUCING, *claim, m.Introduce()) if orders.leads else [*claim]
+        claim = [] if desired.generation is None else [m.Claim(desired.leads, desired.generation)]
+        return (
+            self._enter(SessionPhase.INTRODUCING, *claim, m.Introduce())
+            if desired.leads
+            else [*claim]
+        )
 
     def flip(self) -> list[m.Command]:
         """What moves the switch to the row: nothing if it is there, or must wait."""
-        row, tables = self._orders.row, self.holdings.load.tables
-        if not self._can_flip or (self._orders.keeps_pointers and self.found_rows is not None):
+        row, tables = self._desired.row, self.shadow.load.tables
+        if not self._can_flip or (self._desired.keeps_pointers and self.found_rows is not None):
             return []
         if self._row is not None:
             versions = tables.flip(self._row, row)
         else:
-            held = self.holdings.held
+            held = self.shadow.held
             groups = zip(tables.pointers[row].tolist(), tables.pointer_groups(row), strict=True)
             versions = [number for number, group in groups if held[key_of(group)] != group]
             if versions and tables.rows_held(held)[row]:  # other pointers, to the same effect
@@ -144,73 +150,78 @@ class Session:
 
     def pump(self) -> list[m.Command]:
         """Its turn has come, to be read or to get the next part of its backlog."""
-        holdings, row, unconfirmed = self.holdings, self._orders.row, self.sent - self.confirmed
-        if self.phase is Phase.QUEUING:
-            return self._enter(Phase.READING_FLOWS, m.ReadFlows())
-        if self.phase is Phase.FILLING and unconfirmed < _BATCHES_IN_FLIGHT:
-            if holdings.batches:
+        shadow, row, unconfirmed = self.shadow, self._desired.row, self.sent - self.confirmed
+        if self.phase is SessionPhase.QUEUING:
+            return self._enter(SessionPhase.READING_FLOWS, m.ReadFlows())
+        if self.phase is SessionPhase.FILLING and unconfirmed < _BATCHES_IN_FLIGHT:
+            if shadow.batches:
                 commands = self._fill()
             else:
-                commands = self._write(holdings.next_edits(BATCH_SIZE, row), Purpose.PLAN)
-            return commands if holdings.waiting else commands + self._count()
-        if self.phase is Phase.READY and not unconfirmed:
-            purpose = Purpose.STAGING if holdings.staged else Purpose.PLAN
-            edits = holdings.next_edits(_BATCH_AT_WORK, row)
+                commands = self._write(shadow.next_edits(BATCH_SIZE, row), Purpose.PLAN)
+            return commands if shadow.waiting else commands + self._count()
+        if self.phase is SessionPhase.READY and not unconfirmed:
+            purpose = Purpose.STAGING if shadow.staged else Purpose.PLAN
+            edits = shadow.next_edits(_BATCH_AT_WORK, row)
             return self._write(edits, purpose, unsettles=False) or self._barrier()
         return []
 
     def amend(self, add: Iterable[Entry], remove: Iterable[Entry]) -> list[m.Command]:
         """Add entries of restored routes, and then remove some. Those in place are not sent."""
-        holdings, added = self.holdings, {key_of(entry): entry for entry in add}
-        holdings.overlay |= added
+        shadow, added = self.shadow, {key_of(entry): entry for entry in add}
+        shadow.overlay |= added
         for key in (removed := list(map(key_of, remove))):
-            holdings.overlay.pop(key, None)
-        return self._write(holdings.edits([*added, *removed], 0), Purpose.OVERLAY, unsettles=False)
+            shadow.overlay.pop(key, None)
+        return self._write(shadow.edits([*added, *removed], 0), Purpose.OVERLAY, unsettles=False)
 
-    def shun(self, ports: frozenset[int]) -> None:
+    def hold_down(self, ports: frozenset[int]) -> None:
         """Make these ports the last resort of failover groups."""
-        if ports != self._shunned:
-            self._shunned = self.holdings.shunned = ports
+        if ports != self._held_down:
+            self._held_down = self.shadow.held_down = ports
             keys = self._failover_groups() if self.phase in _READ else []
-            (self.overdue if self._orders.holds_back else self.holdings.backlog).extend(keys)
+            (self.overdue if self._desired.holds_back else self.shadow.backlog).extend(keys)
 
     def commit(self, keys: list[Key]) -> list[m.Command]:
         """Make some of the changes that were held back, all at once."""
         chosen = set(keys)
         self.overdue = [key for key in self.overdue if key not in chosen]
-        if self.phase is Phase.FILLING:
-            self.holdings.backlog += keys
-        if self.phase not in (Phase.COUNTING, Phase.READY):
+        if self.phase is SessionPhase.FILLING:
+            self.shadow.backlog += keys
+        if self.phase not in (SessionPhase.COUNTING, SessionPhase.READY):
             return []
-        return self._write(self.holdings.edits(keys, self._orders.row), Purpose.PLAN)
+        return self._write(self.shadow.edits(keys, self._desired.row), Purpose.PLAN)
 
     def change_over(self, to_change: list[Key] | None) -> list[m.Command]:
         """Take up the orders' new program. ``to_change`` is None if it was not staged here."""
-        holdings = self.holdings
-        if to_change is None or holdings.staged is None:
+        shadow = self.shadow
+        if to_change is None or shadow.staged is None:
             return self.start()
         if self._written_row is not None:
-            groups = holdings.load.tables.pointer_groups(self._written_row)
-            holdings.held |= {key_of(group): group for group in groups}
-        holdings.load, holdings.staged = holdings.staged, None
+            groups = shadow.load.tables.pointer_groups(self._written_row)
+            shadow.held |= {key_of(group): group for group in groups}
+        shadow.load, shadow.staged = shadow.staged, None
         self._row = self._written_row = self.found_rows = None
         self.overdue = self._failover_groups() + to_change  # other ports may be shunned by now
-        self.overlay_is_known, self.strays = False, None
+        self.overlay_is_known, self.stale = False, None
         return []
 
     def handle(self, report: m.Report, now: float) -> list[m.Command]:
         match report:
-            case m.Description(open_vswitch=True) if self.phase is Phase.INTRODUCING:
-                if FlipMode.SELECTOR in self._orders.program.loads:
+            case m.Description(open_vswitch=True) if self.phase is SessionPhase.INTRODUCING:
+                if FlipMode.SELECTOR in self._desired.program.loads:
                     self.mode = FlipMode.SELECTOR
             case m.NoBundles():
                 self._bundles = False
-            case m.Listing(entries) if self.phase in (Phase.READING_GROUPS, Phase.READING_FLOWS):
-                self.holdings.note(entries)
-            case m.FlowCount(count) if self.phase is Phase.COUNTING and count < self._flows_due:
+            case m.Listing(entries) if self.phase in (
+                SessionPhase.READING_GROUPS,
+                SessionPhase.READING_FLOWS,
+            ):
+                self.shadow.note(entries)
+            case m.FlowCount(count) if (
+                self.phase is SessionPhase.COUNTING and count < self._flows_due
+            ):
                 held = f"{count} of {self._flows_due} flows"
                 self._give_up(f"reported no error, yet lacks entries: it holds {held}", now)
-            case m.Refusal() if self._orders.leads:
+            case m.Refusal() if self._desired.leads:
                 self._refused(report, now)
             case m.BarrierReply(number):
                 serial = self.sent - (self.sent - number) % m.STEP_NUMBERS
@@ -221,10 +232,10 @@ class Session:
     def tick(self, now: float) -> list[m.Command]:
         """After a refusal the switch is read again, so whatever was left undone is found."""
         is_due = now >= self._retry_at and self.confirmed == self.sent
-        return self.start() if self.phase is Phase.REFUSED and is_due else []
+        return self.start() if self.phase is SessionPhase.REFUSED and is_due else []
 
     def _failover_groups(self) -> list[Key]:
-        groups = self.holdings.load.tables.groups
+        groups = self.shadow.load.tables.groups
         return [key_of(group) for group in groups if isinstance(group, FailoverGroup)]
 
     def _confirm(self, serial: int) -> list[m.Command]:
@@ -237,46 +248,48 @@ class Session:
         return commands
 
     def _advance(self) -> list[m.Command]:
-        holdings = self.holdings
+        shadow = self.shadow
         match self.phase:
-            case Phase.INTRODUCING:
+            case SessionPhase.INTRODUCING:
                 if self.mode is FlipMode.POINTERS and not self._bundles:
                     log.warning('"%s" has no bundles, so its flips are not atomic', self.switch)
-                holdings.load = self._orders.program.load(self.mode, self.switch)
-                return self._enter(Phase.READING_GROUPS, m.ReadGroups())
-            case Phase.READING_GROUPS:  # a flip need not wait for the flows, which are many more
-                tables = holdings.load.tables
+                shadow.load = self._desired.program.load(self.mode, self.switch)
+                return self._enter(SessionPhase.READING_GROUPS, m.ReadGroups())
+            case (
+                SessionPhase.READING_GROUPS
+            ):  # a flip need not wait for the flows, which are many more
+                tables = shadow.load.tables
                 groups = (*tables.groups, *tables.pointer_groups(0))
-                self._can_flip = all(key_of(group) in holdings.held for group in groups)
+                self._can_flip = all(key_of(group) in shadow.held for group in groups)
                 if self._can_flip and tables.versions:
-                    self.found_rows = tables.rows_held(holdings.held)
-                self.phase = Phase.QUEUING
+                    self.found_rows = tables.rows_held(shadow.held)
+                self.phase = SessionPhase.QUEUING
                 return self.flip()
-            case Phase.READING_FLOWS:
+            case SessionPhase.READING_FLOWS:
                 return self._compare()
-            case Phase.COUNTING:
+            case SessionPhase.COUNTING:
                 return self._become_ready()
         return []
 
     def _compare(self) -> list[m.Command]:
         """A switch that refused to be filled may be full, so its strays then go first."""
-        holdings, self.phase = self.holdings, Phase.FILLING
-        holdings.disown_meters()
-        self._orders.found_entries |= any(key.kind is Kind.FLOW for key in holdings.held)
-        self.overdue = holdings.differing(holdings.load)
-        holdings.backlog += holdings.strays() if self._needs_room else []
-        holdings.queue_what_is_missing()
-        self._steps = len(holdings.load.entries)  # lower step numbers are kept for the batches
-        if self._needs_room or not self._orders.holds_back:
+        shadow, self.phase = self.shadow, SessionPhase.FILLING
+        shadow.disown_meters()
+        self._desired.found_entries |= any(key.kind is Kind.FLOW for key in shadow.held)
+        self.overdue = shadow.differing(shadow.load)
+        shadow.backlog += shadow.stale() if self._needs_room else []
+        shadow.queue_what_is_missing()
+        self._steps = len(shadow.load.entries)  # lower step numbers are kept for the batches
+        if self._needs_room or not self._desired.holds_back:
             self.commit(self.overdue)
-        return [] if holdings.waiting else self._become_ready()
+        return [] if shadow.waiting else self._become_ready()
 
     def _count(self) -> list[m.Command]:
-        self._flows_due = countOf(map(type, self.holdings.held.values()), Flow)
-        return self._enter(Phase.COUNTING, m.CountFlows())
+        self._flows_due = countOf(map(type, self.shadow.held.values()), Flow)
+        return self._enter(SessionPhase.COUNTING, m.CountFlows())
 
     def _become_ready(self) -> list[m.Command]:
-        self.phase, self._can_flip, self._needs_room = Phase.READY, True, False
+        self.phase, self._can_flip, self._needs_room = SessionPhase.READY, True, False
         return self.flip()
 
     def _refused(self, refusal: m.Refusal, now: float) -> None:
@@ -287,9 +300,9 @@ class Session:
             sent, place = next(((s, n) for s, n in places if n < s.length), (None, 0))
             if sent is None:  # it is from before the switch was last read
                 return
-            self.holdings.undo(edit := sent.edit_at(place))
+            self.shadow.undo(edit := sent.edit_at(place))
             subject, purpose = _in_words(edit.step), sent.purpose
-            self._needs_room |= self.phase < Phase.READY and not refusal.fenced
+            self._needs_room |= self.phase < SessionPhase.READY and not refusal.fenced
         # A switch that lacks some flows can still flip the services that it has.
         self._can_flip &= isinstance(refusal.subject, int) and not refusal.fenced
         if purpose is Purpose.PLAN or refusal.fenced:
@@ -298,12 +311,12 @@ class Session:
             self.setbacks.setdefault(purpose, f"refused {subject}: {refusal.cause}")
 
     def _give_up(self, words: str, now: float) -> None:
-        if self.phase is not Phase.REFUSED:  # later errors are mostly echoes of the first
+        if self.phase is not SessionPhase.REFUSED:  # later errors are mostly echoes of the first
             wait_s = min(_FIRST_RETRY_S * (1 << min(self._failures, 16) >> 1), _LAST_RETRY_S)
             log.error('"%s" %s. Trying again in %g s', self.switch, words, wait_s)
-            self.phase, self.overlay_is_known = Phase.REFUSED, False
-            self.holdings.backlog.clear()
-            self.holdings.batches.clear()
+            self.phase, self.overlay_is_known = SessionPhase.REFUSED, False
+            self.shadow.backlog.clear()
+            self.shadow.batches.clear()
             self.error, self._retry_at, self._failures = words, now + wait_s, self._failures + 1
 
     def _write(
@@ -316,15 +329,15 @@ class Session:
         return self._send(write, purpose, first, len(edits), edits.__getitem__, unsettles)
 
     def _fill(self) -> list[m.Command]:
-        batches = self.holdings.batches
-        most = _BATCHES_AT_THE_START if self._orders.holds_back else 1
+        batches = self.shadow.batches
+        most = _BATCHES_AT_THE_START if self._desired.holds_back else 1
         turn = [batches.popleft() for _ in range(min(most, len(batches)))]
         return [command for batch in turn for command in self._add(batch)]
 
     def _add(self, batch: Batch) -> list[m.Command]:
         if not batch.is_fixed:
-            return self._write(self.holdings.edits(batch.entries, self._orders.row), Purpose.PLAN)
-        self.holdings.held |= batch.entries
+            return self._write(self.shadow.edits(batch.entries, self._desired.row), Purpose.PLAN)
+        self.shadow.held |= batch.entries
         edit_at = partial(addition, batch)
         return self._send(m.Fill(batch), Purpose.PLAN, batch.first, len(batch.entries), edit_at)
 
@@ -348,7 +361,7 @@ class Session:
         self.sent += 1
         return [m.Barrier(self.sent)]
 
-    def _enter(self, phase: Phase, *commands: m.Command) -> list[m.Command]:
+    def _enter(self, phase: SessionPhase, *commands: m.Command) -> list[m.Command]:
         self.phase, self._phase_serial = phase, self.sent + 1
         return [*commands, *self._barrier()]
 

@@ -4,26 +4,28 @@ from collections.abc import Callable, Set
 from math import inf
 
 from areaflip.controller.detection.evidence import Evidence
-from areaflip.controller.rollout import LINGER_S
-from areaflip.controller.switches.fleet import Fleet
+from areaflip.controller.switches.datapaths import Datapaths
+from areaflip.controller.switches.rollout import LINGER_S
 from areaflip.controller.switches.session import Session
 from areaflip.dataplane.trace import is_over_the_plan
 from areaflip.model.network import Port
 
 
 class Upkeep:
-    def __init__(self, fleet: Fleet, evidence: Evidence) -> None:
-        self._fleet, self._evidence = fleet, evidence
+    def __init__(self, datapaths: Datapaths, evidence: Evidence) -> None:
+        self._datapaths, self._evidence = datapaths, evidence
         self.away: set[str] = set()  # seen to die, and not yet fit for traffic
-        self.shunned: set[Port] = set()
+        self.held_down: set[Port] = set()
         self._unused_since = inf
 
     @property
     def is_tidy(self) -> bool:
         """Whether each switch that answers holds what is wanted of it, and nothing else."""
-        return all(s.strays == [] and s.is_idle for s in self._answering())
+        return all(s.stale == [] and s.is_idle for s in self._answering())
 
-    def shun(self, flapping: Set[Port], is_fit: Callable[[str], bool], may_release: bool) -> None:
+    def hold_down(
+        self, flapping: Set[Port], is_fit: Callable[[str], bool], may_release: bool
+    ) -> None:
         """A failover group goes back the moment that its port is up, whatever lies beyond.
 
         That is right after one cut link. But beyond may be a switch with no tables, or a second
@@ -38,12 +40,12 @@ class Upkeep:
             ports |= cut
         elif cut <= flapping:
             ports = set(flapping)
-        self.shunned = ports = ports if may_release else ports | self.shunned
+        self.held_down = ports = ports if may_release else ports | self.held_down
         numbers: dict[str, set[int]] = {}
         for switch, number in ports:
             numbers.setdefault(switch, set()).add(number)
-        for switch, session in self._fleet.sessions.items():
-            session.shun(frozenset(numbers.get(switch, ())))
+        for switch, session in self._datapaths.sessions.items():
+            session.hold_down(frozenset(numbers.get(switch, ())))
 
     def sweep(self, all_have_moved: bool, now: float) -> None:
         """Call it while restoration is at rest.
@@ -51,27 +53,27 @@ class Upkeep:
         Strays that take in traffic go at once. The others may carry that of a switch which has
         yet to move, and then still have its last packets to pass on.
         """
-        sessions = [s for s in self._answering() if s.overlay_is_known and s.strays != []]
-        if not all_have_moved or any(session.strays is None for session in sessions):
+        sessions = [s for s in self._answering() if s.overlay_is_known and s.stale != []]
+        if not all_have_moved or any(session.stale is None for session in sessions):
             self._unused_since = inf
         for session in sessions:
-            holdings = session.holdings
-            if session.strays is None:
-                session.strays = holdings.strays()
-                holdings.backlog += (
+            shadow = session.shadow
+            if session.stale is None:
+                session.stale = shadow.stale()
+                shadow.backlog += (
                     key
-                    for key in session.strays
-                    if is_over_the_plan(key) or holdings.load.is_door(key)
+                    for key in session.stale
+                    if is_over_the_plan(key) or shadow.load.is_ingress(key)
                 )
             elif now >= self._unused_since + LINGER_S:
-                holdings.backlog += session.strays
-                session.strays = []
-        if all_have_moved and not any(session.holdings.backlog for session in sessions):
+                shadow.backlog += session.stale
+                session.stale = []
+        if all_have_moved and not any(session.shadow.backlog for session in sessions):
             self._unused_since = min(self._unused_since, now)
 
     def carry_on(self, before: "Upkeep") -> None:
         self.away = before.away & self._evidence.ports.keys()
-        self.shunned = before.shunned
+        self.held_down = before.held_down
 
     def _note_who_is_away(self, is_fit: Callable[[str], bool]) -> None:
         evidence = self._evidence
@@ -82,4 +84,6 @@ class Upkeep:
         }
 
     def _answering(self) -> list[Session]:
-        return [s for name, s in self._fleet.sessions.items() if name in self._evidence.responsive]
+        return [
+            s for name, s in self._datapaths.sessions.items() if name in self._evidence.responsive
+        ]

@@ -23,7 +23,7 @@ class Bookings:
     """Held services count in full, since a drained area carries them from end to end."""
 
     load_bps: Counter[tuple[Port, int]] = field(default_factory=Counter)  # by port and set of rows
-    # By arc, failed part and set of rows: how that failure changes the load.
+    # By arc, failed element and set of rows: how that failure changes the load.
     shifted_bps: Counter[tuple[int, int, int]] = field(default_factory=Counter)
     layer_rates_kbps: set[tuple[Port, int | None]] = field(default_factory=set)  # None: no meter
     meter_users: dict[tuple[str, int], tuple[str, int]] = field(default_factory=dict)
@@ -52,18 +52,18 @@ class Bookings:
 
     def _after_failures(self, network: Network, loads: _Loads) -> Iterator[Finding]:
         changes: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
-        for (arc, part, rows), bps in self.shifted_bps.items():
+        for (arc, element, rows), bps in self.shifted_bps.items():
             if network.arcs.is_link(arc):
-                changes[arc, part][rows] = bps
+                changes[arc, element][rows] = bps
         peaks_bps = {port: int(bps.max()) for port, bps in loads.items()}
-        for (arc, part), changes_bps in changes.items():
+        for (arc, element), changes_bps in changes.items():
             port, more_bps = network.arcs.port[arc], sum(max(n, 0) for n in changes_bps.values())
             if peaks_bps[port] + more_bps > _capacity_bps(network, port):
                 load_bps = loads[port].copy()
                 for rows, bps in changes_bps.items():
                     load_bps[row_flags(rows, len(load_bps))] += bps
                 load_bps[load_bps <= loads[port]] = 0  # the failure is not to blame for those
-                when = f"with {network.parts.describe(part)} down "
+                when = f"with {network.elements.describe(element)} down "
                 yield from _overbooked(network, port, load_bps, when)
 
     def _in_layers(self, network: Network, loads: _Loads) -> Iterator[Finding]:

@@ -25,7 +25,7 @@ from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.tables import SwitchTables
 from areaflip.dataplane.verifier.flow_table import FlowTable, holds
 from areaflip.dataplane.verifier.packet import Mishandled, Packet
-from areaflip.model.hazards import bits_of, union
+from areaflip.model.domains import bits_of, union
 
 ALL_ROWS = -1
 MAX_CHAIN = 64  # Open vSwitch's limit on nested groups and resubmits

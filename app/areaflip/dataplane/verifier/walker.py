@@ -3,7 +3,7 @@
 At each switch the walk takes every branch that any configuration gives, whatever was taken
 before. So the walks cover the network in each configuration, and also in every mixture of them
 that a flip can pass through. It also falls back at each fast-failover group, and then goes on in
-a network that lacks one part: the link behind the watched port, or the node behind that.
+a network that lacks one element: the link behind the watched port, or the node behind that.
 """
 
 from typing import NamedTuple
@@ -48,7 +48,7 @@ class Walker:
         self._sealed: dict[tuple[str, Packet], list[Result]] = {}
         self._far_end, arcs = network.far_end, network.arcs
         self._cut_by = {
-            port: frozenset(arcs.parts_ahead(arc)) for port, arc in arcs.leaving.items()
+            port: frozenset(arcs.elements_ahead(arc)) for port, arc in arcs.leaving.items()
         }
 
     def walk(self, port: Port, packet: Packet, failures: bool = True) -> list[Walk]:

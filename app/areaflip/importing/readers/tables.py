@@ -7,7 +7,7 @@ from pathlib import PurePath
 from areaflip.importing import roles
 from areaflip.importing.readers import sheet
 from areaflip.importing.readers.sheet import Row
-from areaflip.importing.records import Part, Record, Table
+from areaflip.importing.records import Part, Record, RecordTable
 from areaflip.importing.roles import columns
 from areaflip.model.errors import InputError
 
@@ -43,7 +43,7 @@ def read_csv(text: str, source: str, only_demands: bool = False) -> Part:
         units = {}
         if stated := sheet.RATE_UNIT.search(f"{title} {header.cells[0]}"):
             units = dict.fromkeys(("capacity", "demand"), f"1 {stated[0]}")
-        setattr(part, kind, Table(list(records), units, None, delimiter == ";", typed=True))
+        setattr(part, kind, RecordTable(list(records), units, None, delimiter == ";", typed=True))
     passed = sum(any(row.cells) for row in all_rows) - sum(len(rows) for _, rows in tables)
     part.notes.assume("title_rows", passed, "row", "Passed over {} of titles and remarks", None)
     return part

@@ -10,7 +10,7 @@ from areaflip.lab.emulation import Emulation
 from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.machinery.faults import Faults
 from areaflip.lab.machinery.nodes import LabNet
-from areaflip.lab.machinery.rack import MANAGEMENT, Bridge, Rack
+from areaflip.lab.machinery.ovs import MANAGEMENT, Bridge, OvsInstance
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.model.network import Port
 
@@ -33,11 +33,11 @@ class Fabric:
         """Cables with ``patched`` ports exist only inside their daemon."""
         self._sandbox, self._layout, self._faults = sandbox, layout, faults
         self.net = LabNet()
-        self.racks: dict[int, Rack] = {}
+        self.instances: dict[int, OvsInstance] = {}
         self._options, self._bfd_ms = options, bfd_ms
         self.destroyed = self.frozen = 0
         network = layout.network
-        self._home = {layout.names[s]: key for s, key in faults.of_rack.items()}
+        self._home = {layout.names[s]: key for s, key in faults.of_instance.items()}
         self._patches = {layout.plug(port): layout.plug(network.far_end[port]) for port in patched}
         self._cables = [cable for cable in layout.cables if cable[0] not in self._patches]
         wired = [port for port in network.far_end if port not in patched]
@@ -50,19 +50,19 @@ class Fabric:
 
     def build(self, emulation: Emulation) -> None:
         for number, key in enumerate(dict.fromkeys(self._home.values()), 1):
-            self.racks[key] = Rack(self._sandbox, number, emulation.datapath == "kernel")
+            self.instances[key] = OvsInstance(self._sandbox, number, emulation.datapath == "kernel")
         self._add_nodes()
         self._add_cables()
         self._add_queues(emulation)
         self._configure_hosts()
         tls = self._options.tls
-        for key, rack in self.racks.items():
-            switches = (switch for switch, its in self._faults.of_rack.items() if its == key)
-            rack.configure(list(map(self._bridge, switches)), tls and tls[1])
-        self._switch_on(list(self.racks))
+        for key, instance in self.instances.items():
+            switches = (switch for switch, its in self._faults.of_instance.items() if its == key)
+            instance.configure(list(map(self._bridge, switches)), tls and tls[1])
+        self._switch_on(list(self.instances))
 
-    def rack_of(self, switch: str) -> Rack:
-        return self.racks[self._home[self._layout.names[switch]]]
+    def instance_of(self, switch: str) -> OvsInstance:
+        return self.instances[self._home[self._layout.names[switch]]]
 
     def destroy(self, pattern: int) -> float:
         """Cut the power and the links that a pattern takes, and return when, in Unix time.
@@ -73,7 +73,7 @@ class Fabric:
         rack with living ones cannot stop so: it loses its cables, and is then taken out.
         """
         before, after = self.destroyed, self.destroyed | pattern
-        dying = [key for key in sorted(self.racks) if key & after and not key & before]
+        dying = [key for key in sorted(self.instances) if key & after and not key & before]
         borders: dict[tuple[int, int], list[Plug]] = {}  # by the racks at both ends
         for near, far in self._far.items():
             here, there = self._home[near.node], self._home[far.node]
@@ -81,14 +81,14 @@ class Fabric:
                 borders.setdefault((here, there), []).append(near)
         began_at = time.time()
         for key in dying:
-            self.racks[key].freeze()
+            self.instances[key].freeze()
         for plug in filter(None, chain.from_iterable(zip_longest(*borders.values()))):
             self._set_up(plug, False)
         for key in dying:
-            self.racks[key].set_up(MANAGEMENT, False)
-            self.racks[key].stop_forwarding()
-        for node in self._lodgers(after & ~before):
-            self.rack_of(node).remove(self._bridge(node))
+            self.instances[key].set_up(MANAGEMENT, False)
+            self.instances[key].stop_forwarding()
+        for node in self._sharing_nodes(after & ~before):
+            self.instance_of(node).remove(self._bridge(node))
         self.destroyed = after
         return began_at
 
@@ -96,43 +96,50 @@ class Fabric:
         """Stop the switches of a pattern, and leave every link and connection up. Returns when."""
         self.frozen |= pattern
         began_at = time.time()
-        self._apply_frost()
-        for key in (key for key in self.racks if key & pattern):
-            self.racks[key].stop_forwarding()
+        self._apply_freeze()
+        for key in (key for key in self.instances if key & pattern):
+            self.instances[key].stop_forwarding()
         return began_at
 
     def thaw(self, pattern: int) -> None:
         self.frozen &= ~pattern
-        self._apply_frost()
+        self._apply_freeze()
 
     def has_all_bfd_sessions(self) -> bool:
-        return sum(rack.live_bfd_sessions() for rack in self.racks.values()) == len(self._far)
+        return sum(instance.live_bfd_sessions() for instance in self.instances.values()) == len(
+            self._far
+        )
 
-    def clear_wreckage(self) -> None:
+    def stop_destroyed(self) -> None:
         """End what is frozen in destroyed racks. It is slow, and no living switch can tell."""
-        for key, rack in self.racks.items():
+        for key, instance in self.instances.items():
             if key & self.destroyed:
-                rack.power_off()
+                instance.power_off()
                 for plug in self._plugs_in(key):
                     self._set_up(plug, False)
 
     def rebuild(self, pattern: int) -> None:
         """Mend what a pattern took, except for what another failure still holds down."""
-        self.clear_wreckage()
+        self.stop_destroyed()
         before, self.destroyed = self.destroyed, self.destroyed & ~pattern
         for plug, cut_by in self._cut_by.items():
             if cut_by & before & pattern and not self._home[plug.node] & before:
                 self._set_up(plug, not self._is_cut(plug))
-        for node in self._lodgers(before & pattern):
-            self.rack_of(node).add(self._bridge(node))
-        self._switch_on([key for key in self.racks if key & before and not key & self.destroyed])
-        self._apply_frost()
+        for node in self._sharing_nodes(before & pattern):
+            self.instance_of(node).add(self._bridge(node))
+        self._switch_on(
+            [key for key in self.instances if key & before and not key & self.destroyed]
+        )
+        self._apply_freeze()
 
     def close(self) -> None:
         """Let go of our handles, once the sandbox has ended what they belong to."""
-        for rack in self.racks.values():
-            rack.close()
-        for node in (*self.net.values(), *(rack.holder for rack in self.racks.values())):
+        for instance in self.instances.values():
+            instance.close()
+        for node in (
+            *self.net.values(),
+            *(instance.holder for instance in self.instances.values()),
+        ):
             node.waitExited = False
             with suppress(OSError):
                 node.cleanup()
@@ -144,23 +151,25 @@ class Fabric:
         patches = {near: far for near, far in self._patches.items() if near.node == name}
         return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms, patches)
 
-    def _apply_frost(self) -> None:
-        for key, rack in self.racks.items():
-            rack.freeze(bool(key & (self.frozen | self.destroyed)))
+    def _apply_freeze(self) -> None:
+        for key, instance in self.instances.items():
+            instance.freeze(bool(key & (self.frozen | self.destroyed)))
 
-    def _lodgers(self, bits: int) -> list[str]:
+    def _sharing_nodes(self, bits: int) -> list[str]:
         """The nodes that these faults take out of a rack which they leave running."""
         faults = self._faults
-        return [node for node, bit in faults.of_node.items() if bit & bits & ~faults.of_rack[node]]
+        return [
+            node for node, bit in faults.of_node.items() if bit & bits & ~faults.of_instance[node]
+        ]
 
     def _switch_on(self, keys: list[int]) -> None:
         """All links come up first, or the first switches would report the last as a disaster."""
         for key in keys:
-            self.racks[key].set_up(MANAGEMENT, True)
+            self.instances[key].set_up(MANAGEMENT, True)
             for plug in self._plugs_in(key):
                 self._set_up(plug, not self._is_cut(plug))
         for key in keys:
-            self.racks[key].power_on()
+            self.instances[key].power_on()
 
     def _is_cut(self, plug: Plug) -> bool:
         """Whether a fault holds a cable down between two switches that have power."""
@@ -168,20 +177,20 @@ class Fabric:
         return bool(cut) and not self._home[self._far[plug].node] & self.destroyed
 
     def _set_up(self, plug: Plug, up: bool) -> None:
-        self.racks[self._home[plug.node]].set_up(plug.interface, up)
+        self.instances[self._home[plug.node]].set_up(plug.interface, up)
 
     def _plugs_in(self, key: int) -> list[Plug]:
         return [p for name in self._plugs if self._home[name] == key for p in self._plugs[name]]
 
     def _add_nodes(self) -> None:
         for switch, dpid in self._layout.network.dpids.items():
-            rack = self.rack_of(switch)
+            instance = self.instance_of(switch)
             self.net.addSwitch(
                 self._layout.names[switch],
                 dpid=f"{dpid:x}",
                 sandbox=self._sandbox,
-                beside=rack.pid,
-                environment=rack.environment,
+                beside=instance.pid,
+                environment=instance.environment,
             )
         for name in dict.fromkeys(plug.node for plug in self._layout.host_plugs.values()):
             self.net.addHost(name, sandbox=self._sandbox, ip=None)
@@ -195,26 +204,28 @@ class Fabric:
             return f"name {interface} index {next(indices)} mtu {_CORE_MTU} netns {pid}"
 
         pairs = [[end(p.interface, self.net[p.node].pid) for p in c] for c in self._cables]
-        for rack in self.racks.values():
-            pairs.append([end(f"rack{rack.number}", self._sandbox.pid), end(MANAGEMENT, rack.pid)])
+        for instance in self.instances.values():
+            pairs.append(
+                [end(f"rack{instance.number}", self._sandbox.pid), end(MANAGEMENT, instance.pid)]
+            )
         self._sandbox.ip([f"link add {one} type veth peer {other}" for one, other in pairs])
 
-        for rack in self.racks.values():
-            own, there, name = f"192.0.2.{rack.number}", HOST, f"rack{rack.number}"
+        for instance in self.instances.values():
+            own, there, name = f"192.0.2.{instance.number}", HOST, f"rack{instance.number}"
             self._sandbox.ip([f"address add {there} peer {own} dev {name}", f"link set {name} up"])
-            self._sandbox.ip([f"address add {own} peer {there} dev {MANAGEMENT}"], rack.pid)
+            self._sandbox.ip([f"address add {own} peer {there} dev {MANAGEMENT}"], instance.pid)
         for one, other in self._cables:
             names = {"intfName1": one.interface, "intfName2": other.interface}
             unset = dict.fromkeys(("addr1", "addr2", "up"))  # each would cost a shell command
             self.net.addLink(one.node, other.node, one.port, other.port, **names, **unset)
 
     def _add_queues(self, emulation: Emulation) -> None:
-        commands: dict[int, list[str]] = {key: [] for key in self.racks}
+        commands: dict[int, list[str]] = {key: [] for key in self.instances}
         for link in self._layout.network.links:
             for plug in map(self._layout.plug, link.ends):
                 commands[self._home[plug.node]] += emulation.queues(plug.interface, link)
         for key in filter(commands.get, commands):
-            self._sandbox.ip(commands[key], self.racks[key].pid, program="tc")
+            self._sandbox.ip(commands[key], self.instances[key].pid, program="tc")
 
     def _configure_hosts(self) -> None:
         if TESTER in self.net:

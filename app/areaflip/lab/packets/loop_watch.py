@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 
 from areaflip.dataplane.entries import MPLS
 from areaflip.dataplane.lsps import MAX_HOPS
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.machinery import linux
 
 _SO_ATTACH_FILTER = 26
@@ -21,7 +21,7 @@ class LoopWatch:
     The kernel looks at every labelled frame that enters a switch, and hands over only those.
     """
 
-    def __init__(self, lab: Lab) -> None:
+    def __init__(self, lab: Testbed) -> None:
         lowest_ttl = max(MAX_HOPS - 3 * len(lab.plan.network.nodes), 2)
         steps = [
             (_LOAD_BYTE, 0, 0, _TOP_TTL_AT),
@@ -33,8 +33,8 @@ class LoopWatch:
         program = struct.pack("HP", len(steps), ctypes.addressof(code))
         self._sockets = []
         with ExitStack() as stack:
-            for rack in lab.fabric.racks.values():
-                with linux.inside(rack.pid, "net"):
+            for instance in lab.fabric.instances.values():
+                with linux.inside(instance.pid, "net"):
                     raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(MPLS))
                 self._sockets.append(stack.enter_context(raw))
                 raw.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.frames import FRAME_BITS
 from areaflip.lab.packets.stream import Stream
 from areaflip.lab.packets.tap import Tap
@@ -14,16 +14,18 @@ from areaflip.lab.waiting import TimedOut, wait_for
 
 INTERVAL_S = 0.001
 
-_ROLL_CALL_TIMEOUT_S = 10.0
-_ROLL_CALL_PAUSE_S = 0.2
-_ROLL_CALL_GAP_S = 0.0003  # each first packet is slow, as every switch on its way looks it up
+_CHECK_TIMEOUT_S = 10.0
+_CHECK_PAUSE_S = 0.2
+_CHECK_GAP_S = 0.0003  # each first packet is slow, as every switch on its way looks it up
 _FLUSH_TIMEOUT_S = 10.0
 
 
 class Traffic:
     """Sends on some services, given by index, for the length of a ``with`` block."""
 
-    def __init__(self, lab: Lab, services: Iterable[int], interval_s: float = INTERVAL_S) -> None:
+    def __init__(
+        self, lab: Testbed, services: Iterable[int], interval_s: float = INTERVAL_S
+    ) -> None:
         self._lab = lab
         # A direction gets every other packet, so this uses at most half of its meter's rate.
         self.streams = {
@@ -79,18 +81,20 @@ class Traffic:
 
 
 @dataclass
-class RollCall:
+class DeliveryCheck:
     """Services, by index: those delivered both ways, and those seen at a wrong port or VLAN."""
 
     up: set[int] = field(default_factory=set)
     astray: set[int] = field(default_factory=set)
 
 
-def roll_call(lab: Lab, expected: Collection[int], among: Collection[int] = ()) -> RollCall:
+def check_delivery(
+    lab: Testbed, expected: Collection[int], among: Collection[int] = ()
+) -> DeliveryCheck:
     """Try some services, or all, both ways: at least twice, and until the expected answer."""
-    result, among = RollCall(), among or range(len(lab.plan.network.services))
+    result, among = DeliveryCheck(), among or range(len(lab.plan.network.services))
     unheard = {(index, side) for index in among for side in (0, 1)}
-    deadline = time.monotonic() + _ROLL_CALL_TIMEOUT_S + 3 * _ROLL_CALL_GAP_S * len(unheard)
+    deadline = time.monotonic() + _CHECK_TIMEOUT_S + 3 * _CHECK_GAP_S * len(unheard)
     rounds = 0
     with closing(Tap(lab)) as tap:
         while unheard and (rounds < 2 or any(index in expected for index, _ in unheard)):
@@ -98,8 +102,8 @@ def roll_call(lab: Lab, expected: Collection[int], among: Collection[int] = ()) 
                 break
             for index, side in sorted(unheard):
                 tap.send(index, side, rounds)
-                time.sleep(_ROLL_CALL_GAP_S)
-            time.sleep(_ROLL_CALL_PAUSE_S)
+                time.sleep(_CHECK_GAP_S)
+            time.sleep(_CHECK_PAUSE_S)
             for probe, _, astray in tap.arrivals():
                 if astray:
                     result.astray.add(probe.service)

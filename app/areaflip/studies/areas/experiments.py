@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 
+from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Lab
-from areaflip.recovery.areas.planner import plan_areas
+from areaflip.lab.lab import Testbed
 from areaflip.studies.areas import measuring
-from areaflip.studies.form import Bars, Request, Results, Row, Table
+from areaflip.studies.form import Bars, Results, ResultTable, Row, StudyRequest
 
 _SIZES, _TRIALS = (100, 500, 1000), 3
 _DISASTERS = "5", "1,2", "1,5,8"
@@ -29,7 +29,7 @@ _PAPER_MS: dict[tuple[str, str], dict[int, float]] = {
 _ONLY_A_BOUND = "recovery-id", "5"
 
 
-def study(request: Request) -> Results:
+def study(request: StudyRequest) -> Results:
     sizes, trials = (_SIZES[:1], 1) if request.quick else (_SIZES, _TRIALS)
     rows: dict[str, list[Row]] = {name: [] for name in _TITLES}
     for done, size in enumerate(sizes):
@@ -58,13 +58,13 @@ def _measurements(size: int) -> Iterator[tuple[str, str, Callable[[], float]]]:
     plan = plan_areas(network)
     yield "working", "", partial(measuring.timed_ms, partial(plan_areas, network, patterns=(0,)))
     yield "recovery", "", partial(measuring.timed_ms, partial(plan_areas, network))
-    with Lab(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
+    with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
         yield "distribution", "", partial(measuring.distribution_ms, lab)
         for failed in _DISASTERS:
             yield "recovery-id", failed, partial(measuring.recovery_id_ms, lab, failed.split(","))
 
 
-def _table(name: str, rows: list[Row]) -> Table:
+def _table(name: str, rows: list[Row]) -> ResultTable:
     def cells(row: Row) -> list[str]:
         bound = "under " * row["paper_is_upper_bound"]
         paper = f"{bound}{row['paper_ms']:,}" if row["paper_ms"] else "not stated"
@@ -73,7 +73,9 @@ def _table(name: str, rows: list[Row]) -> Table:
 
     grid = [["Failed areas", "Services", "Median", "Range", "Paper"], *map(cells, rows)]
     labels = int(bool(rows[0]["failed"]))
-    return Table(name, f"{_TITLES[name]} (ms)", rows, [line[1 - labels :] for line in grid], labels)
+    return ResultTable(
+        name, f"{_TITLES[name]} (ms)", rows, [line[1 - labels :] for line in grid], labels
+    )
 
 
 def _plot(name: str, rows: list[Row]) -> Bars:

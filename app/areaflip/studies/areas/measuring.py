@@ -10,7 +10,7 @@ from typing import TypeVar
 from areaflip.controller.api.client import Client
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.formats.network_writer import network_document
-from areaflip.lab.lab import Lab
+from areaflip.lab.lab import Testbed
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
@@ -38,31 +38,31 @@ def timed_ms(work: Callable[[], object]) -> float:
     return 1000 * (time.perf_counter() - began_at)
 
 
-def all_calling(lab: Lab, listen: Callable[[], _T]) -> tuple[float, _T]:
+def all_calling(lab: Testbed, listen: Callable[[], _T]) -> tuple[float, _T]:
     """Have all switches call at once, with empty tables, after ``listen``. Returns when they do."""
-    racks = lab.fabric.racks.values()
-    for rack in racks:
-        rack.empty_tables()
-    for rack in racks:
-        rack.freeze()
+    instances = lab.fabric.instances.values()
+    for instance in instances:
+        instance.empty_tables()
+    for instance in instances:
+        instance.freeze()
     frozen_at, listener = time.time(), listen()
     time.sleep(max(frozen_at + _BACKOFF_S - time.time(), 0))
     began_at = time.time()
-    for rack in racks:
-        rack.freeze(False)
+    for instance in instances:
+        instance.freeze(False)
     threading.Thread(target=_keep_awake, args=[lab]).start()
     return began_at, listener
 
 
-def _keep_awake(lab: Lab) -> None:
+def _keep_awake(lab: Testbed) -> None:
     """A controller's hello does not wake Open vSwitch 3.1, which may then sleep for a second."""
     for _ in range(_NUDGES):
         time.sleep(_NUDGE_S)
-        for rack in lab.fabric.racks.values():
-            rack.nudge()
+        for instance in lab.fabric.instances.values():
+            instance.nudge()
 
 
-def distribution_ms(lab: Lab, idle_s: float = 1.0) -> float:
+def distribution_ms(lab: Testbed, idle_s: float = 1.0) -> float:
     """From the moment at which all switches call, until all have confirmed their tables.
 
     By then a new controller has listened for ``idle_s``, in which it encodes their entries.
@@ -83,11 +83,11 @@ def distribution_ms(lab: Lab, idle_s: float = 1.0) -> float:
     return 1000 * (wait_for(ready_at, "the switches to confirm", every_s=HANDS_OFF_S) - began_at)
 
 
-def recovery_id_ms(lab: Lab, areas: list[str]) -> float:
+def recovery_id_ms(lab: Testbed, areas: list[str]) -> float:
     """From the first report of a failure until the switches have confirmed the right ID."""
     began_at = lab.fail(areas)
     time.sleep(HANDS_OFF_S)
-    status = lab.wait_until_settled(lab.plan.network.hazards.pattern(areas))
+    status = lab.wait_until_settled(lab.plan.network.domains.pattern(areas))
     flips = [flip for flip in status["flips"] if flip["decided_at"] > began_at]
     lab.repair(areas)
     await_rest(lab)

@@ -4,9 +4,9 @@ import random
 
 import numpy as np
 
-from areaflip.model.layers import LayerSettings
 from areaflip.model.network import Network
-from areaflip.studies.form import Lines, Request, Row, Table
+from areaflip.schemes.layers.layer_set import LayerSettings
+from areaflip.studies.form import Lines, ResultTable, Row, StudyRequest
 from areaflip.studies.layers.graphs import ATTRIBUTE, KINDS, draw_failure
 from areaflip.studies.layers.traffic import Outcome, layers_for_all_pairs, send
 
@@ -24,7 +24,7 @@ def constructions(count: int, seed: int) -> dict[str, LayerSettings]:
     }
 
 
-def measure(network: Network, request: Request, name: str) -> list[Measured]:
+def measure(network: Network, request: StudyRequest, name: str) -> list[Measured]:
     """For each selection and kind of failure: a summary, and each link's mean traffic ratio."""
     many, most = (40, 100) if request.quick else (250, 2000)
     all_settings = constructions(many, request.seed)
@@ -61,13 +61,13 @@ def summary(outcomes: list[Outcome]) -> Row:
     }
 
 
-def results(network: Network, measured: list[Measured]) -> tuple[list[Table], list[Lines]]:
+def results(network: Network, measured: list[Measured]) -> tuple[list[ResultTable], list[Lines]]:
     tables, plots = [], []
     for number, selection in enumerate(SELECTIONS, 4):
         own = [each for each in measured if each[0]["selection"] in (selection, "ideal")]
         rows = [
             {key: row[key] for key in ("network", "algorithm", "selection", "failure")}
-            | {"link": network.parts.names[link], "traffic_ratio": ratio}
+            | {"link": network.elements.names[link], "traffic_ratio": ratio}
             for row, ratios in own
             for link, ratio in enumerate(ratios)
         ]
@@ -76,7 +76,7 @@ def results(network: Network, measured: list[Measured]) -> tuple[list[Table], li
             lines.setdefault(row["algorithm"], []).append(f"{row['worst_link_ratio']:.1f}")
         title = f"Figure {number}. Traffic ratio, {selection} selection"
         grid = [["Failure", *KINDS], *([name, *cells] for name, cells in lines.items())]
-        tables.append(Table(f"figure-{number}", f"{title}: of the worst link", rows, grid, 1))
+        tables.append(ResultTable(f"figure-{number}", f"{title}: of the worst link", rows, grid, 1))
         for letter, kind in zip("abcd", KINDS, strict=True):
             curves = {
                 row["algorithm"]: [
@@ -103,4 +103,4 @@ def results(network: Network, measured: list[Measured]) -> tuple[list[Table], li
         cells.setdefault((row["algorithm"], row["selection"]), []).append(words)
     grid = [["Failure", "", *KINDS], *([*labels, *line] for labels, line in cells.items())]
     title = f"Against the ideal, on {network.name}: reachability, and path length in hops"
-    return [*tables, Table("ideal", title, [row for row, _ in measured], grid, 2)], plots
+    return [*tables, ResultTable("ideal", title, [row for row, _ in measured], grid, 2)], plots

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from areaflip.studies.form import Request, Results
+from areaflip.studies.form import Results, StudyRequest
 from areaflip.studies.jobs import run_all
 from areaflip.studies.layers import concentration, graphs, growing
 
 
-def study(request: Request) -> Results:
+def study(request: StudyRequest) -> Results:
     """Growth is always on the paper's model, since a user's network has no order of joining."""
     network = graphs.of_user(request.network) if request.network else graphs.real(request.seed)
     plain = replace(request, network=None, progress=None)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from areaflip.importing.importer import import_network
-from areaflip.importing.settings import Settings
+from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError
 from areaflip.model.network import Link, Network, Node
 from areaflip.studies.cabling import cables
@@ -19,7 +19,7 @@ ATTRIBUTE, _VALUES = "kind", 8
 KINDS = ("random", "adjacent", "attribute", "links")
 
 
-class Failure(NamedTuple):
+class PairFailure(NamedTuple):
     """Two nodes, or only the links between them."""
 
     nodes: frozenset[int]
@@ -28,7 +28,7 @@ class Failure(NamedTuple):
 
 def real(seed: int) -> Network:
     """As in the paper, without the nodes that hang on the rest by one way only."""
-    links = import_network([REAL_SOURCE], Settings(areas=1)).network.links
+    links = import_network([REAL_SOURCE], ImportSettings(areas=1)).network.links
     graph = nx.Graph(link.nodes for link in links)
     cores: list[Any] = list(nx.biconnected_components(graph))
     core = max(cores, key=len)
@@ -53,7 +53,7 @@ def barabasi_albert(nodes: int, seed: int) -> Network:
     return _network("Barabási-Albert", graph, _seeded_values(graph, seed))
 
 
-def draw_failure(network: Network, kind: str, rng: random.Random) -> Failure:
+def draw_failure(network: Network, kind: str, rng: random.Random) -> PairFailure:
     nodes = list(range(len(network.nodes)))
     if kind in ("adjacent", "links"):
         nodes = [network.node_index[name] for name in rng.choice(network.links).nodes]
@@ -62,7 +62,7 @@ def draw_failure(network: Network, kind: str, rng: random.Random) -> Failure:
         shared = [value for value, count in Counter(values).items() if count > 1]
         chosen = rng.choice(shared) if shared else None
         nodes = [node for node in nodes if chosen in (values[node], None)]
-    return Failure(frozenset(rng.sample(nodes, 2)), kind == "links")
+    return PairFailure(frozenset(rng.sample(nodes, 2)), kind == "links")
 
 
 def _seeded_values(graph: "nx.Graph[Any]", seed: int) -> dict[Any, str]:

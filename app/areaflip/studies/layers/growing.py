@@ -3,9 +3,9 @@
 import random
 from itertools import product
 
-from areaflip.recovery.layers.growth import grow
-from areaflip.recovery.reroute.keeping import same_arcs
-from areaflip.studies.form import Lines, Request, Row, Table
+from areaflip.schemes.layers.growth import grow
+from areaflip.schemes.reroute.carry_over import same_arcs
+from areaflip.studies.form import Lines, ResultTable, Row, StudyRequest
 from areaflip.studies.layers.concentration import SELECTIONS, constructions, summary
 from areaflip.studies.layers.graphs import FIRST_NODES, KINDS, barabasi_albert, draw_failure
 from areaflip.studies.layers.traffic import layers_for_all_pairs, send
@@ -20,7 +20,7 @@ _FIGURES = {
 }
 
 
-def measure(request: Request, name: str, added: int) -> list[Row]:
+def measure(request: StudyRequest, name: str, added: int) -> list[Row]:
     settings = constructions(_LAYERS, request.seed)[name]
     first, network = (barabasi_albert(FIRST_NODES + more, request.seed) for more in (0, added))
     old, goals = layers_for_all_pairs(first, settings), range(len(network.nodes))
@@ -42,7 +42,7 @@ def measure(request: Request, name: str, added: int) -> list[Row]:
     return rows
 
 
-def results(rows: list[Row]) -> tuple[list[Table], list[Lines]]:
+def results(rows: list[Row]) -> tuple[list[ResultTable], list[Lines]]:
     tables, plots, added = [], [], sorted({row["added_nodes"] for row in rows})
     for name, (key, selection) in _FIGURES.items():
         own = [row for row in rows if row["selection"] == selection]
@@ -58,7 +58,7 @@ def results(rows: list[Row]) -> tuple[list[Table], list[Lines]]:
             for kind in KINDS
             for label, values in curves[kind].items()
         ]
-        tables.append(Table(name, title, own, grid, 2))
+        tables.append(ResultTable(name, title, own, grid, 2))
         for letter, kind in zip("abcd", KINDS, strict=True):
             series = {label: [(x, None) for x in values] for label, values in curves[kind].items()}
             plots.append(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.model.layers import NO_ARC, Layers, LayerSettings
 from areaflip.model.network import Network
-from areaflip.recovery.layers.construction import build_layer_set
-from areaflip.recovery.layers.tables import TableMaker
 from areaflip.routing.compiled import Flags, Ints
-from areaflip.studies.layers.graphs import Failure
+from areaflip.schemes.layers.construction import build_layer_set
+from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSettings
+from areaflip.schemes.layers.routes import TableMaker
+from areaflip.studies.layers.graphs import PairFailure
 
 _TABLES_KEPT = 400
 
@@ -42,7 +42,7 @@ def layers_for_all_pairs(network: Network, settings: LayerSettings) -> Layers:
     return Layers(network.arcs, sets, places, _TablesOnDemand(network, sets.safe), nodes)
 
 
-def send(layers: Layers, failure: Failure | None, selection: str) -> Outcome:
+def send(layers: Layers, failure: PairFailure | None, selection: str) -> Outcome:
     """``selection`` is "static", "dynamic", or "ideal" for routes that are worked out afresh."""
     arcs = layers.arcs
     tail, head = np.array(arcs.tail), np.array(arcs.head)

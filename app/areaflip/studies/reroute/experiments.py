@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
-from areaflip.model.protection import HASKIN, ONE_TO_ONE
-from areaflip.recovery.reroute.u_paths import MAKAM
-from areaflip.studies.form import Request, Results, Row
+from areaflip.model.lsp import HASKIN, ONE_TO_ONE
+from areaflip.schemes.reroute.u_paths import MAKAM
+from areaflip.studies.form import Results, Row, StudyRequest
 from areaflip.studies.reroute import cases, layout
 from areaflip.studies.reroute.published import VARIANTS, published_residual_mbps
 from areaflip.studies.reroute.trial import Trial, run
@@ -15,7 +15,7 @@ _SETS, _SHARING = ("A", "B", "A+B"), ("shared", "dedicated")
 _Choices = dict[str, Sequence[Any]]
 
 
-def study(request: Request) -> Results:
+def study(request: StudyRequest) -> Results:
     seed, network = request.seed, request.network
     if network:
         all_cases = [cases.of_user(network, seed)]

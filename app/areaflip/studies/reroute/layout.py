@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from areaflip.studies.form import Bars, Results, Row, Table
+from areaflip.studies.form import Bars, Results, ResultTable, Row
 
 _Words = Callable[[Row], str]
 
@@ -91,7 +91,7 @@ def _table(
     keys: Sequence[str],
     column: _Words,
     cell: _Words,
-) -> Table:
+) -> ResultTable:
     by_labels: dict[tuple[str, ...], list[Row]] = {}
     for row in rows[name]:
         by_labels.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
@@ -102,7 +102,7 @@ def _table(
     }
     heading = [word.replace("_", " ") for word in (*keys, *next(iter(lines.values())))]
     grid = [[*labels, *cells.values()] for labels, cells in lines.items()]
-    return Table(
+    return ResultTable(
         name, title, rows[name], [[h[0].upper() + h[1:] for h in heading], *grid], len(keys)
     )
 

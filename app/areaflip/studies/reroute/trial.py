@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from areaflip.model.arcs import Arcs
+from areaflip.model.lsp import HASKIN, LspDirection, RerouteSettings
 from areaflip.model.network import Network
-from areaflip.model.protection import HASKIN, Lane, RerouteSettings
-from areaflip.recovery.reroute.ledger import spare_for
-from areaflip.recovery.reroute.optimiser import Optimum, optimise
-from areaflip.recovery.reroute.terrain import Terrain
-from areaflip.studies.form import Request, Row
+from areaflip.schemes.reroute.cost_graph import CostGraph
+from areaflip.schemes.reroute.optimiser import Optimum, optimise
+from areaflip.schemes.spare_capacity import spare_for
+from areaflip.studies.form import Row, StudyRequest
 from areaflip.studies.reroute.cases import MBPS, Case
 
 _CHEAP_SHARE = 44 / 83  # of the links, from the first
@@ -34,7 +34,7 @@ class Trial(NamedTuple):
     added_at_once: int | None = None  # without moving the earlier ones. None for all
 
 
-def run(case: Case, trial: Trial, request: Request) -> Row:
+def run(case: Case, trial: Trial, request: StudyRequest) -> Row:
     began = time.perf_counter()
     row = trial._asdict() | _measure(case, trial, request)
     if request.timings:
@@ -46,9 +46,9 @@ def run(case: Case, trial: Trial, request: Request) -> Row:
     return row
 
 
-def _measure(case: Case, trial: Trial, request: Request) -> Row:
+def _measure(case: Case, trial: Trial, request: StudyRequest) -> Row:
     network, numbers = _priced(case.network, trial.cheap_link_cost), case.numbers(trial.demands)
-    arcs, capacity_bps = network.arcs, Terrain(network).capacity_bps
+    arcs, capacity_bps = network.arcs, CostGraph(network).capacity_bps
     settings = RerouteSettings(
         trial.objective, trial.sharing, trial.candidates, trial.k, trial.u_paths
     )
@@ -58,23 +58,23 @@ def _measure(case: Case, trial: Trial, request: Request) -> Row:
         demand._replace(scheme=trial.scheme, bandwidth_bps=trial.load * demand.bandwidth_bps)
         for demand in case.demands[numbers.start : numbers.stop]
     ]
-    placed: list[tuple[Lane, int]] = []
+    placed: list[tuple[LspDirection, int]] = []
     optima: list[Optimum] = []
     for first in range(0, len(demands), size := trial.added_at_once or len(demands)):
         batch, room_bps = demands[first : first + size], capacity_bps.copy()
-        for lane, bandwidth_bps in placed:
-            room_bps[list(lane.path)] -= bandwidth_bps
+        for lsp, bandwidth_bps in placed:
+            room_bps[list(lsp.path)] -= bandwidth_bps
         shifted_bps = spare_for(arcs, placed, shared=True).shifted_bps
         optima.append(optimise(network, settings, batch, room_bps, shifted_bps, request.seed))
-        for demand, lanes in zip(batch, optima[-1].lanes, strict=False):
-            placed += [(lane, demand.bandwidth_bps) for lane in lanes]
+        for demand, lsps in zip(batch, optima[-1].lsps, strict=False):
+            placed += [(lsp, demand.bandwidth_bps) for lsp in lsps]
 
     links = 2 * arcs.links
     residual_bps = int(np.sum(room_bps[:links] - optima[-1].reserved_bps))
-    all_lanes = [lanes for optimum in optima for lanes in optimum.lanes]
-    accepted = [number for number, lanes in zip(numbers, all_lanes, strict=False) if lanes]
-    hops = [(lane, hop) for lane, _ in placed for hop, detour in enumerate(lane.detours) if detour]
-    delays_us = [max(lane.switching_delay_us(arcs, hop), 0) for lane, hop in hops] or [0]
+    all_lsps = [lsps for optimum in optima for lsps in optimum.lsps]
+    accepted = [number for number, lsps in zip(numbers, all_lsps, strict=False) if lsps]
+    hops = [(lsp, hop) for lsp, _ in placed for hop, detour in enumerate(lsp.detours) if detour]
+    delays_us = [max(lsp.switching_delay_us(arcs, hop), 0) for lsp, hop in hops] or [0]
     half = len(case.numbers("A"))
     return {
         "offered": len(demands),
@@ -97,11 +97,11 @@ def _priced(network: Network, cost: float) -> Network:
     return replace(network, links=(*links, *network.links[cheap:]))
 
 
-def _recovery_us(arcs: Arcs, lane: Lane, hop: int) -> int:
+def _recovery_us(arcs: Arcs, lsp: LspDirection, hop: int) -> int:
     """There and back between the failure and the switch at which traffic leaves its path.
 
     For so long packets turn back. Under Makam's scheme that switch is the ingress, and they are
     lost.
     """
-    begins = arcs.places(lane.path)[arcs.tail[lane.detours[hop][0]]]
-    return 2 * arcs.delay_of(lane.path[min(begins, hop + 1 - lane.first_portion(hop)) : hop])
+    begins = arcs.places(lsp.path)[arcs.tail[lsp.detours[hop][0]]]
+    return 2 * arcs.delay_of(lsp.path[min(begins, hop + 1 - lsp.first_portion(hop)) : hop])

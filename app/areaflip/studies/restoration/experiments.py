@@ -11,9 +11,9 @@ from scipy.special import stdtrit
 
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.restoration.books import Books
-from areaflip.studies.form import Lines, Request, Results, Row, Table
+from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.restoration.te_database import TeDatabase
+from areaflip.studies.form import Lines, Results, ResultTable, Row, StudyRequest
 from areaflip.studies.jobs import run_all
 from areaflip.studies.restoration.nsfnet import nsfnet
 from areaflip.studies.restoration.simulator import Run, Simulator
@@ -101,13 +101,16 @@ def _figures(quick: bool) -> dict[str, _Figure]:
     }
 
 
-def study(request: Request) -> Results:
+def study(request: StudyRequest) -> Results:
     network = request.network or nsfnet(request.seed)
     if not network.links:
         raise InputError(f"{network.name} has no links, so there is nothing to restore")
     if unknown := [name for name in request.schemes if name not in SCHEMES]:
         raise InputError(f'--scheme: there is no "{unknown[0]}". Choose from: {"; ".join(SCHEMES)}')
-    filling, shares = filling_load(Books.of(network)), _QUICK_LOADS if request.quick else _LOADS
+    filling, shares = (
+        filling_load(TeDatabase.of(network)),
+        _QUICK_LOADS if request.quick else _LOADS,
+    )
     loads = sorted(set(request.loads or (float(f"{share * filling:.2g}") for share in shares)))
     connections = request.connections or (_QUICK_CONNECTIONS if request.quick else _CONNECTIONS)
     figures = {
@@ -157,7 +160,7 @@ def _ratio(batches: list[Counter[str]], of: _Measure) -> tuple[float | None, flo
 
 def _shown(
     name: str, figure: _Figure, loads: list[float], rows: dict[tuple[str, int, float], Row]
-) -> tuple[Table, Lines]:
+) -> tuple[ResultTable, Lines]:
     key, unit = figure.measure, _MEASURES[figure.measure].unit
     title = f"{name.replace('-', ' ').capitalize()}. {figure.title}"
     own = {s: [rows[s, figure.radius, load] for load in loads] for s in figure.schemes}
@@ -166,5 +169,7 @@ def _shown(
         [scheme, *("none hit" if x is None else f"{x:.1f} +/-{ci:4.1f}" for x, ci in points)]
         for scheme, points in series.items()
     ]
-    table = Table(name, f"{title}: {unit}", [r for line in own.values() for r in line], grid, 1)
+    table = ResultTable(
+        name, f"{title}: {unit}", [r for line in own.values() for r in line], grid, 1
+    )
     return table, Lines(name, title, "Load in Erlangs", unit, loads, series)

@@ -17,12 +17,12 @@ import numpy as np
 
 from areaflip.model.arcs import Path
 from areaflip.model.network import Network
-from areaflip.model.restoration import RestorationSettings
-from areaflip.recovery.restoration.books import DOWN, Books, Request
-from areaflip.recovery.restoration.hierarchical import Hierarchical
-from areaflip.recovery.restoration.routers import make_router
 from areaflip.routing.compiled import Ints
-from areaflip.studies.restoration.traffic import HOLDING_S, Traffic
+from areaflip.schemes.restoration.hierarchical import Hierarchical
+from areaflip.schemes.restoration.routers import make_router
+from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.restoration.te_database import DOWN, PathRequest, TeDatabase
+from areaflip.studies.restoration.traffic import HOLDING_S, TrafficModel
 
 BATCHES = 10
 _WARM_UP_S, _REPAIR_S = 5 * HOLDING_S, HOLDING_S
@@ -42,7 +42,7 @@ class Run(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class _Connection:
-    request: Request
+    request: PathRequest
     stops_at: float
     path: Path = ()
     links: Ints | None = None
@@ -52,10 +52,13 @@ class Simulator:
     """``batches`` holds sums, for each tenth of the connections. Nothing else grows."""
 
     def __init__(self, network: Network, run: Run) -> None:
-        self.books, self._run = Books.of(network), run
-        self._router = make_router(self.books, run.settings, "delay", self._frees_at)
+        self.ted, self._run = TeDatabase.of(network), run
+        self._router = make_router(self.ted, run.settings, "delay", self._frees_at)
         # Failures have a stream of their own, so that every scheme meets the same ones.
-        self._traffic, self._fate = Traffic(self.books, run.seed), random.Random(f"fate {run.seed}")
+        self._traffic, self._fate = (
+            TrafficModel(self.ted, run.seed),
+            random.Random(f"fate {run.seed}"),
+        )
         self._back_offs = random.Random(f"back-off {run.seed}")
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._serial, self.now = count(), 0.0
@@ -74,7 +77,7 @@ class Simulator:
             self._cut_later(min(max(whole_s / _FEWEST_CUTS, _REPAIR_S), _BETWEEN_CUTS_S))
         for _ in range(BATCHES):
             self._sums, updates = Counter(), self._updates()
-            self._sums["busiest"] = int(self.books.paths.max())
+            self._sums["busiest"] = int(self.ted.paths.max())
             if run.radius:
                 self._strike_a_region()
             for _ in range(run.connections // BATCHES):
@@ -94,7 +97,7 @@ class Simulator:
         request, stops_at = traffic.request(), self.now + traffic.wait_s(HOLDING_S)
         self._sums["requests"] += 1
         self._sums["requested_bps"] += request.bandwidth_bps
-        if path := self._router.find(request, self.books.room_bps, self.now).path:
+        if path := self._router.find(request, self.ted.room_bps, self.now).path:
             self._book(connection := _Connection(request, stops_at), path)
             self._at(stops_at, self._release, connection)
         else:
@@ -111,12 +114,12 @@ class Simulator:
 
     def _book(self, connection: _Connection, path: Path) -> None:
         connection.path, connection.links = path, np.array(path) >> 1
-        self.books.book(connection.links, connection.request.bandwidth_bps)
+        self.ted.book(connection.links, connection.request.bandwidth_bps)
         self.active[connection] = None
 
     def _release(self, connection: _Connection) -> None:
         if connection.links is not None:
-            self.books.release(connection.links, connection.request.bandwidth_bps)
+            self.ted.release(connection.links, connection.request.bandwidth_bps)
             connection.links = None
             del self.active[connection]
 
@@ -124,23 +127,23 @@ class Simulator:
         self._at(self.now + self._fate.expovariate(1 / apart_s), self._cut, apart_s)
 
     def _cut(self, apart_s: float) -> None:
-        every = range(len(self.books.paths))
-        between_domains = [link for link in every if self.books.crosses(2 * link)]
+        every = range(len(self.ted.paths))
+        between_domains = [link for link in every if self.ted.crosses(2 * link)]
         self._fail({self._fate.choice(between_domains or every)}, set(), wait_s=0)
         self._cut_later(apart_s)
 
     def _strike_a_region(self) -> None:
         """All nodes within ``radius - 1`` hops of one. Hierarchical routing waits for news."""
-        books, settings = self.books, self._run.settings
-        graph = nx.Graph(zip(books.tail, books.head, strict=True))
+        ted, settings = self.ted, self._run.settings
+        graph = nx.Graph(zip(ted.tail, ted.head, strict=True))
         nodes = set(nx.ego_graph(graph, self._fate.choice(sorted(graph)), self._run.radius - 1))
-        links = {arc >> 1 for arc, node in enumerate(books.tail) if node in nodes}
+        links = {arc >> 1 for arc, node in enumerate(ted.tail) if node in nodes}
         self._fail(links, nodes, settings.hold_off_us / 1e6 * (settings.scheme == "hierarchical"))
 
     def _fail(self, links: set[int], nodes: set[int], wait_s: float) -> None:
         links = links - self._down
         self._down |= links
-        self.books.room_bps[list(links)] -= DOWN
+        self.ted.room_bps[list(links)] -= DOWN
         self._at(self.now + _REPAIR_S, self._repair, links)
         for connection in list(self.active):
             if cuts := [n for n, arc in enumerate(connection.path) if arc >> 1 in links]:
@@ -152,14 +155,14 @@ class Simulator:
 
     def _repair(self, links: set[int]) -> None:
         self._down -= links
-        self.books.room_bps[list(links)] += DOWN
+        self.ted.room_bps[list(links)] += DOWN
 
     def _restore(self, connection: _Connection, broken: Path) -> None:
         if connection.stops_at <= self.now:
             return
         request = connection.request._replace(broken=broken)
-        path, signalling_us, _ = self._router.find(request, self.books.room_bps, self.now)
-        told_us = _DETECTION_US + self.books.signalling_us(broken[:-1]) // 2
+        path, signalling_us, _ = self._router.find(request, self.ted.room_bps, self.now)
+        told_us = _DETECTION_US + self.ted.signalling_us(broken[:-1]) // 2
         self._at(
             self.now + signalling_us / 1e6, self._reserve, connection, path, told_us + signalling_us
         )
@@ -168,7 +171,7 @@ class Simulator:
         if connection.stops_at <= self.now:
             return
         self._sums["hit"] += 1
-        if path and self.books.fits([arc >> 1 for arc in path], connection.request.bandwidth_bps):
+        if path and self.ted.fits([arc >> 1 for arc in path], connection.request.bandwidth_bps):
             self._book(connection, path)
             self._sums.update(restored=1, hops=len(path), delay_us=delay_us)
 

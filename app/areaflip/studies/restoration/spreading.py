@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from areaflip.areas.planner import plan_areas
 from areaflip.model.network import Access, Network, Port, Service
-from areaflip.recovery.areas.planner import plan_areas
-from areaflip.recovery.restoration.books import Books
-from areaflip.studies.form import Request, Row, Table
-from areaflip.studies.restoration.traffic import Traffic
+from areaflip.schemes.restoration.te_database import TeDatabase
+from areaflip.studies.form import ResultTable, Row, StudyRequest
+from areaflip.studies.restoration.traffic import TrafficModel
 
 _SERVICES = 1000
 
 
-def spreading(network: Network, request: Request) -> Table:
+def spreading(network: Network, request: StudyRequest) -> ResultTable:
     """For the healthy network. One without services gets some that are too small to fill a link."""
     if not network.services:
-        traffic, names = Traffic(Books.of(network), request.seed), list(network.node_index)
+        traffic, names = (
+            TrafficModel(TeDatabase.of(network), request.seed),
+            list(network.node_index),
+        )
         pairs = (traffic.request()[:2] for _ in range(_SERVICES))
         ends = ([Access(Port(names[node], 0), None) for node in pair] for pair in pairs)
         services = tuple(Service(f"s{n}", (one, other), 1) for n, (one, other) in enumerate(ends))
@@ -35,4 +38,4 @@ def spreading(network: Network, request: Request) -> Table:
     heading = ["Metric", "Served", "On the busiest link", "Mean delay"]
     words = ("{scheme}", "{served:,}", "{busiest_link:,}", "{delay_ms:.2f} ms")
     grid = [heading, *([each.format_map(row) for each in words] for row in rows)]
-    return Table("planner", "The area planner's two metrics", rows, grid, 1)
+    return ResultTable("planner", "The area planner's two metrics", rows, grid, 1)

@@ -5,27 +5,27 @@ from statistics import median_low
 
 import numpy as np
 
-from areaflip.recovery.restoration.books import Books, Request
-from areaflip.recovery.restoration.central import Central
+from areaflip.schemes.restoration.cspf import Cspf
+from areaflip.schemes.restoration.te_database import PathRequest, TeDatabase
 
 HOLDING_S = 600.0
 _SIZES, _SMALLEST_SHARE = 5, 50  # so on links of 10 Gbit/s, from 200 Mbit/s to 1 Gbit/s
 _SAMPLE = 2000
 
 
-class Traffic:
+class TrafficModel:
     """Between random nodes of two random domains. With one domain, between any two nodes."""
 
-    def __init__(self, books: Books, seed: int) -> None:
+    def __init__(self, ted: TeDatabase, seed: int) -> None:
         self._rng, members = random.Random(seed), dict[int, list[int]]()
-        for node, domain in enumerate(books.domain_of):
+        for node, domain in enumerate(ted.domain_of):
             members.setdefault(domain, []).append(node)
         self._groups = list(members.values())
         if len(self._groups) == 1:
             self._groups = [[node] for node in self._groups[0]]
-        self._step_bps = max(median_low(books.capacity_bps.tolist()) // _SMALLEST_SHARE, 1)
+        self._step_bps = max(median_low(ted.capacity_bps.tolist()) // _SMALLEST_SHARE, 1)
 
-    def request(self) -> Request:
+    def request(self) -> PathRequest:
         draw, groups = self._rng.random, self._groups
         first = int(draw() * len(groups))
         one, other = (
@@ -33,18 +33,18 @@ class Traffic:
             groups[(first + 1 + int(draw() * (len(groups) - 1))) % len(groups)],
         )
         size_bps = self._step_bps * (1 + int(draw() * _SIZES))
-        return Request(one[int(draw() * len(one))], other[int(draw() * len(other))], size_bps)
+        return PathRequest(one[int(draw() * len(one))], other[int(draw() * len(other))], size_bps)
 
     def wait_s(self, mean_s: float) -> float:
         return self._rng.expovariate(1 / mean_s)
 
 
-def filling_load(books: Books) -> float:
+def filling_load(ted: TeDatabase) -> float:
     """In Erlangs: the load at which the quickest routes would on average fill the busiest link."""
-    traffic, router = Traffic(books, seed=0), Central(books, "delay")
-    load_bps = np.zeros(len(books.capacity_bps))
+    traffic, router = TrafficModel(ted, seed=0), Cspf(ted, "delay")
+    load_bps = np.zeros(len(ted.capacity_bps))
     for _ in range(_SAMPLE):
         request = traffic.request()
-        path = router.find(request._replace(bandwidth_bps=0), books.capacity_bps, 0).path
+        path = router.find(request._replace(bandwidth_bps=0), ted.capacity_bps, 0).path
         load_bps[[arc >> 1 for arc in path]] += request.bandwidth_bps
-    return _SAMPLE / max(float((load_bps / books.capacity_bps).max()), 1)
+    return _SAMPLE / max(float((load_bps / ted.capacity_bps).max()), 1)

@@ -47,7 +47,7 @@ class Cursor {
     if (link !== null) return map.targets.link(link);
     const spot = new DOMPoint(...map.view.toAtlas([x, y]));
     const area = [...byId("land").children].findIndex((region) => region.isPointInFill(spot));
-    return area < 0 ? null : map.targets.hazard(area);
+    return area < 0 ? null : map.targets.domain(area);
   }
 
   /** Returns whether the key means anything here. */
@@ -55,7 +55,7 @@ class Cursor {
     const { map, node } = this, { view, targets, atlas } = map;
     if (key in ARROWS) this.goTo(this.nextNode(ARROWS[key]) ?? node);
     else if (key === "Enter" || key === " ") this.onPick(map.pointed ?? targets.node(node));
-    else if (key.toLowerCase() === "a") this.point(targets.hazard(atlas.switches[node].area));
+    else if (key.toLowerCase() === "a") this.point(targets.domain(atlas.switches[node].area));
     else if (key.toLowerCase() === "l") {
       const own = [...atlas.links.keys()].filter((n) => atlas.links[n].ends.includes(node)).map(targets.link);
       this.point(own[own.indexOf(map.pointed) + 1] ?? targets.node(node));
@@ -91,7 +91,7 @@ class Cursor {
     const { atlas, scene, targets, dead, cut } = this.map, [kind, number] = targets.parse(target);
     const name = targets.name(target).replace(/^./, (first) => first.toUpperCase());
     if (kind === "node") {
-      return `${name}, in area ${atlas.hazards[atlas.switches[number].area]}${dead.has(number) ? ", down" : ""}`;
+      return `${name}, in area ${atlas.domains[atlas.switches[number].area]}${dead.has(number) ? ", down" : ""}`;
     }
     if (kind !== "link") return name + (scene.failed.includes(number) ? ", down" : "");
     const { capacity_bps, delay_us } = atlas.links[number];

@@ -34,13 +34,13 @@ function rate(bps) {
   return `${digits(bps / 1000 ** power)} ${["", "k", "M", "G", "T"][power]}bps`;
 }
 
-/** What can be failed has a short name: "h2" for a hazard, "p7" for a link or, after those, a node. */
+/** What can be failed has a short name: "h2" for a domain, "p7" for a link or, after those, a node. */
 class Targets {
   constructor(atlas) {
     this.atlas = atlas;
   }
 
-  hazard = (number) => `h${number}`;
+  domain = (number) => `h${number}`;
   link = (number) => `p${number}`;
   node = (number) => `p${this.atlas.links.length + number}`;
 
@@ -51,16 +51,16 @@ class Targets {
   }
 
   name(target) {
-    const [kind, number] = this.parse(target), { links, switches, hazards } = this.atlas;
-    const name = target[0] === "h" ? hazards[number] : (kind === "link" ? links : switches)[number].name;
+    const [kind, number] = this.parse(target), { links, switches, domains } = this.atlas;
+    const name = target[0] === "h" ? domains[number] : (kind === "link" ? links : switches)[number].name;
     return `${kind} ${name}`;
   }
 
   all() {
-    const { hazards, switches, links } = this.atlas;
+    const { domains, switches, links } = this.atlas;
     const nodes = switches.filter((each) => each.area !== null);
     return [
-      ...hazards.map((_, number) => this.hazard(number)),
+      ...domains.map((_, number) => this.domain(number)),
       ...nodes.map((_, number) => this.node(number)),
       ...links.map((_, number) => this.link(number)),
     ];
@@ -71,6 +71,6 @@ class Targets {
     const [kind, number] = this.parse(target);
     if (target[0] === "h") return [target];
     const part = (kind === "link" ? this.atlas.links : this.atlas.switches)[number];
-    return [target, ...(part.ends ?? []).map(this.node), ...part.hazards.map(this.hazard)];
+    return [target, ...(part.ends ?? []).map(this.node), ...part.domains.map(this.domain)];
   }
 }

@@ -2,7 +2,7 @@
 
 const FIRST_ROWS = 10;
 
-/** `show` takes the names of failed hazards, and perhaps a service's, to the map. */
+/** `show` takes the names of failed domains, and perhaps a service's, to the map. */
 function showFindings({ findings, version }, show) {
   const link = (text, ...what) => html("button", { onclick: () => show(...what) }, text);
   const pattern = (names, row) => link(names.join(", ") || "nothing", names, row.service);

@@ -8,15 +8,15 @@ class Header {
   }
 
   /** The bits read as a binary number, so the first area is on the right. */
-  setAtlas({ name, hazards, regions }) {
+  setAtlas({ name, domains, regions }) {
     document.title = `${name} - areaflip`;
     setText(byId("name"), name);
-    const shown = hazards.length - regions.length > MOST_RISK_BUTTONS ? regions.length : hazards.length;
-    this.bits = hazards.slice(0, shown).map((hazard, number) => {
-      const isArea = number < regions.length, label = `${isArea ? "area" : "risk"} ${hazard}`;
+    const shown = domains.length - regions.length > MOST_RISK_BUTTONS ? regions.length : domains.length;
+    this.bits = domains.slice(0, shown).map((domain, number) => {
+      const isArea = number < regions.length, label = `${isArea ? "area" : "risk"} ${domain}`;
       const look = isArea ? `tint${regions[number].colour}` : "risk";
       const attributes = { class: look, title: label, "aria-label": label, onclick: () => this.onPick(`h${number}`) };
-      return html("button", attributes, html("b"), html("span", {}, hazard));
+      return html("button", attributes, html("b"), html("span", {}, domain));
     });
     this.areas = regions.length;
     byId("bits").replaceChildren(...this.bits.toReversed());

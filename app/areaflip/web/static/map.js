@@ -92,7 +92,7 @@ class NetworkMap {
     [...byId("land").children].forEach(({ classList }, area) => {
       classList.toggle("failed", scene.failed.includes(area));
       classList.toggle("drained", scene.drained.includes(area));
-      classList.toggle("pointed", this.pointed === this.targets.hazard(area));
+      classList.toggle("pointed", this.pointed === this.targets.domain(area));
     });
     const across = atlas.parallels.map(([y]) => `M0,${view.toPixels([0, y])[1]}h${view.width}`);
     const down = atlas.meridians.map(([x]) => `M${view.toPixels([x, 0])[0]},0v${view.height}`);
@@ -167,7 +167,7 @@ class NetworkMap {
     for (const area of new Set([...scene.failed, ...atlas.regions.keys()])) {
       const region = atlas.regions[area];
       if (!region) continue; // a risk
-      const isFailed = scene.failed.includes(area), name = brief(atlas.hazards[area]);
+      const isFailed = scene.failed.includes(area), name = brief(atlas.domains[area]);
       const state = isFailed ? "✕ " : scene.drained.includes(area) ? "drained: " : "";
       const text = state + (/^\d+$/.test(name) && this.room > 30 && atlas.regions.length <= 16 ? `Area ${name}` : name);
       labels.banner(text, view.toPixels(region.label_at), isFailed);

@@ -10,7 +10,7 @@ class Source {
     const data = JSON.parse(byId("data").textContent);
     Object.assign(this, { page, data, atlas: data.atlas, broken: new Set(), turn: 0 });
     this.rows = new Map(data.patterns.map(({ failed }, row) => [String(failed), row]));
-    this.numbers = new Map(this.atlas.hazards.map((name, number) => [name, number]));
+    this.numbers = new Map(this.atlas.domains.map((name, number) => [name, number]));
     this.chosen = this.atlas.services.names.length ? 0 : undefined;
     this.healthy = unpacked(data.patterns[0].outcomes);
   }
@@ -32,7 +32,7 @@ class Source {
 
   option(row) {
     const { id, failed } = this.data.patterns[row];
-    return html("option", { value: row }, `ID ${id}: ${failed.map((n) => this.atlas.hazards[n]).join(", ") || "healthy"}`);
+    return html("option", { value: row }, `ID ${id}: ${failed.map((n) => this.atlas.domains[n]).join(", ") || "healthy"}`);
   }
 
   pick(failed) {
@@ -68,7 +68,7 @@ class Source {
   }
 
   scene(row, failed, outcomes, healthy) {
-    const { atlas, data, chosen } = this, isHit = ({ hazards }) => hazards.some((n) => failed.includes(n));
+    const { atlas, data, chosen } = this, isHit = ({ domains }) => domains.some((n) => failed.includes(n));
     const hit = (list) => [...list.keys()].filter((number) => isHit(list[number]));
     const isCut = ([start, ...links]) => isHit(atlas.switches[start]) || links.some((n) => isHit(atlas.links[n]));
     const isUp = (route) => route >= 0 && (row !== undefined || !isCut(data.routes[route]));

@@ -1,0 +1,47 @@
+"""A short cut for the patterns in which no link fills up, as most do not.
+
+Every service that is cut takes its least-delay route. If all of those fit, beside the working
+routes of the others, then each would have fitted in its turn, and `rules` would give the same.
+Services that differ only in bandwidth and priority then fare alike, so they are routed as one.
+"""
+
+from areaflip.areas.kernel.job import CAPACITY, Demands, PatternBatch, Workspace, copy, job_of
+from areaflip.areas.kernel.rules import obstacle, shortest_route
+from areaflip.routing.compiled import Flags, entry_point
+from areaflip.routing.graph import Graph
+from areaflip.routing.routes import RouteStore, book, is_full
+
+
+@entry_point
+def route_amply(
+    graph: Graph,
+    kinds: Demands,
+    store: RouteStore,
+    space: Workspace,
+    batch: PatternBatch,
+    first: int,
+    is_tight: Flags,
+) -> int:
+    """Like `route_by_the_rules`, but the rows that it marks as tight are left unfinished."""
+    working, usual_bps, free_bps = kinds.working, space.claimable_bps, space.free_bps
+    copy(graph.link_capacity_bps, usual_bps)
+    for kind in range(len(working)):
+        if working[kind] >= 0:
+            book(store, working[kind], usual_bps, kinds.bandwidth_bps[kind])
+    for row in range(first, len(batch.choices)):
+        job = job_of(graph, kinds, store, space, batch, row)
+        copy(usual_bps, free_bps)
+        for kind in range(len(working)):
+            choice = working[kind] if job.spared[kind] else obstacle(job, kind)
+            if choice == CAPACITY:
+                if is_full(store):
+                    return row
+                choice = shortest_route(job, kind)
+                if choice >= 0:
+                    book(store, choice, free_bps, kinds.bandwidth_bps[kind])
+                    book(store, max(working[kind], 0), free_bps, -kinds.bandwidth_bps[kind])
+            job.choices[kind], job.held[kind] = choice, choice < 0 <= working[kind]
+        is_tight[row] = False
+        for room_bps in free_bps:
+            is_tight[row] |= room_bps < 0
+    return len(batch.choices)

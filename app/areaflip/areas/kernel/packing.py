@@ -1,0 +1,234 @@
+"""An improvement pass: serving more bandwidth than the rules alone, where links are full.
+
+It is a local search among the displaced services of one priority. A step picks one that was
+refused, takes others out of its way, and then serves all whom it can, on routes that spare scarce
+links. The step stands unless it has made things worse. A result that is no better than the rules'
+is dropped.
+
+Afterwards the rules settle the pattern again, so all that they promise still holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areaflip.areas.kernel.job import (
+    CAPACITY,
+    Demands,
+    Job,
+    PatternBatch,
+    Workspace,
+    copy,
+    job_of,
+)
+from areaflip.areas.kernel.rules import book_survivors, hold, is_displaced, move, settle
+from areaflip.routing.compiled import Ints, compiled, entry_point, inlined
+from areaflip.routing.graph import Graph
+from areaflip.routing.islands import are_joined, find_islands
+from areaflip.routing.routes import RouteStore, book, fits, intern, is_full
+from areaflip.routing.search import delay_to, nearest, search_to, with_weights
+
+_FEWEST_STEPS = 50  # for each unit of effort, which else takes one for each service
+_HOP_COST = 0.02  # of a unit of bandwidth on one link, beside 1 for serving it
+
+
+class SearchSpace(NamedTuple):
+    """Room for the search. A *place* is an index into ``movable``."""
+
+    effort: int
+    random: Ints  # one number: the generator's state
+    movable: Ints  # services
+    before: Ints  # by place: the route before this step
+    best: Ints  # by place: the route in the best packing so far
+    waiting: Ints  # places
+    keys: Ints  # by which those are sorted
+    room_bps: Ints  # on each link, if all movable services were gone
+    island: Ints
+
+
+def new_bench(graph: Graph, services: int, effort: int) -> SearchSpace:
+    lists = (np.empty(services, np.int64) for _ in range(5))
+    room_bps, island = (
+        np.empty_like(graph.link_capacity_bps),
+        np.empty(len(graph.node_up), np.int64),
+    )
+    return SearchSpace._make([effort, np.empty(1, np.int64), *lists, room_bps, island])
+
+
+@entry_point
+def route_and_pack(
+    graph: Graph,
+    demands: Demands,
+    store: RouteStore,
+    space: Workspace,
+    batch: PatternBatch,
+    first: int,
+    bench: SearchSpace,
+) -> int:
+    """Like `route_by_the_rules`, with the pass for each priority from the highest."""
+    for row in range(first, len(batch.choices)):
+        job = job_of(graph, demands, store, space, batch, row)
+        bench.random[0] = 1
+        book_survivors(job)
+        for rank in range(len(demands.first_of_class) - 1):
+            if not (settle(job) and _pack(job, bench, rank)):
+                return row
+        if not settle(job):
+            return row
+        hold(job)
+    return len(batch.choices)
+
+
+@compiled
+def _pack(job: Job, bench: SearchSpace, rank: int) -> bool:
+    """False if the store has filled up."""
+    count = _gather(job, bench, rank)
+    best_bps, score = _worth(job, bench, count)
+    for _ in range(bench.effort * max(count, _FEWEST_STEPS)):
+        lucky = _pick_refused(job, bench, count)
+        if lucky < 0:
+            break
+        for place in range(count):
+            bench.before[place] = job.choices[bench.movable[place]]
+        if is_full(job.store):
+            return False
+        if not _force_in(job, bench, count, bench.movable[lucky]):
+            continue
+        if not _refill(job, bench, count):
+            return False
+        served_bps, new_score = _worth(job, bench, count)
+        if served_bps > best_bps:
+            best_bps = served_bps
+            for place in range(count):
+                bench.best[place] = job.choices[bench.movable[place]]
+        if new_score >= score:
+            score = new_score
+        else:
+            _go_back(job, bench, count, bench.before)
+    _go_back(job, bench, count, bench.best)
+    return True
+
+
+@compiled
+def _gather(job: Job, bench: SearchSpace, rank: int) -> int:
+    """List the services that may move, and return how many there are."""
+    demands, count = job.demands, 0
+    copy(job.space.free_bps, bench.room_bps)
+    for service in range(demands.first_of_class[rank], demands.first_of_class[rank + 1]):
+        if is_displaced(job, service):
+            route = job.choices[service]
+            bench.movable[count], bench.best[count] = service, route
+            book(job.store, max(route, 0), bench.room_bps, -demands.bandwidth_bps[service])
+            count += 1
+    return count
+
+
+@compiled
+def _worth(job: Job, bench: SearchSpace, count: int) -> tuple[float, float]:
+    """The bandwidth served, and that less a little for the capacity that it takes."""
+    served_bps = taken_bps = 0.0
+    for place in range(count):
+        service = bench.movable[place]
+        if job.choices[service] >= 0:
+            served_bps += job.demands.bandwidth_bps[service]
+    for link in range(len(bench.room_bps)):
+        taken_bps += bench.room_bps[link] - job.space.free_bps[link]
+    return served_bps, served_bps - _HOP_COST * taken_bps
+
+
+@compiled
+def _pick_refused(job: Job, bench: SearchSpace, count: int) -> int:
+    refused = 0
+    for place in range(count):
+        if job.choices[bench.movable[place]] < 0:
+            bench.waiting[refused] = place
+            refused += 1
+    return bench.waiting[_below(bench, refused)] if refused else -1
+
+
+@compiled
+def _force_in(job: Job, bench: SearchSpace, count: int, service: int) -> bool:
+    """Serve a refused service, and refuse whoever is in its way. False if that would not help."""
+    store, free_bps = job.store, job.space.free_bps
+    route = _sparing_route(job, bench, service, bench.room_bps)
+    if route < 0:
+        return False
+    move(job, service, route)
+    start = _below(bench, count)
+    for turn in range(count):
+        other = bench.movable[(start + turn) % count]
+        if other != service and not fits(store, max(job.choices[other], 0), free_bps, 0):
+            move(job, other, CAPACITY)
+    return True
+
+
+@compiled
+def _refill(job: Job, bench: SearchSpace, count: int) -> bool:
+    """Serve the refused where there is room, the larger mostly first."""
+    demands, free_bps, graph = job.demands, job.space.free_bps, job.graph
+    least_bps = 2**62
+    for place in range(count):
+        service = bench.movable[place]
+        if job.choices[service] < 0:
+            least_bps = min(least_bps, demands.bandwidth_bps[service])
+    find_islands(graph, free_bps, least_bps, job.space.heap.node, bench.island)
+    waiting = 0
+    for place in range(count):
+        service = bench.movable[place]
+        if job.choices[service] < 0 and _may_fit(job, bench, service):
+            bench.waiting[waiting] = service
+            bench.keys[waiting] = (demands.bandwidth_bps[service] >> 8) * _below(bench, 256)
+            waiting += 1
+    while waiting:
+        top = 0
+        for place in range(waiting):
+            top = place if bench.keys[place] > bench.keys[top] else top
+        service, waiting = bench.waiting[top], waiting - 1
+        bench.waiting[top], bench.keys[top] = bench.waiting[waiting], bench.keys[waiting]
+        if is_full(job.store):
+            return False
+        if _may_fit(job, bench, service):
+            move(job, service, _sparing_route(job, bench, service, free_bps))
+            if job.choices[service] >= 0:
+                find_islands(graph, free_bps, least_bps, job.space.heap.node, bench.island)
+    return True
+
+
+@inlined
+def _may_fit(job: Job, bench: SearchSpace, service: int) -> bool:
+    demands = job.demands
+    return are_joined(job.graph, bench.island, demands.source[service], demands.target[service])
+
+
+@compiled
+def _sparing_route(job: Job, bench: SearchSpace, service: int, room_bps: Ints) -> int:
+    """A route with room that avoids the fuller links, else the quickest, else CAPACITY."""
+    graph, demands, space, tree = job.graph, job.demands, job.space, job.space.scratch_tree
+    bandwidth_bps, target = demands.bandwidth_bps[service], demands.target[service]
+    for link in range(len(room_bps)):
+        left_bps = max(space.free_bps[link], 0)
+        space.weight[link] = 16 + int(256 * (bandwidth_bps / (left_bps + bandwidth_bps)))
+    weighted = with_weights(graph, space.weight)
+    for each in (weighted, graph):
+        search_to(each, demands.source[service], target, room_bps, bandwidth_bps, space.heap, tree)
+        node = nearest(graph, tree, target)
+        if node < 0:
+            break
+        if delay_to(graph, tree, node) <= demands.max_delay_us[service]:
+            return intern(job.store, graph, tree, node)
+    return CAPACITY
+
+
+@compiled
+def _go_back(job: Job, bench: SearchSpace, count: int, routes: Ints) -> None:
+    for place in range(count):
+        if job.choices[bench.movable[place]] != routes[place]:
+            move(job, bench.movable[place], routes[place])
+
+
+@inlined
+def _below(bench: SearchSpace, limit: int) -> int:
+    """A random number, by Park and Miller's generator, so that every machine draws the same."""
+    bench.random[0] = bench.random[0] * 48271 % (2**31 - 1)
+    number: int = bench.random[0] % limit
+    return number

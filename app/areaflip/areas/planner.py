@@ -1,0 +1,72 @@
+"""From a network to a plan: the healthy network first, and then all other patterns at once."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from areaflip.areas.patterns import planned_patterns
+from areaflip.areas.router import KernelInput, PatternRouter, Routed
+from areaflip.model.bulk import without_collecting
+from areaflip.model.network import Network
+from areaflip.model.plan import Plan, Reason, Route
+from areaflip.routing.routes import new_store
+from areaflip.routing.spelling import Spelled, put_in, take_out
+from areaflip.workers.local import Threads, Workers
+
+_CELLS_A_TASK = 2**21  # patterns times services, which bounds a worker's memory
+_ROWS_A_TASK = 64
+
+
+def plan_areas(
+    network: Network,
+    progress: Callable[[int, int], None] | None = None,
+    patterns: tuple[int, ...] | None = None,
+    start: Sequence[Route | Reason] = (),
+    start_is_final: bool = False,
+    effort: int = 0,
+    workers: Workers | None = None,
+) -> Plan:
+    """Route every service for every planned pattern (Suzuki et al., section III.D).
+
+    The result does not depend on the ``workers``, who are all cores by default. With ample capacity
+    a pattern costs one search for each end whose services it cuts; a service that meets a full link
+    costs a search of its own.
+
+    ``progress`` is told how many patterns are done, and of how many. ``patterns`` takes the place
+    of those that the network calls for. ``start`` gives each service a route to begin with in the
+    healthy network. Unless that is final, those without one are routed, and may evict others.
+    ``effort`` is that of the improvement pass.
+    """
+    patterns, terms = patterns or planned_patterns(network), KernelInput.of(network, effort)
+
+    def router(working: Routed) -> PatternRouter:
+        spelled = working.spelled
+        return PatternRouter(terms, spelled, spelled.domains(network), working.choices[0])
+
+    healthy = _row_of(network, start or [Reason.CAPACITY] * len(network.services))
+    if not start_is_final:
+        healthy = router(healthy).route([0])
+    size = _ROWS_A_TASK // (1 + effort)  # a task cannot be interrupted
+    size = max(min(size, _CELLS_A_TASK // (len(network.services) + len(network.links) + 1)), 1)
+    tasks = [patterns[row : row + size] for row in range(1, len(patterns), size)]
+    parts = (workers or Threads()).map(PatternRouter.route, router(healthy), tasks) if tasks else ()
+
+    choices = np.empty((len(patterns), len(network.services)), np.int32)
+    held, store, done = np.empty(choices.shape, np.bool_), new_store(terms.graph), 0
+    for part in chain([healthy], parts):
+        rows = slice(done, done := done + len(part.choices))
+        choices[rows], held[rows] = part.choices, part.held
+        store = put_in(store, terms.graph, part.spelled, choices[rows])
+        if progress:
+            progress(done, len(patterns))
+    with without_collecting():
+        routes = take_out(store, choices).routes(network)
+    return Plan(network, tuple(map(network.domains.recovery_id, patterns)), routes, choices, held)
+
+
+def _row_of(network: Network, outcomes: Sequence[Route | Reason]) -> Routed:
+    routes = [each for each in dict.fromkeys(outcomes) if isinstance(each, Route)]
+    numbers: dict[Route | Reason, int] = {route: n for n, route in enumerate(routes)}
+    choices = np.array([list(map(numbers.get, outcomes, outcomes))], np.int32)
+    return Routed(Spelled.of(network, routes), choices, np.zeros(choices.shape, np.bool_))

@@ -1,0 +1,1 @@
+"""What the controller decides. Methods take an event and the time, and return commands."""

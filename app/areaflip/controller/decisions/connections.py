@@ -1,0 +1,158 @@
+"""Which connection speaks for which switch."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from areaflip.controller import messages as m
+from areaflip.controller.decisions.supervisor import Supervisor
+
+MOST_WAITING = 1024
+
+_REPEAT_S = 60.0  # a switch that is turned away calls again every few seconds
+_MOST_REPORTS = 64  # in that time
+
+
+class PortState(NamedTuple):
+    has_carrier: bool
+    is_live: bool  # false too while BFD does not hear the other end
+
+
+@dataclass(eq=False)
+class Connection:
+    """A connection that has finished its handshake. ``label`` is the switch's name for itself."""
+
+    dpid: int
+    address: str
+    label: str
+    ports: dict[int, PortState]
+    since: float
+    certified_as: str | None = None
+    switch: str | None = None  # once it is admitted
+    is_reported: bool = False
+
+    def __str__(self) -> str:
+        name = f'"{self.label}", ' if self.label else ""
+        return f"the switch at {self.address} ({name}dpid {self.dpid:#x})"
+
+
+class Admissions(NamedTuple):
+    outgoing: m.Outgoing
+    dropped: list[Connection]
+
+
+class Connections:
+    """A second caller with a switch's dpid takes its place only if the first no longer answers."""
+
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor, self._events = supervisor, supervisor.datapaths.events
+        self.admitted: dict[str, Connection] = {}
+        self.waiting: list[Connection] = []
+        self._turned_away: deque[tuple[float, Connection]] = deque(maxlen=_MOST_REPORTS)
+        self._reported: dict[int, float] = {}
+        self._tell_of_liveness: set[str] = set()  # not every switch ever calls a port live
+
+    @property
+    def unknown(self) -> list[Connection]:
+        return [
+            connection
+            for connection in self.waiting
+            if connection.dpid not in self._supervisor.names
+        ]
+
+    def duplicates(self, now: float) -> list[Connection]:
+        return [connection for at, connection in self._turned_away if now < at + _REPEAT_S]
+
+    def arrived(self, connection: Connection, now: float) -> Admissions:
+        self.waiting.append(connection)
+        outgoing, dropped = self.review(now)
+        if self.waiting[MOST_WAITING:]:
+            dropped.append(self.waiting.pop(0))
+        if connection in self.waiting and (switch := self._supervisor.names.get(connection.dpid)):
+            outgoing.setdefault(switch, []).extend(self._supervisor.challenge(switch, now))
+        return Admissions(outgoing, dropped)
+
+    def left(self, connection: Connection, now: float) -> None:
+        if connection in self.waiting:
+            self.waiting.remove(connection)
+        elif switch := connection.switch:
+            self._dismiss(connection)
+            self._events.add("switch", f'"{switch}" has lost its control connection', now)
+
+    def port_changed(
+        self, connection: Connection, number: int, state: PortState, now: float
+    ) -> m.Outgoing:
+        if not (switch := connection.switch):
+            if number in connection.ports:
+                connection.ports[number] = state
+            return {}
+        connection.ports[number] = state
+        told, ports_up = (
+            self._supervisor.datapaths.ports_up[switch],
+            self._ports_up(switch, connection),
+        )
+        news = [n for n, up in ports_up.items() if n == number or up != told.get(n)]
+        reports = [m.PortStatus(n, ports_up[n]) for n in news]
+        return m.merged(*(self._supervisor.heard(switch, report, now) for report in reports))
+
+    def review(self, now: float) -> Admissions:
+        supervisor, outgoing, dropped = self._supervisor, m.Outgoing(), []
+        for connection in [c for c in self.admitted.values() if c.dpid not in supervisor.names]:
+            self._dismiss(connection)
+            self.waiting.append(connection)
+        for connection in list(self.waiting):
+            if (switch := supervisor.names.get(connection.dpid)) is None:
+                if not connection.is_reported:
+                    self._report(connection, "is not in the plan", now)
+                continue
+            first, evidence = self.admitted.get(switch), supervisor.controller.evidence
+            if (
+                connection.certified_as != switch
+                and connection.certified_as in supervisor.names.values()
+            ):
+                self._turn_away(
+                    connection, f'has the certificate of "{connection.certified_as}"', now
+                )
+                dropped.append(connection)
+            elif first is None or switch not in evidence.responsive:
+                if first:  # it restarted without a word on its old connection
+                    self._dismiss(first)
+                    dropped.append(first)
+                outgoing |= self._admit(switch, connection, now)
+            elif evidence.heard_at[switch] > connection.since:
+                self._turn_away(connection, f'has the dpid of "{switch}", at {first.address}', now)
+                dropped.append(connection)
+        return Admissions(outgoing, dropped)
+
+    def _admit(self, switch: str, connection: Connection, now: float) -> m.Outgoing:
+        self.waiting.remove(connection)
+        self.admitted[switch], connection.switch, connection.is_reported = connection, switch, False
+        self._events.add("connection", f'"{switch}" has connected from {connection.address}', now)
+        return self._supervisor.connected(switch, self._ports_up(switch, connection), now)
+
+    def _dismiss(self, connection: Connection) -> None:
+        if connection.switch:
+            self._supervisor.disconnected(connection.switch)
+            del self.admitted[connection.switch]
+            connection.switch = None
+
+    def _turn_away(self, connection: Connection, why: str, now: float) -> None:
+        self.waiting.remove(connection)
+        if all(other.dpid != connection.dpid for other in self.duplicates(now)):
+            self._turned_away.append((now, connection))
+        self._report(connection, f"was turned away: it {why}", now)
+
+    def _report(self, connection: Connection, words: str, now: float) -> None:
+        """Strangers must not crowd all else out of the log."""
+        connection.is_reported = True
+        self._reported = {dpid: at for dpid, at in self._reported.items() if now < at + _REPEAT_S}
+        if connection.dpid not in self._reported and len(self._reported) < _MOST_REPORTS:
+            self._reported[connection.dpid] = now
+            self._events.add("stranger", f"{connection} {words}", now)
+
+    def _ports_up(self, switch: str, connection: Connection) -> Mapping[int, bool]:
+        if any(state.is_live for state in connection.ports.values()):
+            self._tell_of_liveness.add(switch)
+        knows = switch in self._tell_of_liveness
+        return {n: s.has_carrier and (s.is_live or not knows) for n, s in connection.ports.items()}

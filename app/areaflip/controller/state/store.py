@@ -1,0 +1,143 @@
+"""The running plan, its numbers and the drains, as they are stored (docs/running.md)."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from areaflip.controller.decisions.drains import Drained
+from areaflip.dataplane.numbering import Runs
+from areaflip.formats.files import decode
+from areaflip.model.errors import AreaflipError, InputError
+from areaflip.pipeline.program import StoredNumbers
+
+FORMAT, VERSION = "areaflip-state", 1
+RECORD = "state.json"
+
+_T = TypeVar("_T")
+
+
+class Unavailable(AreaflipError):
+    """The store does not answer, which is no fault of this controller's."""
+
+
+class Backend(Protocol):
+    """Named bytes. A write is all or nothing. Each method raises AreaflipError if it fails."""
+
+    def where(self, name: str) -> str: ...
+
+    def read(self, name: str) -> bytes | None: ...
+
+    def write(self, name: str, data: bytes) -> None: ...
+
+    def delete(self, name: str) -> None: ...
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class PlanRevision:
+    """A plan as it runs. ``source`` is a digest of the controller's file when it was last read."""
+
+    plan: bytes
+    numbers: StoredNumbers
+    source: str
+
+    @cached_property
+    def parts(self) -> dict[str, bytes]:
+        """By name, the plan and the numbers."""
+        numbers = json.dumps(self.numbers, sort_keys=True, separators=(",", ":")).encode()
+        return {f"{digest(self.plan)}.plan": self.plan, f"{digest(numbers)}.numbers": numbers}
+
+
+class _Header(BaseModel):
+    format: str = Field(pattern=f"^{FORMAT}$")
+    version: int = Field(ge=1)
+
+
+class StateRecord(_Header):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    plan: str = Field(pattern=r"^[0-9a-f]{16}\.plan$")
+    numbers: str = Field(pattern=r"^[0-9a-f]{16}\.numbers$")
+    source: str
+    drained: tuple[str, ...]
+    given_up: tuple[str, ...]
+
+    @property
+    def parts(self) -> list[str]:
+        return [self.plan, self.numbers]
+
+    @property
+    def drains(self) -> Drained:
+        return Drained(self.drained, self.given_up)
+
+
+class StateStore:
+    """The parts are written before the record that names them, so a crash leaves a whole state."""
+
+    def __init__(self, store: Backend) -> None:
+        self._store = store
+        self.last: StateRecord | None = None  # the one that this controller has taken up or written
+        self._maybe: set[str] = set()  # parts of a save that failed, and may have got through
+
+    def record(self) -> StateRecord | None:
+        if (data := self._store.read(RECORD)) is None:
+            return None
+        if (version := self._parse(_HEADER, data, RECORD).version) > VERSION:
+            raise InputError(
+                f"{self._store.where(RECORD)}: is of version {version}, and this areaflip reads "
+                f"up to {VERSION}. Upgrade areaflip"
+            )
+        return self._parse(_RECORD, data, RECORD)
+
+    def revision(self, record: StateRecord) -> PlanRevision:
+        plan, numbers = map(self._part, record.parts)
+        runs = self._parse(TypeAdapter(dict[str, Runs]), numbers, record.numbers)
+        return PlanRevision(plan, runs, record.source)
+
+    def save(self, revision: PlanRevision, drained: Drained) -> None:
+        plan, numbers = revision.parts
+        names = {"plan": plan, "numbers": numbers, "source": revision.source}
+        record = StateRecord(
+            format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names
+        )
+        if record == self.last and not self._maybe:
+            return
+        old = set(self.last.parts if self.last else ())
+        self._maybe |= revision.parts.keys()
+        for name in revision.parts.keys() - old:
+            self._store.write(name, revision.parts[name])
+        self._store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
+        unused, self._maybe, self.last = (old | self._maybe) - revision.parts.keys(), set(), record
+        with suppress(AreaflipError):  # which would only leave litter
+            for name in unused:
+                self._store.delete(name)
+
+    def _part(self, name: str) -> bytes:
+        data = self._store.read(name)
+        if data is None or not name.startswith(digest(data)):
+            raise self._damaged(name, "it is missing" if data is None else "it has been changed")
+        return data
+
+    def _parse(self, model: TypeAdapter[_T], data: bytes, name: str) -> _T:
+        try:
+            return model.validate_json(decode(data, self._store.where(name)))
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise self._damaged(name, ": ".join([*map(str, first["loc"]), first["msg"]])) from None
+
+    def _damaged(self, name: str, why: str) -> InputError:
+        return InputError(
+            f"{self._store.where(name)}: the controller's state is damaged: {why}. "
+            f"To start without it, and without its drains, remove {self._store.where(RECORD)}"
+        )
+
+
+_RECORD, _HEADER = TypeAdapter(StateRecord), TypeAdapter(_Header)

@@ -1,0 +1,60 @@
+"""The connected switches, and the records that outlast a change of plan or of leader."""
+
+from collections.abc import Mapping
+
+from areaflip.controller import messages as m
+from areaflip.controller.detection.damping import Damping
+from areaflip.controller.detection.liveness import Liveness
+from areaflip.controller.events import EventLog
+from areaflip.controller.flips import Flips
+from areaflip.controller.switches.session import DesiredState, Session, SessionPhase
+
+_ENTRIES_A_TURN = 200  # then the controller listens again
+_WORKING_SWITCHES_AT_ONCE = 8  # they may share a daemon, which a flip must find unoccupied
+
+
+class Datapaths:
+    def __init__(self, desired: DesiredState, damping: Damping) -> None:
+        self.desired, self.damping = desired, damping
+        self.sessions: dict[str, Session] = {}
+        self.ports_up: dict[str, dict[int, bool]] = {}  # all ports, by the switch's last word
+        self.liveness = Liveness()
+        self.flips = Flips()
+        self.events = EventLog()
+        self.openflow_errors = 0
+
+    def join(self, switch: str, ports_up: Mapping[int, bool]) -> m.Outgoing:
+        self.ports_up[switch] = dict(ports_up)
+        self.sessions[switch] = Session(switch, self.desired)
+        return {switch: self.sessions[switch].start()}
+
+    def leave(self, switch: str) -> None:
+        self.sessions.pop(switch, None)
+        self.liveness.answered(switch)
+
+    def pump(self, responsive: set[str]) -> m.Outgoing:
+        """A little of what the switches have yet to be sent. Call it until it returns nothing."""
+        if reading := self._next_to_read(responsive):
+            return {session.switch: session.pump() for session in reading}
+        waiting = [s for s in self.sessions.values() if s.shadow.batches or s.shadow.backlog]
+        working = [s for s in waiting if s.phase is SessionPhase.READY and s.switch in responsive]
+        room = _WORKING_SWITCHES_AT_ONCE - sum(s.confirmed < s.sent for s in working)
+        filling = [s for s in waiting if s.phase is SessionPhase.FILLING]
+        outgoing, entries = {}, 0
+        for session in filling + [s for s in working if s.confirmed == s.sent][: max(room, 0)]:
+            before = session.shadow.waiting
+            if commands := session.pump():
+                outgoing[session.switch] = commands
+            if (entries := entries + before - session.shadow.waiting) > _ENTRIES_A_TURN:
+                break
+        return outgoing
+
+    def _next_to_read(self, responsive: set[str]) -> list[Session]:
+        """Flows are read from a few switches at a time, and after the groups that a flip awaits."""
+        if not (queue := [s for s in self.sessions.values() if s.phase is SessionPhase.QUEUING]):
+            return []
+        phases = [s.phase for s in self.sessions.values() if s.switch in responsive and not s.error]
+        if self.desired.keeps_pointers and any(phase < SessionPhase.QUEUING for phase in phases):
+            return []
+        has_room = phases.count(SessionPhase.READING_FLOWS) < _WORKING_SWITCHES_AT_ONCE
+        return [s for s in queue if s.seems_empty] or (queue[:1] if has_room else [])

@@ -1,0 +1,53 @@
+"""Taking over a network that is already running, without disturbing it.
+
+It takes two steps. Once the living switches' groups have been read, their pointers tell what the
+last controller knew. Once they hold all that the plan adds, their restored routes are taken up,
+and only then is any entry changed or removed.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from areaflip.controller.detection.evidence import Evidence
+from areaflip.controller.switches.session import Session, SessionPhase
+from areaflip.model.plan import Plan
+
+
+def have_all_reached(
+    phase: SessionPhase,
+    sessions: dict[str, Session],
+    evidence: Evidence,
+    is_living: Callable[[str], bool],
+    now: float,
+) -> bool:
+    """Of the living switches, the absent are given time to connect, and the silent are not."""
+
+    def is_behind(switch: str) -> bool:
+        if (session := sessions.get(switch)) is None:
+            return not evidence.connect_window_is_over(now)
+        return switch in evidence.responsive and session.phase < phase and not session.error
+
+    return not any(is_living(switch) for switch in filter(is_behind, evidence.ports))
+
+
+def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) -> tuple[int, bool]:
+    """The table row that the switches' pointers stand for, and whether they all agree on it.
+
+    Of several that they cannot tell apart, it is ``ours``, or else the one that is nearest to the
+    ``known`` pattern. If a flip was cut short, it is one that some switch must be moved from.
+    """
+    opinions = [s.found_rows for s in sessions if s.found_rows is not None and s.found_rows.any()]
+    if not opinions:
+        return ours, False
+    agreed = np.logical_and.reduce(opinions)
+    if not agreed.any():
+        return int(next(rows for rows in opinions if not rows[ours]).argmax()), False
+    if agreed[ours]:
+        return ours, True
+    patterns = (*plan.patterns, *(0 for _ in plan.layer_ids))
+
+    def distance(row: int) -> tuple[int, int]:
+        return (patterns[row] & ~known).bit_count(), (known & ~patterns[row]).bit_count()
+
+    return min(np.flatnonzero(agreed).tolist(), key=distance), True

@@ -1,0 +1,112 @@
+"""The names of single links and nodes, and what a user's list of failures means."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from areaflip.model.domains import in_words, split_names
+from areaflip.model.errors import InputError, did_you_mean, first_few
+
+if TYPE_CHECKING:
+    from areaflip.model.network import Network
+
+
+class Failure(NamedTuple):
+    """Areas and risks, and single elements."""
+
+    pattern: int
+    elements: frozenset[int] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.pattern or self.elements)
+
+    def plus(self, other: "Failure") -> "Failure":
+        return Failure(self.pattern | other.pattern, self.elements | other.elements)
+
+    def without(self, other: "Failure") -> "Failure":
+        return Failure(self.pattern & ~other.pattern, self.elements - other.elements)
+
+
+class Elements:
+    """A link is called by its name, or else ``A-B``, and the second between those nodes ``A-B/2``.
+
+    Where names clash, an area or risk comes before a node, and a node before a link. ``node:`` or
+    ``link:`` in front of a name settles it.
+    """
+
+    def __init__(self, network: "Network") -> None:
+        self._network, self._links = network, len(network.links)
+        self._element: dict[str, int] = {}
+        spellings, seen = [], Counter[frozenset[str]]()
+        for link in network.links:
+            seen[pair := frozenset(link.nodes)] += 1
+            turn = f"/{seen[pair]}" if seen[pair] > 1 else ""
+            by_ends = ["-".join(ends) + turn for ends in (link.nodes, link.nodes[::-1])]
+            spellings.append([link.name, *by_ends] if link.name else by_ends)
+        self.names = []
+        for element, (name, *_) in enumerate(spellings):
+            while f"link:{name}" in self._element:  # "a-b" and "c" against "a" and "b-c"
+                name += "'"
+            self._element[f"link:{name}"] = element
+            self.names.append(name)
+        for element, names in enumerate(spellings):
+            for name in names:
+                self._element.setdefault(f"link:{name}", element)
+        self.names += network.node_index
+        self._element |= {f"node:{name}": self._links + n for name, n in network.node_index.items()}
+        self._element = {
+            name.partition(":")[2]: p for name, p in self._element.items()
+        } | self._element
+
+    def kind(self, element: int) -> str:
+        return "link" if element < self._links else "node"
+
+    def describe(self, element: int) -> str:
+        return f'{self.kind(element)} "{self.names[element]}"'
+
+    def label(self, element: int) -> str:
+        """The name that means this element whatever else the network holds."""
+        return f"{self.kind(element)}:{self.names[element]}"
+
+    def failure(self, words: Iterable[str], lead: str = "") -> Failure:
+        """What a user's words name. Raises InputError, which starts with ``lead``, for nothing."""
+        domains, pattern, elements = self._network.domains, 0, set()
+        known = domains.bit | self._element
+        if not (names := split_names(words, known)):
+            raise InputError(f"{lead}name at least one area, risk, node or link. {self._advice()}")
+        for name in names:
+            if name in domains.bit:
+                pattern |= domains.bit[name]
+            elif name in self._element:
+                elements.add(self._element[name])
+            else:
+                advice = did_you_mean(name, known) or f" {self._advice()}"
+                raise InputError(
+                    f'{self._network.name} has no area, risk, node or link "{name}".{advice}'
+                )
+        return Failure(pattern, frozenset(elements))
+
+    def are_areas(self, failure: Failure) -> bool:
+        return not (failure.elements or failure.pattern & ~self._network.domains.all_areas)
+
+    def nodes_among(self, elements: Iterable[int]) -> list[str]:
+        return [self.names[element] for element in sorted(elements) if element >= self._links]
+
+    def knows(self, name: str) -> bool:
+        return name in self._element or name in self._network.domains.bit
+
+    def labels(self, failure: Failure) -> list[str]:
+        """Words that name a failure."""
+        whole = self._network.domains.names(failure.pattern)
+        return [*whole, *map(self.label, sorted(failure.elements))]
+
+    def in_words(self, failure: Failure) -> str:
+        domains, pattern = self._network.domains, failure.pattern
+        whole = [in_words(domains.names(pattern), domains.risk_names(pattern))] if pattern else []
+        return " and ".join(
+            whole + [f"{self.kind(p)} {self.names[p]}" for p in sorted(failure.elements)]
+        )
+
+    def _advice(self) -> str:
+        example = f' A link is written like "{self.names[0]}".' if self._links else ""
+        return f"Its areas and risks are {first_few([*self._network.domains.bit], 60)}.{example}"

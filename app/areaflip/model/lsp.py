@@ -1,0 +1,152 @@
+"""What fast reroute adds to a route: for each hop, the detour that its switch falls back on."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import takewhile
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from areaflip.model.arcs import Arcs, Path
+
+if TYPE_CHECKING:  # every command loads this module, and most have no need of NumPy
+    import numpy as np
+    from numpy.typing import NDArray
+
+HASKIN, ONE_TO_ONE = METHODS = ("haskin", "one-to-one")
+MAX_PATHS = 100
+
+
+@dataclass(frozen=True)
+class RerouteSettings:
+    """The keys of ``recovery.reroute`` (docs/fast-reroute.md)."""
+
+    objective: Literal["capacity", "delay"] = "capacity"
+    sharing: Literal["shared", "dedicated"] = "shared"
+    candidates: Literal["seeded", "paper"] = "seeded"
+    paths: int = 3
+    u_paths: Literal["variable", "fixed"] = "variable"
+    max_first_portion: int = 3
+    time_limit_us: int | None = None
+    gap: float = 0.02
+
+
+class Unprotected(IntEnum):
+    """Why a hop is not fully protected. The values are stored in plan files."""
+
+    NONE = 0
+    TOPOLOGY = 1
+    DELAY = 2
+    CAPACITY = 3
+    UNPLANNED = 4
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class Shift(NamedTuple):
+    """How one direction of a service moves while an element is down."""
+
+    element: int
+    onto: Path
+    off: Path
+
+
+class LspDirection(NamedTuple):
+    """One direction of a service's route, from end to end, with an entry for each hop.
+
+    A detour starts at the switch before its hop, perhaps by turning back, and ends at a later
+    switch of the lane. That switch cannot tell a cut link from a dead neighbour, so one detour
+    must serve for both. It is empty where there is none.
+    """
+
+    path: Path
+    detours: tuple[Path, ...]
+    lacks: tuple[Unprotected, ...]
+
+    @classmethod
+    def bare(cls, path: Path) -> "LspDirection":
+        return cls(path, ((),) * len(path), (Unprotected.UNPLANNED,) * len(path))
+
+    def exposed(self, arcs: Arcs) -> Iterator[tuple[int, Unprotected]]:
+        """The elements whose failure stops this lane, apart from its two ends."""
+        for hop, detour in enumerate(self.detours):
+            for element in uncovered(arcs, self.path, hop, detour):
+                yield element, self.lacks[hop]
+
+    def shifts(self, arcs: Arcs) -> Iterator[Shift]:
+        """A detour that leads into the failed node saves nothing, and nothing is kept for it."""
+        places = arcs.places(self.path)
+        for arc, detour in zip(self.path, self.detours, strict=True):
+            if detour:
+                off = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
+                for element in arcs.elements_ahead(arc):
+                    if element != arcs.links + arcs.head[detour[-1]]:
+                        yield Shift(element, detour, off)
+
+    def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
+        """The way that a packet takes while some arcs are down, or None if it is lost."""
+        walked = self.reach(arcs, down)
+        return walked if walked and arcs.head[walked[-1]] == arcs.head[self.path[-1]] else None
+
+    def reach(self, arcs: Arcs, down: Container[int]) -> Path:
+        """The same as far as it gets."""
+        walked: Path = ()
+        hop = 0
+        while hop < len(self.path):
+            if self.path[hop] not in down:
+                walked, hop = (*walked, self.path[hop]), hop + 1
+            elif (detour := self.detours[hop]) and not any(arc in down for arc in detour):
+                walked, hop = walked + detour, arcs.places(self.path)[arcs.head[detour[-1]]]
+            else:
+                return walked + tuple(takewhile(lambda arc: arc not in down, detour))
+        return walked
+
+    def switching_delay_us(self, arcs: Arcs, hop: int) -> int:
+        """How much later a packet arrives by a hop's detour than by the path."""
+        detour, places = self.detours[hop], arcs.places(self.path)
+        spared = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
+        return arcs.delay_of(detour) - arcs.delay_of(spared)
+
+    def first_portion(self, hop: int) -> int:
+        """The links from where a hop's detour leaves the lane, up to and with that hop."""
+        behind = reversed(self.path[:hop])
+        turned = [arc == back ^ 1 for arc, back in zip(self.detours[hop], behind, strict=False)]
+        return 1 + [*turned, False].index(False)
+
+
+def uncovered(arcs: Arcs, path: Path, hop: int, detour: Path) -> list[int]:
+    """Those of a hop's link and next node that a detour does not get round. Ends do not count."""
+    arc, elements = path[hop], []
+    if not detour and arcs.is_link(arc):
+        elements.append(arc >> 1)
+    if hop + 1 < len(path) and (not detour or arcs.head[detour[-1]] == arcs.head[arc]):
+        elements.append(arcs.links + arcs.head[arc])
+    return elements
+
+
+ProtectedLsp = tuple[LspDirection, LspDirection]
+"""A protected route: from a service's first end to its second, and back."""
+
+
+def exposed(arcs: Arcs, pair: ProtectedLsp) -> dict[int, Unprotected]:
+    """The elements whose failure stops either direction, from the first end on, and why."""
+    lacks = dict(pair[1].exposed(arcs)) | dict(pair[0].exposed(arcs))
+    ahead = (element for arc in pair[0].path for element in arcs.elements_ahead(arc))
+    return {element: lacks[element] for element in ahead if element in lacks}
+
+
+@dataclass(frozen=True, eq=False)
+class Detours:
+    """``choices[row, column]`` is an index into ``pairs``, or -1 for a service without a route.
+
+    ``columns`` gives the column of each service that asks for fast reroute.
+    """
+
+    columns: dict[int, int]
+    pairs: tuple[ProtectedLsp, ...]
+    choices: "NDArray[np.int32]"
+
+    def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
+        if service not in self.columns or (n := self.choices[row, self.columns[service]]) < 0:
+            return None
+        return self.pairs[int(n)]

@@ -1,0 +1,1 @@
+"""From a network to verified tables and a plan file. Each step loops over the schemes."""

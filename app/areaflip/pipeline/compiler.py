@@ -1,0 +1,170 @@
+"""From a plan to every switch's tables. docs/data-plane.md follows a packet through them."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from areaflip.dataplane.builder import DROP, FORWARD, REFUSE, Selector, SwitchBuilder
+from areaflip.dataplane.ends import MAX_SERVICES, Direction, access_match, deliver, directions
+from areaflip.dataplane.entries import MAX_METERED_BPS, MPLS, Action, FlipMode, Flow, Match, Table
+from areaflip.dataplane.lsps import LspBuilder, LspEnds
+from areaflip.dataplane.numbering import Numbering
+from areaflip.dataplane.tables import Tables
+from areaflip.model.arcs import backwards
+from areaflip.model.bulk import without_collecting
+from areaflip.model.errors import InputError
+from areaflip.model.lsp import LspDirection
+from areaflip.model.network import MAX_VLAN, Access, Network, Service
+from areaflip.model.plan import Plan
+from areaflip.schemes.layers.layer_set import LAYERS
+from areaflip.schemes.layers.tables import LayerTables
+
+
+class _Steering(NamedTuple):
+    """One direction of a tunnel."""
+
+    actions: dict[str, tuple[Action, ...]]  # of each switch that chooses among its LSPs
+    egresses: set[str]
+
+
+@without_collecting()
+def compile_tables(plan: Plan, mode: FlipMode, numbering: Numbering | None = None) -> Tables:
+    """The tables that hold every configuration of a plan at once."""
+    check_limits(plan.network)
+    return _Compiler(plan, mode, numbering or Numbering()).compile()
+
+
+def check_limits(network: Network) -> None:
+    """Raise InputError for a network that can be planned but does not fit the switches."""
+    if len(network.services) > MAX_SERVICES:
+        raise InputError(
+            f"{network.name} has {len(network.services):,} services, and MPLS labels suffice for "
+            f"{MAX_SERVICES:,}"
+        )
+    for service in network.services:
+        if service.bandwidth_bps > MAX_METERED_BPS:
+            raise InputError(f'service "{service.name}" is faster than any meter (4.29 Tbps)')
+    ends = Counter(end for service in network.services for end in service.ends)
+    for site in network.sites:
+        if ends[site.name] > MAX_VLAN:
+            raise InputError(
+                f'site "{site.name}" has {ends[site.name]:,} services, and the VLANs on its '
+                f"uplinks suffice for {MAX_VLAN:,}. Split it into several sites"
+            )
+
+
+class _Compiler:
+    def __init__(self, plan: Plan, mode: FlipMode, numbering: Numbering) -> None:
+        self._plan, self._network, self._numbering = plan, plan.network, numbering
+        selector = Selector(plan, numbering)
+        self._switches = {
+            name: SwitchBuilder(name, mode, selector, numbering) for name in plan.network.dpids
+        }
+        self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
+        self._dynamic = plan.network.layer_settings.selection == "dynamic"
+        self._layering = (
+            LayerTables(plan.layers, self._dynamic, self._switches, numbering)
+            if plan.layers
+            else None
+        )
+        self._lsps = LspBuilder(plan.network.arcs, self._switches, self._layering, numbering)
+
+    def compile(self) -> Tables:
+        self._filter_ports()
+        tunnels: dict[tuple[tuple[str, str], bool, bytes], list[_Steering]] = {}
+        both_ways, columns = directions(self._network, self._numbering), self._columns()
+        for index, service in enumerate(self._network.services):
+            key = (
+                service.ends,
+                service.protection == LAYERS and bool(self._layering),
+                columns[index].tobytes(),
+            )
+            if key not in tunnels:
+                tunnels[key] = [self._steering(index, columns[index], side) for side in (0, 1)]
+            for direction, steering in zip(both_ways[index], tunnels[key], strict=True):
+                self._add_direction(service, direction, steering)
+        if self._layering:
+            self._layering.finish()
+        return {name: switch.finish() for name, switch in self._switches.items()}
+
+    def _columns(self) -> NDArray[np.int32]:
+        """For each service and table row: -1, a route, or after those a guard or a layer."""
+        plan, first = self._plan, len(self._plan.routes)
+        columns = np.ascontiguousarray(plan.steered(slice(None)).T)
+        if plan.protection:
+            for index, pairs in zip(
+                plan.protection.columns, plan.protection.choices.T, strict=True
+            ):
+                columns[index, pairs >= 0] = first + pairs[pairs >= 0]
+        if not plan.layer_ids:
+            return columns
+        layered = columns[:, :1].repeat(len(plan.layer_ids), axis=1)
+        for layer, row in enumerate(layered.T, 1):
+            row[plan.moved_by(layer)] = first + layer
+        return np.hstack([columns, layered])
+
+    def _filter_ports(self) -> None:
+        """Believe labels only on links, and drop whatever else no service claims."""
+        network = self._network
+        for link in network.links:
+            for switch, number in link.ends:
+                match = (Match("in_port", number), Match("eth_type", MPLS))
+                flow = Flow(Table.PORTS, FORWARD, match, goto=Table.LABELS)
+                self._switches[switch].flows.append(flow)
+        ports = [port for cable in network.cables for port in cable]
+        ports += [access.port for service in network.services for access in service.access]
+        for switch, number in dict.fromkeys(ports):
+            flow = Flow(Table.PORTS, REFUSE, (Match("in_port", number),))
+            self._switches[switch].flows.append(flow)
+
+    def _steering(self, index: int, column: NDArray[np.int32], side: int) -> _Steering:
+        """How one direction of a tunnel follows its column."""
+        choices, first_rows, which = np.unique(column, return_index=True, return_inverse=True)
+        in_order = choices[first_rows.argsort()].tolist()
+        lsps = {choice: self._lsp(index, choice, side) for choice in in_order if choice >= 0}
+        end, actions = self._network.services[index].ends[side], {}
+        for switch in dict.fromkeys(name for lsp in lsps.values() for name in lsp.groups):
+            groups = {c: lsp.groups[switch] for c, lsp in lsps.items() if switch in lsp.groups}
+            # While the site sends elsewhere, this node stands by on its first LSP. The site may
+            # then move before or after the nodes, and no packet finds a closed door.
+            groups = dict.fromkeys(lsps, next(iter(groups.values()))) | groups
+            group_ids = np.array([groups.get(c, DROP) for c in choices.tolist()], np.int32)
+            actions[switch] = self._switches[switch].steer(group_ids[which])
+        egresses = {node for lsp in lsps.values() for node in lsp.egresses}
+        joining = egresses.intersection(self._network.attachments[end])
+        return _Steering(dict.fromkeys(joining, ()) | actions, egresses)
+
+    def _lsp(self, index: int, choice: int, side: int) -> LspEnds:
+        plan, service = self._plan, self._network.services[index]
+        beyond, layered = choice - len(plan.routes), service.protection == LAYERS
+        if beyond >= 0 and plan.protection and not layered:
+            return self._lsps.lay(plan.protection.pairs[beyond][side])
+        route = plan.routes[plan.choices[0, index] if beyond >= 0 else choice]
+        path = self._network.arcs.way(service.ends, route.nodes[0], route.links)
+        path = backwards(path) if side else path
+        if beyond >= 0 and self._layering:
+            return self._layering.enter(beyond, path)
+        return self._lsps.lay(LspDirection.bare(path), layered and self._dynamic)
+
+    def _add_direction(self, service: Service, direction: Direction, steering: _Steering) -> None:
+        near, far, _ = direction
+        if near.site_vlan is not None:  # a site sends on one uplink, and listens on them all
+            site = near.access.port.switch
+            flows = self._switches[site].flows
+            flows.append(direction.site_flow(steering.actions.get(site, ())))
+            for uplink in self._uplinks[site]:
+                match = access_match(Access(uplink.site, near.site_vlan))
+                flows.append(
+                    Flow(Table.PORTS, FORWARD, match, deliver(near.site_vlan, near.access))
+                )
+        for node in filter(steering.actions.__contains__, near.at_node):
+            switch = self._switches[node]
+            steer = () if node in far.at_node else steering.actions[node]  # no route is shorter
+            switch.flows += direction.ingress_flows(
+                node, steer, switch.meter(near.at_node[node], service.bandwidth_bps)
+            )
+        for node in far.at_node:
+            if node in steering.egresses and node not in near.at_node:
+                self._switches[node].flows += direction.egress_flows(node)

@@ -1,0 +1,144 @@
+"""All that a controller needs to run a plan, compiled before it is asked to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice, pairwise, takewhile
+
+from areaflip.dataplane.builder import FORWARD, meter_ids
+from areaflip.dataplane.entries import (
+    CONTROLLER_PORT,
+    LLDP,
+    Entry,
+    FlipMode,
+    Flow,
+    Group,
+    Key,
+    Kind,
+    Match,
+    Output,
+    Table,
+)
+from areaflip.dataplane.numbering import Numbering, Runs
+from areaflip.dataplane.overlay import Overlay
+from areaflip.dataplane.tables import SwitchTables, Tables
+from areaflip.model.plan import Plan
+from areaflip.pipeline.compiler import compile_tables
+
+StoredNumbers = Mapping[str, Runs]
+
+BATCH_SIZE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Entries that go to an empty switch together. ``first`` counts those before them."""
+
+    first: int
+    entries: dict[Key, Entry]
+    is_fixed: bool  # whether it is sent as it is, whatever has failed
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchProgram:
+    """One switch's part of a program."""
+
+    tables: SwitchTables
+    cabled: frozenset[int] = frozenset()  # its ports on links and uplinks
+    highest_meter_id: int = 0  # spare ones included
+
+    @cached_property
+    def entries(self) -> dict[Key, Entry]:
+        return self.tables.entries()
+
+    @cached_property
+    def pointers(self) -> dict[Key, int]:
+        """The column of each in ``tables.pointers``."""
+        groups = self.tables.pointer_groups(0)
+        return {Key(Kind.GROUP, group.group_id): column for column, group in enumerate(groups)}
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """All the entries, in order. Groups come first there, and pointers last among them.
+
+        Failover groups and pointers depend on what has failed, so the stretch that has them is
+        not fixed.
+        """
+        groups, entries, batches = self.tables.groups, iter(self.entries.items()), []
+        plain = sum(1 for _ in takewhile(lambda group: isinstance(group, Group), groups))
+        varying = range(plain, len(groups) + len(self.pointers))
+        for start, stop in pairwise((0, varying.start, varying.stop, len(self.entries))):
+            for first in range(start, stop, BATCH_SIZE):
+                part = dict(islice(entries, min(BATCH_SIZE, stop - first)))
+                batches.append(Batch(first, part, is_fixed=first not in varying))
+        return batches
+
+    def is_ingress(self, key: Key) -> bool:
+        """Whether a key is that of a flow which takes in a customer's frames."""
+        if key.kind is not Kind.FLOW or key.number != Table.PORTS or key.priority < FORWARD:
+            return False
+        return any(m.field == "in_port" and m.value not in self.cabled for m in key.match)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """``loads`` has the flips that switches may use, with the one that most will use first."""
+
+    plan: Plan
+    loads: dict[FlipMode, dict[str, SwitchProgram]]
+    overlay: Overlay
+    numbers: StoredNumbers
+
+    @property
+    def usual(self) -> dict[str, SwitchProgram]:
+        return next(iter(self.loads.values()))
+
+    def load(self, mode: FlipMode, switch: str) -> SwitchProgram:
+        """It is empty for a switch that only the plan before or after this one has."""
+        return self.loads[mode].get(switch) or self._no_load
+
+    @cached_property
+    def _no_load(self) -> SwitchProgram:
+        return SwitchProgram(SwitchTables.empty(len(self.plan.table_ids)))
+
+
+def compile_program(
+    plan: Plan, modes: Sequence[FlipMode], again: StoredNumbers | None = None
+) -> Program:
+    """With the ``numbers`` of an earlier program for this plan, the tables are that program's."""
+    return _compile(plan, modes, Numbering(again))
+
+
+def compile_next(
+    plan: Plan, modes: Sequence[FlipMode], running: Plan, numbers: StoredNumbers
+) -> Program:
+    """A program that fits in the switches beside the running one."""
+    _compile(running, modes, before := Numbering(numbers))
+    return _compile(plan, modes, Numbering(before=before))
+
+
+def _compile(plan: Plan, modes: Sequence[FlipMode], numbering: Numbering) -> Program:
+    network = plan.network
+    tables = {mode: compile_tables(plan, mode, numbering) for mode in modes}
+    overlay = Overlay(network, tables[modes[0]], numbering)  # both flips have the same labels
+    cabled: dict[str, list[int]] = {switch: [] for switch in network.dpids}
+    for switch, number in network.far_end:
+        cabled[switch].append(number)
+
+    def loads(of_mode: Tables) -> dict[str, SwitchProgram]:
+        return {
+            switch: SwitchProgram(
+                replace(own, flows=own.flows + tuple(map(_listen, cabled[switch]))),
+                frozenset(cabled[switch]),
+                max(meter_ids(numbering, switch).given.values(), default=0),
+            )
+            for switch, own in of_mode.items()
+        }
+
+    return Program(plan, {mode: loads(tables[mode]) for mode in modes}, overlay, numbering.runs())
+
+
+def _listen(port: int) -> Flow:
+    """LLDP counts only on the network's own cables, where no customer can send it."""
+    match = Match("in_port", port), Match("eth_type", LLDP)
+    return Flow(Table.PORTS, FORWARD, match, (Output(CONTROLLER_PORT),))

@@ -1,1 +1,0 @@
-"""Recovery schemes, one subpackage each."""

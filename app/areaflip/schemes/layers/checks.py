@@ -1,0 +1,94 @@
+"""The part of `verify` that is about routing layers."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+
+from areaflip.dataplane.entries import IPV4, Table
+from areaflip.dataplane.tables import Tables
+from areaflip.dataplane.verifier.bookings import Bookings, Finding
+from areaflip.dataplane.verifier.packet import Label, Packet
+from areaflip.dataplane.verifier.walker import Walk, Walker
+from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+from areaflip.schemes.layers.layer_set import Layers
+from areaflip.schemes.layers.tables import FIRST_LAYER_LABEL
+
+_State = tuple[Port, int]
+"""Where a packet comes in, and its top label."""
+
+_SERVICE_LABEL = Label(0, 255)
+
+
+class LayerCheck:
+    def __init__(self, plan: Plan, layers: Layers, walker: Walker) -> None:
+        self._plan, self._layers, self._walker, self._arcs = plan, layers, walker, layers.arcs
+        self._moved = [set(plan.moved_by(n)) for n in range(1 + len(plan.layer_ids))]
+
+    def check_walks(self, who: str, index: int, side: int, walks: list[Walk]) -> Iterator[Finding]:
+        """The walks' rows must still include the layers'."""
+        plan, arcs, layers = self._plan, self._arcs, self._layers
+        if not (pair := plan.protected_lsp(0, index)):
+            return
+        path, arrived = pair[side].path, [walk for walk in walks if walk.delivered]
+        ways = [(walk, tuple(map(arcs.leaving.__getitem__, walk.exits))) for walk in arrived]
+        for layer, moved in enumerate(self._moved[1:], 1):
+            row = 1 << plan.table_row(0, layer)
+            due = (
+                layers.way(layer, arcs.tail[path[0]], arcs.head[path[-1]])
+                if index in moved
+                else path
+            )
+            if not any(way == due and walk.rows & row and not walk.failed for walk, way in ways):
+                yield "layer", row, f"{who} does not arrive by its route in layer {layer}"
+        if index in plan.network.layered and plan.network.layer_settings.selection == "dynamic":
+            for element in (element for arc in path for element in arcs.elements_ahead(arc)):
+                due_way = layers.rescue(path, arcs.cut_by([element]))
+                taken = (way for walk, way in ways if element in walk.failed and walk.rows & 1)
+                if due_way and due_way not in taken:
+                    what = plan.network.elements.describe(element)
+                    yield "layer", 1, f"{who} does not arrive by the layers with {what} down"
+
+    def check_tables(self, tables: Tables, bookings: Bookings) -> Iterator[Finding]:
+        """Whatever ports are down, no label leads back to itself. The links' meters are booked."""
+        graph: nx.DiGraph[_State] = nx.DiGraph()
+        far_end, faults = self._plan.network.far_end, dict[str, str]()
+        for switch, own in tables.items():
+            tops = (flow.match[1:3] for flow in own.flows if flow.table is Table.LABELS)
+            labels = {
+                top.value for top, bos in tops if top.value >= FIRST_LAYER_LABEL and not bos.value
+            }
+            for label in labels:
+                for port in self._entrances(switch, label):
+                    packet = Packet(IPV4, (), (Label(label, 255), _SERVICE_LABEL), port.number)
+                    for result in self._walker.models[switch].run(packet):
+                        if result.fault:
+                            faults[f'"{switch}" {result.fault}, in a layer'] = "mishandled"
+                        elif result.port is not None:
+                            out = Port(switch, result.port)
+                            graph.add_edge(
+                                (port, label), (far_end[out], result.packet.labels[0].value)
+                            )
+                            meter_id = result.link_meter_id or result.meter_id
+                            is_usual = all(up for _, up in result.watched)
+                            if result.link_meter_id or is_usual:
+                                meter = self._walker.models[switch].meters.get(meter_id or 0)
+                                rate_kbps = meter.rate_kbps if meter else None
+                                bookings.layer_rates_kbps.add((out, rate_kbps))
+        yield from ((kind, 1, words) for words, kind in faults.items())
+        if not nx.is_directed_acyclic_graph(graph):
+            ((port, _), _), *_ = nx.find_cycle(graph)
+            yield (
+                "loop",
+                1,
+                f'with some ports down, a layer\'s packet loops back to "{port.switch}"',
+            )
+
+    def _entrances(self, switch: str, label: int) -> list[Port]:
+        """The ports whose neighbours send this way in a label's layer."""
+        arcs, layers = self._arcs, self._layers
+        layer, place = divmod(label - FIRST_LAYER_LABEL, len(layers.destinations))
+        arrivals = (
+            arc for arc in layers.tables[layer][place].tolist() if 0 <= arc < 2 * arcs.links
+        )
+        return [arcs.port[arc ^ 1] for arc in arrivals if arcs.head[arc] == arcs.number[switch]]

@@ -1,0 +1,35 @@
+"""How far a finished plan may be from the best, though detours were added after the program."""
+
+import numpy as np
+
+from areaflip.model.lsp import Unprotected
+from areaflip.model.plan import Plan
+from areaflip.schemes.reroute.optimiser import Optimum
+from areaflip.schemes.spare_capacity import spare_for
+
+
+def delivered_gap(plan: Plan, optimum: Optimum, chosen: list[int]) -> float:
+    """``chosen`` are the services that were up for choice, whether or not the program held them.
+
+    While one of them lacks room, the program's own gap stands, which its penalty then rules.
+    """
+    network, arcs = plan.network, plan.network.arcs
+    if len(optimum.lsps) == len(chosen) and optimum.gap <= network.reroute.gap:
+        return optimum.gap
+    lsps = {n: plan.protected_lsp(0, n) or () for n in network.protected if plan.choices[0, n] >= 0}
+    sized = {n: [(x, network.services[n].bandwidth_bps) for x in lsps[n]] for n in lsps}
+    own = [each for number in chosen for each in sized.get(number, ())]
+    shared = network.reroute.sharing == "shared"
+    spared = [each for both in sized.values() for each in both] if shared else own
+    reserved_bps = np.array(list(spare_for(arcs, spared, shared).spare_bps().values()), np.float64)
+    delay_us = 0
+    for lsp, bandwidth_bps in own:
+        reserved_bps[[arc for arc in lsp.path if arcs.is_link(arc)]] += bandwidth_bps
+        hops = (hop for hop, detour in enumerate(lsp.detours) if detour)
+        delay_us += sum(max(lsp.switching_delay_us(arcs, hop), 0) for hop in hops)
+    cost = float(optimum.prices @ reserved_bps) + optimum.delay_price * delay_us
+    gap = max(1 - optimum.bound / cost, 0) if cost else 0.0
+    is_short = len(own) < 2 * len(chosen) or any(
+        Unprotected.CAPACITY in lsp.lacks for lsp, _ in own
+    )
+    return max(gap, optimum.gap) if is_short else gap

@@ -1,0 +1,83 @@
+"""A plan's detours as the JSON and the array of its file (docs/plan-file.md)."""
+
+from itertools import pairwise
+
+import numpy as np
+from pydantic import BaseModel, NonNegativeInt
+
+from areaflip.model.arcs import Arcs, backwards
+from areaflip.model.lsp import Detours, LspDirection, Unprotected
+from areaflip.model.plan import Plan
+
+_Path = tuple[NonNegativeInt, ...]
+
+
+class _Guards(BaseModel):
+    lanes: list[tuple[_Path, tuple[_Path, ...], tuple[Unprotected, ...]]]
+    guards: list[tuple[NonNegativeInt, NonNegativeInt]]
+
+
+def guard_members(protection: Detours) -> dict[str, bytes]:
+    numbers: dict[LspDirection, int] = {}
+    guards = [
+        (numbers.setdefault(forth, len(numbers)), numbers.setdefault(back, len(numbers)))
+        for forth, back in protection.pairs
+    ]
+    return {
+        "guards.json": _Guards(lanes=list(numbers), guards=guards).model_dump_json().encode(),
+        "guards.i32": protection.choices.T.astype("<i4", copy=False).tobytes(),
+    }
+
+
+def parse_guards(plan: Plan, text: bytes, array: bytes) -> Detours:
+    """Raises ValueError unless they fit the plan's network and routes."""
+    network, read = plan.network, _Guards.model_validate_json(text)
+    lanes = [LspDirection(*lsp) for lsp in read.lanes]
+    if not all(_is_sound(network.arcs, lsp) for lsp in lanes):
+        raise ValueError("a detour does not lead from its hop to a later switch")
+    if any(max(pair) >= len(lanes) for pair in read.guards):
+        raise ValueError("a guard names no lane")
+    guards = tuple((lanes[forth], lanes[back]) for forth, back in read.guards)
+    choices = np.frombuffer(array, "<i4")
+    if len(choices) != len(network.protected) * len(plan.recovery_ids):
+        raise ValueError("an array is too short")
+    choices = choices.reshape(-1, len(plan.recovery_ids))
+    for service, column in zip(network.protected, choices, strict=True):
+        ends = network.services[service].ends
+        for choice, guard in set(
+            zip(plan.choices[:, service].tolist(), column.tolist(), strict=True)
+        ):
+            if choice < 0 and guard == -1:
+                continue
+            if choice >= 0 and 0 <= guard < len(guards):
+                path = network.arcs.way(
+                    ends, plan.routes[choice].nodes[0], plan.routes[choice].links
+                )
+                if [lsp.path for lsp in guards[guard]] == [path, backwards(path)]:
+                    continue
+            raise ValueError(
+                f'the detours of "{network.services[service].name}" are for another route'
+            )
+    columns = {service: column for column, service in enumerate(network.protected)}
+    return Detours(columns, guards, np.ascontiguousarray(choices.T, np.int32))
+
+
+def _is_sound(arcs: Arcs, lsp: LspDirection) -> bool:
+    ways = [way for way in (lsp.path, *lsp.detours) if way]
+    if not 0 < len(lsp.path) == len(lsp.detours) == len(lsp.lacks):
+        return False
+    if max(map(max, ways)) >= len(arcs.tail):
+        return False
+    joints = ((arcs.head[a], arcs.tail[b]) for way in ways for a, b in pairwise(way))
+    places = arcs.places(lsp.path)
+    return (
+        all(here == there < arcs.nodes for here, there in joints)
+        and len(places) > len(lsp.path)
+        and all(
+            arcs.tail[detour[0]] == arcs.tail[arc]
+            and arcs.head[detour[0]] < arcs.nodes
+            and places.get(arcs.head[detour[-1]], 0) > hop
+            for hop, (arc, detour) in enumerate(zip(lsp.path, lsp.detours, strict=True))
+            if detour
+        )
+    )

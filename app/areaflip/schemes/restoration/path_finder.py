@@ -1,0 +1,94 @@
+"""From a router's paths between nodes to ways for services, whose ends may be sites."""
+
+from collections.abc import Set
+from itertools import product, takewhile
+
+import numpy as np
+
+from areaflip.model.arcs import Path
+from areaflip.model.network import Network, Port, Service
+from areaflip.routing.compiled import Ints
+from areaflip.schemes.restoration.cspf import Cspf
+from areaflip.schemes.restoration.routers import make_router
+from areaflip.schemes.restoration.te_database import DOWN, PathRequest, Router, TeDatabase
+
+
+class PathFinder:
+    def __init__(self, network: Network, ted: TeDatabase) -> None:
+        self._network, self._arcs, self._ted = network, network.arcs, ted
+        # A service has no time at which it ends, so a full link is tried again after the hold-off.
+        hold_off_s = network.restoration.hold_off_us / 1e6
+        self._router = make_router(
+            ted, network.restoration, network.metric, lambda _, now: now + hold_off_s
+        )
+        self._seer = Cspf(ted, "delay")
+
+    def survey(self, ports_down: Set[Port], closed: Set[str], avoided: int) -> None:
+        """Note the cables that are down, the switches not to cross, and the failure domains to avoid."""
+        arcs, network = self._arcs, self._network
+        self._cut = {arcs.leaving[port] >> 1 for port in ports_down}
+        self._barred = np.array(
+            [n in self._cut or not closed.isdisjoint(x.nodes) for n, x in enumerate(network.links)],
+            np.bool_,
+        )
+        self._entrances = {
+            node: [] if node in closed else [n] for node, n in network.node_index.items()
+        }
+        for site in network.sites:
+            self._entrances[site.name] = [
+                arcs.number[node.switch]
+                for own, node in site.uplinks
+                if arcs.leaving[own] >> 1 not in self._cut
+                and closed.isdisjoint((site.name, node.switch))
+            ]
+        self.open_ends = np.array([bool(self._entrances[switch]) for switch in arcs.switches])
+        touched = np.array([bool(bits & avoided) for bits in network.domains.of_link], np.bool_)
+        self._avoided = touched & ~self._barred
+
+    def find(
+        self,
+        service: Service,
+        had: Path,
+        room_bps: Ints,
+        now: float,
+        preempts: bool = False,
+        avoiding_only: bool = False,
+    ) -> Path:
+        """A way from end to end, or an empty one. It keeps off the shunned links if it can."""
+        links = tuple([arc for arc in had if self._arcs.is_link(arc)])
+        whole = len(list(takewhile(lambda arc: arc >> 1 not in self._cut, links)))
+        broken = links[: whole + 1] if whole < len(links) else ()
+        room_bps = np.where(self._barred, -DOWN, room_bps)
+        if avoiding_only or self._avoided.any():
+            avoiding_bps = np.where(self._avoided, -DOWN, room_bps)
+            way = self._best(self._router, service, broken, avoiding_bps, now, preempts)
+            if way or avoiding_only:
+                return way
+        return self._best(self._router, service, broken, room_bps, now, preempts)
+
+    def could_find(self, service: Service) -> bool:
+        """Whether there is a way, to one who sees everything, if no other service took room."""
+        room_bps = np.where(self._barred, -DOWN, self._ted.capacity_bps)
+        return bool(self._best(self._seer, service, (), room_bps, 0, False))
+
+    def _best(
+        self,
+        router: Router,
+        service: Service,
+        broken: Path,
+        room_bps: Ints,
+        now: float,
+        preempts: bool,
+    ) -> Path:
+        """The quickest of the ways between each node of one end and each of the other."""
+        arcs, (firsts, seconds) = self._arcs, (self._entrances[end] for end in service.ends)
+        if shared := [node for node in firsts if node in seconds]:
+            return arcs.way(service.ends, arcs.switches[shared[0]], ())
+        bound_us, paths = np.inf if service.max_delay_us is None else service.max_delay_us, []
+        for source, target in product(firsts, seconds):
+            own = broken if broken and arcs.tail[broken[0]] == source else ()
+            request = PathRequest(source, target, service.bandwidth_bps, bound_us, own, preempts)
+            paths.append(router.find(request, room_bps, now).path)
+        if not (path := min(filter(None, paths), key=self._ted.delay_of, default=())):
+            return ()
+        return arcs.way(service.ends, arcs.switches[arcs.tail[path[0]]], [arc >> 1 for arc in path])
