@@ -17,7 +17,7 @@ def peak_mb() -> float:
 
 
 def main() -> bool:
-    load_kernels(reroute=False)
+    load_kernels()
     network, settings = in_sixteen_areas(random_services(1000)), {"dashboard_address": None}
     with (
         TemporaryDirectory() as name,

@@ -16,8 +16,8 @@ import networkx as nx
 from areaflip.formats.network_file import read_network
 from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.traffic import Traffic
-from areaflip.model.lsp import METHODS
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.reroute.settings import METHODS
 from common import PAPER_96, judge
 
 ROUNDS = 3
@@ -86,7 +86,7 @@ def ofctl(lab: Testbed, switch: str, *commands: tuple[str, ...]) -> None:
 def measure(scheme: str) -> bool:
     network = read_network(PAPER_96.with_name("metro.yaml"))
     service = replace(network.services[0], protection=scheme)
-    plan = plan_network(replace(network, services=(service,))).plan
+    plan = plan_network(replace(network, services=(service,)))
     route = plan.outcome(0, 0).nodes
     failures = {f"{a}-{b}": (n, n + 1) for n, (a, b) in enumerate(pairwise(route))}
     failures |= {node: (n, n + 2) for n, node in enumerate(route[1:-1])}

@@ -3,7 +3,6 @@
 import resource
 import sys
 import time
-from dataclasses import replace
 from statistics import median
 
 from areaflip.formats.network_file import read_network
@@ -12,10 +11,10 @@ from areaflip.lab.drill import drill
 from areaflip.lab.lab import Testbed
 from areaflip.lab.report import drill_report
 from areaflip.pipeline.planner import load_kernels, plan_network
-from areaflip.schemes.layers.layer_set import LayerSettings
 from areaflip.schemes.layers.planner import build_layers
+from areaflip.schemes.layers.settings import LayerSettings
+from areaflip.schemes.registry import configured
 from areaflip.schemes.restoration.cspf import load_kernel
-from areaflip.schemes.restoration.settings import RestorationSettings
 from areaflip.studies.layers.graphs import ATTRIBUTE, barabasi_albert
 from common import PAPER_96, judge
 
@@ -36,12 +35,14 @@ def building(construction: str) -> bool:
 def outage(selection: str) -> bool:
     """Restoration is off, so that only the layers can bring traffic back."""
     network = read_network(PAPER_96.with_name("vendors.yaml"))
-    layers = dict(network.layers) | {"selection": selection}
-    network = replace(network, layers=layers, restoration=RestorationSettings("none"))
+    settings = {"layers": {"selection": selection}, "restoration": {"scheme": "none"}}
+    network = configured(network, settings)
     with Testbed(
-        plan_network(network).plan, ControllerOptions(wait_to_restore_s=0.2), apart=NODES
+        plan_network(network), ControllerOptions(wait_to_restore_s=0.2), apart=NODES
     ) as lab:
-        outcomes = [drill(lab, NODES, network.layered, selection == "static") for _ in range(RUNS)]
+        outcomes = [
+            drill(lab, NODES, network.protected, selection == "static") for _ in range(RUNS)
+        ]
     if problems := [problem for outcome in outcomes for problem in outcome.problems]:
         sys.exit("\n".join(["layers: a drill failed", *problems]))
     reports = [drill_report(network, outcome) for outcome in outcomes]
@@ -55,7 +56,7 @@ def outage(selection: str) -> bool:
 
 
 if __name__ == "__main__":
-    load_kernels(reroute=False)
+    load_kernels()
     load_kernel()
     results = [*map(building, ("hub", "attribute", "random")), *map(outage, ("dynamic", "static"))]
     sys.exit(not all(results))

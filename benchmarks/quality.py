@@ -119,7 +119,7 @@ def measure(name: str) -> bool:
 
 
 def main() -> bool:
-    load_kernels(reroute=False, effort=1)
+    load_kernels(effort=1)
     results = [measure(name) for name in NETWORKS]
     return all(results)
 

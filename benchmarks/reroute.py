@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from areaflip.formats.network_writer import network_document
-from areaflip.model.lsp import METHODS
+from areaflip.schemes.reroute.settings import METHODS
 from areaflip.studies.reroute.cases import mesh
 from common import judge
 

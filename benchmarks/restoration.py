@@ -2,7 +2,6 @@
 
 import random
 import sys
-from dataclasses import replace
 from statistics import median
 
 from areaflip.areas.planner import plan_areas
@@ -11,7 +10,7 @@ from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
 from areaflip.lab.lab import Testbed
 from areaflip.lab.report import drill_report
-from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.registry import configured
 from common import judge, random_services
 
 RUNS, TIMED = 5, 6
@@ -19,7 +18,7 @@ RUNS, TIMED = 5, 6
 
 def measure(scheme: str) -> bool:
     network = random_services(1000)
-    plan = plan_areas(replace(network, restoration=RestorationSettings(scheme)))
+    plan = plan_areas(configured(network, {"restoration": {"scheme": scheme}}))
     rng, elements, reports, counts = random.Random(0), network.elements, [], []
     crossings = [link for route in plan.choices[0] for link in plan.routes[route].links]
     with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:

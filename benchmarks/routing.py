@@ -79,7 +79,7 @@ def race(title: str, network: Network, rival: Rival, target: int | None) -> bool
 
 
 def main() -> bool:
-    load_kernels(reroute=False)
+    load_kernels()
     ample, tight = network(), with_capacity(network(), TIGHT_BPS)
     choices = plan_areas(tight).choices
     refused, served = (choices == Reason.CAPACITY).sum(axis=1), (choices >= 0).sum(axis=1)

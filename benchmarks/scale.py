@@ -85,7 +85,7 @@ def wide(directory: Path) -> None:
 
 
 def main() -> bool:
-    load_kernels(reroute=False)
+    load_kernels()
     with TemporaryDirectory() as name:
         results = [*services(directory := Path(name)), patterns(directory), kdl(directory)]
         results += map(entries, FlipMode)

@@ -48,7 +48,7 @@ def take_over(lab: Testbed, timed: list[int]) -> tuple[float, float, float]:
 
 def takeover(plan: Plan) -> bool:
     forecast = Forecast(plan, plan.network.elements.failure(AREA))
-    timed = [n for n in forecast.sample(8) if forecast.fate(n) is Fate.RECOVERED]
+    timed = [n for n in forecast.sample(8) if forecast.fate(n) == Fate.RECOVERED]
     with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2, standbys=1)) as lab:
         elected, flipped, back = zip(*(take_over(lab, timed) for _ in range(RUNS)), strict=True)
     figures = (

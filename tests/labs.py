@@ -6,13 +6,13 @@ import socket
 from contextlib import contextmanager
 from dataclasses import replace
 
-from areaflip.controller.api.tokens import VARIABLE
+from areaflip.controller.tokens import VARIABLE
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Testbed
 from areaflip.lab.machinery import linux
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.waiting import wait_for
-from support import RING, index_of, plan_of, run
+from support import RING, index_of, plan_of, run, with_settings
 
 ALL = {"across", "beside", "homed", "aside", "inner", "thin"}  # the ring's services
 
@@ -26,7 +26,7 @@ def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **option
     options = ControllerOptions(**{"wait_to_restore_s": 0.3} | options)
     plan = plan_of(path)
     if restoration:
-        plan = replace(plan, network=replace(plan.network, restoration=restoration))
+        plan = replace(plan, network=with_settings(plan.network, restoration=restoration))
     with Testbed(plan, options, hosted, bfd_ms=bfd_ms) as lab:
         assert flips(lab) == []
         yield lab

@@ -12,6 +12,7 @@ from areaflip.cli.main import app_for
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.registry import configured
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
@@ -27,7 +28,7 @@ AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 @cache
 def plan_of(path):
-    return plan_network(read_network(path)).plan
+    return plan_network(read_network(path))
 
 
 def network_from(**document):
@@ -69,3 +70,8 @@ def printed(*arguments):
     result = invoked(*arguments, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
+
+
+def with_settings(network, **by_scheme):
+    """Each value is a scheme's settings, or a dictionary of those to change."""
+    return configured(network, {name: dict(values) for name, values in by_scheme.items()})

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from areaflip.lab.waiting import LabError
     from areaflip.model.network import Network
     from areaflip.model.plan import Plan
+    from areaflip.schemes.reroute.custom import DetourScheme
 
 __version__ = "0.1.0"
 __all__ = [
+    "DetourScheme",
     "InputError",
     "Lab",
     "LabError",
@@ -42,6 +44,7 @@ _HOMES = {
     "lab.waiting": ("LabError",),
     "model.network": ("Network",),
     "model.plan": ("Plan",),
+    "schemes.reroute.custom": ("DetourScheme",),
 }
 
 

@@ -75,7 +75,7 @@ def test_a_drill_fails_when_a_recovery_route_is_broken():
 
 
 def test_a_drill_fails_when_a_service_is_up_that_the_plan_gave_up():
-    with running(restoration=RestorationSettings("none")) as lab:
+    with running(restoration=RestorationSettings.of(scheme="none")) as lab:
         gloomy = lab.plan.choices.copy()
         gloomy[lab.plan.row(2), 0] = -4
         lab.plan = replace(lab.plan, choices=gloomy, held=np.zeros_like(lab.plan.held))

@@ -10,8 +10,8 @@ from areaflip.lab.control import ControllerOptions
 from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from areaflip.model.lsp import METHODS
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.reroute.settings import METHODS
 from areaflip.schemes.restoration.settings import RestorationSettings
 from labs import assert_delivered, flips, running
 from support import METRO, index_of, plan_of, run
@@ -22,7 +22,7 @@ PROTECTED = {"voice", "video", "feed"}
 def alone(name, scheme):
     network = (plan := plan_of(METRO)).network
     service = replace(network.services[index_of(plan, name)], protection=scheme)
-    return plan_network(replace(network, services=(service,))).plan
+    return plan_network(replace(network, services=(service,)))
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_with_the_controller_killed_each_link_and_transit_node_fails_in_turn(sch
 
 
 def test_a_cut_is_left_to_the_switches_before_and_after_a_disaster():
-    with running(METRO, restoration=RestorationSettings("none")) as lab:
+    with running(METRO, restoration=RestorationSettings.of(scheme="none")) as lab:
         lab.fail(["a1-a2"])
         assert_delivered(lab, PROTECTED)
         wait_for(lambda: lab.status()["on_detour"], "the controller to see the cut")

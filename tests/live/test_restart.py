@@ -57,7 +57,7 @@ def test_a_failure_and_a_repair_while_it_was_down_are_found():
 
 
 def test_detours_stay_until_a_rebooted_switch_is_refilled():
-    with running(MIXED, restoration=RestorationSettings("none")) as lab:
+    with running(MIXED, restoration=RestorationSettings.of(scheme="none")) as lab:
         instance, writes = lab.fabric.instance_of("b2"), write_counter(lab)
         lab.fail(["b2"])
         wait_for(lambda: writes() and lab.status()["tidy"], "the neighbours to be told")

@@ -33,11 +33,11 @@ def restored(lab):
     ("settings", "options"),
     [
         (RestorationSettings(), {"framework": "os-ken"}),
-        (RestorationSettings(metric="path-count"), {"flip": "pointers"}),
-        (RestorationSettings("hierarchical"), {}),
-        (RestorationSettings("hierarchical", abstraction="simple-node", cost="hops"), {}),
-        (RestorationSettings("crankback", back_off_us=50_000), {}),
-        (RestorationSettings("crankback", restart="intermediate"), {}),
+        (RestorationSettings.of(metric="path-count"), {"flip": "pointers"}),
+        (RestorationSettings.of(scheme="hierarchical"), {}),
+        (RestorationSettings.of(scheme="hierarchical", abstraction="simple-node", cost="hops"), {}),
+        (RestorationSettings.of(scheme="crankback", back_off_us=50_000), {}),
+        (RestorationSettings.of(scheme="crankback", restart="intermediate"), {}),
     ],
     ids=["central", "path-count", "full-mesh", "simple-node", "end-to-end", "intermediate"],
 )

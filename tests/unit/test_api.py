@@ -17,14 +17,15 @@ from prometheus_client.parser import text_string_to_metric_families
 from areaflip.controller.api.map_worker import MapWorker
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.api.routes import MAX_STREAMS, make_api
-from areaflip.controller.api.tokens import find_or_make_token, find_token
 from areaflip.controller.decisions.connections import Connections
 from areaflip.controller.decisions.drains import Drained
 from areaflip.controller.decisions.journal import Journal
-from areaflip.controller.plans.keeper import Keeper
 from areaflip.controller.plans.preparing import PlanLoader
+from areaflip.controller.plans.reload import Reloader
+from areaflip.controller.plans.sync import StateSync
 from areaflip.controller.state.directory import Directory
 from areaflip.controller.state.store import PlanRevision, StateStore
+from areaflip.controller.tokens import find_or_make_token, find_token
 from areaflip.pipeline.plan_file import plan_bytes
 from simulation import Simulation
 from support import MIXED, plan_of
@@ -40,7 +41,7 @@ def world():
 
 @pytest.fixture
 def client(world, tmp_path):
-    def call(work):
+    def call(work, only_reads=False):
         app.journal.write_news(world.deliver().now)
         return work()
 
@@ -49,11 +50,11 @@ def client(world, tmp_path):
     app.journal, app.connections = Journal(supervisor), Connections(supervisor)
     app.versions_spoken = list
     revision = PlanRevision(plan_bytes(world.plan), world.program.numbers, "")
-    hub = SimpleNamespace(Semaphore=threading.Semaphore, spawn=lambda *_: None)
-    memory = StateStore(Directory(tmp_path / "state"))
-    keeper = Keeper(app, PlanLoader("mixed.yaml", plan_of, []), revision, memory, None, hub)
-    with closing(MapWorker(None, threading.Lock())) as map_worker:
-        yield make_api(Operations(app, keeper, "ryu", map_worker), "sesame").test_client()
+    store, loader = StateStore(Directory(tmp_path / "state")), PlanLoader("mixed.yaml", plan_of, [])
+    sync = StateSync(app, loader, revision, store, threading.Lock())
+    with closing(MapWorker({}, threading.Lock())) as map_worker:
+        operations = Operations(sync, Reloader(sync, lambda *_: None), "ryu", map_worker)
+        yield make_api(operations, "sesame").test_client()
 
 
 def checked(response):
@@ -124,7 +125,7 @@ def test_each_service_is_shown_on_the_route_that_its_packets_take(client, world)
 
 
 def test_a_service_in_a_layer_is_shown_so(client, world):
-    world.controller.restoring.is_on = False
+    world.controller.dynamic.pce = None
     world.set_link("a2-b2", False).run(1)
     (mail,) = client.get("/api/v1/services?tier=layer&name=mail").json["services"]
     exits, _ = world.send_packets()[-1][0]

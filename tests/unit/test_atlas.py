@@ -62,7 +62,7 @@ def test_a_links_load_is_that_of_the_routes_drawn_over_it(failed):
     plan = plan_of(MIXED)
     network, scene = (
         plan.network,
-        Scene(plan, Forecast(plan, plan.network.elements.failure(failed)).snapshot),
+        Scene(plan, Forecast(plan, plan.network.elements.failure(failed)).state),
     )
     loads_bps = {frozenset(map(network.arcs.number.get, link.nodes)): 0 for link in network.links}
     for number, service in enumerate(network.services):

@@ -20,6 +20,7 @@ from areaflip.lab.chaos_script import VARIANTS, variants
 from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.delivery import deliver
 from simulated_switch import Switch
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, plan_of
@@ -31,7 +32,7 @@ pauses = st.sampled_from([None, 0, 0.05, 0.2, 1])
 
 @cache
 def plans():
-    return [plan_network(each).plan for each in variants(NETWORK, seed=0)]
+    return [plan_network(each) for each in variants(NETWORK, seed=0)]
 
 
 class Chaos(RuleBasedStateMachine):
@@ -117,7 +118,9 @@ class Chaos(RuleBasedStateMachine):
             oracle.expected(world.network, self.failure(self.destroyed | self.frozen)),
         )
         assert expected.must <= up <= expected.may
-        told = services(world.controller, None, None, 0, 100)["services"]
+        told = services(deliver(world.plan, world.controller.state()), None, None, 0, 100)[
+            "services"
+        ]
         assert {service["name"] for service in told if service["tier"] != "down"} == up
         assert world.disagreeing() == []
         for shadow in (
@@ -138,11 +141,11 @@ class Chaos(RuleBasedStateMachine):
         self.apply(None)
         self.come_to_rest()
         world = self.world
-        assert (world.failed, world.controller.restoring.restorer.ways) == ([], {})
+        assert (world.failed, world.controller.dynamic.paths) == ([], {})
         assert not any(map(world.overlay, world.switches))
         for name, session in world.controller.sessions.items():
             assert session.shadow.held.keys() == world.switches[name].entries.keys()
-        assert not any(labels.added for labels in world.program.overlay.labels.values())
+        assert not any(labels.added for labels in world.controller.dynamic.rollout.labels.values())
         assert len(world.supervisor.datapaths.events.since(0)) <= MAX_EVENTS
 
 

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from areaflip.controller.plans.keeper import Keeper
 from areaflip.controller.plans.preparing import PlanLoader
+from areaflip.controller.plans.shared_sync import SharedStateSync
 from areaflip.controller.state.election import Election
 from areaflip.controller.state.etcd import Etcd, EtcdStore
 from areaflip.controller.state.store import PlanRevision, StateStore
@@ -82,29 +82,31 @@ def test_a_member_that_is_down_is_passed_over(etcd, url):
         assert elected(Election(Etcd(urls, "passed over", None), "")).trouble is None
 
 
-def keeper_of(election, store):
+def sync_of(election, store):
     world = Simulation(plan_of(RING)).restart_controller(leads=False).start()
     app = SimpleNamespace(supervisor=world.supervisor, send=world.send)
     app.call = app.soon = lambda work: work()
     revision = PlanRevision(b"plan", world.program.numbers, "")
-    return Keeper(app, PlanLoader("", None, []), revision, StateStore(store), election, threading)
+    return SharedStateSync(
+        election, app, PlanLoader("", None, []), revision, StateStore(store), threading.Lock()
+    )
 
 
 def test_a_winner_that_loses_etcd_for_a_moment_still_takes_its_role(etcd):
     election = elected(Election(etcd, ""))
-    keeper = keeper_of(election, EtcdStore(etcd, election.term))
+    sync = sync_of(election, EtcdStore(etcd, election.term))
     election.trouble = "etcd does not answer"
-    keeper.sync()
+    sync.sync()
     election.step()
-    keeper.sync()
-    assert (keeper.status()["role"], keeper.status()["state_error"]) == ("leader", None)
+    sync.sync()
+    assert (sync.status()["role"], sync.status()["state_error"]) == ("leader", None)
 
 
 def test_a_winner_that_cannot_read_the_state_makes_way(etcd, monkeypatch):
     monkeypatch.setattr("areaflip.controller.state.election._ABSTAIN_S", 600)
     election = elected(Election(etcd, ""))
     (store := EtcdStore(etcd, election.term)).write("state.json", b"{")
-    (keeper := keeper_of(election, store)).sync()
-    assert "damaged" in keeper.status()["state_error"]
+    (sync := sync_of(election, store)).sync()
+    assert "damaged" in sync.status()["state_error"]
     election.step()
     assert etcd.get("leader") is None

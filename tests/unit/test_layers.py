@@ -13,21 +13,22 @@ from hypothesis import strategies as st
 
 from areaflip.controller.api.status import status
 from areaflip.dataplane import entries as e
+from areaflip.model.same_arcs import same_arcs
 from areaflip.pipeline.compiler import compile_tables
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
 from areaflip.pipeline.planner import plan_network
 from areaflip.pipeline.verify import verify
+from areaflip.schemes.base import PlanJob
 from areaflip.schemes.layers.growth import grow
-from areaflip.schemes.layers.layer_set import LayerSettings
+from areaflip.schemes.layers.layer_set import layers_of
 from areaflip.schemes.layers.planner import build_layers
+from areaflip.schemes.layers.settings import LayerSettings, settings_of
 from areaflip.schemes.layers.tables import FIRST_LAYER_LABEL
-from areaflip.schemes.reroute.carry_over import same_arcs
-from areaflip.schemes.restoration.settings import RestorationSettings
 from areaflip.studies.layers.graphs import ATTRIBUTE, PairFailure, barabasi_albert
 from areaflip.studies.layers.traffic import layers_for_all_pairs, send
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
-from support import VENDORS, network_from, plan_of, printed, run
+from support import VENDORS, network_from, plan_of, printed, run, with_settings
 
 rngs = st.randoms(use_true_random=True)
 both_selections = pytest.mark.parametrize("selection", ["static", "dynamic"])
@@ -62,20 +63,21 @@ def biconnected(rng, selection, restoration="none"):
 
 def vendors(selection, restoration="none", **changes):
     network = plan_of(VENDORS).network
-    layers = dict(network.layers) | {"selection": selection}
-    network = replace(network, layers=layers, restoration=RestorationSettings(restoration))
-    return plan_network(replace(network, **changes)).plan
+    network = with_settings(
+        network, layers={"selection": selection}, restoration={"scheme": restoration}
+    )
+    return plan_network(replace(network, **changes))
 
 
 @settings(max_examples=150)
 @given(networks(layers=True, most_nodes=12, areas=(1, 3), risks=(0, 0)))
 def test_safe_nodes_carry_no_transit_stay_reachable_and_leave_the_rest_joined(network):
     graph, arcs = graph_of(network), network.arcs
-    layers = build_layers(network, network.layer_settings, range(arcs.nodes))
+    layers = build_layers(network, settings_of(network), range(arcs.nodes))
     cannot = {*nx.articulation_points(graph), *nx.isolates(graph)}
     assert {node for node, home in enumerate(layers.sets.home) if not home} == cannot
     assert set().union(*layers.sets.safe) == set(graph) - cannot
-    if not network.layer_settings.overlap:
+    if not settings_of(network).overlap:
         assert sum(map(len, layers.sets.safe)) == len(graph) - len(cannot)
     for (layer, safe), start, goal in product(enumerate(layers.sets.safe), graph, graph):
         way = layers.way(layer, start, goal)
@@ -87,7 +89,7 @@ def test_safe_nodes_carry_no_transit_stay_reachable_and_leave_the_rest_joined(ne
 @settings(max_examples=120)
 @given(networks(layers=True, areas=(1, 3), risks=(0, 1)))
 def test_the_tables_of_any_plan_verify_and_its_file_reads_back(network):
-    plan = plan_network(network).plan
+    plan = plan_network(network)
     for mode in e.FlipMode:
         assert verify(plan, compile_tables(plan, mode)).violations == []
     assert plan_bytes(parse_plan(plan_bytes(plan), "plan")) == plan_bytes(plan)
@@ -97,7 +99,7 @@ def test_the_tables_of_any_plan_verify_and_its_file_reads_back(network):
 @settings(max_examples=25)
 @given(rngs, st.sampled_from(e.FlipMode))
 def test_on_a_biconnected_graph_any_one_node_is_fully_recovered_from(selection, rng, mode):
-    plan = plan_network(network := biconnected(rng, selection)).plan
+    plan = plan_network(network := biconnected(rng, selection))
     for node in network.node_index:
         world = Simulation(plan, [mode], rng.random()).start().kill([node])
         if selection == "static":
@@ -109,7 +111,7 @@ def test_on_a_biconnected_graph_any_one_node_is_fully_recovered_from(selection, 
 @settings(max_examples=60)
 @given(rngs, st.sampled_from(e.FlipMode))
 def test_no_set_of_failures_makes_a_packet_loop_and_the_model_knows_its_way(rng, mode):
-    plan = plan_network(network := biconnected(rng, "dynamic")).plan
+    plan = plan_network(network := biconnected(rng, "dynamic"))
     world, arcs = Simulation(plan, [mode]).start(), network.arcs
     for link in rng.sample(range(arcs.links), arcs.links):
         world.set_cable(network.cables[link], up=False)
@@ -117,14 +119,16 @@ def test_no_set_of_failures_makes_a_packet_loop_and_the_model_knows_its_way(rng,
         for number, ways in enumerate(world.send_packets()):  # which asserts that each ends
             for lsp, (exits, arrives) in zip(plan.protected_lsp(0, number), ways, strict=True):
                 taken = tuple(map(arcs.leaving.get, exits)) if arrives else None
-                assert taken == plan.layers.rescue(lsp.path, down)
+                assert taken == layers_of(plan).rescue(lsp.path, down)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_static_selection_takes_one_flip_for_one_vendor_and_goes_back(seed):
     world = Simulation(plan := vendors("static"), seed=seed).start().kill(["b1", "c2"]).run(1)
     told = status(world.controller, 0)
-    acme = plan.layer_ids[plan.layers.sets.home[plan.network.node_index["b1"]] - 1]
+    acme = plan.table_ids[len(plan.patterns) :][
+        layers_of(plan).sets.home[plan.network.node_index["b1"]] - 1
+    ]
     assert (world.flips, told["recovery_id"], told["ready"]) == ([acme], acme, True)
     assert (told["layers"]["services"], told["layers"]["failed_nodes"]) == (
         ["upper", "middle"],
@@ -133,7 +137,7 @@ def test_static_selection_takes_one_flip_for_one_vendor_and_goes_back(seed):
     assert all(arrives for ways in world.send_packets() for _, arrives in ways)
     assert world.mend().run(WAIT_TO_RESTORE_S + 1).flips == [acme, 0]
     assert world.disagreeing() == []
-    assert min(plan.layer_ids) == 2 ** len(plan.network.areas)
+    assert min(plan.table_ids[len(plan.patterns) :]) == 2 ** len(plan.network.areas)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -202,8 +206,8 @@ def test_verify_catches_a_missing_layer_and_a_meter_that_is_too_wide(selection, 
 
 
 def test_verify_catches_a_loop_that_takes_several_failures(monkeypatch):
-    plan = plan_network(biconnected(random.Random(1), "dynamic")).plan
-    sets = plan.layers.sets
+    plan = plan_network(biconnected(random.Random(1), "dynamic"))
+    sets = layers_of(plan).sets
     monkeypatch.setattr(type(sets), "escapes", lambda self, _, dead: self._holding[dead])
     assert "loop" in kinds(plan, compile_tables(plan, e.FlipMode.POINTERS))
 
@@ -245,11 +249,11 @@ def test_a_new_link_serves_its_own_ends_where_neither_is_safe():
     )
     old, new = (
         plan_of(VENDORS),
-        plan_network(replace(network, links=(*network.links, chord)), old=plan_of(VENDORS)).plan,
+        plan_network(replace(network, links=(*network.links, chord)), PlanJob(plan_of(VENDORS))),
     )
     ends = {network.node_index[name] for name in ("a1", "d1")}
     for safe, before, after in zip(
-        new.layers.sets.safe, old.layers.tables, new.layers.tables, strict=True
+        layers_of(new).sets.safe, layers_of(old).tables, layers_of(new).tables, strict=True
     ):
         assert set((after[before != after] >> 1).tolist()) == (
             {24} if safe.isdisjoint(ends) else set()
@@ -323,7 +327,7 @@ def test_a_site_keeps_a_node_that_is_not_safe(selection):
             "restoration": {"scheme": "none"},
         },
     )
-    plan = plan_network(network).plan
+    plan = plan_network(network)
     world = Simulation(plan).start().kill(plan.outcome(0, 0).nodes[-1:]).run(1)
     assert [arrives for _, arrives in world.send_packets()[0]] == [True, True]
 

@@ -23,7 +23,7 @@ def small_domains(*left_out):
     text = text.replace("south]", "south, hut]") + "risks: {duct: {links: [[a3, east]]}}\n"
     network = parse_network(text, "metro")
     services = tuple(service for service in network.services if service.name not in left_out)
-    plan = plan_network(replace(network, services=services)).plan
+    plan = plan_network(replace(network, services=services))
     assert any("a2" in plan.outcome(0, number).nodes for number in plan.network.protected)
     return plan
 
@@ -106,8 +106,8 @@ def test_the_forecast_tells_the_detoured_from_the_lost():
         Fate.LOST,
         "unprotected",
     )
-    assert Fate.DETOURED in map(rail.fate, plan.network.protected)
-    assert Forecast(plan, rail.failure).fate(bulk) is Fate.RESTORED
+    assert "detoured" in map(rail.fate, plan.network.protected)
+    assert Forecast(plan, rail.failure).fate(bulk) == Fate.RESTORED
 
 
 def test_names_of_links_and_nodes():

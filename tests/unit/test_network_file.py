@@ -62,7 +62,7 @@ def test_version_1_reads_whole_with_the_numbers_that_real_cabling_depends_on():
         Service("bulk-2", ends(("osaka", 2001, 2), ("tokyo", 2001, 3)), 10**6),
     )
     assert network.max_failed_areas == 2
-    assert network.layers["attribute"] == "vendor"
+    assert network.settings["layers"].attribute == "vendor"
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from areaflip.model.errors import InputError
 from areaflip.schemes.restoration import lsa
 from areaflip.schemes.restoration.ospf_capture import capture_bytes, parse_capture
-from areaflip.schemes.restoration.settings import TeLink
+from areaflip.schemes.restoration.te_database import TeLink
 from areaflip.schemes.restoration.te_links import route_in
 from support import METRO, run
 

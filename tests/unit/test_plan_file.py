@@ -15,6 +15,8 @@ from areaflip.model.errors import InputError
 from areaflip.model.lsp import Unprotected
 from areaflip.model.plan import Reason
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes, write_plan
+from areaflip.schemes.layers.layer_set import layers_of
+from areaflip.schemes.reroute.settings import settings_of
 from generate import networks
 from support import PAPER_96, SAMPLES, plan_of, run
 
@@ -127,8 +129,8 @@ def test_version_3_opens_whole():
     network, arcs = plan.network, plan.network.arcs
     assert network == read_network(SAMPLES / "network-v1-reroute.yaml")
     assert [link.cost for link in network.links] == [1, 1, 2.5, 1, 1]
-    assert (network.reroute.paths, network.reroute.time_limit_us) == (4, 30_000_000)
-    forth, back = plan.protection.protected_lsp(0, 0)
+    assert (settings_of(network).paths, settings_of(network).time_limit_us) == (4, 30_000_000)
+    forth, back = plan.protected_lsp(0, 0)
     assert arcs.names(forth.path) == ["a", "b", "c", "d"]
     assert [way and arcs.names(way) for way in forth.detours] == [
         ["a", "e", "c"],
@@ -136,7 +138,7 @@ def test_version_3_opens_whole():
         (),
     ]
     assert back.lacks == (Unprotected.TOPOLOGY, Unprotected.NONE, Unprotected.NONE)
-    assert not any(plan.protection.protected_lsp(plan.row(2), 0)[0].detours)
+    assert not any(plan.protected_lsp(plan.row(2), 0)[0].detours)
 
 
 def test_a_plan_from_before_fast_reroute_says_that_it_protects_nothing():
@@ -167,10 +169,13 @@ def test_unsound_detours_are_refused(member, change, cause):
 
 def test_version_3_with_layers_opens_whole():
     plan = parse_plan(LAYERED, "plan")
-    network, layers = plan.network, plan.layers
+    network, layers = plan.network, layers_of(plan)
     assert network == read_network(SAMPLES / "network-v1-layers.yaml")
-    assert (network.metric, network.restoration.back_off_us) == ("path-count", 20_000)
-    assert (layers.sets.safe, plan.layer_ids) == ((set(), {0}, {1}, {2, 3}), (2, 4, 6))
+    assert (network.metric, network.settings["restoration"].back_off_us) == ("path-count", 20_000)
+    assert (layers.sets.safe, plan.table_ids[len(plan.patterns) :]) == (
+        (set(), {0}, {1}, {2, 3}),
+        (2, 4, 6),
+    )
     assert network.arcs.names(layers.way(2, 0, 2)) == ["a", "d", "c"]
     assert layers.allowance_bps == [900 * 10**6] * 2 + [10**9] * 2
 

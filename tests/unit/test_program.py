@@ -1,7 +1,6 @@
 """The integer linear program and its solver, against brute force."""
 
 import random
-from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -9,13 +8,14 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from areaflip.model.lsp import METHODS, LspDirection, RerouteSettings
+from areaflip.model.lsp import LspDirection
 from areaflip.schemes.reroute.candidates import Candidates, Demand
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.highs import branch_and_bound
 from areaflip.schemes.reroute.optimiser import optimise
 from areaflip.schemes.reroute.program import IntegerProgramWriter
 from areaflip.schemes.reroute.relaxation import relax
+from areaflip.schemes.reroute.settings import METHODS, RerouteSettings
 from areaflip.studies.reroute.cases import mesh
 from recount import reserved_bps, stopped_by
 from support import network_from
@@ -105,10 +105,10 @@ def written(network, settings, demands):
 @pytest.mark.parametrize(
     "settings",
     [
-        RerouteSettings(paths=2),
-        RerouteSettings(paths=2, sharing="dedicated"),
-        RerouteSettings(paths=2, objective="delay", max_first_portion=2),
-        RerouteSettings(paths=4, candidates="paper", u_paths="fixed"),
+        RerouteSettings.of(paths=2),
+        RerouteSettings.of(paths=2, sharing="dedicated"),
+        RerouteSettings.of(paths=2, objective="delay", max_first_portion=2),
+        RerouteSettings.of(paths=4, candidates="paper", u_paths="fixed"),
     ],
     ids=["shared", "dedicated", "delay", "paper"],
 )
@@ -134,7 +134,7 @@ def test_the_optimum_is_that_of_brute_force(seed, settings):
 def test_the_reservation_is_that_of_a_recount_over_all_single_failures(scheme, sharing):
     network, demands = mesh()
     demands = [d._replace(scheme=scheme, both_ways=n % 2 == 0) for n, d in enumerate(demands)]
-    optimum = optimise(network, RerouteSettings(sharing=sharing, gap=1), demands[:12])
+    optimum = optimise(network, RerouteSettings.of(sharing=sharing, gap=1), demands[:12])
     sized = [(lsp, 10 * MBPS) for lsps in optimum.lsps for lsp in lsps]
     assert len(sized) == 18
     assert optimum.reserved_bps == reserved_bps(network.arcs, sized, sharing == "shared")
@@ -145,7 +145,7 @@ def test_seeded_candidates_protect_all_that_the_papers_leave_out():
     network, demands = mesh()
     accepted = {}
     for candidates in ("paper", "seeded"):
-        settings = RerouteSettings(candidates=candidates, paths=5, gap=1)
+        settings = RerouteSettings.of(candidates=candidates, paths=5, gap=1)
         accepted[candidates] = sum(map(bool, optimise(network, settings, demands).lsps))
     assert nx.is_biconnected(nx.Graph(link.nodes for link in network.links))
     assert accepted["paper"] < accepted["seeded"] == 20
@@ -154,18 +154,18 @@ def test_seeded_candidates_protect_all_that_the_papers_leave_out():
 @pytest.mark.parametrize("longest", [1, 2, 3])
 def test_no_first_portion_is_longer_than_asked_where_there_are_shortcuts(longest):
     network, demands = mesh()
-    settings = RerouteSettings(max_first_portion=longest, u_paths="fixed", gap=1)
+    settings = RerouteSettings.of(max_first_portion=longest, u_paths="fixed", gap=1)
     lsps = [lsp for (lsp,) in optimise(network, settings, demands).lsps]
     assert max(x.first_portion(hop) for x in lsps for hop in range(len(x.path))) == longest
 
 
 def test_a_time_limit_gives_a_plan_that_fits_and_a_gap_that_holds():
     network, demands = mesh()
-    settings = RerouteSettings(gap=0, time_limit_us=1)
+    settings = RerouteSettings.of(gap=0, time_limit_us=1)
     hasty = optimise(network, settings, demands[:1] * 9)
     assert hasty.timed_out
     assert max(hasty.reserved_bps) <= 100 * MBPS
-    careful = optimise(network, replace(settings, time_limit_us=None), demands[:1])
+    careful = optimise(network, settings.but(time_limit_us=None), demands[:1])
     assert not careful.timed_out
     assert len(hasty.lsps) == 1
     assert sum(hasty.reserved_bps) * (1 - hasty.gap) <= sum(careful.reserved_bps) + 1

@@ -12,7 +12,7 @@ from support import COAST, PAPER_32, SAMPLES
 
 
 def test_the_public_names_are_these():
-    classes = ["InputError", "Lab", "LabError", "Measurement", "Network", "Plan"]
+    classes = ["DetourScheme", "InputError", "Lab", "LabError", "Measurement", "Network", "Plan"]
     networks = ["from_networkx", "read_network", "to_networkx", "write_network"]
     plans = ["make_plan", "read_plan", "routes", "write_plan"]
     assert areaflip.__all__ == [*classes, *sorted(networks + plans)]

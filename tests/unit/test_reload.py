@@ -35,7 +35,7 @@ def ring(*swaps, more=""):
     for old, new in swaps:
         assert old in text
         text = text.replace(old, new)
-    return plan_network(parse_network(text, "ring.yaml")).plan
+    return plan_network(parse_network(text, "ring.yaml"))
 
 
 def names(plan):
@@ -58,7 +58,7 @@ def assert_as_if_fresh(world):
     st.integers(0, 999),
 )
 def test_any_series_of_plans_keeps_up_what_both_serve_and_leaves_nothing(network, mode, seed):
-    plans = [plan_network(each).plan for each in variants(network, seed)[:3]]
+    plans = [plan_network(each) for each in variants(network, seed)[:3]]
     world = Simulation(plans[0], [mode], seed).start()
     for plan in plans[1:]:
         served = Simulation(plan, [mode]).start().up()
@@ -70,7 +70,7 @@ def test_any_series_of_plans_keeps_up_what_both_serve_and_leaves_nothing(network
 
 @both_flips
 def test_tables_that_follow_another_plan_keep_every_promise(mode):
-    old, new = (plan_network(each).plan for each in variants(plan_of(RING).network, 1)[:2])
+    old, new = (plan_network(each) for each in variants(plan_of(RING).network, 1)[:2])
     program = compile_next(new, [mode], old, compile_program(old, [mode]).numbers)
     tables = {name: load.tables for name, load in program.usual.items()}
     assert verify(new, tables).violations == []
@@ -161,7 +161,7 @@ def test_a_switch_can_be_added_and_taken_away():
 def test_a_living_switch_out_of_reach_stops_a_reload_and_a_dead_one_does_not():
     world = Simulation(plan_of(MIXED)).start()
     world.unreachable.add("b2")
-    other = plan_network(variants(world.network, 1)[1]).plan
+    other = plan_network(variants(world.network, 1)[1])
     assert world.run(2).reload(other).error == f"b2 did not confirm within {PATIENCE_S:g} s"
     assert world.kill(["b2"]).run(2).reload(other).stage is ChangeStage.DONE
     assert_as_if_fresh(world.mend().run(5))
@@ -189,7 +189,7 @@ def test_the_label_of_a_service_that_is_gone_is_not_the_next_to_be_given_out():
     program = compile_program(plan_of(RING), [FlipMode.POINTERS])
     order = random.Random(0).sample(network.services, 6)
     for services in (order[1:], order[2:], order[:1] + order[3:]):
-        plan = plan_network(replace(network, services=tuple(services))).plan
+        plan = plan_network(replace(network, services=tuple(services)))
         program = compile_next(plan, [FlipMode.POINTERS], program.plan, program.numbers)
         for service, (direction, _) in zip(services, program.overlay.directions, strict=True):
             assert labels.setdefault(direction.first_label, service.name) == service.name
@@ -201,7 +201,7 @@ def mixed_with_a_shortcut_from_the_office():
     links[9] = replace(links[9], delay_us=0)  # a1-a2
     links[11] = replace(links[11], delay_us=3000)  # b1-b2
     links[1] = replace(links[1], delay_us=9000)  # b1-c1
-    return plan_network(replace(network, links=tuple(links))).plan
+    return plan_network(replace(network, links=tuple(links)))
 
 
 @both_flips

@@ -116,7 +116,7 @@ def test_names_stay_text(report):
             {"name": f"{EVIL}{n}s", "ends": [one, other], "bandwidth": "1 Mbps"} for n in (1, 2)
         ],
     )
-    with report(plan_network(network).plan) as page:
+    with report(plan_network(network)) as page:
         shows(page, name=EVIL, services=f"{EVIL}1s", routes=f"{one} › {other}", findings=f"{EVIL}k")
         page.get_by_role("combobox", name="Pattern", exact=True).fill(f"{EVIL}a")
         page.keyboard.press("Enter")
@@ -134,7 +134,7 @@ def test_750_nodes_take_few_elements_and_show_names_when_zoomed_in(report):
         links=[{"ends": [cells[end] for end in ends]} for ends in beside],
         services=[{"name": "s", "ends": ["n0-0", "n29-24"], "bandwidth": "1 Mbps", "count": 150}],
     )
-    with report(plan_network(network).plan) as page:
+    with report(plan_network(network)) as page:
         shows(page, services="and 50 more", labels="n29-24")
         assert page.locator("#map *").count() < 50
         for _ in range(4):
@@ -145,7 +145,7 @@ def test_750_nodes_take_few_elements_and_show_names_when_zoomed_in(report):
 
 
 def test_a_network_of_one_node(report):
-    with report(plan_network(network_from(nodes={"a": {"area": "x"}})).plan) as page:
+    with report(plan_network(network_from(nodes={"a": {"area": "x"}}))) as page:
         page.get_by_role("button", name="area x").click()
         has_id(page, 1)
         shows(page, figures="0 of 0")
@@ -158,7 +158,7 @@ def test_a_move_to_a_parallel_link_is_drawn_and_told(report):
         services=[{"name": "s", "ends": ["a", "b"], "bandwidth": "1 Mbps"}],
         risks={"duct": {"links": ["near"]}},
     )
-    with report(plan_network(network).plan) as page:
+    with report(plan_network(network)) as page:
         shows(page, routes="Presentthe same")
         page.get_by_role("button", name="risk duct").click()
         shows(page, routes="Present9 ms")

@@ -15,10 +15,12 @@ from areaflip.pipeline.compiler import compile_tables
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
 from areaflip.pipeline.planner import plan_network
 from areaflip.pipeline.verify import verify
+from areaflip.schemes.base import PlanJob
 from areaflip.schemes.reroute.coverage import advise, moved, standing
+from areaflip.schemes.reroute.settings import settings_of
 from generate import networks
 from recount import follow, load_bps, reserved_bps, stopped_by
-from support import METRO, index_of, network_from, plan_of
+from support import METRO, index_of, network_from, plan_of, with_settings
 
 
 def lsps_of(plan, row):
@@ -32,7 +34,7 @@ def assert_promises_hold(plan):
     for row, pattern in enumerate(plan.patterns):
         lsps = lsps_of(plan, row)
         sized = [(lsp, service.bandwidth_bps) for lsp, service in lsps]
-        for arc, bps in enumerate(reserved_bps(arcs, sized, network.reroute.sharing == "shared")):
+        for arc, bps in enumerate(reserved_bps(arcs, sized, settings_of(network).is_shared)):
             assert bps <= network.links[arc >> 1].capacity_bps
         for lsp, service in lsps:
             assert {element for element, _ in lsp.exposed(arcs)} == stopped_by(arcs, lsp)
@@ -45,7 +47,7 @@ def assert_promises_hold(plan):
 @settings(max_examples=150)
 @given(networks(protected=True, areas=(1, 3), risks=(0, 1)))
 def test_any_plan_keeps_its_promises_and_its_tables_verify(network):
-    plan = plan_network(network).plan
+    plan = plan_network(network)
     assert_promises_hold(plan)
     for mode in FlipMode:
         assert verify(plan, compile_tables(plan, mode)).violations == []
@@ -56,7 +58,7 @@ def test_any_plan_keeps_its_promises_and_its_tables_verify(network):
 @given(networks(protected=True, areas=(1, 1), risks=(0, 0)))
 def test_asking_for_protection_costs_no_service_of_one_priority_its_route(network):
     network = replace(network, services=tuple(replace(s, priority=0) for s in network.services))
-    plain, protected = plan_areas(network), plan_network(network).plan
+    plain, protected = plan_areas(network), plan_network(network)
     assert (protected.choices[0] >= 0)[plain.choices[0] >= 0].all()
 
 
@@ -69,11 +71,11 @@ def test_with_room_only_bridges_and_cut_nodes_stay_unprotected(network):
         if service.protection != "none" and set(service.ends) <= network.node_index.keys()
     ]
     assume(services)
-    plan = plan_network(network := replace(network, services=tuple(services))).plan
+    plan = plan_network(network := replace(network, services=tuple(services)))
     arcs = network.arcs
     for row, pattern in enumerate(plan.patterns):
         for number, service in enumerate(services):
-            pair = plan.protection.protected_lsp(row, number)
+            pair = plan.sections["reroute"].protected_lsp(row, number)
             for element, lack in exposed(arcs, pair).items() if pair else ():
                 gone, left = arcs.cut_by([element]), nx.empty_graph(arcs.switches)
                 left.add_edges_from(
@@ -89,8 +91,8 @@ def test_with_room_only_bridges_and_cut_nodes_stay_unprotected(network):
 @given(networks(protected=True, areas=(1, 2), risks=(0, 0)))
 def test_adding_services_moves_no_route_and_no_detour(network):
     half = len(network.services) // 2
-    old = plan_network(replace(network, services=network.services[:half])).plan
-    new = plan_network(network, old=old).plan
+    old = plan_network(replace(network, services=network.services[:half]))
+    new = plan_network(network, PlanJob(old))
     assert_promises_hold(new)
     assert moved(old, new) == []
     for number in range(half):
@@ -125,9 +127,9 @@ def lacks(plan, service):
 
 
 def test_two_services_share_one_spare_way_and_dedicated_ones_cannot():
-    shared = plan_network(fan({}, {})).plan
+    shared = plan_network(fan({}, {}))
     assert [lacks(shared, n) for n in (0, 1)] == [set(), set()]
-    dedicated = plan_network(fan({}, {}, reroute={"sharing": "dedicated"})).plan
+    dedicated = plan_network(fan({}, {}, reroute={"sharing": "dedicated"}))
     assert (dedicated.choices[0] >= 0).all()
     assert Unprotected.CAPACITY in lacks(dedicated, 0) | lacks(dedicated, 1)
 
@@ -140,12 +142,12 @@ def test_the_last_spare_capacity_protects_the_higher_priority():
             replace(x, ends=(Port("a", n), Port("z", n)))
             for n, x in enumerate(network.links[:3], 1)
         )
-        plan = plan_network(replace(network, links=tuple(direct))).plan
+        plan = plan_network(replace(network, links=tuple(direct)))
         assert (lacks(plan, first), lacks(plan, 1 - first)) == (set(), {Unprotected.CAPACITY})
 
 
 def test_a_detour_that_is_too_slow_is_left_out_and_named():
-    plan = plan_network(fan({"max_delay": "4 ms"})).plan
+    plan = plan_network(fan({"max_delay": "4 ms"}))
     elements = plan.network.elements
     missed = exposed(plan.network.arcs, plan.protected_lsp(0, 0))
     assert set(missed.values()) == {Unprotected.DELAY}
@@ -162,7 +164,7 @@ def test_a_slower_route_is_taken_if_only_that_has_a_detour_within_the_bound():
             | {"protection": "haskin"}
         ],
     )
-    plan = plan_network(network).plan
+    plan = plan_network(network)
     assert (plan.outcome(0, 0).nodes, lacks(plan, 0)) == (("a", "z"), set())
 
 
@@ -170,10 +172,8 @@ def test_a_slower_route_is_taken_if_only_that_has_a_detour_within_the_bound():
 @given(networks(protected=True, areas=(1, 1), risks=(0, 0)))
 def test_no_link_lacks_a_detour_that_would_fit(network):
     services = tuple(replace(s, max_delay_us=None) for s in network.services)
-    network = replace(
-        network, services=services, reroute=replace(network.reroute, sharing="shared")
-    )
-    plan, arcs = plan_network(network).plan, network.arcs
+    network = with_settings(replace(network, services=services), reroute={"sharing": "shared"})
+    plan, arcs = plan_network(network), network.arcs
     sized = [(lsp, service.bandwidth_bps) for lsp, service in lsps_of(plan, 0)]
     for lsp, service in lsps_of(plan, 0):
         for hop, arc in enumerate(lsp.path) if service.protection != "none" else ():
@@ -198,17 +198,16 @@ def test_a_service_stays_on_its_link_when_a_parallel_one_is_added_before_it():
             services=[{"name": "s", "ends": ["a", "z"], "bandwidth": "1 Mbps"}],
         )
 
-    old = plan_network(parallel(2, 3)).plan
-    assert plan_network(parallel(1, 2, 3), old=old).plan.outcome(0, 0).delay_us == 2000
-    assert moved(old, plan_network(parallel(1, 2, 3)).plan) == ["s"]
+    old = plan_network(parallel(2, 3))
+    assert plan_network(parallel(1, 2, 3), PlanJob(old)).outcome(0, 0).delay_us == 2000
+    assert moved(old, plan_network(parallel(1, 2, 3))) == ["s"]
 
 
 def test_the_gap_at_a_time_limit_allows_for_the_services_that_the_program_never_held():
     network = plan_of(METRO).network
     best = standing(plan_of(METRO)).cost
-    plan, optimum = plan_network(
-        replace(network, reroute=replace(network.reroute, time_limit_us=1))
-    )
+    plan = plan_network(with_settings(network, reroute={"time_limit_us": 1}), job := PlanJob())
+    optimum = job.notes["reroute"].optimum
     assert (optimum.timed_out, len(optimum.lsps)) == (True, 1)
     assert 1 - best / standing(plan).cost <= optimum.gap < 1
 
@@ -216,11 +215,11 @@ def test_the_gap_at_a_time_limit_allows_for_the_services_that_the_program_never_
 def test_planning_afresh_pays_when_it_serves_more_and_not_when_nothing_changes():
     small = {"bandwidth": "60 Mbps", "protection": "none"}
     network = fan(small, {"protection": "none", "priority": 1}, capacities=(100, 60, 1))
-    old = plan_network(replace(network, services=network.services[:1])).plan
-    kept, fresh = plan_network(network, old=old).plan, plan_network(network).plan
+    old = plan_network(replace(network, services=network.services[:1]))
+    kept, fresh = plan_network(network, PlanJob(old)), plan_network(network)
     advice = advise(kept, fresh, old)
     assert (advice.pays, advice.more_served, advice.would_move) == (True, 1, 1)
-    assert not advise(plan_network(network, old=fresh).plan, fresh, fresh).pays
+    assert not advise(plan_network(network, PlanJob(fresh)), fresh, fresh).pays
 
 
 def test_the_standing_is_that_of_a_recount():
@@ -237,8 +236,8 @@ def test_haskin_stays_on_the_recovery_path_and_one_to_one_comes_back():
         services = (
             replace(network.services[index_of(plan_of(METRO), "video")], protection=scheme),
         )
-        reroute = replace(network.reroute, max_first_portion=1)
-        plan = plan_network(replace(network, services=services, reroute=reroute)).plan
+        network = with_settings(network, reroute={"max_first_portion": 1})
+        plan = plan_network(replace(network, services=services))
         merges[scheme] = [
             network.arcs.names(way)[-1] for way in plan.protected_lsp(0, 0)[0].detours
         ]
@@ -282,7 +281,7 @@ def test_verify_catches_a_u_turn_by_port_number():
 
 
 def test_verify_catches_detours_beyond_a_links_capacity_or_a_delay_bound():
-    plan = plan_network(network := fan({})).plan
+    plan = plan_network(network := fan({}))
     working = set(plan.outcome(0, 0).links)
     thin = tuple(
         x if n in working else replace(x, capacity_bps=1) for n, x in enumerate(network.links)

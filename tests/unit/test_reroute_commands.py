@@ -7,6 +7,7 @@ import pytest
 import areaflip
 from areaflip.model.errors import InputError
 from areaflip.pipeline.plan_file import parse_plan
+from areaflip.schemes.reroute.settings import settings_of
 from support import METRO, RING, SAMPLES, invoked, printed
 
 
@@ -45,7 +46,7 @@ def test_flags_take_the_place_of_the_files_settings(tmp_path):
     network = parse_plan((tmp_path / "plan").read_bytes(), "plan").network
     assert {service.protection for service in network.services} == {"one-to-one"}
     settings = ("delay", "dedicated", "paper", 7, "fixed", 2, 90_000_000, 0.05)
-    assert tuple(vars(network.reroute).values()) == settings
+    assert tuple(vars(settings_of(network)).values()) == settings
 
 
 @pytest.mark.parametrize("flag", ["--time-limit=soon", "--time-limit=-1", "--gap=2"])

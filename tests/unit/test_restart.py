@@ -13,9 +13,10 @@ from areaflip.controller.api.status import status
 from areaflip.controller.decisions.drains import Drained
 from areaflip.dataplane.entries import FlipMode, Flow, Group, Kind, Match, Meter, Table, key_of
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.registry import reconfigured
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
-from support import MIXED, RING, plan_of
+from support import MIXED, RING, plan_of, with_settings
 
 both_flips = pytest.mark.parametrize("mode", FlipMode)
 
@@ -33,7 +34,7 @@ SITUATIONS = {
 
 @cache
 def mixed_with(selection):
-    return plan_network(replace(plan_of(MIXED).network, layers={"selection": selection})).plan
+    return plan_network(with_settings(plan_of(MIXED).network, layers={"selection": selection}))
 
 
 def seen(world):
@@ -75,7 +76,7 @@ def test_nor_does_one_that_hears_of_old_damage_bit_by_bit(selection, rng):
 @settings(max_examples=40)
 @given(networks(areas=(1, 3)), st.integers(0, 999))
 def test_nor_does_it_stop_a_service_on_any_network_after_any_cuts(network, seed):
-    world, rng = Simulation(plan_network(network).plan, seed=seed).start(), random.Random(seed)
+    world, rng = Simulation(plan_network(network), seed=seed).start(), random.Random(seed)
     for cable in rng.sample(network.cables, min(3, len(network.cables))):
         world.set_cable(cable, up=False).run(rng.choice([0, 0.5]))
     up = world.run(12).up()
@@ -149,8 +150,7 @@ def test_a_switch_that_is_full_of_another_plan_is_cleared_first():
 @pytest.mark.parametrize("dead", [["b2"], ["b1"], ["b2", "c2"]])
 def test_no_traffic_returns_to_a_rebooted_switch_before_it_is_refilled(mode, dead):
     plan = plan_of(MIXED)
-    off = replace(plan.network.restoration, scheme="none")
-    world = Simulation(replace(plan, network=replace(plan.network, restoration=off)), [mode])
+    world = Simulation(reconfigured(plan, {"restoration": {"scheme": "none"}}), [mode])
     healthy = world.start().send_packets()
     up = world.kill(dead).run(2).up()
     assert up >= {"voice", "video", "alarm", "sensors"}
@@ -197,7 +197,7 @@ def test_a_switch_that_owes_a_flip_does_not_hold_up_the_care_of_the_others():
     world.unreachable.add("d3")
     world.drain(["south"]).run(1).kill(["b2"]).run(2)
     assert "d3" in world.controller.flips.awaited
-    assert world.controller.upkeep.away == {"b2"}
+    assert world.controller.hold_down.away == {"b2"}
 
 
 def test_going_back_waits_for_a_link_that_has_only_just_come_back():
@@ -210,7 +210,7 @@ def test_going_back_waits_for_a_link_that_has_only_just_come_back():
 def test_and_for_failover_groups_to_trust_the_switches_again():
     world = Simulation(plan_of(MIXED)).start().strike("middle").run(2)
     world.set_link("c2-d2", False).revive(world.members("middle"))
-    while world.controller.upkeep.away:
+    while world.controller.hold_down.away:
         assert world.flips == [4]
         world.run(0.05)
     assert world.set_link("c2-d2", True).run(WAIT_TO_RESTORE_S + 1.1).flips == [4, 0]

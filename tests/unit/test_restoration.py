@@ -13,24 +13,26 @@ from areaflip.controller import messages as m
 from areaflip.controller.api.status import status
 from areaflip.dataplane.entries import Table
 from areaflip.pipeline.planner import plan_network
+from areaflip.schemes.delivery import deliver
 from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.restoration.te_links import database
 from generate import networks
 from simulation import WAIT_TO_RESTORE_S, Simulation
-from support import METRO, RING, index_of, network_from, plan_of
+from support import METRO, RING, index_of, network_from, plan_of, with_settings
 
 SCHEMES = [
     RestorationSettings(),
-    RestorationSettings(metric="path-count", back_off_us=80_000),
-    RestorationSettings("hierarchical"),
-    RestorationSettings("hierarchical", abstraction="simple-node", cost="hops"),
-    RestorationSettings("crankback"),
-    RestorationSettings("crankback", restart="intermediate", back_off_us=30_000),
+    RestorationSettings.of(metric="path-count", back_off_us=80_000),
+    RestorationSettings.of(scheme="hierarchical"),
+    RestorationSettings.of(scheme="hierarchical", abstraction="simple-node", cost="hops"),
+    RestorationSettings.of(scheme="crankback"),
+    RestorationSettings.of(scheme="crankback", restart="intermediate", back_off_us=30_000),
 ]
 seeds = pytest.mark.parametrize("seed", range(4))
 
 
 def world_of(network, seed=0, restoration=SCHEMES[0]):
-    plan = plan_network(replace(network, restoration=restoration)).plan
+    plan = plan_network(with_settings(network, restoration=restoration))
     return Simulation(plan, seed=seed).start()
 
 
@@ -112,9 +114,9 @@ def test_no_link_is_overbooked_and_a_repair_gives_everything_back(network, schem
     world.mend().run(2 * WAIT_TO_RESTORE_S + 2)
     assert world.send_packets() == before
     assert not any(map(world.overlay, world.switches))
-    assert not any(x.added for x in world.program.overlay.labels.values())
+    assert not any(x.added for x in world.controller.dynamic.rollout.labels.values())
     loads = loads_bps(world)
-    for link in world.controller.database():
+    for link in database(deliver(world.plan, world.controller.state())):
         assert link.capacity_bps - link.free_bps == loads[link.source, link.ports[0]]
 
 
@@ -179,7 +181,7 @@ def test_each_scheme_gets_round_two_cuts(seed, scheme):
 
 
 def test_none_restores_nothing():
-    world = world_of(plan_of(METRO).network, restoration=RestorationSettings("none"))
+    world = world_of(plan_of(METRO).network, restoration=RestorationSettings.of(scheme="none"))
     assert cut(world, "a1-a2").run(1).up() == {"voice", "video", "feed"}
 
 

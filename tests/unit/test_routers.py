@@ -74,7 +74,7 @@ def test_central_finds_a_route_whenever_there_is_one(rng, metric):
 @settings(max_examples=300)
 @given(rngs, st.sampled_from(list(SCHEMES.values())), st.integers(0, 3), st.integers(0, 3))
 def test_any_route_is_sound_and_crankback_ends_within_its_counters(rng, scheme, h1, h2):
-    ted, scheme = random_ted(rng), replace(scheme, h1=h1, h2=h2, retries=h1)
+    ted, scheme = random_ted(rng), scheme.but(h1=h1, h2=h2, retries=h1)
     router = make_router(ted, scheme, "delay", lambda _, now: now + 2)
     for now in range(6):
         request = random_request(rng, ted)
@@ -115,7 +115,7 @@ def test_only_a_full_mesh_tells_others_of_a_domains_inside():
     found = {}
     for abstraction in ("simple-node", "full-mesh"):
         ted = chain()
-        router = Hierarchical(ted, RestorationSettings(abstraction=abstraction, retries=0))
+        router = Hierarchical(ted, RestorationSettings.of(abstraction=abstraction, retries=0))
         ted.book([1], 8)
         found[abstraction] = links_of(router.find(PathRequest(0, 7, 5), ted.room_bps, 0))
     assert found["simple-node"] == []
@@ -124,7 +124,7 @@ def test_only_a_full_mesh_tells_others_of_a_domains_inside():
 
 def test_adverts_wait_for_the_threshold_and_the_hold_off():
     ted = chain()
-    adverts = Hierarchical(ted, RestorationSettings(threshold=0.25, hold_off_us=10**7)).adverts
+    adverts = Hierarchical(ted, RestorationSettings.of(threshold=0.25, hold_off_us=10**7)).adverts
     told = []
     for now, more_bps in ((0, 2), (1, 1), (2, 4), (10.9, 0), (11, 0)):
         ted.book([0], more_bps)
@@ -137,7 +137,7 @@ def test_relative_distance_shuns_a_loaded_link_and_hops_do_not():
     first = {}
     for cost in ("hops", "relative-distance"):
         ted = chain()
-        router = Hierarchical(ted, RestorationSettings(cost=cost))
+        router = Hierarchical(ted, RestorationSettings.of(cost=cost))
         ted.book([0], 9)
         first[cost] = links_of(router.find(PathRequest(0, 7, 1), ted.room_bps, 0))[0]
     assert first == {"hops": 0, "relative-distance": 3}
@@ -170,7 +170,7 @@ def test_intermediate_restoration_starts_before_the_failure_and_can_back_up():
     ted.room_bps[5] -= DOWN
     request = PathRequest(0, 7, 1, broken=(6, 8, 10))
     for restart in ("end-to-end", "intermediate"):
-        router = Crankback(ted, RestorationSettings(restart=restart), lambda _, now: now)
+        router = Crankback(ted, RestorationSettings.of(restart=restart), lambda _, now: now)
         attempt = router.find(request, ted.room_bps, 0)
         starts[restart] = links_of(attempt), attempt.crankbacks
     assert starts == {"end-to-end": ([0, 1, 2], (0, 0)), "intermediate": ([0, 1, 2], (0, 1))}

@@ -124,10 +124,17 @@ def test_neither_a_drain_nor_a_release_moves_a_service_onto_a_cut_link(ring):
     with pytest.raises(DrainRefused, match="a route that is not cut: across"):
         ring.drain(["outer"])
     ring.set_cable(middle_link, True).set_cable(north_link, False).run(1)
-    assert ring.drain(["outer"]).flips == [4]
+    assert ring.drain(["outer"]).run(3).flips == [4]
     with pytest.raises(DrainRefused, match="a route that is not cut: across"):
         ring.drain([], release=["outer"])
     assert ring.set_cable(north_link, True).run(1).drain([], release=["outer"]).flips == [4, 0]
+
+
+def test_a_release_is_not_refused_for_a_service_that_stays_on_its_restored_route(ring):
+    north_link, middle_link = ring.network.cables[5], ring.network.cables[8]
+    ring.set_cable(middle_link, False).run(1)
+    ring.set_cable(middle_link, True).set_cable(north_link, False).run(1).drain(["outer"])
+    assert ring.keep_up(["across"]).drain([], release=["outer"]).run(5).flips == [4, 0]
 
 
 def test_a_drain_that_would_stop_a_service_needs_force():

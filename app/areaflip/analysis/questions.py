@@ -1,14 +1,18 @@
 """The answers of ``areaflip analyze``, as rows of plain values, worst first."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from areaflip.analysis.availability import Availability
+from areaflip.analysis.availability import Availability, availability
 from areaflip.analysis.upgrades import find_upgrades
+from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.tables import Tables
 from areaflip.model.plan import Plan, Reason
-from areaflip.schemes.reroute.coverage import Cover, Covers
+from areaflip.pipeline.compiler import compile_tables
+from areaflip.schemes.registry import schemes
 
 Row = dict[str, Any]
 
@@ -27,12 +31,30 @@ COLUMNS = {
         *("services", "patterns", "worst_pattern"),
     ),
     "tables": ("switch", "flows", "groups", "meters", "entries", "budget", "over_budget"),
-    "protection": (
-        *("service", "scheme", "protected", "unprotected", "reasons", "first_portion"),
-        *("switching_delay_ms", "patterns_served", "patterns_exposed"),
-    ),
 }
 """A service is *stranded* when both its ends survive and it has no route."""
+
+
+def columns(question: str) -> tuple[str, ...]:
+    return COLUMNS.get(question) or next(
+        s.questions[question] for s in schemes() if question in s.questions
+    )
+
+
+def answers(
+    plan: Plan, asked: str | None, rank: str | None, mode: FlipMode, budget: int | None
+) -> dict[str, list[Row]]:
+    """For one question, or else for the core's and those of each scheme that a service asks for."""
+    odds = availability(plan)
+    answerers: dict[str, Callable[[], list[Row]]] = {
+        "patterns": lambda: worst_patterns(plan, odds, rank),
+        "services": lambda: services_at_risk(plan, odds),
+        "links": lambda: limiting_links(plan),
+        "tables": lambda: table_sizes(compile_tables(plan, mode), budget),
+    }
+    for scheme in (each for each in schemes() if asked or each.services(plan.network)):
+        answerers |= {name: partial(scheme.answer, name, plan) for name in scheme.questions}
+    return {name: answer() for name, answer in answerers.items() if asked in (None, name)}
 
 
 def worst_patterns(plan: Plan, odds: Availability | None, rank: str | None = None) -> list[Row]:
@@ -134,29 +156,6 @@ def table_sizes(tables: Tables, budget: int | None) -> list[Row]:
         groups = entries - flows - meters
         rows.append(_row("tables", name, flows, groups, meters, entries, budget, excess))
     return sorted(rows, key=lambda row: -row["entries"])
-
-
-def protection_gaps(plan: Plan) -> list[Row]:
-    """By the elements that a working route is not protected against, then by such patterns."""
-    network, covers, rows = plan.network, Covers(plan), []
-    for number in network.protected:
-        service, later = network.services[number], covers.after_failures(number)
-        cover = covers.healthy.get(number, Cover("unserved", {}, 0, 0))
-        rows.append(
-            _row(
-                "protection",
-                service.name,
-                service.protection,
-                cover.state,
-                list(map(network.elements.label, cover.exposed)),
-                sorted(set(map(str, cover.exposed.values()))),
-                cover.first_portion,
-                cover.switching_delay_us / 1000,
-                later.total() + (number in covers.healthy),
-                later.total() - later["full"] + bool(cover.exposed),
-            )
-        )
-    return sorted(rows, key=lambda row: (-len(row["unprotected"]), -row["patterns_exposed"]))
 
 
 def _row(question: str, *values: Any) -> Row:

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.analysis.cheapest_routes import CheapestRoutes
-from areaflip.analysis.loads import Floats, Loads
 from areaflip.model.plan import Plan, Reason
 
+Floats = NDArray[np.float64]
 _TRIES = 8
 _WORK_ON_PRUNING = 10**9  # services times patterns times links, summed over the replannings
 
@@ -35,13 +36,12 @@ def find_upgrades(plan: Plan) -> list[Upgrade]:
     if not _short_rows(plan):
         return []
     had_bps = np.array([link.capacity_bps for link in plan.network.links], np.float64)
-    ample = Loads(_replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum())))
+    ample = _replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum()))
     detours, needs_bps, trial = CheapestRoutes(plan.network), had_bps, plan
     upgrades: dict[int, Upgrade] = defaultdict(Upgrade)
     for _ in range(_TRIES):
-        served = Loads(trial)
         for row in _short_rows(trial):
-            loads_bps, users = _with_the_refused(served, ample, detours, row, needs_bps)
+            loads_bps, users = _with_the_refused(trial, ample, detours, row, needs_bps)
             needs_bps = np.maximum(needs_bps, loads_bps)
             for link in np.flatnonzero(loads_bps > had_bps).tolist() if trial is plan else ():
                 _note(upgrades[link], row, loads_bps[link], users[0][users[1] == link])
@@ -50,12 +50,16 @@ def find_upgrades(plan: Plan) -> list[Upgrade]:
     else:
         needs_bps = had_bps
         for row in range(len(plan.patterns)):
-            needs_bps = np.maximum(needs_bps, ample.of(row))
+            needs_bps = np.maximum(needs_bps, _load_bps(ample, ample.choices[row]))
     needs_bps = _pruned(plan, had_bps, needs_bps)
     return [
         replace(upgrades[link], link=link, needs_bps=int(needs_bps[link]))
         for link in np.flatnonzero(needs_bps > had_bps).tolist()
     ]
+
+
+def _load_bps(plan: Plan, routes: NDArray[np.int32]) -> Floats:
+    return plan.route_index.load(routes, plan.bandwidths_bps).astype(np.float64)
 
 
 def _refused(plan: Plan, row: int) -> NDArray[np.bool_]:
@@ -69,17 +73,18 @@ def _short_rows(plan: Plan) -> list[int]:
 
 
 def _with_the_refused(
-    served: Loads, ample: Loads, detours: CheapestRoutes, row: int, capacities_bps: Floats
-) -> tuple[Floats, tuple[NDArray[np.intp], ...]]:
+    plan: Plan, ample: Plan, detours: CheapestRoutes, row: int, capacities_bps: Floats
+) -> tuple[Floats, tuple[NDArray[Any], ...]]:
     """The loads once a row's refused services are laid too, and the hops of those services."""
-    plan, refused = served.plan, _refused(served.plan, row)
+    refused, load_bps = _refused(plan, row), _load_bps(plan, plan.choices[row])
     if detours.exhausted:
-        return served.of(row) + ample.of(row, refused), ample.hops(row, refused)
-    room_bps = (capacities_bps - served.of(row)).tolist()
+        routes = np.where(refused, ample.choices[row], -1)
+        return load_bps + _load_bps(ample, routes), ample.route_index.hops(routes)
+    room_bps = (capacities_bps - load_bps).tolist()
     hops = []
     for index in np.flatnonzero(refused).tolist():
         service = plan.network.services[index]
-        links = list(ample.plan.routes[ample.plan.choices[row, index]].links)
+        links = list(ample.routes[ample.choices[row, index]].links)
         if any(room_bps[link] < service.bandwidth_bps for link in links) and not detours.exhausted:
             free_bps = [max(bps, 0) for bps in room_bps]
             links = detours.cheapest(service, plan.patterns[row], free_bps) or links
@@ -115,5 +120,5 @@ def _replanned(plan: Plan, capacities_bps: Floats) -> Plan:
     pairs = zip(network.links, capacities_bps.tolist(), strict=True)
     links = tuple(replace(link, capacity_bps=min(int(bps), 2**62)) for link, bps in pairs)
     # The fast-reroute program takes too long to solve each time, so its working routes stay.
-    start = [plan.outcome(0, n) for n in range(len(network.services))] if plan.protection else []
+    start = [plan.outcome(0, n) for n in range(len(network.services))] if plan.detours else []
     return plan_areas(replace(network, links=links), patterns=plan.patterns, start=start)

@@ -21,7 +21,7 @@ def make_plan(network: Network, *, effort: int = 0) -> Plan:
 
     if type(effort) is not int or not 0 <= effort <= MAX_EFFORT:
         raise InputError(f"effort must be a whole number from 0 to {MAX_EFFORT:,}, not {effort!r}")
-    return plan_network(of_kind(network, Network), effort=effort).plan
+    return plan_network(of_kind(network, Network), effort=effort)
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:

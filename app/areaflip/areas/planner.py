@@ -8,7 +8,7 @@ import numpy as np
 from areaflip.areas.patterns import planned_patterns
 from areaflip.areas.router import KernelInput, PatternRouter, Routed
 from areaflip.model.bulk import without_collecting
-from areaflip.model.network import Network
+from areaflip.model.network import Access, Link, Network, Node, Port, Service
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.routing.routes import new_store
 from areaflip.routing.spelling import Spelled, put_in, take_out
@@ -70,3 +70,12 @@ def _row_of(network: Network, outcomes: Sequence[Route | Reason]) -> Routed:
     numbers: dict[Route | Reason, int] = {route: n for n, route in enumerate(routes)}
     choices = np.array([list(map(numbers.get, outcomes, outcomes))], np.int32)
     return Routed(Spelled.of(network, routes), choices, np.zeros(choices.shape, np.bool_))
+
+
+def tiny_network(protection: str = "none") -> Network:
+    """Two nodes, with a service that fits and one that does not. Planning it loads the kernels."""
+    nodes = Node("a", "area", 1), Node("b", "area", 2)
+    links = tuple(Link((Port("a", n), Port("b", n)), 1, 1) for n in (1, 2))
+    access = Access(Port("a", 3), None), Access(Port("b", 3), None)
+    services = Service("fits", access, 1, protection=protection), Service("large", access, 2)
+    return Network("pair", ("area",), nodes, links, (), services)

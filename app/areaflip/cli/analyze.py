@@ -1,6 +1,5 @@
 """The ``analyze`` command."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum
 from pathlib import Path
@@ -60,7 +59,6 @@ def analyze(
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.csv_text import csv_text
     from areaflip.formats.files import make_directory, write_atomically
-    from areaflip.pipeline.compiler import compile_tables
 
     if as_csv and (as_json or question is None):
         raise InputError('--csv prints one answer, as in "analyze PLAN links --csv". -o writes all')
@@ -72,17 +70,11 @@ def analyze(
     if rank is Rank.EXPECTED and odds is None:
         raise InputError("--rank expected needs probabilities. Give --failure-probability")
     mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
-    answerers: dict[Question, Callable[[], list[questions.Row]]] = {
-        Question.PATTERNS: lambda: questions.worst_patterns(plan, odds, rank and rank.value),
-        Question.SERVICES: lambda: questions.services_at_risk(plan, odds),
-        Question.LINKS: lambda: questions.limiting_links(plan),
-        Question.TABLES: lambda: questions.table_sizes(compile_tables(plan, mode), budget),
-    }
-    if question or plan.network.protected:
-        answerers[Question.PROTECTION] = lambda: questions.protection_gaps(plan)
-    answers = {q.value: answer() for q, answer in answerers.items() if question in (None, q)}
+    answers = questions.answers(
+        plan, question and question.value, rank and rank.value, mode, budget
+    )
     texts = {
-        n: csv_text(questions.COLUMNS[n], rows[:top])
+        n: csv_text(questions.columns(n), rows[:top])
         for n, rows in answers.items()
         if output or as_csv
     }

@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from areaflip.cli.launch import become_root
 from areaflip.controller.address import Address
-from areaflip.controller.api.tokens import VARIABLE, find_token
+from areaflip.controller.tokens import VARIABLE, find_token
 
 if TYPE_CHECKING:
     from areaflip.lab.lab import Testbed

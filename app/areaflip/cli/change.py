@@ -11,7 +11,7 @@ from areaflip.cli.console import print_json, say
 from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client
 from areaflip.controller.api.status_text import drained
-from areaflip.controller.api.tokens import find_token
+from areaflip.controller.tokens import find_token
 from areaflip.model.errors import AreaflipError, InputError, counted, first_few, visible
 
 if TYPE_CHECKING:

@@ -146,10 +146,11 @@ def _chaos(
     from areaflip.cli.sources import load_plan, make_plan, with_restoration
     from areaflip.lab.chaos import chaos
     from areaflip.lab.chaos_script import variants
+    from areaflip.schemes.registry import named
 
     source = source or str(files("areaflip.lab") / "mixed.yaml")
     plan = with_restoration(load_plan(source), restoration)
-    if plan.network.restoration.scheme != "central":
+    if named("restoration").settings(plan.network).scheme != "central":
         raise InputError("--chaos expects every possible route to be found: --restoration central")
     if bfd_ms == 0:
         raise InputError("--chaos freezes areas, and needs BFD to find them")
@@ -158,7 +159,7 @@ def _chaos(
     bfd_ms = bfd_ms or _CHAOS_BFD_MS
     made = launch.lab(plan, apart=apart, bfd_ms=bfd_ms, wait_to_restore_s=_CHAOS_WAIT_S)
     become_root()
-    plans = [plan, *(make_plan(each, source).plan for each in variants(plan.network, seed)[1:])]
+    plans = [plan, *(make_plan(each, source) for each in variants(plan.network, seed)[1:])]
     with made as running:
         tally = chaos(running, plans, seed, steps)
     report = {"network": plan.network.name, "seed": seed, "ok": not tally.problems} | vars(tally)

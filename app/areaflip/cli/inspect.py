@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from areaflip.cli import console
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table, progress_bar, warn
-from areaflip.cli.layers import layers_report, print_layers
-from areaflip.cli.reroute import exposure_in_words
 from areaflip.cli.workers import Jobs, Scheduler, WorkerPool, worker_pool
 from areaflip.model.errors import AreaflipError, InputError, counted
 
@@ -36,24 +35,26 @@ def show(
 ) -> None:
     """Show the routes of a configuration. Without a choice, those of the healthy network."""
     from areaflip.cli.sources import load_plan
-    from areaflip.formats.views import Viewer
+    from areaflip.formats.views import Viewer, configuration
+    from areaflip.schemes.base import PlanJob
+    from areaflip.schemes.registry import named
 
     if everything and (failed is not None or recovery_id is not None):
         raise InputError("--all cannot go with --failed or --id")
     plan = load_plan(source)
     if layers:
-        if plan.layers is None:
+        if "layers" not in plan.sections:
             raise InputError(
                 f'{source}: has no layers. Give a service "protection: layers", and plan'
             )
-        report = layers_report(plan, plan.layers)
-        return print_json(report) if as_json else print_layers(report, listed=True)
-    viewer, chosen = Viewer(plan), _configuration(plan, failed, recovery_id)
-    all_layers = [(0, layer) for layer in range(1, 1 + len(plan.layer_ids))]
-    for pattern, layer in (
-        [*((p, 0) for p in plan.patterns), *all_layers] if everything else [chosen]
-    ):
-        view = viewer.routes(pattern, layer) if node is None else viewer.table(pattern, node, layer)
+        report = (scheme := named("layers")).report(plan, PlanJob())
+        if as_json:
+            return print_json(report["layers"])
+        return scheme.print_report(report, console, in_full=True)
+    viewer, chosen = Viewer(plan), configuration(plan, failed, recovery_id)
+    extra = [(0, row) for row in range(len(plan.patterns), len(plan.table_ids))]
+    for pattern, row in [*((p, 0) for p in plan.patterns), *extra] if everything else [chosen]:
+        view = viewer.routes(pattern, row) if node is None else viewer.table(pattern, node, row)
         if as_json:
             print_json(view)
         else:
@@ -88,40 +89,28 @@ def verify(
 def verified(plan: "Plan", flip: o.FlipChoice, pool: WorkerPool, quiet: bool) -> dict[str, Any]:
     """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
     from areaflip.dataplane.entries import FlipMode
-    from areaflip.pipeline.audit import audit
+    from areaflip.pipeline.audit import audit, audit_report
+    from areaflip.schemes.registry import in_plan
 
-    modes, results = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)], {}
+    modes = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)]
     with progress_bar("Verifying") as progress:
         audits = audit(plan, modes, pool.verifiers(plan), progress)
-    for mode, (verdict, most_entries) in audits.items():
-        results[mode.value] = {
-            "walks": verdict.walks,
-            "failover_walks": verdict.failover_walks,
-            "most_entries": most_entries,
-            "violations": [vars(violation) for violation in verdict.violations],
-        }
-        if not quiet:
-            print(
-                f"{mode.value}: {counted(verdict.walks, 'walk')}, "
-                f"{counted(len(verdict.violations), 'violation')}; "
-                f"entries in the busiest switch: {most_entries:,}"
-            )
-            print_table([(str(v),) for v in verdict.violations[:_VIOLATIONS_SHOWN]])
-    ok = not any(result["violations"] for result in results.values())
-    if ok and not quiet:
+    for mode, (verdict, most_entries) in () if quiet else audits.items():
+        print(
+            f"{mode.value}: {counted(verdict.walks, 'walk')}, "
+            f"{counted(len(verdict.violations), 'violation')}; "
+            f"entries in the busiest switch: {most_entries:,}"
+        )
+        print_table([(str(v),) for v in verdict.violations[:_VIOLATIONS_SHOWN]])
+    if (report := audit_report(plan, audits))["ok"] and not quiet:
         print(
             f"Verified {counted(len(plan.recovery_ids), 'pattern')}, both directions: delivered, "
             "no loop, no failed area, no link overbooked, delay met.\n"
             "No half-finished flip can loop or misdeliver."
         )
-        if plan.layers and plan.network.layered:
-            print("The layers deliver by their routes, within their meters, and cannot loop.")
-        if plan.protection:
-            print(
-                "With any one link or node down, in every pattern, each service that the plan "
-                "protects against it arrives by its detour, within capacity and delay."
-            )
-    return {"ok": ok, "patterns": len(plan.recovery_ids), "flips": results}
+        for proved in filter(None, dict.fromkeys(s.proved(plan) for s in in_plan(plan)[::-1])):
+            print(proved)
+    return report
 
 
 def export(
@@ -135,11 +124,12 @@ def export(
     from areaflip.cli.sources import load_plan
     from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.export import export_tables
+    from areaflip.formats.views import configuration
     from areaflip.pipeline.compiler import compile_tables
 
     plan = load_plan(source)
-    pattern, layer = _configuration(plan, failed, recovery_id)
-    row = plan.table_row(plan.row_of(pattern), layer)
+    pattern, extra_row = configuration(plan, failed, recovery_id)
+    row = extra_row or plan.row_of(pattern)
     mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
     if others := export_tables(plan.network, compile_tables(plan, mode), row, output):
         warn(f"{output} also holds {counted(len(others), 'file')} of other switches")
@@ -147,23 +137,6 @@ def export(
         f"{output}: the {mode.value} tables of {counted(len(plan.network.dpids), 'switch')}, "
         f"set to recovery ID {plan.table_ids[row]}"
     )
-
-
-def _configuration(
-    plan: "Plan", failed: list[str] | None, recovery_id: int | None
-) -> tuple[int, int]:
-    """A pattern, and a routing layer."""
-    if failed is not None and recovery_id is not None:
-        raise InputError("give --failed or --id, not both")
-    if failed is not None:
-        return plan.network.domains.named(failed), 0
-    if recovery_id in plan.layer_ids:
-        return 0, 1 + plan.layer_ids.index(recovery_id)
-    try:
-        return plan.patterns[plan.row(recovery_id or 0)], 0
-    except InputError as error:
-        advice = '. "show --layers" lists the IDs of the layers' if plan.layer_ids else ""
-        raise InputError(f"{error}{advice}") from None
 
 
 def _print_view(view: dict[str, Any], detours: bool) -> None:
@@ -189,7 +162,7 @@ def _print_view(view: dict[str, Any], detours: bool) -> None:
 
 
 def _protection_rows(entry: dict[str, Any], detours: bool) -> list[tuple[str, ...]]:
-    missed = exposure_in_words(entry["unprotected"])
+    missed = ", ".join("{kind} {name} ({reason})".format(**each) for each in entry["unprotected"])
     words = f"not protected against {missed}" if missed else "fully protected"
     rows: list[tuple[str, ...]] = [("", "", f"  {entry['protection']}: {words}")]
     for detour in entry["detours"] if detours else ():

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from areaflip.cli import options as o
 from areaflip.cli.console import say
 from areaflip.model.errors import InputError
+from areaflip.model.limits import SCHEMES_VARIABLE
 
 if TYPE_CHECKING:
     from areaflip.lab.lab import Testbed
@@ -67,6 +68,8 @@ def become_root(handed_on: Mapping[str, str] | None = None) -> None:
     from areaflip.lab.machine import check_programs, own_command
 
     check_programs()
+    if SCHEMES_VARIABLE in os.environ:
+        handed_on = {SCHEMES_VARIABLE: os.environ[SCHEMES_VARIABLE], **(handed_on or {})}
     if os.geteuid() != 0:
         if not shutil.which("sudo"):
             raise InputError("the lab needs root, and there is no sudo here. Run this as root")

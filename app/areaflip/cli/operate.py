@@ -14,8 +14,8 @@ from areaflip.cli.console import print_json, warn
 from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
 from areaflip.controller.api.client import Client
 from areaflip.controller.api.status_text import drained, status_lines
-from areaflip.controller.api.tokens import find_or_make_token, find_token
 from areaflip.controller.openflow.versions import parse_versions
+from areaflip.controller.tokens import find_or_make_token, find_token
 from areaflip.model.domains import split_names
 from areaflip.model.errors import AreaflipError, InputError
 
@@ -91,7 +91,7 @@ def controller(
         source if source.startswith("topohub:") else os.path.abspath(source),
         partial(load_plan, quiet=True),
         [mode for mode in modes if flip.value in (mode.value, o.FlipChoice.AUTO.value)],
-        restoration.value if restoration else None,
+        o.restoration_overrides(restoration),
     )
     most_s = 16 * wait_to_restore if max_wait_to_restore is None else max_wait_to_restore
     settings = ServerSettings(

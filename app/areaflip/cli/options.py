@@ -55,6 +55,10 @@ def finite(seconds: float | None) -> float | None:
     return seconds
 
 
+def restoration_overrides(choice: RestorationChoice | None) -> dict[str, dict[str, str]]:
+    return {"restoration": {"scheme": choice.value}} if choice else {}
+
+
 def tls_files(cert: Path | None, key: Path | None, ca: Path | None) -> "TlsFiles | None":
     from areaflip.controller.openflow.tls import TlsFiles
 

@@ -3,24 +3,21 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Context, Option
 
+from areaflip.cli import console
 from areaflip.cli import options as o
 from areaflip.cli import reroute as r
 from areaflip.cli.console import print_json, print_table, say, warn
 from areaflip.cli.counts import counts, counts_in_words
 from areaflip.cli.inspect import verified
-from areaflip.cli.layers import layers_report, print_layers
 from areaflip.cli.workers import Jobs, Scheduler, worker_pool
 from areaflip.model.errors import AreaflipError, InputError, counted
 from areaflip.model.limits import MAX_EFFORT
 from areaflip.model.network import Network
 from areaflip.model.odds import Odds, percent
-
-if TYPE_CHECKING:
-    from areaflip.model.summary import Summary
 
 
 def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
@@ -100,19 +97,19 @@ def plan(
     ] = False,
 ) -> None:
     """Route every service for every pattern of failures."""
-    from areaflip.analysis.availability import availability
+    from areaflip.analysis.summary import plan_report
     from areaflip.cli import sources
     from areaflip.cli.analysis_text import print_coverage
-    from areaflip.model.summary import summarize
     from areaflip.pipeline.plan_file import write_plan
+    from areaflip.schemes.base import PlanJob
+    from areaflip.schemes.registry import schemes, with_protection
 
     if output:
         sources.refuse_to_overwrite(source, output)
     network = sources.with_probability(sources.load_network(source), failure_probability)
     network = _with_patterns(network, max_failed_areas, adjacent_only, coverage)
     network = r.with_reroute(
-        network,
-        protection,
+        with_protection(network, protection) if protection else network,
         time_limit,
         gap,
         objective=objective,
@@ -125,52 +122,36 @@ def plan(
     if metric:
         network = replace(network, metric=metric.value)
     old = None if old_source is None else sources.load_plan(old_source)
-    if old and rebuild_layers:
-        old = replace(old, layers=None)
+    job = PlanJob(old, afresh=("layers",) * rebuild_layers)
     pool = context.with_resource(worker_pool(jobs, scheduler))
-    made, seconds, optimum = sources.make_plan(
-        network, source, old=old, effort=effort, workers=pool.routers()
-    )
+    made = sources.make_plan(network, source, job=job, effort=effort, workers=pool.routers())
     if output:
         write_plan(made, output)
     else:
         say("note: the plan is not kept. Name a file for it with -o")
-    summary, odds = summarize(made), availability(made)
-    report: dict[str, Any] = {"seconds": round(seconds, 6)} | vars(summary)
-    if odds:
-        names = (service.name for service in network.services)
-        report["probability_covered"] = odds.covered
-        report["availability"] = dict(zip(names, odds.at_least.round(15).tolist(), strict=True))
-        if not Odds.reaches(odds.covered, network.coverage or 0):
-            warn(
-                f"the patterns cover only {percent(odds.covered)}. The other settings of "
-                '"recovery" leave out the rest, and a pattern holds at most one risk'
-            )
-    if network.protected:
-        report["protection"] = r.protection_report(made, optimum)
-    if made.layers:
-        report["layers"] = layers_report(made, made.layers, None if rebuild_layers else old)
-    if old:
-        report["from"] = r.growth_report(made, old, seconds)
+    report, odds = plan_report(made, job.seconds)
+    parts = {scheme: part for scheme in schemes() if (part := scheme.report(made, job))}
+    if odds and not Odds.reaches(odds.covered, network.coverage or 0):
+        warn(
+            f"the patterns cover only {percent(odds.covered)}. The other settings of "
+            '"recovery" leave out the rest, and a pattern holds at most one risk'
+        )
     if not as_json:
-        _print_summary(network.name, summary, seconds)
-        if summary.unserved["capacity"] and not effort:
+        _print_summary(network.name, report)
+        if report["unserved"]["capacity"] and not effort:
             say("note: some services lack capacity. --effort 10 may serve more of them")
         if odds:
             print_coverage(made, odds)
-        if network.protected:
-            r.print_protection(report["protection"])
-        if made.layers:
-            print_layers(report["layers"])
-        if old:
-            r.print_growth(report["from"])
+        for scheme, part in parts.items():
+            scheme.print_report(part, console)
+    report |= {key: value for part in parts.values() for key, value in part.items()}
     if verify:
         report["verified"] = verified(made, o.FlipChoice.AUTO, pool, quiet=as_json)
     if as_json:
         print_json(report)
     if verify and not report["verified"]["ok"]:
         raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
-    if strict and (count := sum(summary.unserved.values()) - summary.unserved["endpoint_down"]):
+    if strict and (count := sum(report["unserved"].values()) - report["unserved"]["endpoint_down"]):
         raise AreaflipError(f"--strict: services whose ends survive are unserved {count:,} times")
 
 
@@ -191,12 +172,13 @@ def _with_patterns(
     return replace(network, adjacent_only=True) if adjacent_only else network
 
 
-def _print_summary(name: str, summary: "Summary", seconds: float) -> None:
-    print(
-        f"{name}: {counted(summary.services, 'service')} in {counted(summary.patterns, 'pattern')}"
-        f", on {counted(summary.routes, 'distinct route')}, routed in {seconds:.2f} s"
+def _print_summary(name: str, report: dict[str, Any]) -> None:
+    services, patterns, routes = (
+        counted(report[f"{k}s"], k) for k in ("service", "pattern", "route")
     )
-    print(f"The healthy network serves {summary.served_when_healthy:,}. Over all patterns:")
-    if cases := summary.services * summary.patterns:
-        shares = {"served": cases - sum(summary.unserved.values())} | summary.unserved
+    routes = routes.replace(" ", " distinct ")
+    print(f"{name}: {services} in {patterns}, on {routes}, routed in {report['seconds']:.2f} s")
+    print(f"The healthy network serves {report['served_when_healthy']:,}. Over all patterns:")
+    if cases := report["services"] * report["patterns"]:
+        shares = {"served": cases - sum(report["unserved"].values())} | report["unserved"]
         print_table([(k, f"{n:,}", f"{n / cases:.1%}") for k, n in shares.items() if n], (1, 2))

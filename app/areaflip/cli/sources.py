@@ -2,13 +2,13 @@
 
 import os
 import shlex
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from areaflip.areas.patterns import planned_patterns
+from areaflip.cli import options as o
 from areaflip.cli.console import progress_bar, say, warn
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.network_file import parse_network
@@ -18,20 +18,14 @@ from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.units import parse_probability
 from areaflip.pipeline.plan_file import is_plan, parse_plan
+from areaflip.schemes.base import PlanJob, Scheme
+from areaflip.schemes.registry import reconfigured, schemes
 from areaflip.workers.local import Threads, Workers
 
 if TYPE_CHECKING:
-    from areaflip.cli.options import RestorationChoice
     from areaflip.importing.importer import Imported
     from areaflip.importing.readers.mininet_custom import RunCustom
     from areaflip.importing.settings import ImportSettings
-    from areaflip.schemes.reroute.optimiser import Optimum
-
-
-class Planned(NamedTuple):
-    plan: Plan
-    seconds: float  # spent on routing
-    optimum: "Optimum | None"  # of the fast-reroute program
 
 
 def load_network(source: str) -> Network:
@@ -52,17 +46,17 @@ def as_plan(
 ) -> Plan:
     if isinstance(loaded, Plan):
         return loaded
-    return make_plan(loaded, source, quiet, workers=workers).plan
+    return make_plan(loaded, source, quiet, workers=workers)
 
 
 def make_plan(
     network: Network,
     source: str,
     quiet: bool = False,
-    old: Plan | None = None,
+    job: PlanJob | None = None,
     effort: int = 0,
     workers: Workers | None = None,
-) -> Planned:
+) -> Plan:
     try:
         planned_patterns(network)  # to refuse too many before the kernel takes time to load
     except InputError as error:
@@ -70,20 +64,19 @@ def make_plan(
 
     from areaflip.pipeline.planner import plan_network
 
-    prepare_kernels(bool(network.protected), effort)
+    prepare_kernels([scheme for scheme in schemes() if scheme.services(network)], effort)
     workers = Threads(1) if quiet else workers
-    with progress_bar("Routing", quiet) as progress:
-        began = time.perf_counter()
-        plan, optimum = plan_network(network, progress, old, effort=effort, workers=workers)
-        return Planned(plan, time.perf_counter() - began, optimum)
+    job = job or PlanJob()
+    with progress_bar("Routing", quiet) as job.progress:
+        return plan_network(network, job, effort, workers)
 
 
-def prepare_kernels(reroute: bool, effort: int = 0) -> None:
+def prepare_kernels(used: Sequence[Scheme], effort: int = 0) -> None:
     from areaflip.pipeline.planner import kernels_are_cached, load_kernels
 
-    if not kernels_are_cached(reroute, effort):
+    if not kernels_are_cached(used, effort):
         say("Compiling the routing kernel. This happens once, and takes about 15 s")
-    load_kernels(reroute, effort)
+    load_kernels(used, effort)
 
 
 def run_import(
@@ -108,8 +101,8 @@ def with_probability(network: Network, text: str | None) -> Network:
     return replace(network, probabilities=(probability,) * len(network.domains.bit))
 
 
-def with_restoration(plan: Plan, choice: "RestorationChoice | None") -> Plan:
-    return plan.with_scheme(choice.value if choice else None)
+def with_restoration(plan: Plan, choice: o.RestorationChoice | None) -> Plan:
+    return reconfigured(plan, o.restoration_overrides(choice))
 
 
 def refuse_to_overwrite(source: str, output: Path) -> None:

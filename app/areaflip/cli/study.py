@@ -55,6 +55,7 @@ def study(
     """Run one paper's experiments."""
     from areaflip.cli.sources import load_network, prepare_kernels
     from areaflip.formats.files import make_directory
+    from areaflip.schemes.reroute.scheme import REROUTE
     from areaflip.schemes.restoration.cspf import load_kernel
     from areaflip.studies.form import StudyRequest
 
@@ -73,7 +74,7 @@ def study(
         make_directory(output)
     if name is Study.AREAS:
         become_root()
-    prepare_kernels(reroute=name is Study.REROUTE)
+    prepare_kernels([REROUTE] * (name is Study.REROUTE))
     load_kernel()  # or the first timed trial would include it
     run = import_module(f"areaflip.studies.{name.value}.experiments").study
     with progress_bar("Trials") as progress:

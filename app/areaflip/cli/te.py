@@ -10,7 +10,7 @@ from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table
 from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client
-from areaflip.controller.api.tokens import find_token
+from areaflip.controller.tokens import find_token
 from areaflip.model.errors import AreaflipError, counted
 from areaflip.model.units import format_bandwidth, parse_bandwidth, parse_delay
 
@@ -24,22 +24,21 @@ def lsdb(
     token_file: o.TokenFile = None,
 ) -> None:
     """Write a controller's view of the links as OSPF-TE LSAs."""
+    from areaflip.cli.sources import load_plan, refuse_to_overwrite
     from areaflip.formats.files import write_atomically
+    from areaflip.model.state import NetworkState
+    from areaflip.schemes.delivery import deliver
     from areaflip.schemes.restoration.ospf_capture import capture_bytes
+    from areaflip.schemes.restoration.te_database import TeLink
+    from areaflip.schemes.restoration.te_links import database
 
     if source is None:
-        links, at = (
-            Client(Address.parse(api, "--api"), find_token(token_file)).database(),
-            time.time(),
-        )
+        found = Client(Address.parse(api, "--api"), find_token(token_file)).resource("te")
+        links = [TeLink(**link | {"ports": tuple(link["ports"])}) for link in found["te_links"]]
+        at = time.time()
     else:
-        from areaflip.cli.sources import load_plan, refuse_to_overwrite
-        from areaflip.schemes.damage import Damage
-        from areaflip.schemes.restoration.te_links import database
-
         refuse_to_overwrite(source, output)
-        plan = load_plan(source)
-        links, at = database(plan, 0, Damage(plan, (), set()), {}), 0.0
+        links, at = database(deliver(load_plan(source), NetworkState())), 0.0
     write_atomically(output, capture_bytes(links, at))
     print(f"{output}: {counted(len(links) // 2, 'link')}, each in both directions")
 

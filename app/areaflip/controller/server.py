@@ -24,14 +24,15 @@ from areaflip.controller.openflow.listener import Listener
 from areaflip.controller.openflow.tls import TlsFiles
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wires
-from areaflip.controller.plans.keeper import Keeper
 from areaflip.controller.plans.preparing import PlanLoader
+from areaflip.controller.plans.reload import Reloader
 from areaflip.controller.plans.startup import starting_plan
+from areaflip.controller.plans.sync import StateSync
 from areaflip.controller.state.directory import Directory, default_directory
 from areaflip.controller.state.store import StateStore
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
-from areaflip.schemes.restoration.cspf import load_kernel
+from areaflip.schemes.registry import schemes
 
 if TYPE_CHECKING:
     from areaflip.controller.state.election import Election
@@ -78,14 +79,18 @@ def serve(
     for load in program.usual.values():  # any other flip is encoded when its switch calls
         wires[max(settings.versions)].prepare(load.tables)
     del program
-    if loader.scheme != "none":
-        load_kernel()
+    for scheme in schemes():
+        scheme.load_runtime()
     gc.freeze()  # or a full collection would walk every entry, in the middle of a disaster
 
     manager = _load_apps(settings.other_apps, settings.versions)
     app: AreaflipApp = manager.instantiate(AreaflipApp, supervisor=supervisor, wires=wires)
-    keeper = Keeper(app, loader, revision, store, election, hub)
-    operations = Operations(app, keeper, chosen.name, MapWorker(loader.scheme, hub.Semaphore()))
+    parts = app, loader, revision, store, hub.Semaphore()
+    if election:
+        from areaflip.controller.plans.shared_sync import SharedStateSync
+    sync = SharedStateSync(election, *parts) if election else StateSync(*parts)
+    reloader, map_worker = Reloader(sync, hub.spawn), MapWorker(loader.overrides, hub.Semaphore())
+    operations = Operations(sync, reloader, chosen.name, map_worker)
     settings.api.listen("--api", api_socket)
     settings.listen.listen("--listen", openflow_socket)
     terms = tls, settings.versions, bool(settings.other_apps)
@@ -95,8 +100,9 @@ def serve(
         "%s on %s: OpenFlow on %s%s, API and map on http://%s",
         *(network, chosen.name, settings.listen, secured, settings.api),
     )
-    _handle_signals(keeper, election, bool(hang_ups))
-    hub.spawn(keeper.run)
+    _handle_signals(reloader, election, bool(hang_ups))
+    hub.spawn(sync.run)
+    hub.spawn(reloader.run)
     chosen.serve_http(api_socket, make_api(operations, settings.token), MAX_PLAN_BYTES)
     os._exit(1)
 
@@ -114,7 +120,7 @@ def _state_store(network: str, settings: ServerSettings) -> tuple[StateStore, "E
     return StateStore(EtcdStore(etcd, election.term)), election
 
 
-def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: bool) -> None:
+def _handle_signals(reloader: Reloader, election: "Election | None", wants_reload: bool) -> None:
     """os-ken's threads cannot be stopped, and there is nothing to save or undo."""
     stops: list[int] = []
 
@@ -127,8 +133,8 @@ def _handle_signals(keeper: Keeper, election: "Election | None", wants_reload: b
         election.resign()
         os._exit(0)
 
-    keeper.wants_reload = wants_reload
-    signal.signal(signal.SIGHUP, lambda *_: setattr(keeper, "wants_reload", True))
+    reloader.is_wanted = wants_reload
+    signal.signal(signal.SIGHUP, lambda *_: setattr(reloader, "is_wanted", True))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda n, _: stops.append(n) if election else os._exit(0))
     if election:

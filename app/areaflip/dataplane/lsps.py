@@ -1,7 +1,7 @@
 """Laying one direction of a route, with its detours, as labels and groups."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from areaflip.dataplane.builder import SwitchBuilder, label_flow
 from areaflip.dataplane.entries import (
@@ -17,12 +17,9 @@ from areaflip.dataplane.entries import (
     ToGroup,
 )
 from areaflip.dataplane.numbering import Numbering
-from areaflip.model.arcs import Arcs, Path
+from areaflip.model.arcs import Arcs, Path, backwards
 from areaflip.model.errors import InputError
 from areaflip.model.lsp import LspDirection
-
-if TYPE_CHECKING:
-    from areaflip.schemes.layers.tables import LayerTables
 
 FIRST_LSP_LABEL = 16  # lower labels are reserved
 FIRST_SERVICE_LABEL = 100_000
@@ -34,7 +31,7 @@ class Exit(NamedTuple):
 
     arc: int
     label: int | None
-    into_a_layer: bool = False
+    is_unreserved: bool = False
 
 
 _Exits = tuple[Exit, ...]  # the usual one, then any to fall back on. An egress has none
@@ -57,34 +54,44 @@ def swap(label: int | None, port: int) -> tuple[Action, ...]:
     return DecMplsTtl(), SetField("mpls_label", label), Output(port)
 
 
+class Fallbacks(Protocol):
+    """Unreserved paths that a switch falls back on, where an LSP has no detours."""
+
+    def exits(self, arc: int, goal: int) -> list[tuple[int, Exit]]:
+        """For one hop: the arcs to try in turn, each with the exit that it leads to."""
+
+    def egresses(self, goal: int) -> frozenset[str]:
+        """The nodes at which such a path may end."""
+
+    def policed(self, arc: int, actions: Sequence[Action]) -> tuple[Action, ...]:
+        """Actions that end in an output on an arc, with a meter before it."""
+
+
 class LspBuilder:
-    """Labels are laid from the egress back, and equal suffixes share them."""
+    """Labels are laid from the egress back, and LSPs that end alike share them."""
 
     def __init__(
-        self,
-        arcs: Arcs,
-        switches: Mapping[str, SwitchBuilder],
-        layering: "LayerTables | None",
-        numbering: Numbering,
+        self, arcs: Arcs, switches: Mapping[str, SwitchBuilder], numbering: Numbering
     ) -> None:
-        self._arcs, self._switches, self._layering = arcs, list(switches.values()), layering
+        self._arcs, self.switches, self.numbering = arcs, list(switches.values()), numbering
         self._labels: list[dict[tuple[_Exits, int | None], int]] = [{} for _ in switches]
         span = range(FIRST_LSP_LABEL, FIRST_SERVICE_LABEL)
         self._numbers = [numbering.of(f'labels of "{name}"', span) for name in switches]
-        self._laid: dict[tuple[LspDirection, bool], LspEnds] = {}
+        self._laid: dict[tuple[LspDirection, int], LspEnds] = {}
 
-    def lay(self, lsp: LspDirection, layered: bool = False) -> LspEnds:
-        """A ``layered`` lane falls back on the routing layers, in place of detours."""
-        if (lsp, layered) not in self._laid:
-            layering = (
-                self._layering if layered and any(map(self._arcs.is_link, lsp.path)) else None
-            )
-            self._laid[lsp, layered] = self._lay(lsp, layering)
-        return self._laid[lsp, layered]
+    def lay(self, lsp: LspDirection, fallbacks: Fallbacks | None = None) -> LspEnds:
+        if (key := (lsp, id(fallbacks))) not in self._laid:  # a reference would make a cycle
+            has_links = any(map(self._arcs.is_link, lsp.path))
+            self._laid[key] = self._lay(lsp, fallbacks if has_links else None)
+        return self._laid[key]
 
-    def _lay(self, lsp: LspDirection, layering: "LayerTables | None") -> LspEnds:
+    def lay_path(self, path: Path, side: int, fallbacks: Fallbacks | None = None) -> LspEnds:
+        """A path without detours, from its first end if ``side`` is 0 and else from its second."""
+        return self.lay(LspDirection.bare(backwards(path) if side else path), fallbacks)
+
+    def _lay(self, lsp: LspDirection, fallbacks: Fallbacks | None) -> LspEnds:
         """A detour ends on the lane's own label at a later switch, so no packet can go round."""
-        arcs, path = self._arcs, lsp.path
+        arcs, path, self._fallbacks = self._arcs, lsp.path, fallbacks
         if sum(map(arcs.is_link, path)) + max(map(len, lsp.detours)) > MAX_HOPS:
             raise InputError(f'a route from "{arcs.names(path)[0]}" has more hops than an MPLS TTL')
         goal = arcs.head[path[-1]]
@@ -92,7 +99,7 @@ class LspBuilder:
         groups: dict[str, int] = {}
         for arc, detour in zip(path[::-1], lsp.detours[::-1], strict=True):
             ways = [(arc,), detour] if detour else [(arc,)]
-            others = layering.fallbacks(arc, goal) if layering else []
+            others = fallbacks.exits(arc, goal) if fallbacks else []
             if arcs.tail[arc] < arcs.nodes:
                 exits = (e for way in ways for e in self._enter(way, onward[arcs.head[way[-1]]]))
                 onward[arcs.tail[arc]] = *exits, *(exit_ for _, exit_ in others)
@@ -103,11 +110,12 @@ class LspBuilder:
             for _, exit_ in others:
                 groups |= self._head_end((exit_,))
             ports = (arcs.port[way[0]].number for way in (*ways, *others))
-            site = self._switches[arcs.tail[arc]]
+            site = self.switches[arcs.tail[arc]]
             groups[arcs.port[arc].switch] = site.failover(*(Bucket(p, (Output(p),)) for p in ports))
         groups |= self._head_end(onward.get(arcs.tail[path[0]], ()))
-        if layering:
-            return LspEnds(groups, layering.egresses(goal))
+        self._fallbacks = None
+        if fallbacks:
+            return LspEnds(groups, fallbacks.egresses(goal))
         ends = (way[-1] for way in (path, *lsp.detours) if way and arcs.head[way[-1]] == goal)
         nodes = (arcs.head[arc] if arcs.head[arc] < arcs.nodes else arcs.tail[arc] for arc in ends)
         return LspEnds(groups, frozenset(arcs.switches[node] for node in nodes))
@@ -132,7 +140,7 @@ class LspBuilder:
                 label = labels[key] = self._numbers[node](tuple(ways))
             except InputError as error:
                 raise InputError(f"{error}. Lower max_failed_areas") from None
-            switch, actions = self._switches[node], buckets[0].actions
+            switch, actions = self.switches[node], buckets[0].actions
             if buckets[1:]:
                 actions = (ToGroup(switch.failover(*buckets)),)
             switch.flows.append(label_flow(label, False, actions))
@@ -147,9 +155,9 @@ class LspBuilder:
             return {}
         arcs, node = self._arcs, self._arcs.tail[exits[0].arc]
         buckets = (self._bucket(x, push(x.label, arcs.port[x.arc].number)) for x in exits)
-        return {arcs.switches[node]: self._switches[node].failover(*buckets)}
+        return {arcs.switches[node]: self.switches[node].failover(*buckets)}
 
     def _bucket(self, exit_: Exit, actions: tuple[Action, ...]) -> Bucket:
-        if exit_.into_a_layer and self._layering:
-            actions = self._layering.policed(exit_.arc, actions)
+        if exit_.is_unreserved and self._fallbacks:
+            actions = self._fallbacks.policed(exit_.arc, actions)
         return Bucket(self._arcs.port[exit_.arc].number, actions)

@@ -5,7 +5,7 @@ the plan's own labels as far back from the egress as those lead the same way, an
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from heapq import heappop, heappush
 from typing import NamedTuple
@@ -13,12 +13,11 @@ from typing import NamedTuple
 from areaflip.dataplane.builder import RESTORE, label_flow, meter, meter_ids
 from areaflip.dataplane.ends import Actions, Direction, access_match, directions
 from areaflip.dataplane.entries import Entry, Flow, Match, Meter, Output, SetField, Table
-from areaflip.dataplane.lsps import FIRST_LSP_LABEL, push, swap
+from areaflip.dataplane.lsps import FIRST_LSP_LABEL, FIRST_SERVICE_LABEL, push, swap
 from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.network import Network
-from areaflip.schemes.layers.tables import FIRST_LAYER_LABEL
 
 OverlayKey = tuple[str, tuple[Match, ...] | int]
 """A switch, and a flow's match or a meter's ID."""
@@ -59,29 +58,39 @@ def _lsp_flows(entries: Iterable[Entry]) -> dict[int, Flow]:
     return {
         label: flow
         for match, flow in fields
-        if not match.get("mpls_bos") and (label := match.get("mpls_label", 0)) < FIRST_LAYER_LABEL
+        if not match.get("mpls_bos") and (label := match.get("mpls_label", 0)) < FIRST_SERVICE_LABEL
     }
 
 
-class LabelAllocator:
-    """One switch's LSP labels, by where they lead. The plan's that have detours are not used.
+class PlannedLabels(NamedTuple):
+    """What the plan has in one switch."""
 
-    Ours count down from the top, and so keep clear of this plan's and of the next one's.
+    by_next_hop: Mapping[NextHop, int]  # LSP labels, apart from those with detours
+    middle: int  # halfway between the highest of them and the end of their range
+    egress: frozenset[int]  # the service labels that end here
+
+    @classmethod
+    def of(cls, tables: SwitchTables) -> "PlannedLabels":
+        flows = _lsp_flows(tables.flows)
+        labelled = (flow.match for flow in tables.flows if flow.table is Table.LABELS)
+        return cls(
+            {hop: label for label, flow in flows.items() if (hop := next_hop_of(flow))},
+            (max(flows, default=FIRST_LSP_LABEL) + FIRST_SERVICE_LABEL) // 2,
+            frozenset(match[1].value for match in labelled if match[2].value),
+        )
+
+
+class LabelAllocator:
+    """Gives out one switch's further labels from the top down, clear of this plan and the next.
+
+    A label that the switch still holds from an earlier controller keeps its next hop.
     """
 
-    def __init__(self, tables: SwitchTables) -> None:
-        flows = _lsp_flows(tables.flows)
-        self._planned = {way: label for label, flow in flows.items() if (way := next_hop_of(flow))}
-        self._middle = (max(flows, default=FIRST_LSP_LABEL) + FIRST_LAYER_LABEL) // 2
-        labelled = (flow.match for flow in tables.flows if flow.table is Table.LABELS)
-        self.egress = {match[1].value for match in labelled if match[2].value}
-        self.start_afresh(())
-
-    def start_afresh(self, held: Iterable[Entry]) -> None:
-        """Forget all users. A label that the switch still holds serves again for the same way."""
-        flows = {n: flow for n, flow in _lsp_flows(held).items() if n > self._middle}
+    def __init__(self, planned: PlannedLabels, held: Iterable[Entry] = ()) -> None:
+        self._planned = planned.by_next_hop
+        flows = {n: flow for n, flow in _lsp_flows(held).items() if n > planned.middle}
         self._found = {way: label for label, flow in flows.items() if (way := next_hop_of(flow))}
-        self._held, self._lowest = set(flows), FIRST_LAYER_LABEL
+        self._held, self._lowest = set(flows), FIRST_SERVICE_LABEL
         self._freed: list[int] = []
         self._users: Counter[NextHop] = Counter()
         self.added: dict[NextHop, Flow] = {}
@@ -114,13 +123,16 @@ class LabelAllocator:
         return self._lowest
 
 
+Allocators = Mapping[str, LabelAllocator]
+
+
 class Overlay:
     """``numbering`` is the one that the tables were compiled with. This adds spare meters to it."""
 
     def __init__(self, network: Network, tables: Tables, numbering: Numbering) -> None:
         self._network, self._arcs = network, network.arcs
         self.directions = directions(network, numbering)
-        self.labels = {switch: LabelAllocator(tables[switch]) for switch in network.node_index}
+        self.labels = {switch: PlannedLabels.of(tables[switch]) for switch in network.node_index}
         self._planned_meters = {s: {m.meter_id for m in own.meters} for s, own in tables.items()}
         self._meter_ids = {
             entrance: meter_ids(numbering, node)((entrance, service.bandwidth_bps))
@@ -129,21 +141,28 @@ class Overlay:
             for node, entrance in direction.near.at_node.items()
         }
 
-    def lay(self, service: int, way: Path) -> OverlayEntries:
+    def lay(self, service: int, way: Path, labels: Allocators) -> OverlayEntries:
         """The entries for a way, whose labels are then taken. An empty way stops the service."""
-        layout = OverlayEntries({}, [])
+        laid = OverlayEntries({}, [])
         for direction, path in zip(self.directions[service], (way, backwards(way)), strict=True):
             if path:
-                self._lay(layout, service, direction, path)
+                self._lay(laid, service, direction, path, labels)
             else:
                 access = direction.near.access
                 priority = RESTORE if direction.near.site_vlan else RESTORE - 1  # never a tie
                 stop = Flow(Table.PORTS, priority, access_match(access))
-                layout.entries[access.port.switch, stop.match] = EntryRole.POINTER, stop
-        return layout
+                laid.entries[access.port.switch, stop.match] = EntryRole.POINTER, stop
+        return laid
 
-    def _lay(self, layout: OverlayEntries, service: int, direction: Direction, path: Path) -> None:
-        arcs, entries = self._arcs, layout.entries
+    def _lay(
+        self,
+        laid: OverlayEntries,
+        service: int,
+        direction: Direction,
+        path: Path,
+        labels: Allocators,
+    ) -> None:
+        arcs, entries = self._arcs, laid.entries
         ports = [arcs.port[arc] for arc in path if arcs.is_link(arc)]
         from_site = direction.near.site_vlan is not None
         ingress, label, steer = arcs.port[path[0] ^ from_site].switch, None, Actions()
@@ -153,9 +172,9 @@ class Overlay:
                 for flow in direction.egress_flows(egress):
                     entries[egress, flow.match] = EntryRole.SUPPORT, flow
             for node, number in ports[:0:-1]:
-                label, is_ours = self.labels[node].take(onward := (label, number))
+                label, is_ours = labels[node].take(onward := (label, number))
                 if is_ours:
-                    layout.labels.append((node, onward))
+                    laid.labels.append((node, onward))
             steer = push(label, ports[0].number)
         meter_id = self._meter_ids[direction.near.at_node[ingress]]
         if meter_id not in self._planned_meters[ingress]:

@@ -9,14 +9,13 @@ from areaflip.formats.document import Document, Problem
 from areaflip.formats.files import decode, read_bytes
 from areaflip.formats.references import area_order, check_probabilities, check_references
 from areaflip.formats.risks import RiskResolver
-from areaflip.formats.schema import KEYS, VERSION, DefaultsSpec, NetworkSpec
+from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec, full_spec, known_keys
 from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.bulk import without_collecting
-from areaflip.model.errors import InputError, counted, did_you_mean, first_few
-from areaflip.model.lsp import RerouteSettings
+from areaflip.model.errors import InputError, counted, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
-from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.registry import schemes
 
 Warn = Callable[[str], None]
 
@@ -30,7 +29,7 @@ def read_network(path: Path, warn: Warn | None = None) -> Network:
 @without_collecting()
 def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
-    document = Document(text, source, KEYS)
+    document = Document(text, source, known_keys())
     if document.data is None:
         raise InputError(f'{source}:1: the file is empty. A network needs at least "nodes"')
     version = document.data.get("version") if isinstance(document.data, dict) else None
@@ -38,9 +37,9 @@ def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
         message = f"the file has version {version}, and this areaflip reads up to {VERSION}"
         raise document.error([(("version",), f"{message}. Upgrade areaflip")])
     try:
-        spec = NetworkSpec.model_validate(document.data)
+        spec = full_spec().model_validate(document.data)
     except ValidationError as error:
-        problems, rest = explain(error), salvage(document.data, error)
+        problems, rest = explain(error, full_spec()), salvage(document.data, error)
         raise document.error(problems + (check_references(rest) if rest else [])) from None
     if (problems := [*check_references(spec), *check_probabilities(spec)]) or document.faults:
         raise document.error(problems)
@@ -51,7 +50,7 @@ def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     if problems := list(_empty_risks(network)):
         raise document.error(problems)
     if warn:
-        for warning in _warnings(spec):
+        for warning in _warnings(spec) + [w for s in schemes() for w in s.warnings(network)]:
             warn(f"{source}: {warning}")
     return network
 
@@ -97,7 +96,7 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
     areas, recovery, risks = area_order(spec), spec.recovery, RiskResolver(nodes, links)
     default, given = spec.defaults.failure_probability, recovery.failure_probabilities
     probabilities = tuple(given.get(name, default or 0.0) for name in (*areas, *spec.risks))
-    return Network(
+    network = Network(
         spec.name,
         areas,
         nodes,
@@ -105,23 +104,17 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         sites,
         services,
         max_failed_areas=recovery.max_failed_areas,
-        layers=recovery.layers.model_dump(exclude_none=True) if recovery.layers else None,
         risks=tuple(risks.resolve(name, risk) for name, risk in spec.risks.items()),
         max_areas_with_risk=recovery.max_areas_with_risk,
         adjacent_only=recovery.adjacent_only,
         probabilities=probabilities if given or default is not None else None,
         coverage=recovery.coverage,
-        reroute=RerouteSettings(
-            **recovery.reroute.model_dump(exclude={"time_limit"}),
-            time_limit_us=recovery.reroute.time_limit,
-        ),
         metric=recovery.metric,
-        restoration=RestorationSettings(
-            **recovery.restoration.model_dump(exclude={"back_off", "hold_off"}),
-            back_off_us=recovery.restoration.back_off,
-            hold_off_us=recovery.restoration.hold_off,
-        ),
     )
+    for scheme in schemes():
+        if settings := getattr(recovery, scheme.name):
+            network = scheme.configure(network, **vars(settings))
+    return network
 
 
 def _empty_risks(network: Network) -> Iterator[Problem]:
@@ -155,10 +148,4 @@ def _warnings(spec: NetworkSpec) -> list[str]:
             f"no circle can take the {counted(len(unplaced), 'node')} without lat and lon, or a "
             f"link that ends there: {first_few(unplaced)}"
         )
-    layers = spec.recovery.layers
-    if layers and layers.attribute and layers.construction in (None, "attribute"):
-        tags = {tag for node in spec.nodes.values() for tag in node.tags}
-        if layers.attribute not in {*tags, "area"}:
-            advice = did_you_mean(layers.attribute, tags)
-            warnings.append(f'no node has the tag "{layers.attribute}" for the layers.{advice}')
     return warnings

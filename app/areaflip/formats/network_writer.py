@@ -4,10 +4,9 @@ from decimal import Decimal
 from typing import Any
 
 from areaflip.formats.schema import VERSION
-from areaflip.model.lsp import RerouteSettings
 from areaflip.model.network import Network, Service, Srlg
 from areaflip.model.units import format_bandwidth, format_delay
-from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.registry import schemes
 
 
 def network_document(network: Network) -> dict[str, Any]:
@@ -66,19 +65,12 @@ def _recovery_entry(network: Network) -> dict[str, Any]:
         and dict(zip(network.domains.bit, network.probabilities, strict=True)),
         coverage=network.coverage,
         metric=None if network.metric == "delay" else network.metric,
-        reroute=_unusual(network.reroute) or None,
-        restoration=_unusual(network.restoration) or None,
-        layers=network.layers,
+        **{
+            scheme.name: network.settings[scheme.name].as_written()
+            for scheme in sorted(schemes(), key=lambda scheme: scheme.is_opt_in)
+            if scheme.name in network.settings
+        },
     )
-
-
-def _unusual(settings: RerouteSettings | RestorationSettings) -> dict[str, Any]:
-    usual = vars(type(settings)())
-    return {
-        key.removesuffix("_us"): format_delay(value) if key.endswith("_us") else value
-        for key, value in vars(settings).items()
-        if value != usual[key]
-    }
 
 
 def _service_entry(service: Service) -> dict[str, Any]:

@@ -9,11 +9,11 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from areaflip.formats.document import Document, Place, Problem
 from areaflip.formats.files import decode, read_bytes
-from areaflip.formats.schema import Delay, Name, Spec
 from areaflip.formats.schema_errors import explain
 from areaflip.model.domains import split_names
 from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError, did_you_mean
+from areaflip.model.fields import Delay, Name, Spec
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 

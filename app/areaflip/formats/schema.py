@@ -1,113 +1,18 @@
 """The shape of a network file. The docstrings are what an editor shows from its JSON Schema."""
 
+import json
 import re
-from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from functools import cache
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import Field, create_model
 
-from areaflip.model.lsp import MAX_PATHS, RerouteSettings
-from areaflip.model.network import MAX_VLAN
-from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
-from areaflip.schemes.layers.layer_set import MAX_LAYERS
-from areaflip.schemes.restoration.settings import Metric, RestorationSettings
+from areaflip.model import fields as f
+from areaflip.model.fields import Bandwidth, Count, Delay, Dpid, Name, Pair, PortNumber, Spec
+from areaflip.model.network import Metric
+from areaflip.schemes.registry import protections, schemes
 
 VERSION = 1
-MAX_PORT = 0xFEFF  # Open vSwitch numbers ports in 16 bits and reserves the rest
-UNFIT_FOR_A_NAME = "[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
-
-_T = TypeVar("_T")
-
-
-def _from_text(parse: Callable[[str], Any]) -> BeforeValidator:
-    def validate(value: object) -> Any:
-        if not isinstance(value, str):
-            raise ValueError("must be one value, not a list, a mapping or true/false")
-        return parse(value)
-
-    return BeforeValidator(validate)
-
-
-def _parse_name(text: str) -> str:
-    if not text.strip():
-        raise ValueError("a name cannot be empty")
-    if re.search(UNFIT_FOR_A_NAME, text):
-        raise ValueError(f"{text!a} holds a control character")
-    return text
-
-
-def _parse_dpid(text: str) -> int:
-    if not re.fullmatch(r"0x[0-9a-fA-F]{1,16}|[1-9][0-9]{0,19}", text):
-        raise ValueError(f'"{text}" is not a positive number. Write 26, or 0x1a for hexadecimal')
-    return int(text, 0)
-
-
-def _at_both_ends(value: object) -> object:
-    return value if isinstance(value, list) else [value, value]
-
-
-def _name_or_ends(value: object) -> object:
-    names = value if isinstance(value, list) and len(value) == 2 else [value]
-    if not all(isinstance(name, str) for name in names):
-        raise ValueError("give a link's name, or its two ends as [one, other]")
-    return tuple(names)
-
-
-def _written_as(*forms: dict[str, Any]) -> WithJsonSchema:
-    """What an editor sees. To its YAML parser some of our text is numbers or true/false."""
-    return WithJsonSchema({"anyOf": list(forms)} if forms[1:] else forms[0])
-
-
-def _with_unit(example: str) -> dict[str, Any]:
-    return {"type": "string", "pattern": r"^\s*[\d.].*[^\d\s.]\s*$", "examples": [example]}
-
-
-def _two(item: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "array", "items": item, "minItems": 2, "maxItems": 2}
-
-
-_NAME = {"anyOf": [{"type": kind} for kind in ("string", "number", "boolean")]}
-_VLAN = {"type": "integer", "minimum": 1, "maximum": MAX_VLAN}
-
-Name = Annotated[str, _from_text(_parse_name), _written_as(_NAME)]
-Bandwidth = Annotated[int, _from_text(parse_bandwidth), _written_as(_with_unit("10 Gbps"))]
-Delay = Annotated[int, _from_text(parse_delay), _written_as(_with_unit("1.5 ms"), {"const": 0})]
-Length = Annotated[float, _from_text(parse_length), _written_as(_with_unit("80 km"))]
-Probability = Annotated[
-    float,
-    _from_text(parse_probability),
-    _written_as({"type": "number", "minimum": 0, "maximum": 1}, {"type": "string"}),
-]
-Dpid = Annotated[
-    int,
-    Field(gt=0, lt=2**64),
-    _from_text(_parse_dpid),
-    _written_as({"type": "integer", "minimum": 1}, {"type": "string"}),
-]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=180)]
-Count = Annotated[int, Field(ge=0)]
-PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]
-Pair = Annotated[list[_T], Field(min_length=2, max_length=2)]
-Vlans = Annotated[
-    Pair[Annotated[int, Field(ge=1, le=MAX_VLAN)]],
-    BeforeValidator(_at_both_ends),
-    _written_as(_VLAN, _two(_VLAN)),
-]
-LinkName = Annotated[
-    tuple[str, ...], BeforeValidator(_name_or_ends), _written_as(_NAME, _two(_NAME))
-]
-
-
-class Spec(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_means_absent(cls, data: Any) -> Any:
-        if isinstance(data, dict):
-            return {key: value for key, value in data.items() if value is not None}
-        return {} if data is None else data
 
 
 class DefaultsSpec(Spec):
@@ -115,7 +20,7 @@ class DefaultsSpec(Spec):
 
     capacity: Bandwidth | None = None
     delay: Delay | None = None
-    failure_probability: Probability | None = None
+    failure_probability: f.Probability | None = None
     """The share of time for which an area or risk is down."""
 
 
@@ -124,8 +29,8 @@ class NodeSpec(Spec):
 
     area: Name
     dpid: Dpid | None = None
-    lat: Latitude | None = None
-    lon: Longitude | None = None
+    lat: f.Latitude | None = None
+    lon: f.Longitude | None = None
     tags: dict[Name, Name] = {}
 
 
@@ -164,8 +69,8 @@ class ServiceSpec(Spec):
     priority: Annotated[int, Field(ge=-(2**31), lt=2**31)] = 0
     """Higher is served first."""
     ports: Pair[PortNumber] | None = None
-    vlan: Vlans | None = None
-    protection: Literal["none", "haskin", "one-to-one", "layers"] = "none"
+    vlan: f.Vlans | None = None
+    protection: str = "none"
     count: Annotated[int, Field(ge=1)] = 1
     """Makes this many services, named NAME-1, NAME-2 and so on."""
 
@@ -179,85 +84,18 @@ class ServiceSpec(Spec):
 class CircleSpec(Spec):
     """Takes the nodes inside it, and the links that pass through it."""
 
-    lat: Latitude
-    lon: Longitude
-    radius: Length
+    lat: f.Latitude
+    lon: f.Longitude
+    radius: f.Length
 
 
 class RiskSpec(Spec):
     """Nodes and links that fail together."""
 
     nodes: list[Name] = []
-    links: list[LinkName] = []
+    links: list[f.LinkName] = []
     """Each is a link's name, or two nodes for every link between them."""
     circle: CircleSpec | None = None
-
-
-class LayersSpec(Spec):
-    """The routing layers of the services with "protection: layers"."""
-
-    construction: Literal["hub", "attribute", "random"] | None = None
-    """Which nodes are safe together. Default: "attribute" if one is named, and else "hub"."""
-    attribute: Name | None = None
-    """A key of the nodes' tags. Without one, the area."""
-    selection: Literal["static", "dynamic"] | None = None
-    """Whether the controller picks the layer, or the switches do. Default: "dynamic"."""
-    overlap: bool | None = None
-    """Whether a node may be safe in several layers. Default: true."""
-    count: Annotated[int, Field(ge=1, le=MAX_LAYERS)] | None = None
-    """How many layers to aim for."""
-    seed: Count | None = None
-
-
-class RerouteSpec(Spec):
-    """How the services with "protection: haskin" or "one-to-one" are planned."""
-
-    objective: Literal["capacity", "delay"] = RerouteSettings.objective
-    """Reserve least capacity, or add least delay on the detours."""
-    sharing: Literal["shared", "dedicated"] = RerouteSettings.sharing
-    """Whether detours for different failures may reserve the same capacity."""
-    candidates: Literal["seeded", "paper"] = RerouteSettings.candidates
-    """With "paper", only disjoint pairs among the least-cost paths."""
-    paths: Annotated[int, Field(ge=1, le=MAX_PATHS)] = RerouteSettings.paths
-    """K, the number of least-cost paths for each service."""
-    u_paths: Literal["variable", "fixed"] = RerouteSettings.u_paths
-    max_first_portion: Annotated[int, Field(ge=1)] = RerouteSettings.max_first_portion
-    """The most links of a route that one U-path covers. A packet turns back over one fewer."""
-    time_limit: Delay | None = None
-    """Search for up to this long, and not for a fixed effort."""
-    gap: Probability = RerouteSettings.gap
-    """Stop when the plan is sure to be this near the best."""
-
-
-class RestorationSpec(Spec):
-    """How the controller routes what is still down after a failure."""
-
-    scheme: Literal["central", "hierarchical", "crankback", "none"] = RestorationSettings.scheme
-    """With "hierarchical" and "crankback", each area keeps its inside to itself."""
-    metric: Metric | None = None
-    """Central: in place of recovery.metric."""
-    back_off: Delay = RestorationSettings.back_off_us
-    """Each service first waits for a random time, of up to this."""
-    abstraction: Literal["full-mesh", "simple-node"] = RestorationSettings.abstraction
-    """Hierarchical: what an area tells the others of its inside."""
-    cost: Literal["relative-distance", "hops"] = RestorationSettings.cost
-    """Hierarchical: of a link in a loose route."""
-    threshold: Probability = RestorationSettings.threshold
-    """Hierarchical: the change in a link's free bandwidth that is worth an update."""
-    hold_off: Delay = RestorationSettings.hold_off_us
-    """The least time between an area's updates, and for which a full link is remembered."""
-    retries: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.retries
-    """Hierarchical: how many more loose routes are tried."""
-    h1: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.h1
-    """Crankback: tries of another way out of an area, before going back to the last."""
-    h2: Annotated[int, Field(ge=0, le=100)] = RestorationSettings.h2
-    """Crankback: how often a set-up may go back to the last area."""
-    next_hops: Annotated[int, Field(ge=1)] = RestorationSettings.next_hops
-    """Crankback: K, the ways out that an area knows towards each other one."""
-    restart: Literal["end-to-end", "intermediate"] = RestorationSettings.restart
-    """Crankback: start at the source, or keep the route up to the area before the failure."""
-    track_congestion: bool = RestorationSettings.track_congestion
-    """Crankback: whether border nodes remember full links."""
 
 
 class RecoverySpec(Spec):
@@ -268,15 +106,12 @@ class RecoverySpec(Spec):
     """How many failed areas are planned together with a risk."""
     adjacent_only: bool = False
     """Plan only patterns whose areas hang together."""
-    failure_probabilities: dict[Name, Probability] = {}
+    failure_probabilities: dict[Name, f.Probability] = {}
     """By area or risk."""
-    coverage: Probability | None = None
+    coverage: f.Probability | None = None
     """Plan the likeliest patterns until their probabilities add up to this."""
     metric: Metric = "delay"
     """Take the quickest route, or the one whose links carry fewest services."""
-    reroute: RerouteSpec = RerouteSpec()
-    restoration: RestorationSpec = RestorationSpec()
-    layers: LayersSpec | None = None
 
 
 class NetworkSpec(Spec):
@@ -295,11 +130,32 @@ class NetworkSpec(Spec):
     recovery: RecoverySpec = RecoverySpec()
 
 
-KEYS = frozenset(key for spec in Spec.__subclasses__() for key in spec.model_fields)
+@cache
+def full_spec() -> type[NetworkSpec]:
+    """`NetworkSpec`, with the ``protection`` values and the ``recovery`` key of each scheme."""
+
+    def extended(base: type[Spec], **fields: Any) -> Any:
+        return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)
+
+    keys = {
+        s.name: (s.Settings | None, None) if s.is_opt_in else (s.Settings, s.Settings())
+        for s in sorted(schemes(), key=lambda scheme: scheme.is_opt_in)
+    }
+    recovery = extended(RecoverySpec, **keys)
+    service = extended(ServiceSpec, protection=(Literal[protections()], "none"))
+    fields = {"services": (list[service], []), "recovery": (recovery, recovery())}  # type: ignore[valid-type]
+    return extended(NetworkSpec, **fields)  # type: ignore[no-any-return]
+
+
+def known_keys() -> set[str]:
+    specs = *Spec.__subclasses__(), *(scheme.Settings for scheme in schemes())
+    keys = {field.alias or key for spec in specs for key, field in spec.model_fields.items()}
+    return keys | {scheme.name for scheme in schemes()}
 
 
 def json_schema() -> dict[str, Any]:
-    schema = NetworkSpec.model_json_schema()
+    text = json.dumps(full_spec().model_json_schema())
+    schema: dict[str, Any] = json.loads(re.sub(r'\BSettings"', 'Spec"', text))  # as the others
     for spec in (schema, *schema["$defs"].values()):
         spec["title"] = spec["title"].removesuffix("Spec")
         for key, field in spec["properties"].items():

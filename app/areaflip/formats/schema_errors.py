@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from areaflip.formats.document import Place, Problem
-from areaflip.formats.schema import NetworkSpec
+from areaflip.formats.schema import NetworkSpec, full_spec
 from areaflip.model.errors import did_you_mean
 
 _SUBJECTS = {f"{noun}s": noun for noun in ("node", "link", "site", "service", "risk", "event")}
@@ -25,7 +25,7 @@ _EXPECTED = {
 }
 
 
-def explain(error: ValidationError, root: type[BaseModel] = NetworkSpec) -> list[Problem]:
+def explain(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
     """Pydantic's findings, in the words of the file."""
     return [(detail["loc"], _explain(detail["loc"], detail, root)) for detail in error.errors()]
 
@@ -82,13 +82,14 @@ def salvage(data: Any, error: ValidationError) -> NetworkSpec | None:
             else:
                 del holder[place[-1]]
     with suppress(ValidationError):
-        return NetworkSpec.model_validate(data)
+        return full_spec().model_validate(data)
     return None
 
 
 @lru_cache(maxsize=1000)
 def _advice_on_key(key: str, spec: type[BaseModel]) -> str:
-    return did_you_mean(key, spec.model_fields) or f" Its keys are {', '.join(spec.model_fields)}."
+    keys = [field.alias or name for name, field in spec.model_fields.items()]
+    return did_you_mean(key, keys) or f" Its keys are {', '.join(keys)}."
 
 
 def _spec_at(root: type[BaseModel], place: Place) -> Any:

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from areaflip.formats.schema import UNFIT_FOR_A_NAME
 from areaflip.importing import roles
 from areaflip.importing.cells import chosen_columns, text_in
 from areaflip.importing.notes import Notes
 from areaflip.importing.records import Record, RecordTable
 from areaflip.model.errors import did_you_mean
+from areaflip.model.fields import UNFIT_FOR_A_NAME
 
 _MAX_SUGGESTIONS = 20
 

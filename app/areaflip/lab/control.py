@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 from areaflip.controller.address import DEFAULT_API, Address
 from areaflip.controller.api.client import Client, Unreachable
-from areaflip.controller.api.tokens import VARIABLE
 from areaflip.controller.openflow.tls import TlsFiles
+from areaflip.controller.tokens import VARIABLE
 from areaflip.lab.machine import own_command
 from areaflip.lab.machinery.etcd import ETCD_URL
 from areaflip.lab.machinery.sandbox import HOME, Sandbox

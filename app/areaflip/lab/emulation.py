@@ -10,6 +10,7 @@ from areaflip.model.errors import InputError
 from areaflip.model.network import Link, Network
 from areaflip.model.plan import Plan
 from areaflip.model.units import format_bandwidth
+from areaflip.schemes.registry import named
 
 DATAPATHS = "auto", "kernel", "userspace"
 
@@ -106,11 +107,11 @@ def scaled(plan: Plan, scale: int) -> Plan:
     """Capacities are rounded up and bandwidths down, so that what fitted still does."""
     if scale == 1:
         return plan
-    network, layers = plan.network, plan.layers
+    network = plan.network
     links = (replace(k, capacity_bps=-(-k.capacity_bps // scale)) for k in network.links)
     services = (replace(s, bandwidth_bps=s.bandwidth_bps // scale or 1) for s in network.services)
     return replace(
         plan,
         network=replace(network, links=tuple(links), services=tuple(services)),
-        layers=layers and replace(layers, allowance_bps=[b // scale for b in layers.allowance_bps]),
+        sections={name: named(name).scaled(each, scale) for name, each in plan.sections.items()},
     )

@@ -9,9 +9,9 @@ from typing import Any
 from areaflip.lab import machine
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
 from areaflip.lab.emulation import Abilities, Emulation, scaled
+from areaflip.lab.fabric import Fabric
 from areaflip.lab.layout import lay_out
 from areaflip.lab.machinery.etcd import start_etcd
-from areaflip.lab.machinery.fabric import Fabric
 from areaflip.lab.machinery.faults import Faults, freezable
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for

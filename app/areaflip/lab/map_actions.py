@@ -4,7 +4,7 @@ import threading
 import time
 from typing import Any
 
-from areaflip.controller.decisions.forecast import MOVED, Forecast, spread
+from areaflip.controller.decisions.forecast import Forecast, spread
 from areaflip.controller.decisions.supervisor import NotNow
 from areaflip.lab.lab import Testbed
 from areaflip.lab.packets.stopwatch import Stopwatch
@@ -81,6 +81,6 @@ class MapActions:
         plan = self._lab.plan
         alone, with_all = Forecast(plan, target), Forecast(plan, self._lab.broken.plus(target))
         candidates = alone.sample(8 * _SAMPLE)
-        moved = [n for n in candidates if alone.fate(n) in MOVED and n in with_all.up_after]
+        moved = [n for n in candidates if alone.moves(n) and n in with_all.up_after]
         chosen = spread(moved, _SAMPLE - 1)
         return chosen + spread([n for n in candidates if n not in moved], _SAMPLE - len(chosen))

@@ -13,7 +13,7 @@ from mininet.cli import CLI
 from mininet.log import lg, output
 
 from areaflip.controller.api.status_text import drained, status_lines
-from areaflip.controller.api.tokens import VARIABLE
+from areaflip.controller.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
 from areaflip.lab.lab import Status, Testbed, is_whole
 from areaflip.lab.layout import IpHost

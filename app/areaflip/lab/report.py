@@ -3,7 +3,6 @@
 from statistics import median
 from typing import Any
 
-from areaflip.controller.decisions.forecast import MOVED
 from areaflip.lab.drill import DrillOutcome
 from areaflip.model.network import Network
 
@@ -13,9 +12,7 @@ def drill_report(network: Network, outcome: DrillOutcome) -> dict[str, Any]:
     pattern, elements = forecast.failure
     # A service that moved and lost nothing may only have been sampled too slowly to tell.
     recovered = [
-        loss
-        for index, loss in outcome.losses.items()
-        if forecast.fate(index) in MOVED and loss.outage_s
+        loss for index, loss in outcome.losses.items() if forecast.moves(index) and loss.outage_s
     ]
     outages_s = [loss.outage_s or 0.0 for loss in recovered]
     returns = [loss.back_at for loss in recovered if loss.back_at is not None]
@@ -46,7 +43,7 @@ def drill_report(network: Network, outcome: DrillOutcome) -> dict[str, Any]:
         "flips": [flip["to_id"] for flip in flips],
         "switches_flipped": sum(flip["switches"] for flip in flips),
         "flip_modes": outcome.status["flip_modes"],
-        "restoration": network.restoration.scheme,
+        "restoration": outcome.status["restoration"]["scheme"],
         "framework": outcome.status["framework"],
         "timeline_ms": {k: _ms(at and at - outcome.failed_at) for k, at in moments.items()},
         "timed_services": len(outcome.losses),
@@ -60,7 +57,7 @@ def drill_report(network: Network, outcome: DrillOutcome) -> dict[str, Any]:
 
 def _service(outcome: DrillOutcome, index: int) -> dict[str, Any]:
     entry: dict[str, Any] = {
-        "planned": outcome.forecast.fate(index).value,
+        "planned": outcome.forecast.fate(index),
         "reason": outcome.forecast.reason(index),
         "up": index in outcome.up,
     }

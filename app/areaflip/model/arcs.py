@@ -5,14 +5,18 @@ direction of a cable: ``2 * cable`` leaves its first end, and ``arc ^ 1`` is the
 is one thing that can fail alone: the links by their numbers, and then the nodes.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from areaflip.model.network import Network
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 Path = tuple[int, ...]
 """Arcs, each of which starts where the one before it ends."""
+
+
+class Port(NamedTuple):
+    """One port of one switch. A switch is a node, or the access switch of a site."""
+
+    switch: str
+    number: int
 
 
 def backwards(path: Sequence[int]) -> Path:
@@ -26,16 +30,17 @@ def backwards(path: Sequence[int]) -> Path:
 class Arcs:
     """A site's uplinks are arcs too. They have no delay, and are not elements."""
 
-    def __init__(self, network: "Network") -> None:
-        self.switches = list(network.dpids)
-        self.number = {name: number for number, name in enumerate(self.switches)}
-        self.nodes, self.links = len(network.nodes), len(network.links)
-        self.port = [port for cable in network.cables for port in cable]  # where each arc starts
+    def __init__(
+        self, switches: list[str], nodes: int, ports: Mapping[Port, int], delays_us: list[int]
+    ) -> None:
+        """``ports`` has each arc's first port and failure domains, ``delays_us`` each link's."""
+        self.switches, self.nodes, self.links = switches, nodes, len(delays_us)
+        self.number = {name: number for number, name in enumerate(switches)}
+        self.port, self.domains = list(ports), list(ports.values())
         self.leaving = {port: arc for arc, port in enumerate(self.port)}
         self.tail = [self.number[port.switch] for port in self.port]
         self.head = [self.tail[arc ^ 1] for arc in range(len(self.port))]
-        self.domains = [network.port_domains[port] for port in self.port]
-        self.delay_us = [link.delay_us for link in network.links for _ in link.ends]
+        self.delay_us = [delay_us for delay_us in delays_us for _ in range(2)]
         self.delay_us += [0] * (len(self.port) - 2 * self.links)
         self._uplink = {
             (self.tail[arc], self.head[arc]): arc for arc in range(2 * self.links, len(self.port))
@@ -79,6 +84,13 @@ class Arcs:
 
     def names(self, path: Path) -> list[str]:
         return [self.switches[n] for n in (self.tail[path[0]], *map(self.head.__getitem__, path))]
+
+    def nodes_of(self, path: Path) -> list[str]:
+        """The same without sites."""
+        return [name for name in self.names(path) if self.number[name] < self.nodes]
+
+    def as_json(self, path: Path) -> dict[str, object]:
+        return {"path": self.nodes_of(path), "delay_ms": self.delay_of(path) / 1000}
 
     def delay_of(self, path: Iterable[int]) -> int:
         return sum(map(self.delay_us.__getitem__, path))

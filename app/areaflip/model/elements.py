@@ -1,14 +1,13 @@
 """The names of single links and nodes, and what a user's list of failures means."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from areaflip.model.domains import in_words, split_names
+from areaflip.model.domains import FailureDomains, in_words, split_names
 from areaflip.model.errors import InputError, did_you_mean, first_few
 
-if TYPE_CHECKING:
-    from areaflip.model.network import Network
+_Link = tuple[str | None, tuple[str, str]]  # its name, and its two nodes
 
 
 class Failure(NamedTuple):
@@ -34,15 +33,15 @@ class Elements:
     ``link:`` in front of a name settles it.
     """
 
-    def __init__(self, network: "Network") -> None:
-        self._network, self._links = network, len(network.links)
+    def __init__(self, links: Sequence[_Link], nodes: list[str], domains: FailureDomains) -> None:
+        self._domains, self._links = domains, len(links)
         self._element: dict[str, int] = {}
         spellings, seen = [], Counter[frozenset[str]]()
-        for link in network.links:
-            seen[pair := frozenset(link.nodes)] += 1
-            turn = f"/{seen[pair]}" if seen[pair] > 1 else ""
-            by_ends = ["-".join(ends) + turn for ends in (link.nodes, link.nodes[::-1])]
-            spellings.append([link.name, *by_ends] if link.name else by_ends)
+        for given, pair in links:
+            seen[key := frozenset(pair)] += 1
+            turn = f"/{seen[key]}" if seen[key] > 1 else ""
+            by_ends = ["-".join(ends) + turn for ends in (pair, pair[::-1])]
+            spellings.append([given, *by_ends] if given else by_ends)
         self.names = []
         for element, (name, *_) in enumerate(spellings):
             while f"link:{name}" in self._element:  # "a-b" and "c" against "a" and "b-c"
@@ -52,8 +51,8 @@ class Elements:
         for element, names in enumerate(spellings):
             for name in names:
                 self._element.setdefault(f"link:{name}", element)
-        self.names += network.node_index
-        self._element |= {f"node:{name}": self._links + n for name, n in network.node_index.items()}
+        self.names += nodes
+        self._element |= {f"node:{name}": self._links + n for n, name in enumerate(nodes)}
         self._element = {
             name.partition(":")[2]: p for name, p in self._element.items()
         } | self._element
@@ -70,7 +69,7 @@ class Elements:
 
     def failure(self, words: Iterable[str], lead: str = "") -> Failure:
         """What a user's words name. Raises InputError, which starts with ``lead``, for nothing."""
-        domains, pattern, elements = self._network.domains, 0, set()
+        domains, pattern, elements = self._domains, 0, set()
         known = domains.bit | self._element
         if not (names := split_names(words, known)):
             raise InputError(f"{lead}name at least one area, risk, node or link. {self._advice()}")
@@ -82,26 +81,26 @@ class Elements:
             else:
                 advice = did_you_mean(name, known) or f" {self._advice()}"
                 raise InputError(
-                    f'{self._network.name} has no area, risk, node or link "{name}".{advice}'
+                    f'{domains.network_name} has no area, risk, node or link "{name}".{advice}'
                 )
         return Failure(pattern, frozenset(elements))
 
     def are_areas(self, failure: Failure) -> bool:
-        return not (failure.elements or failure.pattern & ~self._network.domains.all_areas)
+        return not (failure.elements or failure.pattern & ~self._domains.all_areas)
 
     def nodes_among(self, elements: Iterable[int]) -> list[str]:
         return [self.names[element] for element in sorted(elements) if element >= self._links]
 
     def knows(self, name: str) -> bool:
-        return name in self._element or name in self._network.domains.bit
+        return name in self._element or name in self._domains.bit
 
     def labels(self, failure: Failure) -> list[str]:
         """Words that name a failure."""
-        whole = self._network.domains.names(failure.pattern)
+        whole = self._domains.names(failure.pattern)
         return [*whole, *map(self.label, sorted(failure.elements))]
 
     def in_words(self, failure: Failure) -> str:
-        domains, pattern = self._network.domains, failure.pattern
+        domains, pattern = self._domains, failure.pattern
         whole = [in_words(domains.names(pattern), domains.risk_names(pattern))] if pattern else []
         return " and ".join(
             whole + [f"{self.kind(p)} {self.names[p]}" for p in sorted(failure.elements)]
@@ -109,4 +108,4 @@ class Elements:
 
     def _advice(self) -> str:
         example = f' A link is written like "{self.names[0]}".' if self._links else ""
-        return f"Its areas and risks are {first_few([*self._network.domains.bit], 60)}.{example}"
+        return f"Its areas and risks are {first_few([*self._domains.bit], 60)}.{example}"

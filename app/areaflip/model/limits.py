@@ -28,7 +28,9 @@ SERVICES = Limit("AREAFLIP_MAX_SERVICES", 1_000_000)
 PATTERNS = Limit("AREAFLIP_MAX_PATTERNS", 2**16)
 CHOICES = Limit("AREAFLIP_MAX_CHOICES", 10**9)  # services times patterns
 
+SCHEMES_VARIABLE = "AREAFLIP_SCHEMES"  # names the files of a user's own schemes
 MAX_EFFORT = 10_000
+MAX_PATHS = 100  # the K of a search for the K shortest paths
 MAX_DEPTH = 32
 TOO_DEEP = (
     f"values are nested more than {MAX_DEPTH} deep. No network needs that, so no setting allows "

@@ -1,33 +1,21 @@
-"""What fast reroute adds to a route: for each hop, the detour that its switch falls back on."""
+"""A label-switched path (LSP) with a detour for each hop, as in RFC 4090.
+
+The switch before a hop is its point of local repair (PLR): if the hop's port goes down, it sends
+packets along the detour. The later switch at which that rejoins the LSP is the merge point.
+"""
 
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from areaflip.model.arcs import Arcs, Path
-
-if TYPE_CHECKING:  # every command loads this module, and most have no need of NumPy
-    import numpy as np
-    from numpy.typing import NDArray
-
-HASKIN, ONE_TO_ONE = METHODS = ("haskin", "one-to-one")
-MAX_PATHS = 100
-
-
-@dataclass(frozen=True)
-class RerouteSettings:
-    """The keys of ``recovery.reroute`` (docs/fast-reroute.md)."""
-
-    objective: Literal["capacity", "delay"] = "capacity"
-    sharing: Literal["shared", "dedicated"] = "shared"
-    candidates: Literal["seeded", "paper"] = "seeded"
-    paths: int = 3
-    u_paths: Literal["variable", "fixed"] = "variable"
-    max_first_portion: int = 3
-    time_limit_us: int | None = None
-    gap: float = 0.02
+from areaflip.model.section import Section
 
 
 class Unprotected(IntEnum):
@@ -136,15 +124,21 @@ def exposed(arcs: Arcs, pair: ProtectedLsp) -> dict[int, Unprotected]:
 
 
 @dataclass(frozen=True, eq=False)
-class Detours:
-    """``choices[row, column]`` is an index into ``pairs``, or -1 for a service without a route.
+class Detours(Section):
+    """The section of a scheme that protects routes with detours.
 
-    ``columns`` gives the column of each service that asks for fast reroute.
+    ``choices[row, column]`` is an index into ``pairs``, or -1 for a service without a route. There
+    is a column for each of the ``services``.
     """
 
-    columns: dict[int, int]
+    services: tuple[int, ...] = field()
     pairs: tuple[ProtectedLsp, ...]
-    choices: "NDArray[np.int32]"
+    choices: NDArray[np.int32]
+    is_shared: bool  # whether detours for different failures may reserve the same capacity
+
+    @cached_property
+    def columns(self) -> dict[int, int]:
+        return {service: column for column, service in enumerate(self.services)}
 
     def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
         if service not in self.columns or (n := self.choices[row, self.columns[service]]) < 0:

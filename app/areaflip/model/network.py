@@ -3,26 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from areaflip.model.arcs import Arcs
+from areaflip.model.arcs import Port as Port
 from areaflip.model.domains import FailureDomains
 from areaflip.model.elements import Elements
 from areaflip.model.geography import Circle, Point
-from areaflip.model.lsp import METHODS, RerouteSettings
-from areaflip.schemes.layers.layer_set import LAYERS, LayerSettings
-from areaflip.schemes.restoration.settings import Metric, RestorationSettings
 
 MAX_AREAS = 48
 MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
 MAX_VLAN = 4094
 
-
-class Port(NamedTuple):
-    """One port of one switch. A switch is a node, or the access switch of a site."""
-
-    switch: str
-    number: int
+Metric = Literal["delay", "path-count"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,41 +109,32 @@ class Network:
     sites: tuple[Site, ...]
     services: tuple[Service, ...]
     max_failed_areas: int | None = None
-    layers: Mapping[str, Any] | None = None
     risks: tuple[Srlg, ...] = ()
     max_areas_with_risk: int = 1
     adjacent_only: bool = False
     probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
     coverage: float | None = None
-    reroute: RerouteSettings = field(default_factory=RerouteSettings)
     metric: Metric = "delay"
-    restoration: RestorationSettings = field(default_factory=RestorationSettings)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # by scheme, unless all are defaults
 
     @cached_property
     def arcs(self) -> Arcs:
-        return Arcs(self)
+        delays_us = [link.delay_us for link in self.links]
+        return Arcs(list(self.dpids), len(self.nodes), self.port_domains, delays_us)
 
     @cached_property
     def elements(self) -> Elements:
-        return Elements(self)
+        links = [(link.name, link.nodes) for link in self.links]
+        return Elements(links, list(self.node_index), self.domains)
 
     @cached_property
-    def protected(self) -> tuple[int, ...]:
-        """The services that ask for fast reroute."""
-        return tuple(n for n, service in enumerate(self.services) if service.protection in METHODS)
+    def protected(self) -> dict[int, str]:
+        """The ``protection`` of each service that asks for any."""
+        return {n: s.protection for n, s in enumerate(self.services) if s.protection != "none"}
 
     @cached_property
-    def layered(self) -> tuple[int, ...]:
-        """The services that ask for routing layers."""
-        return tuple(n for n, service in enumerate(self.services) if service.protection == LAYERS)
-
-    @cached_property
-    def layer_settings(self) -> LayerSettings:
-        """To name an attribute is to ask for layers by it."""
-        given = dict(self.layers or {})
-        if "attribute" in given:
-            given.setdefault("construction", "attribute")
-        return LayerSettings(**given)
+    def service_index(self) -> dict[str, int]:
+        return {service.name: index for index, service in enumerate(self.services)}
 
     @cached_property
     def node_index(self) -> dict[str, int]:

@@ -1,18 +1,20 @@
 """A plan: what every service does in every configuration."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.model.arcs import backwards
+from areaflip.model.arcs import Path, backwards
 from areaflip.model.errors import InputError
 from areaflip.model.exposure import Exposure
 from areaflip.model.lsp import Detours, LspDirection, ProtectedLsp
 from areaflip.model.network import Network
-from areaflip.schemes.layers.layer_set import Layers
+from areaflip.model.route_index import RouteIndex
+from areaflip.model.section import Section
 
 
 class Reason(IntEnum):
@@ -65,7 +67,7 @@ class Plan:
     route because the spare capacity allows it. If the areas are really gone its packets are lost
     on the way. If they are only drained or cut off, the service goes on working.
 
-    ``protection`` holds the detours of the served services that ask for fast reroute.
+    ``sections`` holds what each scheme has added, under the scheme's name.
     """
 
     network: Network
@@ -73,43 +75,42 @@ class Plan:
     routes: tuple[Route, ...]
     choices: NDArray[np.int32]
     held: NDArray[np.bool_]
-    protection: Detours | None = None
-    layers: Layers | None = None
+    sections: Mapping[str, Section] = field(default_factory=dict)
 
-    @cached_property
-    def layer_ids(self) -> tuple[int, ...]:
-        """Under static selection, the recovery ID of each layer from 1. They follow the risks'."""
-        network = self.network
-        if not self.layers or network.layer_settings.selection != "static":
-            return ()
-        numbers = range(1, len(self.layers.sets.safe))
-        return tuple(len(network.risks) + layer << len(network.areas) for layer in numbers)
+    def with_section(self, name: str, section: Section) -> "Plan":
+        return replace(self, sections={**self.sections, name: section})
 
     @cached_property
     def table_ids(self) -> tuple[int, ...]:
-        """The ID of each row of the switches' tables: the plan's own rows, and then the layers."""
-        return self.recovery_ids + self.layer_ids
+        """The recovery ID of each row of the switches' tables.
 
-    def with_scheme(self, scheme: str | None) -> "Plan":
-        """The plan with a scheme of restoration in place of its file's, if one is given."""
-        if scheme is None:
-            return self
-        settings = replace(self.network.restoration, scheme=scheme)  # type: ignore[arg-type]
-        return replace(self, network=replace(self.network, restoration=settings))
+        The rows of the patterns come first. Those that schemes add follow, and are numbered as if
+        they were further risks.
+        """
+        network, count = self.network, sum(each.extra_rows for each in self.sections.values())
+        numbers = range(len(network.risks) + 1, len(network.risks) + 1 + count)
+        return (*self.recovery_ids, *(number << len(network.areas) for number in numbers))
 
-    def table_row(self, row: int, layer: int) -> int:
-        return len(self.recovery_ids) + layer - 1 if layer else row
+    def extra_rows(self, name: str) -> range:
+        """The table rows that a scheme has added."""
+        first = len(self.recovery_ids)
+        for owner, section in self.sections.items():
+            if owner == name:
+                return range(first, first + section.extra_rows)
+            first += section.extra_rows
+        return range(0)
 
-    def moved_by(self, layer: int) -> list[int]:
-        """The services that a layer's configuration takes off their working routes."""
-        pairs = (
-            (number, self.protected_lsp(0, number)) for number in self.network.layered if layer
-        )
-        return [
-            n
-            for n, both in pairs
-            if both and self.layers and self.layers.moves(layer, both[0].path)
-        ]
+    def pattern_row(self, table_row: int) -> int:
+        """A row that a scheme has added starts from the routes of the healthy network."""
+        return table_row if table_row < len(self.recovery_ids) else 0
+
+    @cached_property
+    def detours(self) -> list[Detours]:
+        return [section for section in self.sections.values() if isinstance(section, Detours)]
+
+    @cached_property
+    def route_index(self) -> RouteIndex:
+        return RouteIndex([route.links for route in self.routes], len(self.network.links))
 
     @cached_property
     def patterns(self) -> tuple[int, ...]:
@@ -124,6 +125,10 @@ class Plan:
     def bandwidths_bps(self) -> NDArray[np.float64]:
         """Each service's bandwidth, for totals and shares."""
         return np.array([service.bandwidth_bps for service in self.network.services], np.float64)
+
+    def names(self, services: NDArray[np.bool_]) -> list[str]:
+        """The names of the services whose flags are set."""
+        return [self.network.services[n].name for n in np.flatnonzero(services).tolist()]
 
     def row(self, recovery_id: int) -> int:
         """The row of a planned ID. Raises InputError for any other."""
@@ -155,16 +160,22 @@ class Plan:
         choice = int(self.choices[row, service])
         return self.routes[choice] if choice >= 0 else Reason(choice)
 
-    def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
-        """Both directions of the way that `steered` gives, with what detours they have."""
-        if self.protection and (pair := self.protection.protected_lsp(row, service)):
-            return pair
+    def path(self, row: int, service: int) -> Path:
+        """The route that `steered` gives, as arcs from end to end. It is empty if there is none."""
         route = self.outcome(0 if self.held[row, service] else row, service)
-        if not isinstance(route, Route):
-            return None
+        return self.path_along(route, service) if isinstance(route, Route) else ()
+
+    def path_along(self, route: Route, service: int) -> Path:
         ends = self.network.services[service].ends
-        path = self.network.arcs.way(ends, route.nodes[0], route.links)
-        return LspDirection.bare(path), LspDirection.bare(backwards(path))
+        return self.network.arcs.way(ends, route.nodes[0], route.links)
+
+    def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
+        """Both directions of that path, with what detours they have."""
+        for detours in self.detours:
+            if pair := detours.protected_lsp(row, service):
+                return pair
+        path = self.path(row, service)
+        return (LspDirection.bare(path), LspDirection.bare(backwards(path))) if path else None
 
     def steered(self, row: int | slice) -> NDArray[np.int32]:
         """Like ``choices[row]``, but the route that packets are sent along, or -1 to drop them."""
@@ -194,6 +205,17 @@ class Plan:
         index = {switch: place for place, switch in enumerate(self.network.attachments)}
         ends = [index[end] for service in self.network.services for end in service.ends]
         return np.array(ends, np.intp).reshape(-1, 2)
+
+    @cached_property
+    def route_ends(self) -> NDArray[np.intp]:
+        """The numbers of each route's first node and last."""
+        index = self.network.node_index
+        ends = [index[route.nodes[end]] for route in self.routes for end in (0, -1)]
+        return np.array(ends, np.intp).reshape(-1, 2)
+
+    @cached_property
+    def priorities(self) -> NDArray[np.int64]:
+        return np.array([service.priority for service in self.network.services], np.int64)
 
     @cached_property
     def _route_exposure(self) -> Exposure:

@@ -5,7 +5,7 @@ A frame is walked through all patterns at once, so it is the services that are s
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,21 @@ def audit(
         shares[mode].append(share)
         tell(place, 1, 1)
     return {mode: Audit(conclude(plan, shares[mode]), most_entries[mode]) for mode in modes}
+
+
+def audit_report(plan: Plan, audits: dict[FlipMode, Audit]) -> dict[str, Any]:
+    """The JSON of ``areaflip verify``."""
+    flips = {
+        mode.value: {
+            "walks": verdict.walks,
+            "failover_walks": verdict.failover_walks,
+            "most_entries": most_entries,
+            "violations": [vars(violation) for violation in verdict.violations],
+        }
+        for mode, (verdict, most_entries) in audits.items()
+    }
+    ok = not any(each.verdict.violations for each in audits.values())
+    return {"ok": ok, "patterns": len(plan.recovery_ids), "flips": flips}
 
 
 @without_collecting()

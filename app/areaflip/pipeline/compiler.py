@@ -12,14 +12,12 @@ from areaflip.dataplane.entries import MAX_METERED_BPS, MPLS, Action, FlipMode, 
 from areaflip.dataplane.lsps import LspBuilder, LspEnds
 from areaflip.dataplane.numbering import Numbering
 from areaflip.dataplane.tables import Tables
-from areaflip.model.arcs import backwards
 from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError
-from areaflip.model.lsp import LspDirection
 from areaflip.model.network import MAX_VLAN, Access, Network, Service
 from areaflip.model.plan import Plan
-from areaflip.schemes.layers.layer_set import LAYERS
-from areaflip.schemes.layers.tables import LayerTables
+from areaflip.schemes.base import TableWriter
+from areaflip.schemes.registry import in_plan
 
 
 class _Steering(NamedTuple):
@@ -63,47 +61,32 @@ class _Compiler:
             name: SwitchBuilder(name, mode, selector, numbering) for name in plan.network.dpids
         }
         self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
-        self._dynamic = plan.network.layer_settings.selection == "dynamic"
-        self._layering = (
-            LayerTables(plan.layers, self._dynamic, self._switches, numbering)
-            if plan.layers
-            else None
-        )
-        self._lsps = LspBuilder(plan.network.arcs, self._switches, self._layering, numbering)
+        self._lsps = LspBuilder(plan.network.arcs, self._switches, numbering)
+        self._writers = {s: s.table_writer(plan, self._lsps) for s in in_plan(plan)}
+        self._writer_for = {p: w for s, w in self._writers.items() for p in s.protections}
 
     def compile(self) -> Tables:
         self._filter_ports()
-        tunnels: dict[tuple[tuple[str, str], bool, bytes], list[_Steering]] = {}
+        tunnels: dict[tuple[tuple[str, str], TableWriter | None, bytes], list[_Steering]] = {}
         both_ways, columns = directions(self._network, self._numbering), self._columns()
         for index, service in enumerate(self._network.services):
-            key = (
-                service.ends,
-                service.protection == LAYERS and bool(self._layering),
-                columns[index].tobytes(),
-            )
+            key = service.ends, self._writer_for.get(service.protection), columns[index].tobytes()
             if key not in tunnels:
                 tunnels[key] = [self._steering(index, columns[index], side) for side in (0, 1)]
             for direction, steering in zip(both_ways[index], tunnels[key], strict=True):
                 self._add_direction(service, direction, steering)
-        if self._layering:
-            self._layering.finish()
+        for writer in self._writers.values():
+            writer.finish()
         return {name: switch.finish() for name, switch in self._switches.items()}
 
     def _columns(self) -> NDArray[np.int32]:
-        """For each service and table row: -1, a route, or after those a guard or a layer."""
-        plan, first = self._plan, len(self._plan.routes)
-        columns = np.ascontiguousarray(plan.steered(slice(None)).T)
-        if plan.protection:
-            for index, pairs in zip(
-                plan.protection.columns, plan.protection.choices.T, strict=True
-            ):
-                columns[index, pairs >= 0] = first + pairs[pairs >= 0]
-        if not plan.layer_ids:
-            return columns
-        layered = columns[:, :1].repeat(len(plan.layer_ids), axis=1)
-        for layer, row in enumerate(layered.T, 1):
-            row[plan.moved_by(layer)] = first + layer
-        return np.hstack([columns, layered])
+        """For each service and table row: -1 to drop, a route, or a number of its scheme's."""
+        plan = self._plan
+        rows = [plan.pattern_row(row) for row in range(len(plan.table_ids))]
+        columns = plan.steered(slice(None)).T.take(rows, axis=1)
+        for writer in self._writers.values():
+            writer.steer(columns)
+        return columns
 
     def _filter_ports(self) -> None:
         """Believe labels only on links, and drop whatever else no service claims."""
@@ -137,16 +120,9 @@ class _Compiler:
         return _Steering(dict.fromkeys(joining, ()) | actions, egresses)
 
     def _lsp(self, index: int, choice: int, side: int) -> LspEnds:
-        plan, service = self._plan, self._network.services[index]
-        beyond, layered = choice - len(plan.routes), service.protection == LAYERS
-        if beyond >= 0 and plan.protection and not layered:
-            return self._lsps.lay(plan.protection.pairs[beyond][side])
-        route = plan.routes[plan.choices[0, index] if beyond >= 0 else choice]
-        path = self._network.arcs.way(service.ends, route.nodes[0], route.links)
-        path = backwards(path) if side else path
-        if beyond >= 0 and self._layering:
-            return self._layering.enter(beyond, path)
-        return self._lsps.lay(LspDirection.bare(path), layered and self._dynamic)
+        if writer := self._writer_for.get(self._network.services[index].protection):
+            return writer.lay(index, choice, side)
+        return self._lsps.lay_path(self._plan.path_along(self._plan.routes[choice], index), side)
 
     def _add_direction(self, service: Service, direction: Direction, steering: _Steering) -> None:
         near, far, _ = direction

@@ -5,7 +5,6 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
@@ -18,13 +17,11 @@ from areaflip.formats.files import write_atomically
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.network_writer import network_document
 from areaflip.model.bulk import without_collecting
-from areaflip.model.errors import InputError
-from areaflip.model.lsp import RerouteSettings
+from areaflip.model.errors import InputError, visible
+from areaflip.model.limits import SCHEMES_VARIABLE
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
-from areaflip.schemes.layers.stored import layer_members, parse_layers
-from areaflip.schemes.reroute.stored import guard_members, parse_guards
-from areaflip.schemes.restoration.settings import RestorationSettings
+from areaflip.schemes.registry import in_plan, named, schemes
 
 FORMAT = "areaflip-plan"
 VERSION = 3
@@ -61,8 +58,7 @@ def plan_bytes(plan: Plan) -> bytes:
         recovery_ids=plan.recovery_ids,
         routes=[(route.nodes[0], route.links) for route in plan.routes],
     )
-    whole = guard_members(plan.protection) if plan.protection else {}
-    whole |= layer_members(plan.layers) if plan.layers else {}
+    whole = {k: v for s in in_plan(plan) for k, v in s.dump(plan.sections[s.name]).items()}
     # One service's choices are nearly all alike, so they compress best side by side.
     members: dict[str, Iterable[bytes]] = {
         "plan.json": [manifest.model_dump_json().encode()],
@@ -91,13 +87,8 @@ def _oldest_version_for(plan: Plan) -> int:
     """A plan that needs nothing from a later version stays readable for older releases."""
     network = plan.network
     costs = any(link.cost != 1 for link in network.links)
-    settings = network.metric, network.reroute, network.restoration
-    if (
-        plan.protection
-        or plan.layers
-        or costs
-        or settings != ("delay", RerouteSettings(), RestorationSettings())
-    ):
+    has_settings = any(named(name).settings_version > 2 for name in network.settings)
+    if plan.sections or has_settings or costs or network.metric != "delay":
         return 3
     needs_2 = (
         network.risks
@@ -114,10 +105,9 @@ def parse_plan(data: bytes, source: str) -> Plan:
     """The plan in a file's content. Raises InputError if it is damaged or from a later release."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _read_archive(archive, source)
+            return _read_archive(_Archive(archive), source)
     except ValidationError as error:
-        member = {"_Guards": "guards.json", "_Layers": "layers.json"}.get(error.title, "plan.json")
-        cause = f"{member}: " + error.errors()[0]["msg"]
+        cause = "plan.json: " + error.errors()[0]["msg"]
     except zipfile.BadZipFile as error:
         cause = "it is cut short" if "not a zip" in str(error) else str(error)
     except _DAMAGE as error:
@@ -125,8 +115,25 @@ def parse_plan(data: bytes, source: str) -> Plan:
     raise InputError(f'{source}: not a sound plan file ({cause}). Run "areaflip plan" again')
 
 
-def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
-    text = _member(archive, "plan.json", _MAX_JSON_BYTES)
+class _Archive:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive, self.names = archive, archive.namelist()
+        self.version, self.latest = VERSION, ""  # the member that was read last
+
+    def has(self, name: str) -> bool:
+        return name in self.names
+
+    def read(self, name: str, most_bytes: int = _MAX_JSON_BYTES) -> bytes:
+        self.latest = name
+        if not self.has(name):
+            raise ValueError(f"{name} is missing")
+        if self._archive.getinfo(name).file_size > most_bytes:
+            raise ValueError(f"{name} is too long")
+        return self._archive.read(name)
+
+
+def _read_archive(members: _Archive, source: str) -> Plan:
+    text = members.read("plan.json")
     header = _PlanHeader.model_validate_json(text)
     if header.format != FORMAT:
         raise ValueError(f'its format is "{header.format}"')
@@ -135,8 +142,12 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
             f"{source}: the plan has version {header.version}, and this areaflip reads up to "
             f"{VERSION}. Upgrade areaflip"
         )
-    manifest = _Manifest.model_validate_json(text)
-    network_text = _member(archive, "network.json", _MAX_JSON_BYTES).decode()
+    own = {name.split("/")[1] for name in members.names if name.startswith("schemes/")}
+    if unknown := own - {scheme.name for scheme in schemes()}:
+        needs = f'needs the scheme "{visible(min(unknown))}"'
+        raise InputError(f"{source}: the plan {needs}. Name its file in {SCHEMES_VARIABLE}")
+    manifest, members.version = _Manifest.model_validate_json(text), header.version
+    network_text = members.read("network.json").decode()
     network = parse_network(network_text, f"{source}(network.json)")
     ids = manifest.recovery_ids
     too_high = 1 + len(network.risks) << len(network.areas)
@@ -144,8 +155,8 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
         raise ValueError("its recovery IDs do not fit its areas")
 
     shape, cells = (len(network.services), len(ids)), len(network.services) * len(ids)
-    choices = np.frombuffer(_member(archive, "choices.i32", 4 * cells), "<i4")
-    bits = np.frombuffer(_member(archive, "held.bits", (cells + 7) // 8), np.uint8)
+    choices = np.frombuffer(members.read("choices.i32", 4 * cells), "<i4")
+    bits = np.frombuffer(members.read("held.bits", (cells + 7) // 8), np.uint8)
     if len(choices) != cells or 8 * len(bits) < cells:
         raise ValueError("an array is too short")
     if cells and not min(Reason) <= choices.min() <= choices.max() < len(manifest.routes):
@@ -158,23 +169,13 @@ def _read_archive(archive: zipfile.ZipFile, source: str) -> Plan:
         np.ascontiguousarray(np.unpackbits(bits, count=cells).reshape(shape).T, np.bool_),
     )
     _check_route_ends(plan, choices.reshape(shape))
-    if header.version >= 3 and network.protected:
-        text = _member(archive, "guards.json", _MAX_JSON_BYTES)
-        array = _member(archive, "guards.i32", 4 * cells)
-        plan = replace(plan, protection=parse_guards(plan, text, array))
-    if "layers.json" in archive.namelist():
-        text = _member(archive, "layers.json", _MAX_JSON_BYTES)
-        layers = parse_layers(network, text, lambda size: _member(archive, "layers.i32", size))
-        plan = replace(plan, layers=layers)
+    for scheme in schemes():
+        try:
+            section = scheme.load(plan, members)
+        except ValidationError as error:
+            raise ValueError(f"{members.latest}: {error.errors()[0]['msg']}") from None
+        plan = plan.with_section(scheme.name, section) if section else plan
     return plan
-
-
-def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
-    if name not in archive.namelist():
-        raise ValueError(f"{name} is missing")
-    if archive.getinfo(name).file_size > most_bytes:
-        raise ValueError(f"{name} is too long")
-    return archive.read(name)
 
 
 def _route(network: Network, start: str, links: tuple[int, ...]) -> Route:

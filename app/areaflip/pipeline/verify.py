@@ -21,8 +21,7 @@ from areaflip.model.domains import bits_of, union
 from areaflip.model.network import Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.units import format_delay
-from areaflip.schemes.layers.checks import LayerCheck
-from areaflip.schemes.layers.layer_set import LAYERS
+from areaflip.schemes.registry import in_plan
 
 _PAYLOAD_NAMES = {IPV4: "IPv4", IPV6: "IPv6", ARP: "ARP"}
 
@@ -86,10 +85,12 @@ class _Verifier:
     def __init__(self, plan: Plan, tables: Tables) -> None:
         self.verdict, self.bookings = Verdict(), Bookings()
         self._plan, self._network = plan, plan.network
-        self._walker = Walker(
-            plan.network, tables, len(plan.layers.sets.safe) if plan.layers else 0
-        )
-        self._layers = plan.layers and LayerCheck(plan, plan.layers, self._walker)
+        self._checkers = [scheme.checker(plan) for scheme in in_plan(plan)]
+        self._walker = Walker(plan.network, tables, sum(each.returns for each in self._checkers))
+        self._walks_all = any(each.watches_all for each in self._checkers)
+        self._unreserved = {
+            value for s in in_plan(plan) if not s.tier.is_guaranteed for value in s.protections
+        }
         self._all_rows = (1 << len(plan.recovery_ids)) - 1
         self._rows_with = rows_by_bit(plan.patterns)
         self._link_at = {
@@ -104,7 +105,7 @@ class _Verifier:
     def check_service(self, index: int) -> None:
         plan, service = self._plan, self._network.services[index]
         has_a_site = any(end not in self._network.node_index for end in service.ends)
-        is_plain = service.protection == "none" and not (has_a_site or self._layers)
+        is_plain = service.protection == "none" and not (has_a_site or self._walks_all)
         fate = blake2b(plan.choices[:, index].tobytes() + plan.held[:, index].tobytes()).digest()
         for side in (0, 1):
             if not (is_plain and self._passes_in_a_tunnel(index, side, fate)):
@@ -115,8 +116,8 @@ class _Verifier:
         for tunnel, bandwidth_bps in self._tunnelled_bps.items():
             self._book(tunnel.walks, bandwidth_bps)
             self.verdict.count(tunnel.walks, len(PAYLOAD_TYPES) * self._tunnelled[tunnel])
-        if self._layers:
-            self._report(*self._layers.check_tables(tables, self.bookings))
+        for checker in self._checkers:
+            self._report(*checker.check_tables(tables, self._walker, self.bookings))
         self._report(*self._skipped_flips(tables))
 
     def _passes_in_a_tunnel(self, index: int, side: int, fate: bytes) -> bool:
@@ -139,7 +140,7 @@ class _Verifier:
 
     def _walk_in_full(self, index: int, side: int, has_a_site: bool) -> None:
         service, promises = self._network.services[index], self._promises(index)
-        is_guaranteed = service.protection != LAYERS  # after one more failure
+        is_guaranteed = service.protection not in self._unreserved  # after one more failure
         access, all_walks = service.access[side], []
         for payload in PAYLOAD_TYPES:
             who = f'{_PAYLOAD_NAMES[payload]} of "{service.name}" from "{service.ends[side]}"'
@@ -147,8 +148,8 @@ class _Verifier:
             # unless they can begin or end at another of a site's nodes.
             failures = has_a_site or payload == PAYLOAD_TYPES[-1]
             walks = self._walker.walk(access.port, frame(access, payload), failures)
-            if self._layers and failures:
-                self._report(*self._layers.check_walks(who, index, side, walks))
+            for checker in self._checkers if failures else ():
+                self._report(*checker.check_walks(who, index, side, walks))
             walks = [walk._replace(rows=walk.rows & self._all_rows) for walk in walks]
             for walk in walks:
                 if harm := self._harm(who, walk, service, side):
@@ -156,7 +157,7 @@ class _Verifier:
                 elif not walk.failed:
                     self._report(*self._broken(who, walk, service, side, promises))
             if failures and is_guaranteed:
-                self._report(*self._failovers.check_walks(who, index, side, walks))
+                self._report(*self._failovers.check_walks(who, index, walks))
             all_walks += walks
         if is_guaranteed:
             self._failovers.book(self.bookings, walks, service.bandwidth_bps)

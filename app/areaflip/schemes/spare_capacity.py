@@ -1,10 +1,18 @@
-"""The capacity that detours need in one configuration, in whole bit/s."""
+"""The spare capacity that detours reserve, in whole bit/s.
+
+The planner books by arc *and* by failed element, because detours for different failures never carry
+traffic together and so can share. Restoration's ledger books one actual state, by link alone.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+
 from areaflip.model.arcs import Arcs
 from areaflip.model.lsp import LspDirection
+from areaflip.model.plan import Plan
 
 Cell = tuple[int, int]
 """An arc, and the element whose failure changes its load."""
@@ -82,3 +90,20 @@ def holding(footprints: Footprints, lsps: Iterable[tuple[LspDirection, int]]) ->
 
 def spare_for(arcs: Arcs, lsps: Iterable[tuple[LspDirection, int]], shared: bool) -> SpareCapacity:
     return holding(Footprints(arcs, shared), lsps)
+
+
+def room_bps(plan: Plan) -> Iterator[NDArray[np.int64]]:
+    """For each pattern, what the routes and the detours planned so far leave of each link."""
+    network, spare_with = plan.network, dict[tuple[int, bytes], NDArray[np.int64]]()
+    footprints = [Footprints(network.arcs, detours.is_shared) for detours in plan.detours]
+    capacity_bps = np.array([link.capacity_bps for link in network.links], np.int64)
+    for row in range(len(plan.patterns)):
+        left_bps = capacity_bps - plan.route_index.load(plan.steered(row), plan.bandwidths_bps)
+        for place, detours in enumerate(plan.detours):
+            if (key := (place, detours.choices[row].tobytes())) not in spare_with:
+                sizes = ((n, network.services[n].bandwidth_bps) for n in detours.services)
+                lsps = ((x, bps) for n, bps in sizes for x in detours.protected_lsp(row, n) or ())
+                spare_bps = list(holding(footprints[place], lsps).spare_bps().values())
+                spare_with[key] = np.array(spare_bps, np.int64).reshape(-1, 2).max(axis=1)
+            left_bps -= spare_with[key]
+        yield left_bps

@@ -6,9 +6,9 @@ The page names things by their places in these lists. A *failure domain* is an a
 
 from typing import Any
 
-from areaflip.analysis.loads import Loads
 from areaflip.model.domains import bits_of
 from areaflip.model.plan import Plan
+from areaflip.schemes.registry import schemes
 from areaflip.web.placing import SPACING, place
 from areaflip.web.regions import reach_of, regions
 
@@ -19,7 +19,9 @@ def atlas(plan: Plan) -> dict[str, Any]:
     areas = {name: number for number, name in enumerate(network.areas)}
     homes = [areas[node.area] for node in network.nodes] + [None] * len(network.sites)
     ends = [[arcs.tail[arc], arcs.head[arc]] for arc in range(0, len(arcs.port), 2)]
-    shares = Loads(plan).of(0) / [link.capacity_bps for link in network.links]
+    shares = plan.route_index.load(plan.choices[0], plan.bandwidths_bps) / [
+        link.capacity_bps for link in network.links
+    ]
     margin = reach_of(points) + SPACING / 8
     return {
         "name": network.name,
@@ -44,6 +46,7 @@ def atlas(plan: Plan) -> dict[str, Any]:
             for number, link in enumerate(network.links)
         ],
         "usual_peak_load": float(shares.max(initial=0)),
+        "scheme_tiers": [scheme.tier.label for scheme in schemes()],
         "uplinks": ends[arcs.links :],
         "services": {
             "names": [service.name for service in network.services],

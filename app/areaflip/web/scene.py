@@ -6,33 +6,35 @@ import numpy as np
 
 from areaflip.model.arcs import Path
 from areaflip.model.plan import Plan, Route
-from areaflip.schemes.delivery import TIERS, Present, Snapshot
+from areaflip.model.state import NetworkState
+from areaflip.schemes.delivery import deliver
+from areaflip.schemes.registry import schemes
 from areaflip.web.atlas import places
 
 
 class Scene:
-    def __init__(self, plan: Plan, now: Snapshot) -> None:
-        self._plan, self._present = plan, Present(plan, now)
+    def __init__(self, plan: Plan, now: NetworkState) -> None:
+        self._plan, self._delivery = plan, deliver(plan, now)
         arcs = plan.network.arcs
         self._whole = {
-            "recovery_id": str(plan.table_ids[plan.table_row(now.row, now.layer)]),  # past 2^53
-            "layer": now.layer,
-            "avoided": places(plan.patterns[now.row]),
+            "recovery_id": str(plan.table_ids[now.row]),  # past 2^53
+            "avoiding": next(filter(None, (s.avoids(plan, now.row) for s in schemes())), None),
+            "avoided": places(plan.patterns[self._delivery.row]),
             "failed": places(now.failed),
             "drained": places(now.drained),
-            "dead": sorted(arcs.number[name] for name in now.dead),
+            "dead": sorted(arcs.number[name] for name in now.switches_down),
             "cut": sorted({arcs.leaving[port] >> 1 for port in now.ports_down}),
-            "loads_bps": self._loads_bps(now.row),
-            "tiers": "".join(map(str, self._present.tiers.tolist())),
+            "loads_bps": self._loads_bps(),
+            "tiers": "".join(map("{:x}".format, self._delivery.tiers.tolist())),
         }
 
     def with_service(self, number: int | None) -> dict[str, Any]:
         if number is None:
             return self._whole | {"service": None}
         plan, working = self._plan, None
-        ends, (_, way, reason) = plan.network.services[number].ends, self._present.of(number)
+        _, way, reason = self._delivery.of(number)
         if isinstance(route := plan.outcome(0, number), Route):
-            working = plan.network.arcs.way(ends, route.nodes[0], route.links)
+            working = plan.path_along(route, number)
         service = {
             "number": number,
             "working": None if working is None else self._drawn(number, working),
@@ -46,16 +48,13 @@ class Scene:
         switches, cables = [start, *(arcs.head[arc] for arc in way)], [arc >> 1 for arc in way]
         return {"switches": switches, "cables": cables, "delay_us": arcs.delay_of(way)}
 
-    def _loads_bps(self, row: int) -> list[float]:
+    def _loads_bps(self) -> list[int]:
         """The bandwidth of the services that cross each link now."""
-        plan, tiers = self._plan, self._present.tiers
-        loads_bps = [0.0] * len(plan.network.links)
-        as_planned = tiers <= TIERS.index("recovery")
-        by_route_bps = np.bincount(plan.steered(row)[as_planned], plan.bandwidths_bps[as_planned])
-        for route in np.flatnonzero(by_route_bps).tolist():
-            for link in plan.routes[route].links:
-                loads_bps[link] += float(by_route_bps[route])
-        for number in np.flatnonzero(~as_planned & (tiers != TIERS.index("down"))).tolist():
-            for link in set(plan.network.arcs.links_of(self._present.of(number).way or ())):
-                loads_bps[link] += plan.network.services[number].bandwidth_bps
-        return loads_bps
+        plan, now = self._plan, self._delivery
+        loads_bps = plan.route_index.load(
+            np.where(now.on_route, now.routes, -1), plan.bandwidths_bps
+        )
+        for number, paths in now.paths.items():
+            links = set(plan.network.arcs.links_of(paths[0] if paths else ()))
+            loads_bps[list(links)] += plan.network.services[number].bandwidth_bps
+        return list(loads_bps.tolist())

@@ -9,7 +9,6 @@ from urllib.parse import quote
 
 from areaflip.controller.address import Address
 from areaflip.model.errors import AreaflipError, InputError
-from areaflip.schemes.restoration.settings import TeLink
 
 _TIMEOUT_S = 10
 _KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "events", "reload", "error"}
@@ -27,9 +26,8 @@ class Client:
     def status(self) -> dict[str, Any]:
         return self._request("GET", "/api/v1/status")
 
-    def database(self) -> list[TeLink]:
-        links = self._request("GET", "/api/v1/te")["te_links"]
-        return [TeLink(**link | {"ports": tuple(link["ports"])}) for link in links]
+    def resource(self, name: str) -> dict[str, Any]:
+        return self._request("GET", f"/api/v1/{name}")
 
     def flip(self, drain: list[str], release: list[str], force: bool = False) -> dict[str, Any]:
         body = {"drain": drain, "release": release, "force": force}

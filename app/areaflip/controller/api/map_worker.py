@@ -16,8 +16,9 @@ from areaflip.controller.plans.preparing import own_python
 from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
+from areaflip.model.state import NetworkState
 from areaflip.pipeline.plan_file import parse_plan
-from areaflip.schemes.delivery import Snapshot
+from areaflip.schemes.registry import Overrides, reconfigured
 
 if TYPE_CHECKING:
     from areaflip.web.scene import Scene
@@ -30,7 +31,7 @@ _NICENESS = 19
 class MapQuery(NamedTuple):
     """``what_if`` names what else is to fail, as the page does: "h2" is a failure domain, "p7" an element."""
 
-    now: Snapshot
+    now: NetworkState
     service: int | None
     what_if: tuple[str, ...]
 
@@ -48,8 +49,8 @@ def failure_of(plan: Plan, targets: tuple[str, ...]) -> Failure:
 class MapWorker:
     """The process starts with the first question, and ends when none has come for a while."""
 
-    def __init__(self, scheme: str | None, lock: Any) -> None:
-        self._scheme, self._lock = scheme, lock
+    def __init__(self, overrides: Overrides, lock: Any) -> None:
+        self._overrides, self._lock = overrides, lock
         self._waiting: list[None] = []
         self._process: subprocess.Popen[bytes] | None = None
         self._plan = b""
@@ -94,7 +95,7 @@ class MapWorker:
                 own_python(__name__), stdin=theirs.fileno(), start_new_session=True
             )
         self._line.settimeout(_PATIENCE_S)
-        self._line.sendall(pickle.dumps((plan, self._scheme)))
+        self._line.sendall(pickle.dumps((plan, self._overrides)))
         self._line.recv(1)
         self._plan = plan
 
@@ -118,7 +119,7 @@ class _Drawer:
 
         return json.dumps(atlas(self._plan)).encode()
 
-    def _scene(self, now: Snapshot, service: int | None, what_if: tuple[str, ...]) -> bytes:
+    def _scene(self, now: NetworkState, service: int | None, what_if: tuple[str, ...]) -> bytes:
         from areaflip.web.scene import Scene
 
         if service is not None and service >= len(self._plan.network.services):
@@ -129,15 +130,16 @@ class _Drawer:
             self._last = [((now, what_if), scene), *self._last[:_MOST_WAITING]]
         return json.dumps(scene.with_service(service)).encode()
 
-    def _imagined(self, now: Snapshot, what_if: tuple[str, ...]) -> Snapshot:
+    def _imagined(self, now: NetworkState, what_if: tuple[str, ...]) -> NetworkState:
         from areaflip.controller.decisions.forecast import Forecast
 
         network, arcs = self._plan.network, self._plan.network.arcs
-        dead = (n for n in now.dead if not network.domains.of_switch[n] & now.failed)
+        nodes = now.switches_down & network.node_index.keys()
+        dead = {node for node in nodes if not network.domains.of_switch[node] & now.failed}
         cut = (arcs.leaving[p] for p in now.ports_down if not network.port_domains[p] & now.failed)
         elements = {*arcs.links_of(cut), *(arcs.links + arcs.number[name] for name in dead)}
         failure = Failure(now.failed, frozenset(elements)).plus(failure_of(self._plan, what_if))
-        return Forecast(self._plan, failure).snapshot
+        return Forecast(self._plan, failure).state
 
 
 def main() -> None:
@@ -145,9 +147,9 @@ def main() -> None:
     os.set_blocking(0, True)
     questions: IO[bytes] = sys.stdin.buffer
     with suppress(EOFError, OSError), open(0, "wb", closefd=False) as answers:
-        data, scheme = pickle.load(questions)
+        data, overrides = pickle.load(questions)
         os.write(0, b"\n")  # or the first question might be read ahead, unseen by select
-        drawer = _Drawer(parse_plan(data, "the running plan").with_scheme(scheme))
+        drawer = _Drawer(reconfigured(parse_plan(data, "the running plan"), overrides))
         while select.select([questions], [], [], _IDLE_S)[0]:
             pickle.dump(drawer.answer(pickle.load(questions)), answers)
             answers.flush()

@@ -5,19 +5,19 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from areaflip.controller.address import Address
 from areaflip.controller.api import views
 from areaflip.controller.api.map_worker import MapQuery, MapWorker
-from areaflip.controller.api.metrics import Metrics
+from areaflip.controller.api.metrics import Metrics, gauges
 from areaflip.controller.api.status import status
 from areaflip.controller.decisions.connections import Connection
 from areaflip.controller.decisions.controller import Controller
-from areaflip.controller.plans.keeper import Keeper
-
-if TYPE_CHECKING:
-    from areaflip.controller.openflow.app import AreaflipApp
+from areaflip.controller.plans.reload import Reloader
+from areaflip.controller.plans.sync import StateSync
+from areaflip.model.delivery import Delivery
+from areaflip.schemes.delivery import deliver
 
 _T = TypeVar("_T")
 _FLIP_S = 0.02  # for the switches to confirm, before storing and reporting take up the loop
@@ -30,17 +30,22 @@ def _epoch_offset_s() -> float:
 
 class Operations:
     def __init__(
-        self, app: "AreaflipApp", keeper: Keeper, framework: str, map_worker: MapWorker
+        self, sync: StateSync, reloader: Reloader, framework: str, map_worker: MapWorker
     ) -> None:
-        self._app, self._keeper, self._framework = app, keeper, framework
-        self._map_worker = map_worker
+        self._app = app = sync.app
+        self._sync, self._reloader = sync, reloader
+        self._framework, self._map_worker = framework, map_worker
         self._events = app.supervisor.datapaths.events
-        self._metrics = Metrics(app.supervisor)
+        self._metrics = Metrics()
         app.journal.on_confirmed = self._metrics.note
         self._complained_at = 0.0
 
     def look(self, view: Callable[[Controller], _T]) -> _T:
-        return self._app.call(lambda: view(self._app.supervisor.controller))
+        return self._app.call(lambda: view(self._app.supervisor.controller), only_reads=True)
+
+    def delivery(self) -> Delivery:
+        """Only the state is taken in the event loop. It is immutable, so the rest can be here."""
+        return deliver(*self.look(lambda controller: (controller.plan, controller.state())))
 
     def status(self) -> views.Json:
         def whole(controller: Controller) -> views.Json:
@@ -50,7 +55,8 @@ class Operations:
                 map(_connection, board.duplicates(time.monotonic()))
             )
             state["openflow_versions"] = list(map(str, self._app.versions_spoken()))
-            return state | self._keeper.status() | {"framework": self._framework}
+            reload = self._reloader.latest and asdict(self._reloader.latest)
+            return state | self._sync.status() | {"reload": reload, "framework": self._framework}
 
         return self.look(whole)
 
@@ -68,10 +74,11 @@ class Operations:
         return [self._app.call(partial(views.incident, it, offset_s)) for it in each]
 
     def metrics(self) -> bytes:
-        return self._app.call(self._metrics.text)
+        counts = self.delivery().counts()
+        return self._metrics.text(self.look(partial(gauges, counts)))
 
     def plan(self) -> bytes:
-        return self._keeper.revision.plan
+        return self._sync.revision.plan
 
     def atlas(self) -> bytes:
         return self._map_worker.ask(self.plan(), None)
@@ -80,8 +87,8 @@ class Operations:
         """The mapmaker's JSON is passed on unread, beside the little that only we know."""
 
         def look(controller: Controller) -> tuple[MapQuery, views.Json]:
-            ours = {key: self._keeper.status()[key] for key in ("role", "plan")}
-            now, switches = views.snapshot(controller), controller.plan.network.dpids.keys()
+            ours = {key: self._sync.status()[key] for key in ("role", "plan")}
+            now, switches = controller.state(), controller.plan.network.dpids.keys()
             silent = switches - controller.evidence.responsive
             unheard = [name for name in silent if not controller.evidence.is_gone(name)]
             ours |= {"switches": len(switches), "unheard": len(unheard)}
@@ -93,16 +100,16 @@ class Operations:
 
     def drain(self, drain: list[str], release: list[str], force: bool) -> None:
         def change(controller: Controller) -> None:
-            self._keeper.must_lead()
+            self._sync.must_lead()
             drains = controller.drains_after(drain, release, force)
             self._app.send(controller.take_drains(drains, time.monotonic()))
 
-        self.look(change)
+        self._app.call(lambda: change(self._app.supervisor.controller))
         time.sleep(_FLIP_S)
-        self._keeper.sync()
+        self._sync.sync()
 
     def reload(self, plan: bytes | None) -> views.Json:
-        return asdict(self._keeper.begin_reload(plan))
+        return asdict(self._reloader.begin(plan))
 
     def rejected(self, peer: Address, why: str) -> None:
         """A peer has been dropped from the OpenFlow port."""

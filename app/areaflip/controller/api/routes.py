@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import Literal
 
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -14,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from areaflip.controller.api import views
 from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.operations import Operations
-from areaflip.controller.decisions.controller import Controller
+from areaflip.schemes.registry import schemes
 
 MAX_PLAN_BYTES = 64 * 2**20
 MAX_STREAMS = 8
@@ -34,7 +33,7 @@ class _ServicesQuery(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: str | None = None
-    tier: Literal["working", "recovery", "detour", "layer", "restored", "down"] | None = None
+    tier: str | None = None
     offset: int = Field(0, ge=0, le=2**31)
     limit: int = Field(1000, ge=0, le=1000)
 
@@ -67,11 +66,13 @@ def make_api(operations: Operations, token: str) -> Flask:
     @api.get("/api/v1/services")
     def services() -> views.Json:
         query = parsed(_ServicesQuery, request.args.to_dict()).model_dump()
-        return operations.look(lambda controller: views.services(controller, **query))
+        if query["tier"] not in (None, *(tiers := (now := operations.delivery()).counts())):
+            abort(400, f"tier: Input should be one of {', '.join(tiers)}")
+        return views.services(now, **query)
 
-    @api.get("/api/v1/te")
-    def database() -> views.Json:
-        return {"te_links": [link._asdict() for link in operations.look(Controller.database)]}
+    for scheme in schemes():
+        for name, view in scheme.resources.items():
+            api.add_url_rule(f"/api/v1/{name}", name, lambda view=view: view(operations.delivery()))
 
     @api.get("/api/v1/events")
     def events() -> views.Json:

@@ -6,22 +6,9 @@ import numpy as np
 
 from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.events import Event, Incident
-from areaflip.schemes.delivery import TIERS, Present, Snapshot
+from areaflip.model.delivery import Delivery
 
 Json = dict[str, Any]
-
-
-def snapshot(controller: Controller) -> Snapshot:
-    nodes, choice = controller.plan.network.node_index, controller.choice
-    return Snapshot(
-        choice.row,
-        choice.layer,
-        frozenset(controller.evidence.down_since),
-        frozenset(n for n in nodes if not (controller.is_settled(n) or controller.is_living(n))),
-        dict(controller.restoring.restorer.ways),
-        controller.failed.bits,
-        choice.drains.bits,
-    )
 
 
 def areas(controller: Controller) -> Json:
@@ -42,34 +29,28 @@ def areas(controller: Controller) -> Json:
     return {"areas": list(map(view, domains.areas)), "risks": list(map(view, domains.risks))}
 
 
-def services(
-    controller: Controller, name: str | None, tier: str | None, offset: int, limit: int
-) -> Json:
-    present, network = Present(controller.plan, snapshot(controller)), controller.plan.network
-    chosen = np.ones(len(network.services), np.bool_)
+def services(now: Delivery, name: str | None, tier: str | None, offset: int, limit: int) -> Json:
+    network = now.plan.network
+    chosen = np.ones(len(network.services), np.bool_) if tier is None else now.in_tier(tier)
     if name is not None:
-        chosen &= np.array([service.name == name for service in network.services], np.bool_)
-    if tier is not None:
-        chosen &= present.tiers == TIERS.index(tier)
+        chosen &= np.arange(len(chosen)) == network.service_index.get(name, -1)
 
     def view(number: int) -> Json:
-        service, (tier, way, reason) = network.services[number], present.of(number)
-        names = network.arcs.names(way) if way else service.ends[:1]
+        service, (tier, path, reason) = network.services[number], now.of(number)
         return {
             "name": service.name,
             "ends": list(service.ends),
             "bandwidth_bps": service.bandwidth_bps,
             "protection": service.protection,
             "tier": tier,
-            "path": None if reason else [n for n in names if n in network.node_index],
-            "delay_ms": None if reason else network.arcs.delay_of(way or ()) / 1000,
+            **(network.arcs.as_json(path) if path else {"path": None, "delay_ms": None}),
             "reason": reason,
         }
 
     page = np.flatnonzero(chosen)[offset : offset + limit].tolist()
     return {
         "total": int(chosen.sum()),
-        "tiers": present.counts(),
+        "tiers": now.counts(),
         "services": list(map(view, page)),
     }
 

@@ -96,6 +96,10 @@ class Connections:
         reports = [m.PortStatus(n, ports_up[n]) for n in news]
         return m.merged(*(self._supervisor.heard(switch, report, now) for report in reports))
 
+    def resync(self, now: float) -> m.Outgoing:
+        ports_up = {switch: self._ports_up(switch, each) for switch, each in self.admitted.items()}
+        return self._supervisor.resync(ports_up, now)
+
     def review(self, now: float) -> Admissions:
         supervisor, outgoing, dropped = self._supervisor, m.Outgoing(), []
         for connection in [c for c in self.admitted.values() if c.dpid not in supervisor.names]:

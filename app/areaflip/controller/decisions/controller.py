@@ -1,6 +1,7 @@
 """The decisions under one plan: when to flip, and to what. `Supervisor` feeds it."""
 
 from collections.abc import Iterable
+from functools import partial
 from math import inf
 
 from areaflip.controller import messages as m
@@ -10,40 +11,47 @@ from areaflip.controller.decisions.dynamic_lsps import GRACE_S, DynamicLsps
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
-from areaflip.controller.detection.node_detector import NodeDetector
 from areaflip.controller.switches import reconciliation
-from areaflip.controller.switches.commit import Commit
+from areaflip.controller.switches.commit import commit_stages
 from areaflip.controller.switches.datapaths import Datapaths
+from areaflip.controller.switches.desired_state import DesiredState, Phase
+from areaflip.controller.switches.hold_down import PortHoldDown
+from areaflip.controller.switches.sequencer import Sequencer
 from areaflip.controller.switches.session import Purpose, SessionPhase
-from areaflip.controller.switches.upkeep import Upkeep
-from areaflip.model.domains import bits_of
+from areaflip.controller.switches.stale_entries import StaleEntries
 from areaflip.model.network import Port
-from areaflip.schemes.damage import Damage
-from areaflip.schemes.restoration.restorer import Situation
-from areaflip.schemes.restoration.settings import TeLink
-from areaflip.schemes.restoration.te_links import database
+from areaflip.model.state import NetworkState
+from areaflip.schemes.delivery import deliver, row_for_nodes
 
 
 class Controller:
-    def __init__(self, datapaths: Datapaths, evidence: Evidence, drains: Drains) -> None:
-        program = datapaths.desired.program
-        self.plan = plan = program.plan
+    """It owns the life cycle: it starts in the `Phase` of ``desired``, and alone moves it on."""
+
+    def __init__(
+        self, datapaths: Datapaths, desired: DesiredState, evidence: Evidence, drained: Drained
+    ) -> None:
+        self.plan = plan = desired.program.plan
         self.datapaths, self.sessions, self.flips = datapaths, datapaths.sessions, datapaths.flips
         self.evidence = evidence
         self.failed = Failures(plan, evidence, datapaths.damping)
-        self.layer_judge = NodeDetector(plan, evidence, datapaths.damping)
         self.cabling = Cabling(plan.network)
-        self.restoring = DynamicLsps(program, evidence, datapaths.sessions, datapaths.damping)
-        self.upkeep = Upkeep(datapaths, evidence)
-        self.choice = Choice(plan, drains)
-        self.is_taking_stock = True
+        self.dynamic = DynamicLsps(desired.program, evidence, self.sessions)
+        self.hold_down = PortHoldDown(datapaths, evidence)
+        self.choice = Choice(plan, Drains(plan, drained))
         self.due_at = inf  # when `work` has more to do, if nothing else happens
-        self._desired, self._domains_of = datapaths.desired, plan.network.domains.of_switch
-        self._behaviour = {name: load.tables.behaviour for name, load in program.usual.items()}
-        self._unweighed = True
-        self._commit: Commit | None = None
+        self._stale = StaleEntries(datapaths, evidence)
+        self._domains_of = plan.network.domains.of_switch
+        self._behaviour = {
+            name: own.tables.behaviour for name, own in desired.program.usual.items()
+        }
+        self._unweighed, self._counted_as_failed = True, set[str]()
+        self._commit: Sequencer | None = None
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
-        self._desired.row = self.table_row
+        datapaths.desired = desired._replace(row=self.table_row)
+
+    @property
+    def phase(self) -> Phase:
+        return self.datapaths.desired.phase
 
     @property
     def recovery_id(self) -> int:
@@ -55,48 +63,52 @@ class Controller:
 
     @property
     def is_ready(self) -> bool:
-        return not (self._desired.holds_back or self.unconfirmed())
+        return self.phase is Phase.RUNNING and not self.unconfirmed()
 
     @property
     def is_tidy(self) -> bool:
         """Whether the switches hold nothing that was needed only earlier."""
-        return not self._desired.holds_back and self.restoring.is_tidy and self.upkeep.is_tidy
+        return self.phase is Phase.RUNNING and self.dynamic.is_tidy and self._stale.are_gone
 
     def is_calm(self, now: float) -> bool:
-        is_busy = self._desired.holds_back or self.flips.awaited or not self.restoring.is_tidy
-        return not is_busy and now > self._last_evidence_at + SUSPICION_S
+        is_idle = self.phase is Phase.RUNNING and self.dynamic.is_tidy and not self.flips.awaited
+        return is_idle and now > self._last_evidence_at + SUSPICION_S
 
     def is_living(self, switch: str) -> bool:
-        has_failed = self._domains_of[switch] & self.failed.bits or switch in self.layer_judge.nodes
-        return not (has_failed or self.evidence.is_gone(switch))
+        return not (self.failed.covers(switch) or self.evidence.is_gone(switch))
 
     def is_settled(self, switch: str) -> bool:
-        """A standby cannot know, and takes any switch that answers to be."""
+        """Whether it has confirmed its tables and flips. A standby takes any that answers to be."""
         is_there = switch in self.evidence.responsive
-        return is_there and (self.sessions[switch].settled or not self._desired.leads)
+        return is_there and (self.sessions[switch].settled or self.phase is Phase.STANDBY)
 
     def unconfirmed(self) -> list[str]:
         """The living switches that are silent, or have yet to confirm their tables or a flip."""
         return [s for s in self._domains_of if not self.is_settled(s) and self.is_living(s)]
 
-    def damage(self) -> Damage:
-        nodes = self.plan.network.domains.nodes
-        failed = (node for bit in bits_of(self.failed.bits) for node in nodes[bit])
-        unfit = {node for node in failed if not self.is_settled(node)}
-        return Damage(self.plan, self.evidence.down_since, unfit)
-
-    def database(self) -> list[TeLink]:
-        """The links that are up, with what crosses them now."""
-        return database(self.plan, self.choice.row, self.damage(), self.restoring.restorer.ways)
+    def state(self, with_overrides: bool = True) -> NetworkState:
+        evidence = self.evidence
+        writable = {name for name in evidence.responsive if self.sessions[name].overlay_is_known}
+        unwritable = evidence.ports.keys() - writable | self.dynamic.full_until.keys()
+        return NetworkState(
+            row=self.table_row,
+            ports_down=frozenset(evidence.down_since),
+            switches_down=frozenset(evidence.lost),
+            unwritable=frozenset(unwritable | evidence.suspected),
+            unsteady=self.hold_down.unsteady,
+            failed=self.failed.bits,
+            drained=self.choice.drains.bits,
+            overrides=dict(self.dynamic.paths) if with_overrides else {},
+        )
 
     def carry_on(self, before: "Controller | None", now: float) -> None:
         """Start from the evidence at hand, and from what was known under the plan ``before``."""
-        self.restoring.carry_on(before.restoring if before else None)
+        for switch in filter(self._holds_tables, self.sessions):
+            self.evidence.is_back(switch)
         if before:
             new, old = self.plan.network.domains, before.plan.network.domains
-            self.failed.assume(new.known(old.names(before.failed.bits)))
-            self.layer_judge.assume(before.layer_judge.nodes)
-            self.upkeep.carry_on(before.upkeep)
+            self.failed.assume(new.known(old.names(before.failed.bits)), before.failed.nodes)
+            self.hold_down.carry_on(before.hold_down)
             self.choice.act_on(new.known(old.names(before.choice.acted_on)))
             self._choose()
         else:
@@ -110,7 +122,7 @@ class Controller:
 
     def disconnected(self, switch: str) -> None:
         self.evidence.went_silent(switch)
-        self.failed.disturb(self._domains_of.get(switch, 0))
+        self.failed.disturb(0, switch)
         self._unweighed = True
 
     def heard(self, switch: str, report: m.Report, now: float) -> None:
@@ -121,8 +133,9 @@ class Controller:
         elif isinstance(report, m.LldpPacketIn):
             self.cabling.heard(switch, report, now)
         elif session.setbacks and (words := session.setbacks.pop(Purpose.OVERLAY, None)):
-            self.restoring.refused(switch, words, now)
-        self.restoring.heard(switch)
+            self.dynamic.refused(switch, words, now)
+        if self._holds_tables(switch):
+            self.evidence.is_back(switch)
         if session.has_flipped:
             self.flips.stop_waiting(switch, now)
 
@@ -130,38 +143,32 @@ class Controller:
         """Flip if the evidence now suffices."""
         if not self._unweighed:
             return {}
-        self._unweighed = False
-        nodes = self.layer_judge.nodes
-        self.failed.weigh(now, afresh=self._desired.keeps_pointers)
-        self.layer_judge.weigh(now, afresh=self._desired.keeps_pointers)
-        is_worse = self.failed.bits & ~self.choice.acted_on or self.layer_judge.nodes - nodes
+        self._unweighed, nodes = False, self.failed.nodes
+        self.failed.weigh(now, afresh=self.phase <= Phase.READING)
+        is_worse = self.failed.bits & ~self.choice.acted_on or self.failed.nodes - nodes
         return self._flip("failure" if is_worse else "false alarm", now)
 
     def work(self, now: float) -> m.Outgoing:
         """Do a little of all that is slower than a flip: restoration first, then the tables."""
-        desired, restoring = self._desired, self.restoring
-        if not desired.leads:
+        if self.phase is Phase.STANDBY:
             return {}
-        if desired.keeps_pointers:
+        if self.phase is Phase.READING:
             if self._have_all_reached(SessionPhase.QUEUING, now) and self._knows_the_damage(now):
                 return self.take_pointers(now)
-        elif self.is_taking_stock and self._have_all_reached(SessionPhase.READY, now):
-            self.is_taking_stock = False
-            restoring.take_up_what_is_held()
-            if self.choice.drains.are_provisional and not desired.found_entries:
+        elif self.phase is Phase.RECONCILING and self._have_all_reached(SessionPhase.READY, now):
+            self._enter(Phase.COMMITTING)
+            self.dynamic.adopt_what_is_held()
+            if self.choice.drains.are_provisional and not self.datapaths.found_flows:
                 self.choice.drains, self.due_at = Drains(self.plan, Drained()), now
                 return self._flip("takeover", now)
         outgoing: m.Outgoing = {}
-        if not self.is_taking_stock:
-            failed, drained = self.failed.bits, self.choice.drains.bits
-            chosen = Situation(
-                self.choice.row, failed=failed, drained=drained, layer=self.choice.layer
-            )
-            outgoing = restoring.work(chosen, bool(self.flips.awaited), now)
+        if self.phase >= Phase.COMMITTING:
+            is_flipping = bool(self.flips.awaited)
+            outgoing = self.dynamic.work(self.failed.bits, self._state_for_pce, is_flipping, now)
             # A service whose new route is cut gets a restored one before it leaves its old one.
-            if desired.holds_back and not restoring.is_busy:
+            if self.phase is Phase.COMMITTING and not self.dynamic.is_busy:
                 outgoing = m.merged(outgoing, self._commit_in_turn(now))
-        self.due_at = restoring.due_at
+        self.due_at = self.dynamic.due_at
         if outgoing or self._is_in_a_hurry(now):
             return outgoing
         if outgoing := self.datapaths.pump(self.evidence.responsive):
@@ -170,40 +177,42 @@ class Controller:
 
     def tick(self, now: float) -> m.Outgoing:
         self.evidence.tick(now)
+        self.hold_down.expire(now)
         self._unweighed = True
         outgoing = self.decide(now)
-        if self.failed.bits or self.layer_judge.nodes:
-            settled = set(filter(self.is_settled, self.sessions))
-            unsteady = self.restoring.unsteady(now) | self.upkeep.held_down
-            self.failed.restore(settled, unsteady, self.choice.drains, now)
-            self.layer_judge.restore(self.is_settled, now)
+        if self.failed.bits or self.failed.nodes:
+            self.failed.restore(set(filter(self.is_settled, self.sessions)), self._is_harmless, now)
             outgoing = m.merged(outgoing, self._flip("repair", now))
         self._update_flips(now)
-        if self._desired.holds_back or self._is_in_a_hurry(now):
+        if self.phase < Phase.RUNNING or self._is_in_a_hurry(now):
             return outgoing
-        self._shun(now)
-        if self.restoring.is_tidy:
-            self.upkeep.sweep(not self.unconfirmed(), now)
+        self._hold_ports_down()
+        if self.dynamic.is_tidy:
+            self._stale.sweep(not self.unconfirmed(), now)
         ready = set(filter(self.is_settled, self.sessions))
         return m.merged(outgoing, self.cabling.round(ready, self.evidence.down_since.keys(), now))
 
     def drains_after(self, drain: Iterable[str], release: Iterable[str], force: bool) -> Drains:
-        """For `take_drains`. It looks at every service, so it is slow, and it may refuse."""
-        failed = self.failed.bits
-        added, released = map(self.plan.network.domains.named, (drain, release))
-        lost_nodes = {name for name, bit in self._domains_of.items() if bit & failed}
-        damage = Damage(self.plan, self.evidence.down_since, lost_nodes)
-        bits = self.choice.drains.bits & ~released | added
-        return self.choice.drains.changed(bits, failed, damage, force)
+        """For `take_drains`. It changes nothing yet, and raises DrainRefused if it would harm."""
+        choice, (added, released) = (
+            self.choice,
+            map(self.plan.network.domains.named, (drain, release)),
+        )
+        bits = choice.drains.bits & ~released | added
+        return choice.drains.changed(bits, self.state(), choice.row_for_nodes, force)
 
     def take_drains(self, drains: Drains, now: float) -> m.Outgoing:
         """Treat areas or risks as failed on an operator's word, or stop doing so."""
-        taken = self.take_pointers(now) if self._desired.keeps_pointers else {}
+        taken = self.take_pointers(now) if self.phase is Phase.READING else {}
         self.choice.drains = drains
         return m.merged(taken, self._flip("operator", now))
 
     def take_pointers(self, now: float) -> m.Outgoing:
-        """Set them from now on. A failure that they stand for is believed until it is over."""
+        """Set the switches' pointers from now on.
+
+        If they all hold recovery ID 4, say, its area counts as failed until it has been steady for
+        the wait to restore: the last controller may have seen more than we have.
+        """
         self._choose()
         plan, known = self.plan, self.failed.bits | self.choice.drains.bits
         living = [
@@ -214,27 +223,50 @@ class Controller:
             self.failed.assume(plan.patterns[found] & ~known)
             self.choice.act_on(plan.patterns[found] & self.failed.bits)
         self._choose()
-        self._desired.keeps_pointers = False
-        return self._repoint(
-            found, "failure" if self.failed.bits or self.choice.layer else "takeover", now
-        )
+        self._enter(Phase.RECONCILING)
+        has_failures = self.failed.bits or self.table_row != self.choice.row
+        return self._repoint(found, "failure" if has_failures else "takeover", now)
+
+    def _enter(self, phase: Phase) -> None:
+        assert phase == self.phase + 1, "no phase is skipped, and none comes twice"
+        self.datapaths.desired = self.datapaths.desired._replace(phase=phase)
+
+    def _holds_tables(self, switch: str) -> bool:
+        due = SessionPhase.STANDING_BY if self.phase is Phase.STANDBY else SessionPhase.READY
+        return switch in self.evidence.responsive and self.sessions[switch].phase is due
+
+    def _state_for_pce(self) -> NetworkState:
+        """While nothing is broken the details do not matter, and must not start a round."""
+        is_healthy = self.table_row == self.choice.row and not self.failed.bits
+        if is_healthy and not (self.evidence.down_since or self.dynamic.paths):
+            return NetworkState(self.table_row)
+        return self.state(with_overrides=False)
+
+    def _is_harmless(self, failed: int, nodes: frozenset[str]) -> bool:
+        """Whether to go back, if only these stay failed. A cable not yet trusted counts as cut."""
+        plan, state, choice = self.plan, self.state(), self.choice
+        distrusted = (self.hold_down.ports & self.evidence.far_end.keys()) | state.unsteady
+        state = state._replace(ports_down=state.ports_down | distrusted)
+        row_now = choice.drains.row(state.failed) or choice.row_for_nodes
+        row_after = choice.drains.row(failed) or row_for_nodes(plan, nodes)
+        now, after = (deliver(plan, state._replace(row=row)) for row in (row_now, row_after))
+        return not now.broken_by(after).any()
 
     def _have_all_reached(self, phase: SessionPhase, now: float) -> bool:
-        return reconciliation.have_all_reached(
-            phase, self.sessions, self.evidence, self.is_living, now
-        )
+        sessions, evidence = self.sessions, self.evidence
+        return reconciliation.have_all_reached(phase, sessions, evidence, self.is_living, now)
 
     def _knows_the_damage(self, now: float) -> bool:
-        """Old damage is reported as switches connect, and seems to accuse those before them."""
+        """Switches report old damage as they connect. Those that connected earlier must speak once
+        more, or the report would look like news of their death.
+        """
         evidence = self.evidence
         reported_at = max(evidence.down_since.values(), default=-inf)
         if any(evidence.heard_at[switch] < reported_at for switch in evidence.responsive):
             self.datapaths.liveness.hurry(now)
             return False
         self.failed.weigh(now, afresh=True)
-        self.layer_judge.weigh(now, afresh=True)
-        is_sure = self.failed.is_sure and self.layer_judge.is_sure
-        return is_sure and self._have_all_reached(SessionPhase.QUEUING, now)
+        return self.failed.is_sure and self._have_all_reached(SessionPhase.QUEUING, now)
 
     def _is_in_a_hurry(self, now: float) -> bool:
         """Whether a flip is about to be decided or confirmed, which other work would slow."""
@@ -244,63 +276,77 @@ class Controller:
 
     def _commit_in_turn(self, now: float) -> m.Outgoing:
         if self._commit is None:
-            self._shun(now)
-            self._commit = Commit(
-                self.datapaths, self.choice.row, self.choice.layer, self.evidence.down_since.keys()
-            )
+            self._hold_ports_down()
+            planned = deliver(self.plan, self.state(with_overrides=False))
+            stages = commit_stages(self.sessions, self.datapaths.desired.program, planned)
+            self._commit = Sequencer(stages, self.sessions)
         outgoing = self._commit.advance(self.evidence.responsive, now)
         return m.merged(outgoing, self._commit_the_rest()) if self._commit.is_done else outgoing
 
     def _commit_the_rest(self) -> m.Outgoing:
-        self._desired.holds_back = False
+        self._enter(Phase.RUNNING)
         return m.merged({name: each.commit(each.overdue) for name, each in self.sessions.items()})
 
-    def _shun(self, now: float) -> None:
-        if self.plan.protection or self.plan.layers:
-            restoring = self.restoring
-            self.upkeep.hold_down(restoring.flapping(now), self.is_settled, restoring.is_abreast)
+    def _hold_ports_down(self) -> None:
+        if self.plan.sections:  # without any, the switches have no failover groups
+            self.hold_down.update(self.is_settled, self.dynamic.is_abreast)
 
     def _note_word(self, switch: str, now: float) -> None:
         evidence = self.evidence
-        if switch not in evidence.responsive and not self.is_taking_stock:
-            has_failed = self._domains_of.get(switch, 0) & self.failed.bits
-            if has_failed or self.restoring.has_lost(switch):
-                evidence.waking[switch] = now
+        is_news = switch not in evidence.responsive and self.phase >= Phase.COMMITTING
+        if is_news and (self.failed.covers(switch) or switch in evidence.lost | evidence.suspected):
+            evidence.waking[switch] = now
         evidence.heard(switch, now)
 
     def _note_port(self, port: Port, up: bool, now: float) -> bool:
         if is_news := self.evidence.port_changed(port, up, now):
-            self.restoring.port_changed(port, up, now)
+            events, far = self.datapaths.events, self.evidence.far_end[port]
+            self.hold_down.port_changed(port, up, now)
+            self.dynamic.port_changed(not (up or far in self.evidence.down_since), now)
             self.cabling.forget(port)
-            events, far = self.datapaths.events, self.evidence.far_end[port].switch
-            text = f'port {port.number} of "{port.switch}", to "{far}", is {"up" if up else "down"}'
-            (events.add if up else events.add_harm)("port", text, now)
+            text = f'port {port.number} of "{port.switch}", to "{far.switch}", is'
+            (events.add if up else events.add_harm)("port", f"{text} {'up' if up else 'down'}", now)
         return is_news
 
     def _port_changed(self, port: Port, up: bool, now: float) -> None:
         self._unweighed = True
         if self._note_port(port, up, now):
-            self.failed.disturb(self.plan.network.port_domains[port])
+            ends = port.switch, self.evidence.far_end[port].switch
+            self.failed.disturb(self.plan.network.port_domains[port], *ends)
             if not up:
                 self.datapaths.liveness.hurry(now)
                 if now - self._last_evidence_at > SUSPICION_S:
                     self._first_evidence_at = now
                 self._last_evidence_at = now
 
+    def _note_losses(self) -> None:
+        """The one idea of dead: a switch that has failed or is gone, until it holds its tables.
+
+        One that has only just failed may still seem to answer. It is lost too, unless it has spoken
+        since the latest report.
+        """
+        evidence, earlier = self.evidence, self._counted_as_failed
+        self._counted_as_failed = failed = self.failed.switches()
+        lacking = (switch for switch in self._domains_of if not self._holds_tables(switch))
+        evidence.lost.update(s for s in lacking if s in failed or evidence.is_gone(s))
+        new = (failed - earlier) & evidence.responsive
+        evidence.lost.update(s for s in new if evidence.heard_at[s] < self._last_evidence_at)
+
     def _choose(self) -> None:
-        ports_down = self.evidence.down_since
-        self.choice.update(self.failed.bits, self.layer_judge.layer, ports_down, self.damage)
-        self._desired.row = self.table_row
+        self._note_losses()
+        state = partial(self.state, with_overrides=False)
+        self.choice.update(self.failed.bits, self.failed.nodes, self.evidence.down_since, state)
+        self.datapaths.desired = self.datapaths.desired._replace(row=self.table_row)
 
     def _is_fresh(self, cause: str, now: float) -> bool:
         return cause == "failure" and now - self._last_evidence_at < 2 * SUSPICION_S
 
     def _flip(self, cause: str, now: float) -> m.Outgoing:
-        desired, old_row = self._desired, self.table_row
+        old_row = self.table_row
         self._choose()
-        if old_row == self.table_row or not desired.leads:
+        if old_row == self.table_row or self.phase is Phase.STANDBY:
             return {}
-        if not desired.keeps_pointers:
+        if self.phase > Phase.READING:
             return self._repoint(old_row, cause, now)
         if self._is_fresh(cause, now):
             return self.take_pointers(now)
@@ -314,9 +360,7 @@ class Controller:
         if old_row == row:
             return outgoing
         self._flipped_at = now
-        if (
-            self._desired.holds_back and not self.is_taking_stock
-        ):  # the old plan's doors do not flip
+        if self.phase is Phase.COMMITTING:  # the old plan's ingress flows ignore the flip
             outgoing = m.merged(outgoing, self._commit_the_rest())
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
         self.flips.add(
@@ -328,7 +372,7 @@ class Controller:
             now,
         )
         self._update_flips(now)
-        return m.merged(outgoing, self.restoring.flipped(failed, now))
+        return m.merged(outgoing, self.dynamic.flipped(failed, now))
 
     def _update_flips(self, now: float) -> None:
         for switch in list(self.flips.awaited):

@@ -1,6 +1,7 @@
 """An operator's drains, and the configuration that they and the failures call for."""
 
 from copy import copy
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ from areaflip.areas.stand_in import best_row, planned_row
 from areaflip.model.domains import bits_of
 from areaflip.model.errors import AreaflipError, counted, first_few
 from areaflip.model.plan import Plan
-from areaflip.schemes.damage import Damage
+from areaflip.model.state import NetworkState
+from areaflip.schemes.delivery import deliver
+
+_REMEMBERED = 16
 
 
 class DrainRefused(AreaflipError):
@@ -28,22 +32,23 @@ class Drains:
     """``bits`` is the pattern of drained areas and risks."""
 
     def __init__(self, plan: Plan, drained: Drained) -> None:
-        self._plan, network, given_up = plan, plan.network, set(drained.given_up)
-        self.are_provisional = drained.provisional
-        self.bits = network.domains.known(drained.domains)
-        self._given_up = np.array([s.name in given_up for s in network.services], np.bool_)
-        self._foreseen: dict[int, int] = {}  # by failed pattern, so that a flip need not wait
+        self._plan, network, self.are_provisional = plan, plan.network, drained.provisional
+        self.bits, index = network.domains.known(drained.domains), network.service_index
+        self._given_up = np.zeros(len(network.services), np.bool_)
+        self._given_up[[index[name] for name in drained.given_up if name in index]] = True
+        # The latest answers of `row` and `best_row`. The second is slow for an unplanned pattern.
+        self._known: dict[int, int] = {}
+        self._best_row = lru_cache(_REMEMBERED)(partial(best_row, plan))
 
     def in_names(self) -> Drained:
-        network = self._plan.network
-        given_up = (network.services[number].name for number in np.flatnonzero(self._given_up))
-        return Drained(tuple(network.domains.names(self.bits)), tuple(given_up))
+        names = self._plan.network.domains.names(self.bits)
+        return Drained(tuple(names), tuple(self._plan.names(self._given_up)))
 
     def row(self, failed: int) -> int:
         """A drain is a precaution, so it is set aside while a service needs the area to survive."""
-        if failed in self._foreseen:
-            return self._foreseen[failed]
-        plan, row = self._plan, best_row(self._plan, failed)
+        if failed in self._known:
+            return self._known[failed]
+        plan, row = self._plan, self._best_row(failed)
         if not self.bits & ~failed:
             return row
         needed = plan.survivors(row, failed) & ~self._given_up
@@ -55,26 +60,25 @@ class Drains:
                 avoided, row = wider, wider_row
         return row
 
-    def changed(self, bits: int, failed: int, damage: Damage, force: bool) -> "Drains":
+    def changed(self, bits: int, state: NetworkState, row_for_nodes: int, force: bool) -> "Drains":
         """The drains with other areas. Raises DrainRefused if a service would stop unforced."""
-        before, new = self.row(failed), copy(self)
-        new.bits, new.are_provisional, new._foreseen = bits, False, {}
-        if bits & ~self.bits:
-            planned = planned_row(self._plan, bits | failed)
-            after = self._plan.row_of(bits | failed) if planned is None else planned  # says why not
-            stopped = damage.up(before) & ~damage.up(after)
-            undrained = self._plan.survivors(best_row(self._plan, failed), failed)
-            new._given_up = undrained & ~self._plan.survivors(after, failed)
+        plan, failed, new = self._plan, state.failed, copy(self)
+        new.bits, new.are_provisional, new._known = bits, False, {}
+        if is_more := bits & ~self.bits:
+            planned = planned_row(plan, bits | failed)
+            row = plan.row_of(bits | failed) if planned is None else planned  # which says why not
+            undrained = plan.survivors(self._best_row(failed), failed)
+            new._given_up = undrained & ~plan.survivors(row, failed)
         else:
-            stopped = damage.broken_by(before, after := new.row(failed))
+            row = new.row(failed)
         if not bits:
             new._given_up = np.zeros_like(self._given_up)
-        if stopped.any() and not force:
-            names = [self._plan.network.services[n].name for n in np.flatnonzero(stopped)]
-            cut = damage.broken_by(before, after).any()
-            raise DrainRefused(
-                f"that would stop {counted(len(names), 'service')}, for lack of "
-                f"{'a route that is not cut' if cut else 'room'}: {first_few(names)}"
-            )
-        new._foreseen[failed] = new.row(failed)
+        now, after = deliver(plan, state), deliver(plan, state._replace(row=row or row_for_nodes))
+        stopped = np.flatnonzero(now.harmed_by(after) if is_more else now.broken_by(after))
+        if len(stopped) and not force:
+            names = first_few([plan.network.services[number].name for number in stopped[:6]])
+            lack = "a route that is not cut" if now.broken_by(after).any() else "room"
+            count = counted(len(stopped), "service")
+            raise DrainRefused(f"that would stop {count}, for lack of {lack}: {names}")
+        new._known[failed] = new.row(failed)  # so that the flip need not wait for it
         return new

@@ -7,6 +7,7 @@ from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.detection.cabling import in_words
 from areaflip.controller.flips import Flip
+from areaflip.controller.switches.desired_state import Phase
 from areaflip.model.errors import counted
 
 log = logging.getLogger("areaflip")
@@ -49,7 +50,7 @@ class Journal:
         failed = network.domains.names(controller.failed.bits)
         for name in failed:
             facts["failure", f'"{name}" has failed'] = f'"{name}" is back'
-        for name in controller.layer_judge.nodes:
+        for name in controller.failed.nodes:
             facts["failure", f'node "{name}" has failed'] = f'node "{name}" is back'
         for name in network.domains.names(controller.choice.drains.bits):
             facts["drain", f'"{name}" is drained'] = f'"{name}" is released'
@@ -88,9 +89,9 @@ class Journal:
                 self._events.add("confirmed", f"{text} in {took}", flip.confirmed_at)
 
     def _tell_restoration(self, controller: Controller, now: float) -> None:
-        restoring = controller.restoring
-        if not (restoring.is_busy or controller.is_taking_stock):
-            counts = sum(map(bool, restoring.restorer.ways.values())), len(restoring.restorer.down)
+        dynamic = controller.dynamic
+        if not (dynamic.is_busy or controller.phase < Phase.COMMITTING):
+            counts = sum(map(bool, dynamic.paths.values())), len(dynamic.unhelped)
             if counts != self._restored:
                 text = f"{counted(counts[0], 'service')} off the plan, {counts[1]} down"
                 self._events.add("restoration", f"restoration: {text}", now)
@@ -98,5 +99,5 @@ class Journal:
 
 
 def _is_whole(controller: Controller) -> bool:
-    troubles = controller.failed.bits, controller.evidence.down_since, controller.layer_judge.nodes
-    return not (any(troubles) or controller.restoring.restorer.ways or controller.flips.awaited)
+    troubles = controller.failed.bits, controller.evidence.down_since, controller.failed.nodes
+    return not (any(troubles) or controller.dynamic.paths or controller.flips.awaited)

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from areaflip.controller import messages as m
 from areaflip.controller.decisions.changeover import Changeover, ChangeStage
 from areaflip.controller.decisions.controller import Controller
-from areaflip.controller.decisions.drains import Drained, Drains
+from areaflip.controller.decisions.drains import Drained
 from areaflip.controller.detection import liveness
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import Evidence
 from areaflip.controller.switches.datapaths import Datapaths
-from areaflip.controller.switches.session import DesiredState, SessionPhase
+from areaflip.controller.switches.desired_state import DesiredState, Phase
+from areaflip.controller.switches.session import SessionPhase
 from areaflip.model.errors import AreaflipError
 from areaflip.pipeline.program import Program
 
@@ -27,10 +28,12 @@ class Supervisor:
     def __init__(
         self, program: Program, damping: Damping, drained: Drained, leads: bool = True
     ) -> None:
-        self.datapaths = Datapaths(DesiredState(program, leads=leads), damping)
+        desired = DesiredState(program, Phase.READING if leads else Phase.STANDBY)
+        self.datapaths, self.program = Datapaths(desired, damping), program
         self.changeover: Changeover | None = None  # the latest
-        evidence, drains = Evidence(program.plan.network), Drains(program.plan, drained)
-        self.controller = Controller(self.datapaths, evidence, drains)
+        self.controller = Controller(
+            self.datapaths, desired, Evidence(program.plan.network), drained
+        )
         self.names = self._names()
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> m.Outgoing:
@@ -101,16 +104,33 @@ class Supervisor:
     ) -> m.Outgoing:
         """Lead or stand by, with the plan and the drains that the controllers share."""
         self.abandon_change("the leader has changed")
-        desired = self.datapaths.desired
-        desired.leads, desired.generation, desired.keeps_pointers = leads, generation, True
-        self._put_in_charge(program, drained, None, now)
+        self.program = program
+        self._put_in_charge(leads, generation, drained, None, now)
         return m.merged({switch: each.start() for switch, each in self.datapaths.sessions.items()})
+
+    def resync(self, ports_up: Mapping[str, Mapping[int, bool]], now: float) -> m.Outgoing:
+        """Start again from what the switches hold, after an exception left a change half done.
+
+        ``ports_up`` has the switches that are connected. Only the plan, the drains and the role are
+        kept, just as over a restart.
+        """
+        datapaths, drained = self.datapaths, self.controller.choice.drains.in_names()
+        self.abandon_change("the controller met an error of its own")
+        for switch in datapaths.sessions.keys() - ports_up.keys():
+            self.disconnected(switch)
+        for switch, ports in ports_up.items():
+            datapaths.ports_up[switch] = dict(ports)
+            if switch not in datapaths.sessions:
+                datapaths.join(switch, ports)
+        desired = datapaths.desired
+        return self.take_role(desired.leads, desired.generation, self.program, drained, now)
 
     def _change_over(self, now: float) -> m.Outgoing:
         change, old, outgoing = self.changeover, self.controller, m.Outgoing()
         if change and change.is_pending and change.may_commit(old, now):
-            change.stage = ChangeStage.BREAKING
-            self._put_in_charge(change.program, old.choice.drains.in_names(), old, now)
+            change.stage, self.program = ChangeStage.BREAKING, change.program
+            generation = self.datapaths.desired.generation
+            self._put_in_charge(True, generation, old.choice.drains.in_names(), old, now)
             sessions = self.datapaths.sessions.items()
             restarts = {
                 switch: each.change_over(change.to_change(each)) for switch, each in sessions
@@ -122,20 +142,23 @@ class Supervisor:
         return outgoing
 
     def _put_in_charge(
-        self, program: Program, drained: Drained, before: Controller | None, now: float
+        self,
+        leads: bool,
+        generation: int | None,
+        drained: Drained,
+        before: Controller | None,
+        now: float,
     ) -> None:
-        datapaths = self.datapaths
-        datapaths.desired.program, datapaths.desired.holds_back = program, True
-        evidence = self.controller.evidence.carried_over(
-            program.plan.network, datapaths.ports_up, now
-        )
-        self.controller = Controller(datapaths, evidence, Drains(program.plan, drained))
+        desired = DesiredState(self.program, Phase.READING if leads else Phase.STANDBY, generation)
+        network, ports_up = self.program.plan.network, self.datapaths.ports_up
+        evidence = self.controller.evidence.carried_over(network, ports_up, now)
+        self.controller = Controller(self.datapaths, desired, evidence, drained)
         self.controller.carry_on(before, now)
         self.names = self.names | self._names() if before else self._names()
 
     def _names(self) -> dict[int, str]:
         """By dpid, the switches that may connect."""
-        change, dpids = self.changeover, self.datapaths.desired.program.plan.network.dpids
+        change, dpids = self.changeover, self.program.plan.network.dpids
         if change and change.is_pending:
             dpids = dpids | change.program.plan.network.dpids
         return {dpid: name for name, dpid in dpids.items()}

@@ -27,6 +27,8 @@ class Evidence:
         self.responsive: set[str] = set()
         self.heard_at: dict[str, float] = {}
         self.waking: dict[str, float] = {}  # since when. What is down there proves nothing
+        self.suspected: set[str] = set()  # a neighbour has lost them, and they have said nothing
+        self.lost: set[str] = set()  # they were seen to die, and do not hold their tables again yet
         self._first_heard_at, self._all_had_time = inf, False
 
     def carried_over(
@@ -40,6 +42,9 @@ class Evidence:
         for port in new.far_end:
             if port.switch in ports_up and not ports_up[port.switch].get(port.number):
                 new.down_since[port] = self.down_since.get(port, now)
+        far_ends = map(new.far_end.__getitem__, new.down_since)
+        new.suspected = {far.switch for far in far_ends if far not in new.down_since}
+        new.lost = self.lost & new.ports.keys()
         return new
 
     def connected(self, switch: str, ports_up: Mapping[int, bool], now: float) -> None:
@@ -52,6 +57,11 @@ class Evidence:
         self.heard_at[switch] = now
         self._first_heard_at = min(self._first_heard_at, now)
 
+    def is_back(self, switch: str) -> None:
+        """It has spoken, and holds its tables."""
+        self.suspected.discard(switch)
+        self.lost.discard(switch)
+
     def went_silent(self, switch: str) -> None:
         self.responsive.discard(switch)
 
@@ -63,6 +73,8 @@ class Evidence:
             del self.down_since[port]
         else:
             self.down_since[port] = now
+            if (far := self.far_end[port]) not in self.down_since:
+                self.suspected.add(far.switch)
         return True
 
     def connect_window_is_over(self, now: float) -> bool:

@@ -4,8 +4,10 @@ The same class runs on Ryu and on os-ken: `framework.start` picks one before thi
 """
 
 import logging
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from math import inf
 from typing import Any, ClassVar, TypeVar, cast
@@ -20,6 +22,7 @@ from areaflip.controller.openflow.encoded_entries import EncodedEntries
 from areaflip.controller.openflow.outbox import Outbox
 from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wire, Wires
+from areaflip.controller.switches.desired_state import Phase
 from areaflip.model.errors import AreaflipError, visible
 
 log = logging.getLogger("areaflip")
@@ -36,6 +39,7 @@ _T = TypeVar("_T")
 set_ev_cls: Callable[..., Callable[[_T], _T]] = handler.set_ev_cls
 
 TICK_S = 0.05
+_RELAPSE_S = 60.0  # a second exception within this time ends the controller
 
 
 class _Work(EventBase):
@@ -56,6 +60,7 @@ class AreaflipApp(App):
         self._by_channel: dict[ControlChannel, Connection] = {}
         self._outboxes: dict[Connection, Outbox] = {}
         self._ahead, self._alarm_at = EncodedEntries(wires, likely=max(wires)), inf
+        self._failed_at = -inf
         self.register_handler(_Work, self._on_work)
 
     def start(self) -> None:
@@ -66,7 +71,7 @@ class AreaflipApp(App):
         """For any other thread: have the event loop do something."""
         self.send_event(self.name, _Work(do))
 
-    def call(self, do: Callable[[], _T]) -> _T:
+    def call(self, do: Callable[[], _T], only_reads: bool = False) -> _T:
         """The same, and wait for its result or its error."""
         reply = hub.Queue()
 
@@ -75,7 +80,7 @@ class AreaflipApp(App):
                 reply.put(do())
             except Exception as error:
                 reply.put(error)
-                if not isinstance(error, AreaflipError):
+                if not (only_reads or isinstance(error, AreaflipError)):
                     raise
 
         self.soon(answer)
@@ -99,20 +104,20 @@ class AreaflipApp(App):
     @set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def _on_state_change(self, event: Any) -> None:
         datapath = event.datapath
-        if event.state == handler.MAIN_DISPATCHER:
-            if datapath.socket not in self._by_channel:
-                self._welcome(datapath)
-        elif connection := self._by_channel.get(datapath.socket):
-            self._drop(connection)
-        self._act_when_caught_up()
+        with self._handling():
+            if event.state == handler.MAIN_DISPATCHER:
+                if datapath.socket not in self._by_channel:
+                    self._welcome(datapath)
+            elif connection := self._by_channel.get(datapath.socket):
+                self._drop(connection)
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def _on_port_status(self, event: Any) -> None:
-        message, now = event.msg, time.monotonic()
-        if connection := self._by_channel.get(message.datapath.socket):
-            state = _state(message.desc, is_deleted=message.reason == ofproto.OFPPR_DELETE)
-            self.send(self.connections.port_changed(connection, message.desc.port_no, state, now))
-        self._act_when_caught_up()
+        message, port, now = event.msg, event.msg.desc, time.monotonic()
+        with self._handling():
+            if connection := self._by_channel.get(message.datapath.socket):
+                state = _state(port, is_deleted=message.reason == ofproto.OFPPR_DELETE)
+                self.send(self.connections.port_changed(connection, port.port_no, state, now))
 
     def _on_reply(self, connection: Connection, wire: Wire, message: bytes) -> None:
         if not connection.switch:
@@ -131,15 +136,33 @@ class AreaflipApp(App):
                 wire.prepare(datapaths.desired.program.load(mode, connection.switch).tables)
 
     def _on_work(self, work: _Work) -> None:
-        work.do()
-        self._act_when_caught_up()
+        with self._handling():
+            work.do()
 
-    def _event_loop(self) -> None:
-        while self.is_active:  # some os-ken releases end the loop, silently, on any exception
-            try:
-                super()._event_loop()
-            except Exception:
-                log.exception("a handler failed")
+    @contextmanager
+    def _handling(self) -> Iterator[None]:
+        """After an exception we may believe in a change that was never sent. So we read the
+        switches again, or exit if that has not helped: a restart loses no packet.
+        """
+        try:
+            yield
+            self._act_when_caught_up()
+        except Exception:
+            log.exception("a handler failed")
+            failed_before, self._failed_at = self._failed_at, time.monotonic()
+            if self._failed_at < failed_before + _RELAPSE_S or not self._resync():
+                log.critical("exiting, as reading the switches again has not helped")
+                os._exit(1)
+
+    def _resync(self) -> bool:
+        now, events = time.monotonic(), self.supervisor.datapaths.events
+        try:
+            events.add("trouble", "an internal error: reading the switches again", now)
+            self.send(self.connections.resync(now))
+        except Exception:
+            log.exception("the switches could not be read again")
+            return False
+        return True
 
     def _welcome(self, datapath: Any) -> None:
         channel, ports, now = datapath.socket, dict(datapath.ports), time.monotonic()
@@ -149,10 +172,7 @@ class AreaflipApp(App):
         connection = Connection(datapath.id, str(datapath.address), label, states, now)
         connection.certified_as, channel.is_introduced = channel.common_name, True
         datapath.xid = 0  # the framework's start at random, and might run into ours
-        self._by_channel[channel], self._outboxes[connection] = (
-            connection,
-            Outbox(channel, hub),
-        )
+        self._by_channel[channel], self._outboxes[connection] = connection, Outbox(channel, hub)
         self._carry_out(self.connections.arrived(connection, now))
 
     def _carry_out(self, decisions: Admissions) -> None:
@@ -179,36 +199,29 @@ class AreaflipApp(App):
     def _keep_time(self) -> None:
         while self.is_active:
             hub.sleep(TICK_S)
-            self.call(self._tick)
-            # One batch a tick, or one after another until the first switch calls.
-            while self.call(self._encode_ahead) and not self._by_channel:
-                hub.sleep(0)
+            with suppress(Exception):  # the event loop has dealt with it
+                self.call(self._tick)
+                # One batch a tick, or one after another until the first switch calls.
+                while self.call(self._encode_ahead) and not self._by_channel:
+                    hub.sleep(0)
 
     def _tick(self) -> None:
-        try:
-            self.send(self.supervisor.tick(time.monotonic()))
-            self._carry_out(self.connections.review(time.monotonic()))
-            self.journal.write_news(time.monotonic())
-        except Exception:
-            log.exception("a tick failed")
+        self.send(self.supervisor.tick(time.monotonic()))
+        self._carry_out(self.connections.review(time.monotonic()))
+        self.journal.write_news(time.monotonic())
 
     def _encode_ahead(self) -> bool:
         desired, controller = self.supervisor.datapaths.desired, self.supervisor.controller
         is_free = not (self._by_channel and desired.leads) or controller.is_calm(time.monotonic())
-        if not (is_free and self.events.empty()):
-            return False
-        try:
-            return self._ahead.step(desired.program, self.versions_spoken())
-        except Exception:  # or the thread that keeps time would end
-            log.exception("a batch could not be encoded")
-            return False
+        is_free = is_free and self.events.empty()
+        return is_free and self._ahead.step(desired.program, self.versions_spoken())
 
     def _act_when_caught_up(self) -> None:
         if not self.events.empty():
             return
-        held_back = (desired := self.supervisor.datapaths.desired).holds_back
+        phase = self.supervisor.controller.phase
         self.send(self.supervisor.act(time.monotonic()))
-        if held_back and not desired.holds_back:  # it is probably ready, and says so at once
+        if phase < self.supervisor.controller.phase is Phase.RUNNING:  # so say "ready" at once
             self.journal.write_news(time.monotonic())
         if (due_at := self.supervisor.controller.due_at) < self._alarm_at:
             self._alarm_at = due_at

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple, cast
@@ -19,6 +19,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.plan import Plan
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
 from areaflip.pipeline.program import Program, compile_next, compile_program
+from areaflip.schemes.registry import Overrides, reconfigured
 
 _POLL_S = 0.02
 _NICENESS = 10
@@ -36,7 +37,7 @@ class PlanLoader:
     source: str
     load: Callable[[str], Plan]
     modes: Sequence[FlipMode]
-    scheme: str | None = None  # of restoration, in place of the plan's
+    overrides: Overrides = field(default_factory=dict)
 
     def source_digest(self) -> str:
         """What cannot be read twice, such as a pipe, counts as changed every time."""
@@ -45,7 +46,7 @@ class PlanLoader:
 
     def stored(self, revision: PlanRevision) -> Prepared:
         """The very tables that an earlier controller made."""
-        plan = parse_plan(revision.plan, "the stored plan").with_scheme(self.scheme)
+        plan = reconfigured(parse_plan(revision.plan, "the stored plan"), self.overrides)
         return _warm(revision, compile_program(plan, self.modes, revision.numbers))
 
     def from_source(self, running: PlanRevision | None, plan: Plan | None = None) -> Prepared:
@@ -57,7 +58,7 @@ class PlanLoader:
 
     def _following(self, running: PlanRevision | None, plan: Plan, source: str) -> Prepared:
         """The plan is compiled as it will be read back, so that its numbers mean the same then."""
-        plan = parse_plan(data := plan_bytes(plan), self.source).with_scheme(self.scheme)
+        plan = reconfigured(parse_plan(data := plan_bytes(plan), self.source), self.overrides)
         if running:
             old = parse_plan(running.plan, "the running plan")
             program = compile_next(plan, self.modes, old, running.numbers)
@@ -70,7 +71,10 @@ def _warm(revision: PlanRevision, program: Program) -> Prepared:
     """Work out now what would else be worked out on first use, in the event loop."""
     for load in program.usual.values():
         _ = load.entries, load.pointers, load.batches
-    _ = revision.parts, program.plan.rows, program.plan.service_ends, program.plan.intact(0)
+    plan = program.plan
+    _ = revision.parts, plan.rows, plan.service_ends, plan.intact(0), plan.bandwidths_bps
+    _ = plan.route_index, plan.route_ends, plan.priorities
+    _ = plan.network.service_index, plan.network.protected
     return Prepared(revision, program)
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from areaflip.controller.address import Address
-from areaflip.controller.api.tokens import default_path
 from areaflip.controller.state.store import digest
+from areaflip.controller.tokens import default_path
 from areaflip.formats.files import make_directory, read_bytes, write_atomically
 
 

@@ -7,7 +7,8 @@ from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.liveness import Liveness
 from areaflip.controller.events import EventLog
 from areaflip.controller.flips import Flips
-from areaflip.controller.switches.session import DesiredState, Session, SessionPhase
+from areaflip.controller.switches.desired_state import DesiredState, Phase
+from areaflip.controller.switches.session import Session, SessionPhase
 
 _ENTRIES_A_TURN = 200  # then the controller listens again
 _WORKING_SWITCHES_AT_ONCE = 8  # they may share a daemon, which a flip must find unoccupied
@@ -21,15 +22,21 @@ class Datapaths:
         self.liveness = Liveness()
         self.flips = Flips()
         self.events = EventLog()
-        self.openflow_errors = 0
+        self.openflow_errors, self._found_flows = 0, False
+
+    @property
+    def found_flows(self) -> bool:
+        """Whether any switch has come with flows of ours, so that the network is not new."""
+        return self._found_flows or any(each.came_with_flows for each in self.sessions.values())
 
     def join(self, switch: str, ports_up: Mapping[int, bool]) -> m.Outgoing:
         self.ports_up[switch] = dict(ports_up)
-        self.sessions[switch] = Session(switch, self.desired)
+        self.sessions[switch] = Session(switch, lambda: self.desired)
         return {switch: self.sessions[switch].start()}
 
     def leave(self, switch: str) -> None:
-        self.sessions.pop(switch, None)
+        if session := self.sessions.pop(switch, None):
+            self._found_flows |= session.came_with_flows
         self.liveness.answered(switch)
 
     def pump(self, responsive: set[str]) -> m.Outgoing:
@@ -54,7 +61,9 @@ class Datapaths:
         if not (queue := [s for s in self.sessions.values() if s.phase is SessionPhase.QUEUING]):
             return []
         phases = [s.phase for s in self.sessions.values() if s.switch in responsive and not s.error]
-        if self.desired.keeps_pointers and any(phase < SessionPhase.QUEUING for phase in phases):
+        if self.desired.phase is Phase.READING and any(
+            phase < SessionPhase.QUEUING for phase in phases
+        ):
             return []
         has_room = phases.count(SessionPhase.READING_FLOWS) < _WORKING_SWITCHES_AT_ONCE
         return [s for s in queue if s.seems_empty] or (queue[:1] if has_room else [])

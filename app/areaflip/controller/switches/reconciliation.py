@@ -45,7 +45,7 @@ def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) ->
         return int(next(rows for rows in opinions if not rows[ours]).argmax()), False
     if agreed[ours]:
         return ours, True
-    patterns = (*plan.patterns, *(0 for _ in plan.layer_ids))
+    patterns = [plan.patterns[plan.pattern_row(row)] for row in range(len(plan.table_ids))]
 
     def distance(row: int) -> tuple[int, int]:
         return (patterns[row] & ~known).bit_count(), (known & ~patterns[row]).bit_count()

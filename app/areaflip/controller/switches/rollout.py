@@ -1,25 +1,31 @@
 """Putting restored routes into the switches from the egress back, and taking old ones out."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from enum import IntEnum
-from math import inf
 from typing import NamedTuple
 
 from areaflip.controller import messages as m
+from areaflip.controller.switches.sequencer import Sequencer, Stage
 from areaflip.controller.switches.session import Session, SessionPhase
-from areaflip.dataplane.entries import Flow, Meter
-from areaflip.dataplane.overlay import EntryRole, NextHop, Overlay, OverlayEntries, OverlayKey
-from areaflip.schemes.restoration.restorer import Changes
-
-LINGER_S = 0.25  # for packets that are still on an old route
+from areaflip.dataplane.entries import Entry, Flow, Meter
+from areaflip.dataplane.overlay import (
+    EntryRole,
+    LabelAllocator,
+    NextHop,
+    Overlay,
+    OverlayEntries,
+    OverlayKey,
+)
+from areaflip.model.arcs import Path
+from areaflip.schemes.base import PathChanges
 
 
 class _Stage(IntEnum):
-    """Each waits until the switches have confirmed the last. The first three are the roles."""
+    """The first three add the entries of each `EntryRole`."""
 
-    SUPPORT, HEAD_ENDS, POINTERS, OLD_HEAD_ENDS, OLD_SUPPORT, DONE = range(6)
+    SUPPORT, HEAD_ENDS, POINTERS, OLD_HEAD_ENDS, OLD_SUPPORT = range(5)
 
 
 _REMOVED_AT = {
@@ -43,22 +49,16 @@ class _Service:
     labels: list[tuple[str, NextHop]] = field(default_factory=list)
 
 
-@dataclass
-class _RolloutBatch:
-    """A service drops out when a later batch has another layout for it."""
-
-    layouts: dict[int, OverlayEntries]
-    urgent: bool
-    stage: _Stage = _Stage.SUPPORT
-    awaited: dict[str, tuple[Session, int]] = field(default_factory=dict)  # barrier serials
-    not_before: float = -inf
+_Layouts = dict[int, OverlayEntries]
+"""A batch, by service. A service drops out when a later batch has other entries for it."""
 
 
 class Rollout:
     def __init__(self, overlay: Overlay, sessions: Mapping[str, Session]) -> None:
         self._overlay, self._sessions = overlay, sessions
+        self.labels = {node: LabelAllocator(own) for node, own in overlay.labels.items()}
         self._services: dict[int, _Service] = {}
-        self._batches: list[_RolloutBatch] = []
+        self._batches: list[tuple[_Layouts, Sequencer]] = []
         self.gathered: dict[int, OverlayEntries] = {}  # for the next batch
         self._sent_labels: set[tuple[str, NextHop]] = set()
         self._amendments: dict[str, _Amendment] = defaultdict(lambda: _Amendment([], []))
@@ -66,50 +66,57 @@ class Rollout:
     @property
     def in_flight(self) -> int:
         """The batches whose traffic has yet to move."""
-        return sum(batch.not_before == -inf for batch in self._batches)
+        return sum(not sequencer.has_moved_traffic for _, sequencer in self._batches)
 
     @property
     def is_tidy(self) -> bool:
         return not (self._batches or self.gathered)
 
-    def gather(self, changes: Changes) -> None:
+    def adopt(self, paths: Mapping[int, Path], held: Mapping[str, Iterable[Entry]]) -> None:
+        """Take over paths that the switches hold already, under the labels that they have."""
+        planned = self._overlay.labels
+        self.labels = {node: LabelAllocator(planned[node], held.get(node, ())) for node in planned}
+        self.gather({**paths})
+        self.start()
+
+    def gather(self, changes: PathChanges) -> None:
         for number, way in changes.items():
-            layout = OverlayEntries({}, []) if way is None else self._overlay.lay(number, way)
+            layout = (
+                OverlayEntries({}, [])
+                if way is None
+                else self._overlay.lay(number, way, self.labels)
+            )
             service = self._services.setdefault(number, _Service(layout))
             service.wanted = self.gathered[number] = layout
             service.labels += layout.labels
 
-    def start(self) -> None:
-        """Make a batch of what has been gathered."""
-        if self.gathered:
-            self._batches.append(_RolloutBatch(self.gathered, urgent=False))
+    def start(self, is_urgent: bool = False) -> None:
+        """Make a batch of what has been gathered. An urgent one waits for no confirmation."""
+        if batch := self.gathered:
+            self._batches.append((batch, Sequencer(self._stages(batch, is_urgent), self._sessions)))
             self.gathered = {}
 
-    def withdraw(self, changes: Changes) -> None:
-        """Send services back to the plan in a batch that waits for nobody."""
+    def withdraw(self, changes: PathChanges) -> None:
+        """Send services back to the plan at once."""
         others, self.gathered = self.gathered, {}
         self.gather(changes)
-        if self.gathered:
-            self._batches.append(_RolloutBatch(self.gathered, urgent=True))
+        self.start(is_urgent=True)
         self.gathered = others
 
     def unfinished_at(self, switch: str) -> list[int]:
         """The services that are being given entries in a switch."""
         return [
             number
-            for batch in self._batches
-            if batch.not_before == -inf
+            for batch, sequencer in self._batches
+            if not sequencer.has_moved_traffic
             for number, layout in self._current(batch)
             if any(where == switch for where, _ in (*layout.entries, *layout.labels))
         ]
 
     def advance(self, answering: Set[str], now: float) -> m.Outgoing:
-        outgoing: m.Outgoing = defaultdict(list)
-        for batch in self._batches:
-            while batch.stage < _Stage.DONE and self._may_go_on(batch, answering, now):
-                self._take_stage(batch, outgoing)
-        self._batches = [batch for batch in self._batches if batch.stage < _Stage.DONE]
-        return m.merged(outgoing)
+        outgoing = m.merged(*(sequencer.advance(answering, now) for _, sequencer in self._batches))
+        self._batches = [each for each in self._batches if not each[1].is_done]
+        return outgoing
 
     def refill(self) -> m.Outgoing:
         """Give each switch that has just connected those of the present entries that it lacks."""
@@ -125,20 +132,15 @@ class Rollout:
                 outgoing[switch] = session.amend(entries, ())
         return m.merged(outgoing)
 
-    def _may_go_on(self, batch: _RolloutBatch, answering: Set[str], now: float) -> bool:
-        while batch.awaited and not batch.urgent:
-            switch, (session, serial) = next(iter(batch.awaited.items()))
-            is_there = switch in answering and self._sessions[switch] is session
-            if is_there and session.confirmed < serial:
-                return False
-            del batch.awaited[switch]
-        if batch.stage is _Stage.OLD_SUPPORT and batch.not_before == -inf:
-            batch.not_before = now + LINGER_S
-        return now >= batch.not_before
+    def _stages(self, batch: _Layouts, is_urgent: bool) -> Iterator[Stage]:
+        for stage in _Stage:
+            outgoing = self._take_stage(batch, stage)
+            awaited = () if is_urgent or stage is _Stage.OLD_SUPPORT else list(outgoing)
+            yield Stage(outgoing, awaited, lingers=stage is _Stage.OLD_HEAD_ENDS)
 
-    def _take_stage(self, batch: _RolloutBatch, outgoing: m.Outgoing) -> None:
-        """A label from an earlier batch may be unconfirmed, so its switch is awaited too."""
-        stage, relied_on = batch.stage, set[str]()
+    def _take_stage(self, batch: _Layouts, stage: _Stage) -> m.Outgoing:
+        """A label from an earlier batch may be unconfirmed, so its switch is listed too."""
+        outgoing, relied_on = {}, set[str]()
         for number, layout in self._current(batch):
             service = self._services[number]
             if stage is _Stage.SUPPORT:
@@ -150,19 +152,15 @@ class Rollout:
                 if not layout.entries:
                     del self._services[number]
         for switch in relied_on | self._amendments.keys():
-            session = self._sessions.get(switch)
-            if session and session.overlay_is_known:
-                if switch in self._amendments:
-                    outgoing[switch] += session.amend(*self._amendments[switch])
-                batch.awaited[switch] = session, session.sent
+            if (session := self._sessions.get(switch)) and session.overlay_is_known:
+                amendment = self._amendments.get(switch)
+                outgoing[switch] = session.amend(*amendment) if amendment else []
         self._amendments.clear()
-        batch.stage = _Stage(stage + 1)
+        return outgoing
 
-    def _current(self, batch: _RolloutBatch) -> list[tuple[int, OverlayEntries]]:
+    def _current(self, batch: _Layouts) -> list[tuple[int, OverlayEntries]]:
         services = self._services
-        return [
-            (n, x) for n, x in batch.layouts.items() if n in services and services[n].wanted is x
-        ]
+        return [(n, x) for n, x in batch.items() if n in services and services[n].wanted is x]
 
     def _add_labels(self, layout: OverlayEntries) -> None:
         for switch, onward in layout.labels:
@@ -183,11 +181,11 @@ class Rollout:
     def _free_labels(self, service: _Service) -> None:
         old = len(service.labels) - len(service.wanted.labels)
         for switch, onward in service.labels[:old]:
-            flow = self._overlay.labels[switch].give_back(onward)
+            flow = self.labels[switch].give_back(onward)
             if flow and (switch, onward) in self._sent_labels:
                 self._sent_labels.remove((switch, onward))
                 self._amendments[switch].remove.append(flow)
         del service.labels[:old]
 
     def _label_flow(self, switch: str, onward: NextHop) -> Flow:
-        return self._overlay.labels[switch].added[onward]
+        return self.labels[switch].added[onward]

@@ -3,7 +3,6 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from enum import Enum, IntEnum
 from functools import partial
 from operator import countOf
@@ -13,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.controller import messages as m
+from areaflip.controller.switches.desired_state import DesiredState, Phase
 from areaflip.controller.switches.shadow_tables import Edit, ShadowTables, addition
 from areaflip.dataplane.entries import Entry, FailoverGroup, FlipMode, Flow, Key, Kind, key_of
 from areaflip.dataplane.ofctl import entry_text
-from areaflip.pipeline.program import BATCH_SIZE, Batch, Program
+from areaflip.pipeline.program import BATCH_SIZE, Batch
 
 log = logging.getLogger("areaflip")
 
@@ -43,19 +43,6 @@ class Purpose(Enum):
     PLAN, OVERLAY, STAGING = range(3)
 
 
-@dataclass
-class DesiredState:
-    """What all sessions work towards."""
-
-    program: Program
-    row: int = 0  # of the tables
-    leads: bool = True
-    generation: int | None = None  # of the leader, if controllers elect one
-    keeps_pointers: bool = True  # pointers that were found may know better than we do
-    holds_back: bool = True  # entries may be added, but none changed
-    found_entries: bool = False  # whether any switch has come with flows of ours
-
-
 class _Sent(NamedTuple):
     serial: int
     purpose: Purpose
@@ -65,13 +52,13 @@ class _Sent(NamedTuple):
 
 
 class Session:
-    def __init__(self, switch: str, desired: DesiredState) -> None:
+    def __init__(self, switch: str, desired: Callable[[], DesiredState]) -> None:
         """If the program has both flips, the session picks the one that suits the switch."""
         self.switch, self._desired = switch, desired
-        modes = desired.program.loads
+        modes = desired().program.loads
         self.mode = FlipMode.POINTERS if FlipMode.POINTERS in modes else FlipMode.SELECTOR
         self.error: str | None = None
-        self.is_fenced = False
+        self.is_fenced = self.came_with_flows = False
         self.setbacks: dict[Purpose, str] = {}  # refusals that left the plan's tables unharmed
         self.sent = self.confirmed = 0  # barrier serials
         self._phase_serial = self._plan_serial = self._steps = self._failures = 0
@@ -83,7 +70,7 @@ class Session:
         """All that is known of the switch's tables."""
         self.phase = SessionPhase.STANDING_BY
         self.shadow = ShadowTables(
-            self._desired.program.load(self.mode, self.switch), self._held_down
+            self._desired().program.load(self.mode, self.switch), self._held_down
         )
         self.found_rows: NDArray[np.bool_] | None = None  # that its pointers stood for, if any
         self.stale: list[Key] | None = None  # yet to be removed. None if nobody has looked
@@ -118,7 +105,7 @@ class Session:
 
     def start(self) -> list[m.Command]:
         """Nothing is written before the switch has accepted our claim, and has been read."""
-        desired = self._desired
+        desired = self._desired()
         self._forget()
         claim = [] if desired.generation is None else [m.Claim(desired.leads, desired.generation)]
         return (
@@ -129,8 +116,9 @@ class Session:
 
     def flip(self) -> list[m.Command]:
         """What moves the switch to the row: nothing if it is there, or must wait."""
-        row, tables = self._desired.row, self.shadow.load.tables
-        if not self._can_flip or (self._desired.keeps_pointers and self.found_rows is not None):
+        row, tables = self._desired().row, self.shadow.load.tables
+        keeps_pointers = self._desired().phase <= Phase.READING and self.found_rows is not None
+        if not self._can_flip or keeps_pointers:
             return []
         if self._row is not None:
             versions = tables.flip(self._row, row)
@@ -150,7 +138,7 @@ class Session:
 
     def pump(self) -> list[m.Command]:
         """Its turn has come, to be read or to get the next part of its backlog."""
-        shadow, row, unconfirmed = self.shadow, self._desired.row, self.sent - self.confirmed
+        shadow, row, unconfirmed = self.shadow, self._desired().row, self.sent - self.confirmed
         if self.phase is SessionPhase.QUEUING:
             return self._enter(SessionPhase.READING_FLOWS, m.ReadFlows())
         if self.phase is SessionPhase.FILLING and unconfirmed < _BATCHES_IN_FLIGHT:
@@ -178,7 +166,9 @@ class Session:
         if ports != self._held_down:
             self._held_down = self.shadow.held_down = ports
             keys = self._failover_groups() if self.phase in _READ else []
-            (self.overdue if self._desired.holds_back else self.shadow.backlog).extend(keys)
+            (self.overdue if self._desired().phase < Phase.RUNNING else self.shadow.backlog).extend(
+                keys
+            )
 
     def commit(self, keys: list[Key]) -> list[m.Command]:
         """Make some of the changes that were held back, all at once."""
@@ -188,7 +178,7 @@ class Session:
             self.shadow.backlog += keys
         if self.phase not in (SessionPhase.COUNTING, SessionPhase.READY):
             return []
-        return self._write(self.shadow.edits(keys, self._desired.row), Purpose.PLAN)
+        return self._write(self.shadow.edits(keys, self._desired().row), Purpose.PLAN)
 
     def change_over(self, to_change: list[Key] | None) -> list[m.Command]:
         """Take up the orders' new program. ``to_change`` is None if it was not staged here."""
@@ -207,7 +197,7 @@ class Session:
     def handle(self, report: m.Report, now: float) -> list[m.Command]:
         match report:
             case m.Description(open_vswitch=True) if self.phase is SessionPhase.INTRODUCING:
-                if FlipMode.SELECTOR in self._desired.program.loads:
+                if FlipMode.SELECTOR in self._desired().program.loads:
                     self.mode = FlipMode.SELECTOR
             case m.NoBundles():
                 self._bundles = False
@@ -221,7 +211,7 @@ class Session:
             ):
                 held = f"{count} of {self._flows_due} flows"
                 self._give_up(f"reported no error, yet lacks entries: it holds {held}", now)
-            case m.Refusal() if self._desired.leads:
+            case m.Refusal() if self._desired().leads:
                 self._refused(report, now)
             case m.BarrierReply(number):
                 serial = self.sent - (self.sent - number) % m.STEP_NUMBERS
@@ -253,7 +243,7 @@ class Session:
             case SessionPhase.INTRODUCING:
                 if self.mode is FlipMode.POINTERS and not self._bundles:
                     log.warning('"%s" has no bundles, so its flips are not atomic', self.switch)
-                shadow.load = self._desired.program.load(self.mode, self.switch)
+                shadow.load = self._desired().program.load(self.mode, self.switch)
                 return self._enter(SessionPhase.READING_GROUPS, m.ReadGroups())
             case (
                 SessionPhase.READING_GROUPS
@@ -275,12 +265,12 @@ class Session:
         """A switch that refused to be filled may be full, so its strays then go first."""
         shadow, self.phase = self.shadow, SessionPhase.FILLING
         shadow.disown_meters()
-        self._desired.found_entries |= any(key.kind is Kind.FLOW for key in shadow.held)
+        self.came_with_flows |= any(key.kind is Kind.FLOW for key in shadow.held)
         self.overdue = shadow.differing(shadow.load)
         shadow.backlog += shadow.stale() if self._needs_room else []
         shadow.queue_what_is_missing()
         self._steps = len(shadow.load.entries)  # lower step numbers are kept for the batches
-        if self._needs_room or not self._desired.holds_back:
+        if self._needs_room or self._desired().phase is Phase.RUNNING:
             self.commit(self.overdue)
         return [] if shadow.waiting else self._become_ready()
 
@@ -330,13 +320,13 @@ class Session:
 
     def _fill(self) -> list[m.Command]:
         batches = self.shadow.batches
-        most = _BATCHES_AT_THE_START if self._desired.holds_back else 1
+        most = _BATCHES_AT_THE_START if self._desired().phase < Phase.RUNNING else 1
         turn = [batches.popleft() for _ in range(min(most, len(batches)))]
         return [command for batch in turn for command in self._add(batch)]
 
     def _add(self, batch: Batch) -> list[m.Command]:
         if not batch.is_fixed:
-            return self._write(self.shadow.edits(batch.entries, self._desired.row), Purpose.PLAN)
+            return self._write(self.shadow.edits(batch.entries, self._desired().row), Purpose.PLAN)
         self.shadow.held |= batch.entries
         edit_at = partial(addition, batch)
         return self._send(m.Fill(batch), Purpose.PLAN, batch.first, len(batch.entries), edit_at)

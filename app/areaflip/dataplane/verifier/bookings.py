@@ -25,14 +25,15 @@ class Bookings:
     load_bps: Counter[tuple[Port, int]] = field(default_factory=Counter)  # by port and set of rows
     # By arc, failed element and set of rows: how that failure changes the load.
     shifted_bps: Counter[tuple[int, int, int]] = field(default_factory=Counter)
-    layer_rates_kbps: set[tuple[Port, int | None]] = field(default_factory=set)  # None: no meter
+    # By port and by who sends: the rate of the meter on unreserved traffic, or None for no meter.
+    unreserved_kbps: set[tuple[Port, str, int | None]] = field(default_factory=set)
     meter_users: dict[tuple[str, int], tuple[str, int]] = field(default_factory=dict)
 
     def take_in(self, other: "Bookings") -> list[Finding]:
         """Add those of other services."""
         self.load_bps.update(other.load_bps)
         self.shifted_bps.update(other.shifted_bps)
-        self.layer_rates_kbps |= other.layer_rates_kbps
+        self.unreserved_kbps |= other.unreserved_kbps
         return [
             ("policing", 1, f'"{user[0]}" has no meter of its own at "{meter[0]}"')
             for meter, user in other.meter_users.items()
@@ -48,7 +49,7 @@ class Bookings:
         for port, load_bps in loads.items():
             yield from _overbooked(network, port, load_bps)
         yield from self._after_failures(network, loads)
-        yield from self._in_layers(network, loads)
+        yield from self._unreserved(network, loads)
 
     def _after_failures(self, network: Network, loads: _Loads) -> Iterator[Finding]:
         changes: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
@@ -66,12 +67,12 @@ class Bookings:
                 when = f"with {network.elements.describe(element)} down "
                 yield from _overbooked(network, port, load_bps, when)
 
-    def _in_layers(self, network: Network, loads: _Loads) -> Iterator[Finding]:
-        for port, rate_kbps in sorted(self.layer_rates_kbps, key=lambda each: each[0]):
+    def _unreserved(self, network: Network, loads: _Loads) -> Iterator[Finding]:
+        for port, who, rate_kbps in sorted(self.unreserved_kbps, key=lambda each: each[0]):
             left_bps = _capacity_bps(network, port) - int(loads[port].max())
             if rate_kbps is None or rate_kbps > max(left_bps // 1000, 1):
                 left = f"{format_bandwidth(max(left_bps, 1))} left {_way(network, port)}"
-                yield "policing", 1, f"layers can send more than the {left}"
+                yield "policing", 1, f"{who} can send more than the {left}"
 
 
 def _overbooked(

@@ -17,6 +17,7 @@ from areaflip.dataplane.verifier.switch_model import (
     SwitchModel,
     Watched,
 )
+from areaflip.model.arcs import Arcs, Path
 from areaflip.model.network import Access, Network, Port
 
 LOOPS = "loops back to"
@@ -39,10 +40,13 @@ class Walk(NamedTuple):
     fault: str | None = None
     failed: frozenset[int] = frozenset()
 
+    def path(self, arcs: Arcs) -> Path:
+        return tuple(map(arcs.leaving.__getitem__, self.exits))
+
 
 class Walker:
-    def __init__(self, network: Network, tables: Tables, layers: int = 0) -> None:
-        self._most_returns = 2 + layers
+    def __init__(self, network: Network, tables: Tables, more_returns: int = 0) -> None:
+        self._most_returns = 2 + more_returns
         cache: PointerCache = {}
         self.models = {name: SwitchModel(switch, cache) for name, switch in tables.items()}
         self._sealed: dict[tuple[str, Packet], list[Result]] = {}
@@ -96,7 +100,7 @@ class Walker:
             if failed is None or (failed and not failures):
                 continue
             rows, meters, packet = past.rows & result.rows, past.meters, result.packet
-            if result.meter_id and not past.packet.labels:  # its own, and not a link's for layers
+            if result.meter_id and not past.packet.labels:  # its own, and not a link's
                 meters += ((switch, result.meter_id),)
             here = rows, past.switches, exits, meters, packet
             if result.port is None:

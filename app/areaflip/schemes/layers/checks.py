@@ -9,6 +9,7 @@ from areaflip.dataplane.tables import Tables
 from areaflip.dataplane.verifier.bookings import Bookings, Finding
 from areaflip.dataplane.verifier.packet import Label, Packet
 from areaflip.dataplane.verifier.walker import Walk, Walker
+from areaflip.model.arcs import backwards
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 from areaflip.schemes.layers.layer_set import Layers
@@ -20,28 +21,23 @@ _State = tuple[Port, int]
 _SERVICE_LABEL = Label(0, 255)
 
 
-class LayerCheck:
-    def __init__(self, plan: Plan, layers: Layers, walker: Walker) -> None:
-        self._plan, self._layers, self._walker, self._arcs = plan, layers, walker, layers.arcs
-        self._moved = [set(plan.moved_by(n)) for n in range(1 + len(plan.layer_ids))]
+class LayerChecker:
+    watches_all = True  # a layer's configuration must leave every other service on its route
+
+    def __init__(self, plan: Plan, layers: Layers, rows: range) -> None:
+        self._plan, self._layers, self._rows, self._arcs = plan, layers, rows, layers.arcs
+        self.returns, self._services = len(layers.sets.safe), set(layers.services)
 
     def check_walks(self, who: str, index: int, side: int, walks: list[Walk]) -> Iterator[Finding]:
-        """The walks' rows must still include the layers'."""
         plan, arcs, layers = self._plan, self._arcs, self._layers
-        if not (pair := plan.protected_lsp(0, index)):
+        if not (path := backwards(plan.path(0, index)) if side else plan.path(0, index)):
             return
-        path, arrived = pair[side].path, [walk for walk in walks if walk.delivered]
-        ways = [(walk, tuple(map(arcs.leaving.__getitem__, walk.exits))) for walk in arrived]
-        for layer, moved in enumerate(self._moved[1:], 1):
-            row = 1 << plan.table_row(0, layer)
-            due = (
-                layers.way(layer, arcs.tail[path[0]], arcs.head[path[-1]])
-                if index in moved
-                else path
-            )
-            if not any(way == due and walk.rows & row and not walk.failed for walk, way in ways):
-                yield "layer", row, f"{who} does not arrive by its route in layer {layer}"
-        if index in plan.network.layered and plan.network.layer_settings.selection == "dynamic":
+        ways = [(walk, walk.path(arcs)) for walk in walks if walk.delivered]
+        for layer, row in enumerate(self._rows, 1):
+            due = layers.instead_of(layer, path) if index in layers.moved_by(plan, layer) else path
+            if not any(way == due and w.rows >> row & 1 and not w.failed for w, way in ways):
+                yield "layer", 1 << row, f"{who} does not arrive by its route in layer {layer}"
+        if index in self._services and not layers.is_static:
             for element in (element for arc in path for element in arcs.elements_ahead(arc)):
                 due_way = layers.rescue(path, arcs.cut_by([element]))
                 taken = (way for walk, way in ways if element in walk.failed and walk.rows & 1)
@@ -49,7 +45,7 @@ class LayerCheck:
                     what = plan.network.elements.describe(element)
                     yield "layer", 1, f"{who} does not arrive by the layers with {what} down"
 
-    def check_tables(self, tables: Tables, bookings: Bookings) -> Iterator[Finding]:
+    def check_tables(self, tables: Tables, walker: Walker, bookings: Bookings) -> Iterator[Finding]:
         """Whatever ports are down, no label leads back to itself. The links' meters are booked."""
         graph: nx.DiGraph[_State] = nx.DiGraph()
         far_end, faults = self._plan.network.far_end, dict[str, str]()
@@ -61,7 +57,7 @@ class LayerCheck:
             for label in labels:
                 for port in self._entrances(switch, label):
                     packet = Packet(IPV4, (), (Label(label, 255), _SERVICE_LABEL), port.number)
-                    for result in self._walker.models[switch].run(packet):
+                    for result in walker.models[switch].run(packet):
                         if result.fault:
                             faults[f'"{switch}" {result.fault}, in a layer'] = "mishandled"
                         elif result.port is not None:
@@ -72,9 +68,9 @@ class LayerCheck:
                             meter_id = result.link_meter_id or result.meter_id
                             is_usual = all(up for _, up in result.watched)
                             if result.link_meter_id or is_usual:
-                                meter = self._walker.models[switch].meters.get(meter_id or 0)
+                                meter = walker.models[switch].meters.get(meter_id or 0)
                                 rate_kbps = meter.rate_kbps if meter else None
-                                bookings.layer_rates_kbps.add((out, rate_kbps))
+                                bookings.unreserved_kbps.add((out, "layers", rate_kbps))
         yield from ((kind, 1, words) for words, kind in faults.items())
         if not nx.is_directed_acyclic_graph(graph):
             ((port, _), _), *_ = nx.find_cycle(graph)

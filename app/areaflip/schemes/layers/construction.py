@@ -8,7 +8,8 @@ import numpy as np
 
 from areaflip.model.network import Network, Node
 from areaflip.routing.digraph import Digraph
-from areaflip.schemes.layers.layer_set import LayerSet, LayerSettings
+from areaflip.schemes.layers.layer_set import LayerSet
+from areaflip.schemes.layers.settings import LayerSettings
 
 _USUAL_COUNT = 12
 _RANDOM_SHARE = 4  # with overlap, a random layer takes up to one node in this many

@@ -7,30 +7,18 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from areaflip.model.arcs import Arcs, Path
+from areaflip.model.plan import Plan
+from areaflip.model.section import Section
+from areaflip.schemes.layers.settings import NAME
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-LAYERS = "layers"
-MAX_LAYERS = 5000
 NO_ARC = -1
 _OTHERS_TRIED = 8
-
-
-@dataclass(frozen=True)
-class LayerSettings:
-    """The keys of ``recovery.layers`` (docs/layers.md)."""
-
-    construction: Literal["hub", "attribute", "random"] = "hub"
-    attribute: str | None = None
-    selection: Literal["static", "dynamic"] = "dynamic"
-    overlap: bool = True
-    count: int | None = None
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -98,7 +86,7 @@ class RoutingTables(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class Layers(Section):
     """``destinations`` gives the place in ``tables`` of each switch that has routes to it."""
 
     arcs: Arcs
@@ -107,6 +95,12 @@ class Layers:
     tables: RoutingTables
     built_for: int  # how many nodes there were when the layers were last built afresh
     allowance_bps: Sequence[int] = ()  # of each link: what no guarantee needs in any pattern
+    services: Sequence[int] = ()
+    is_static: bool = False  # whether the controller picks the layer, and not the switches
+
+    @property
+    def extra_rows(self) -> int:
+        return len(self.sets.safe) - 1 if self.is_static else 0
 
     def next_arc(self, layer: int, goal: int, switch: int) -> int:
         return int(self.tables[layer][self.destinations[goal], switch])
@@ -132,6 +126,9 @@ class Layers:
         """A layer's own route, which is empty if it has none."""
         return self._walk(layer, start, goal, ()) or ()
 
+    def instead_of(self, layer: int, path: Path) -> Path:
+        return self.way(layer, self.arcs.tail[path[0]], self.arcs.head[path[-1]])
+
     def rescue(self, path: Path, down: Container[int]) -> Path | None:
         """Under dynamic selection, the way of a packet that sets out on a planned route."""
         goal, has_links = self.arcs.head[path[-1]], any(map(self.arcs.is_link, path))
@@ -141,13 +138,24 @@ class Layers:
                 return rest and path[:hop] + rest
         return path
 
-    def moves(self, layer: int, path: Path) -> bool:
+    def _moves(self, layer: int, path: Path) -> bool:
         """Under static selection, whether a layer's configuration takes a service off its route."""
         arcs, safe = self.arcs, self.sets.safe[layer]
         if not any(map(arcs.is_link, path)) or safe.isdisjoint(arcs.head[a] for a in path[:-1]):
             return False
         start, goal = arcs.tail[path[0]], arcs.head[path[-1]]
         return NO_ARC not in (self.next_arc(layer, goal, start), self.next_arc(layer, start, goal))
+
+    def moved_by(self, plan: Plan, layer: int) -> dict[int, Path]:
+        """The services that a layer's configuration takes off these, their working routes."""
+        if layer not in self._moved:
+            paths = ((number, plan.path(0, number)) for number in self.services if layer)
+            self._moved[layer] = {n: path for n, path in paths if path and self._moves(layer, path)}
+        return self._moved[layer]
+
+    @cached_property
+    def _moved(self) -> dict[int, dict[int, Path]]:
+        return {}
 
     def _walk(
         self,
@@ -169,3 +177,9 @@ class Layers:
             walked.append(arc)
             here, arc = arcs.head[arc], None
         return tuple(walked)
+
+
+def layers_of(plan: Plan) -> Layers:
+    section = plan.sections[NAME]
+    assert isinstance(section, Layers)
+    return section

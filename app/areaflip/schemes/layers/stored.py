@@ -1,13 +1,12 @@
 """A plan's routing layers as the JSON and the array of its file (docs/plan-file.md)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from areaflip.model.arcs import Arcs
 from areaflip.model.network import Network
+from areaflip.schemes.base import Members
 from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSet
 
 
@@ -19,7 +18,7 @@ class _Layers(BaseModel):
     allowance_bps: list[NonNegativeInt]
 
 
-def layer_members(layers: Layers) -> dict[str, bytes]:
+def dump_layers(layers: Layers) -> dict[str, bytes]:
     document = _Layers(
         safe=list(map(sorted, layers.sets.safe)),
         home=layers.sets.home,
@@ -31,10 +30,10 @@ def layer_members(layers: Layers) -> dict[str, bytes]:
     return {"layers.json": document.model_dump_json().encode(), "layers.i32": b"".join(tables)}
 
 
-def parse_layers(network: Network, text: bytes, read_array: Callable[[int], bytes]) -> Layers:
-    """``read_array`` is told the size to expect. Raises ValueError unless they fit the network."""
-    arcs, read = network.arcs, _Layers.model_validate_json(text)
-    ends = {arcs.number[end] for number in network.layered for end in network.services[number].ends}
+def load_layers(network: Network, services: tuple[int, ...], members: Members) -> Layers:
+    """Raises ValueError unless they fit the network."""
+    arcs, read = network.arcs, _Layers.model_validate_json(members.read("layers.json"))
+    ends = {arcs.number[end] for number in services for end in network.services[number].ends}
     homes_hold = all(
         not layer or (layer < len(read.safe) and node in read.safe[layer])
         for node, layer in enumerate(read.home)
@@ -47,14 +46,14 @@ def parse_layers(network: Network, text: bytes, read_array: Callable[[int], byte
     ):
         raise ValueError("the layers are for another network")
     shape = len(read.safe), len(ends), len(arcs.switches)
-    if len(array := read_array(size := 4 * shape[0] * shape[1] * shape[2])) != size:
+    if len(array := members.read("layers.i32", size := 4 * shape[0] * shape[1] * shape[2])) != size:
         raise ValueError("an array is too short")
     tables = np.frombuffer(array, "<i4").reshape(shape).astype(np.int32)
     if not all(_arrives(arcs, table, read.destinations) for table in tables):
         raise ValueError("a layer's route does not lead to its destination")
     sets = LayerSet(tuple(map(frozenset, read.safe)), read.home)
     places = {goal: place for place, goal in enumerate(read.destinations)}
-    return Layers(arcs, sets, places, tables, read.built_for, read.allowance_bps)
+    return Layers(arcs, sets, places, tables, read.built_for, read.allowance_bps, services)
 
 
 def _arrives(arcs: Arcs, table: NDArray[np.int32], goals: list[int]) -> bool:

@@ -5,15 +5,18 @@ meter at the rate that no guarantee needs. A bucket cannot hold a meter. On Open
 resubmits to a table that does, and elsewhere the label's flow has the meter of its usual port.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.builder import FORWARD, SwitchBuilder, digest, label_flow
-from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, Exit, LspEnds, push, swap
-from areaflip.dataplane.numbering import Numbering
-from areaflip.model.arcs import Path
+from areaflip.dataplane.builder import FORWARD, digest, label_flow
+from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, Exit, LspBuilder, LspEnds, push, swap
+from areaflip.model.arcs import Path, backwards
 from areaflip.model.errors import InputError
+from areaflip.model.plan import Plan
 from areaflip.schemes.layers.layer_set import Layers
 
 FIRST_LAYER_LABEL = FIRST_SERVICE_LABEL  # a service's label is the bottom one, and these never are
@@ -21,21 +24,15 @@ _U_TURN = 1 << 16  # beside the arc's port in reg0
 
 
 class LayerTables:
-    def __init__(
-        self,
-        layers: Layers,
-        dynamic: bool,
-        switches: Mapping[str, SwitchBuilder],
-        numbering: Numbering,
-    ) -> None:
+    def __init__(self, plan: Plan, layers: Layers, rows: range, lsps: LspBuilder) -> None:
         if FIRST_LAYER_LABEL + len(layers.sets.safe) * len(layers.destinations) > 2**20:
             raise InputError("there are not enough MPLS labels. Lower recovery.layers.count")
-        self._layers, self._arcs, self._dynamic = layers, layers.arcs, dynamic
-        self._switches = list(switches.values())
+        self._plan, self._rows, self._lsps, self._switches = plan, rows, lsps, lsps.switches
+        self._layers, self._arcs, self._dynamic = layers, layers.arcs, not layers.is_static
         # Labels of other layers are other labels: changed one switch at a time, they could loop.
         arcs, safe = layers.arcs, [sorted(nodes) for nodes in layers.sets.safe]
-        routes = digest(arcs.port, arcs.delay_us, safe, layers.sets.home, dynamic)
-        numbers = numbering.of("layer labels", range(FIRST_LAYER_LABEL, 2**20))
+        routes = digest(arcs.port, arcs.delay_us, safe, layers.sets.home, self._dynamic)
+        numbers = lsps.numbering.of("layer labels", range(FIRST_LAYER_LABEL, 2**20))
         goals = sorted(layers.destinations, key=layers.destinations.__getitem__)
         self._labels = [{g: numbers((routes, n, g)) for g in goals} for n in range(len(safe))]
         self._seen: set[tuple[int, int, int]] = set()
@@ -44,7 +41,20 @@ class LayerTables:
         self._gates: set[tuple[int, bool]] = set()
         self._entries: dict[tuple[int, int, int], LspEnds] = {}
 
-    def fallbacks(self, arc: int, goal: int) -> list[tuple[int, Exit]]:
+    def steer(self, choices: NDArray[np.int32]) -> None:
+        for layer, row in enumerate(self._rows, 1):
+            moved = list(self._layers.moved_by(self._plan, layer))
+            choices[moved, row] = len(self._plan.routes) + layer
+
+    def lay(self, service: int, choice: int, side: int) -> LspEnds:
+        plan = self._plan
+        if choice >= len(plan.routes):
+            path = plan.path(0, service)
+            return self._enter(choice - len(plan.routes), backwards(path) if side else path)
+        path = plan.path_along(plan.routes[choice], service)
+        return self._lsps.lay_path(path, side, self if self._dynamic else None)
+
+    def exits(self, arc: int, goal: int) -> list[tuple[int, Exit]]:
         """For a hop of a planned route: the arcs to try, and the exits that they lead to.
 
         From a site that is the exit of the node behind the uplink, and else the arc's own.
@@ -54,7 +64,7 @@ class LayerTables:
             (first, exit_) for layer, first in others if (exit_ := self._exit(layer, goal, first))
         ]
 
-    def enter(self, layer: int, path: Path) -> LspEnds:
+    def _enter(self, layer: int, path: Path) -> LspEnds:
         """One direction of a service in a layer's own configuration."""
         arcs = self._arcs
         start, goal = arcs.tail[path[0]], arcs.head[path[-1]]

@@ -4,11 +4,12 @@ from itertools import permutations
 from typing import NamedTuple
 
 from areaflip.model.arcs import Path, backwards
-from areaflip.model.lsp import LspDirection, RerouteSettings
+from areaflip.model.lsp import LspDirection
 from areaflip.routing.alternatives import DisjointPairs, cheapest_paths, most_disjoint
 from areaflip.routing.compiled import Flags, Ints
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.detour_planner import DetourPlanner, Survivors
+from areaflip.schemes.reroute.settings import RerouteSettings
 from areaflip.schemes.reroute.u_paths import MAKAM, Ladder, LadderMaker
 
 

@@ -1,11 +1,11 @@
 """Carrying working routes and their detours over from an older plan to a changed network."""
 
-from collections.abc import Callable, Iterator
-
 from areaflip.model.arcs import Path
 from areaflip.model.lsp import LspDirection, ProtectedLsp
-from areaflip.model.network import Link, Network, Service
+from areaflip.model.network import Network, Service
 from areaflip.model.plan import Plan, Route
+from areaflip.model.same_arcs import same_arcs
+from areaflip.schemes.reroute.settings import METHODS, NAME, settings_of
 from areaflip.schemes.reroute.working import Working, route_along
 from areaflip.schemes.spare_capacity import Footprints, SpareCapacity
 
@@ -28,15 +28,15 @@ def keep(old: Plan, network: Network) -> Working:
         was = numbers.get((service.name, service.ends))
         if was is None or not isinstance(before := old.outcome(0, was), Route):
             continue
-        path = moved(old.network.arcs.way(service.ends, before.nodes[0], before.links))
+        path = moved(old.path_along(before, was))
         if not path or not _suits(network, service, route := route_along(network, path)):
             continue
         if all(room_bps[link] >= service.bandwidth_bps for link in route.links):
             kept.routes[number] = route
             for link in route.links:
                 room_bps[link] -= service.bandwidth_bps
-            pair = old.protection and old.protection.protected_lsp(0, was)
-            if pair and old.network.services[was].protection == service.protection:
+            pair = NAME in old.sections and old.protected_lsp(0, was)
+            if pair and old.network.services[was].protection == service.protection in METHODS:
                 lsps = (
                     lsp._replace(path=moved(lsp.path), detours=tuple(map(moved, lsp.detours)))
                     for lsp in pair
@@ -44,7 +44,7 @@ def keep(old: Plan, network: Network) -> Working:
                 forth, back = (_within_delay(network, service, lsp) for lsp in lsps)
                 pairs[number] = forth, back
 
-    footprints = Footprints(arcs, network.reroute.sharing == "shared")
+    footprints = Footprints(arcs, settings_of(network).is_shared)
     ledger = SpareCapacity(footprints, {arc: room_bps[arc >> 1] for arc in range(2 * arcs.links)})
     changes = {
         n: [(LspDirection.bare(lsp.path), lsp, network.services[n].bandwidth_bps) for lsp in pair]
@@ -53,31 +53,6 @@ def keep(old: Plan, network: Network) -> Working:
     all_fit = ledger.exchange(change for both in changes.values() for change in both)
     kept.pairs = {n: pairs[n] for n in pairs if all_fit or ledger.exchange(changes[n])}
     return kept
-
-
-def same_arcs(old: Network, new: Network) -> dict[int, int]:
-    """Cables are matched by their switches, since ports may be renumbered.
-
-    Among parallel links the name decides, then the delay, and then the order.
-    """
-    same: dict[int, int] = {}
-    for trait in (lambda link: link.name, lambda link: link.delay_us + 1, lambda _: True):
-        taken, free = set(same.values()), dict[object, list[int]]()
-        for arc, key in _keys(new, trait):
-            if arc not in taken:
-                free.setdefault(key, []).append(arc)
-        for arc, key in _keys(old, trait):
-            if arc not in same and free.get(key):
-                same[arc] = free[key].pop(0)
-    return same
-
-
-def _keys(network: Network, trait: Callable[[Link], object]) -> Iterator[tuple[int, object]]:
-    """For the arcs that have a trait, which an uplink always has."""
-    arcs = network.arcs
-    for arc, port in enumerate(arcs.port):
-        if value := trait(network.links[arc >> 1]) if arcs.is_link(arc) else "uplink":
-            yield arc, (port.switch, arcs.port[arc ^ 1].switch, value)
 
 
 def _suits(network: Network, service: Service, route: Route) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 
 from areaflip.model.arcs import Arcs
 from areaflip.model.lsp import ProtectedLsp, Unprotected, exposed
-from areaflip.model.plan import Plan, Route
-from areaflip.schemes.reroute.carry_over import same_arcs
+from areaflip.model.plan import Plan
+from areaflip.model.same_arcs import same_arcs
+from areaflip.schemes.reroute.settings import protected, settings_of
 from areaflip.schemes.spare_capacity import spare_for
 
 STATES = ("full", "partial", "none")
@@ -43,7 +44,7 @@ class Covers:
     def __init__(self, plan: Plan) -> None:
         self._plan, arcs = plan, plan.network.arcs
         self._cover = cache(lambda pair: cover_of(arcs, pair))
-        served = (n for n in plan.network.protected if plan.choices[0, n] >= 0)
+        served = (n for n in protected(plan.network) if plan.choices[0, n] >= 0)
         self.healthy = {service: self.of(0, service) for service in served}
 
     def of(self, row: int, service: int) -> Cover:
@@ -55,8 +56,8 @@ class Covers:
         """In how many of the other patterns the service's route is in each state."""
         plan, states = self._plan, Counter[str]()
         choices = plan.choices[:, service]
-        if plan.protection:
-            choices = plan.protection.choices[:, plan.protection.columns[service]]
+        for detours in (each for each in plan.detours if service in each.columns):
+            choices = detours.choices[:, detours.columns[service]]
         kinds = np.unique(choices[1:], return_index=True, return_counts=True)
         for choice, place, count in zip(*(each.tolist() for each in kinds), strict=True):
             if choice >= 0:
@@ -78,10 +79,7 @@ class Standing:
 
 def standing(plan: Plan) -> Standing:
     network, covers = plan.network, Covers(plan).healthy
-    working_bps = np.zeros(2 * len(network.links))
-    for number, service in enumerate(network.services):
-        if isinstance(route := plan.outcome(0, number), Route):
-            working_bps.reshape(-1, 2)[list(route.links)] += service.bandwidth_bps
+    working_bps = plan.route_index.load(plan.choices[0], plan.bandwidths_bps).repeat(2)
     lsps = [
         (lsp, network.services[number].bandwidth_bps)
         for number in covers
@@ -89,7 +87,7 @@ def standing(plan: Plan) -> Standing:
     ]
     spare_bps, dedicated_bps = (
         list(spare_for(network.arcs, lsps, shared).spare_bps().values())
-        for shared in (network.reroute.sharing == "shared", False)
+        for shared in (settings_of(network).is_shared, False)
     )
     costs = np.repeat([link.cost for link in network.links], 2)
     return Standing(
@@ -125,10 +123,7 @@ def moved(old: Plan, new: Plan) -> list[str]:
     """The services of both plans that have left their working route."""
     same_arc = same_arcs(old.network, new.network)
     before, after = (
-        {
-            service.name: pair[0].path if (pair := plan.protected_lsp(0, number)) else ()
-            for number, service in enumerate(plan.network.services)
-        }
+        {name: plan.path(0, number) for name, number in plan.network.service_index.items()}
         for plan in (old, new)
     )
     was = {name: tuple(map(same_arc.get, path)) for name, path in before.items() if path}

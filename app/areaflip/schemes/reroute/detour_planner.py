@@ -10,10 +10,11 @@ import numpy as np
 
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.domains import union
-from areaflip.model.lsp import HASKIN, LspDirection, RerouteSettings, Unprotected, uncovered
+from areaflip.model.lsp import LspDirection, Unprotected, uncovered
 from areaflip.routing.alternatives import toll
 from areaflip.routing.compiled import Flags, Ints
 from areaflip.schemes.reroute.cost_graph import CostGraph
+from areaflip.schemes.reroute.settings import HASKIN, RerouteSettings
 from areaflip.schemes.spare_capacity import SpareCapacity
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from areaflip.model.lsp import Unprotected
 from areaflip.model.plan import Plan
 from areaflip.schemes.reroute.optimiser import Optimum
+from areaflip.schemes.reroute.settings import protected, settings_of
 from areaflip.schemes.spare_capacity import spare_for
 
 
@@ -14,12 +15,14 @@ def delivered_gap(plan: Plan, optimum: Optimum, chosen: list[int]) -> float:
     While one of them lacks room, the program's own gap stands, which its penalty then rules.
     """
     network, arcs = plan.network, plan.network.arcs
-    if len(optimum.lsps) == len(chosen) and optimum.gap <= network.reroute.gap:
+    if len(optimum.lsps) == len(chosen) and optimum.gap <= settings_of(network).gap:
         return optimum.gap
-    lsps = {n: plan.protected_lsp(0, n) or () for n in network.protected if plan.choices[0, n] >= 0}
+    lsps = {
+        n: plan.protected_lsp(0, n) or () for n in protected(network) if plan.choices[0, n] >= 0
+    }
     sized = {n: [(x, network.services[n].bandwidth_bps) for x in lsps[n]] for n in lsps}
     own = [each for number in chosen for each in sized.get(number, ())]
-    shared = network.reroute.sharing == "shared"
+    shared = settings_of(network).is_shared
     spared = [each for both in sized.values() for each in both] if shared else own
     reserved_bps = np.array(list(spare_for(arcs, spared, shared).spare_bps().values()), np.float64)
     delay_us = 0

@@ -4,13 +4,14 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from areaflip.model.lsp import LspDirection, RerouteSettings
+from areaflip.model.lsp import LspDirection
 from areaflip.model.network import Network
 from areaflip.routing.compiled import Ints
 from areaflip.schemes.reroute.candidates import Candidates, Demand
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.kernel import Floats
 from areaflip.schemes.reroute.program import IntegerProgramWriter
+from areaflip.schemes.reroute.settings import RerouteSettings
 from areaflip.schemes.reroute.solver import solve
 from areaflip.schemes.spare_capacity import Cell
 

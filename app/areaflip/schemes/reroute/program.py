@@ -23,12 +23,13 @@ import numpy as np
 from scipy import sparse
 
 from areaflip.model.arcs import Arcs, Path, backwards
-from areaflip.model.lsp import LspDirection, RerouteSettings, uncovered
+from areaflip.model.lsp import LspDirection, uncovered
 from areaflip.routing.compiled import Ints
 from areaflip.routing.matrices import incidence
 from areaflip.schemes.reroute.candidates import Demand, Option
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.kernel import Dag, Floats
+from areaflip.schemes.reroute.settings import RerouteSettings
 from areaflip.schemes.reroute.u_paths import UPath
 
 _DELAY_WEIGHT = 1000  # of a mean link's delay, against a mean demand's bandwidth on one link

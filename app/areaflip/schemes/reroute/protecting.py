@@ -1,6 +1,6 @@
 """Giving the routes of every configuration their detours, in the capacity that the routes leave."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from areaflip.model.arcs import backwards
 from areaflip.model.exposure import Exposure
-from areaflip.model.lsp import Detours, LspDirection, ProtectedLsp
+from areaflip.model.lsp import LspDirection, ProtectedLsp, Unprotected
 from areaflip.model.plan import Plan
 from areaflip.routing.compiled import Ints
-from areaflip.routing.matrices import incidence
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.detour_planner import DetourPlanner, Survivors
+from areaflip.schemes.reroute.local_repair import collect
+from areaflip.schemes.reroute.settings import NAME, protected, settings_of
 from areaflip.schemes.spare_capacity import Footprints, SpareCapacity
 
 
@@ -28,27 +29,21 @@ def protect(
     Routes come first, then detours by priority, and held services get what is left. So no detour
     takes capacity from a recovery route, and none leads through what its configuration avoids.
     """
-    protector, protected = _Protector(plan, chosen), plan.network.protected
-    columns = {service: column for column, service in enumerate(protected)}
-    choices = np.full((len(plan.patterns), len(protected)), -1, np.int32)
-    held, numbers = plan.held.copy(), dict[ProtectedLsp, int]()
-    for row in range(len(plan.patterns)):
-        for service, protect in protector.row(row, held[row]).items():
-            choices[row, columns[service]] = numbers.setdefault(protect, len(numbers))
-        if progress:
-            progress(row + 1, len(plan.patterns))
-    return replace(plan, held=held, protection=Detours(columns, tuple(numbers), choices))
+    protector, held = _Protector(plan, chosen), plan.held.copy()
+    rows = (protector.row(row, held[row]) for row in range(len(plan.patterns)))
+    is_shared = settings_of(plan.network).is_shared
+    detours = collect(plan, protected(plan.network), rows, is_shared, progress)
+    return replace(plan, held=held).with_section(NAME, detours)
 
 
 class _Protector:
     def __init__(self, plan: Plan, chosen: Mapping[int, ProtectedLsp]) -> None:
         self._plan, self._chosen, network = plan, chosen, plan.network
-        self._services, self._settings = network.services, network.reroute
+        self._services, self._settings = network.services, settings_of(network)
         self._cost_graph, self._exposure = CostGraph(network), Exposure(network.arcs.domains)
-        self._footprints = Footprints(network.arcs, self._settings.sharing == "shared")
-        self._crossings = incidence([r.links for r in plan.routes], len(network.links)).astype(int)
+        self._footprints = Footprints(network.arcs, self._settings.is_shared)
         self._bandwidths_bps = np.array([s.bandwidth_bps for s in self._services], np.int64)
-        self._order = sorted(network.protected, key=lambda n: -self._services[n].priority)
+        self._order = sorted(protected(network), key=lambda n: -self._services[n].priority)
         self._by_route: dict[tuple[int, int], list[DetourPlanner]] = {}
         self._planners: dict[tuple[LspDirection, str, int | None], DetourPlanner] = {}
 
@@ -90,10 +85,14 @@ class _Protector:
         changes = [(m.bare, lsp, bps) for (m, bps), lsp in zip(sized, lsps, strict=True)]
         if not ledger.exchange(changes):
             lsps = [new if ledger.exchange([(old, new, bps)]) else old for old, new, bps in changes]
-        lsps = [
-            planner.fitted(lsp, remains, ledger, bps)
-            for (planner, bps), lsp in zip(sized, lsps, strict=True)
-        ]
+        to_fit: Sequence[int] = range(len(lsps))
+        while to_fit:
+            before = [lsp.detours for lsp in lsps]
+            for n in to_fit:
+                lsps[n] = sized[n][0].fitted(lsps[n], remains, ledger, sized[n][1])
+            # A new detour may free room for one that was refused. Only working routes try again.
+            is_worth_it = not remains.pattern and before != [lsp.detours for lsp in lsps]
+            to_fit = [n for n in to_fit if is_worth_it and Unprotected.CAPACITY in lsps[n].lacks]
         return dict(zip(planners, zip(lsps[::2], lsps[1::2], strict=True), strict=True))
 
     def _hold(self, held: NDArray[np.bool_], room_bps: Ints, ledger: SpareCapacity) -> None:
@@ -106,14 +105,12 @@ class _Protector:
             left_bps[links] -= self._bandwidths_bps[service] * held[service]
 
     def _load(self, choices: NDArray[np.int32]) -> Ints:
-        on_route_bps = np.zeros(len(self._plan.routes), np.int64)
-        np.add.at(on_route_bps, choices[choices >= 0], self._bandwidths_bps[choices >= 0])
-        return np.asarray(self._crossings @ on_route_bps)
+        return self._plan.route_index.load(choices, self._bandwidths_bps)
 
     def _planners_of(self, number: int, choice: int) -> list[DetourPlanner]:
         if (number, choice) not in self._by_route:
             service, route = self._services[number], self._plan.routes[choice]
-            path = self._cost_graph.arcs.way(service.ends, route.nodes[0], route.links)
+            path = self._plan.path_along(route, number)
             lsps = self._chosen.get(number)
             if lsps is None or lsps[0].path != path:
                 lsps = LspDirection.bare(path), LspDirection.bare(backwards(path))

@@ -8,6 +8,7 @@ from pydantic import BaseModel, NonNegativeInt
 from areaflip.model.arcs import Arcs, backwards
 from areaflip.model.lsp import Detours, LspDirection, Unprotected
 from areaflip.model.plan import Plan
+from areaflip.schemes.base import Members
 
 _Path = tuple[NonNegativeInt, ...]
 
@@ -17,49 +18,49 @@ class _Guards(BaseModel):
     guards: list[tuple[NonNegativeInt, NonNegativeInt]]
 
 
-def guard_members(protection: Detours) -> dict[str, bytes]:
+def dump_detours(protection: Detours, prefix: str) -> dict[str, bytes]:
     numbers: dict[LspDirection, int] = {}
     guards = [
         (numbers.setdefault(forth, len(numbers)), numbers.setdefault(back, len(numbers)))
         for forth, back in protection.pairs
     ]
     return {
-        "guards.json": _Guards(lanes=list(numbers), guards=guards).model_dump_json().encode(),
-        "guards.i32": protection.choices.T.astype("<i4", copy=False).tobytes(),
+        f"{prefix}guards.json": _Guards(lanes=list(numbers), guards=guards)
+        .model_dump_json()
+        .encode(),
+        f"{prefix}guards.i32": protection.choices.T.astype("<i4", copy=False).tobytes(),
     }
 
 
-def parse_guards(plan: Plan, text: bytes, array: bytes) -> Detours:
+def load_detours(
+    plan: Plan, services: tuple[int, ...], is_shared: bool, members: Members, prefix: str
+) -> Detours:
     """Raises ValueError unless they fit the plan's network and routes."""
-    network, read = plan.network, _Guards.model_validate_json(text)
+    network, read = plan.network, _Guards.model_validate_json(members.read(f"{prefix}guards.json"))
     lanes = [LspDirection(*lsp) for lsp in read.lanes]
     if not all(_is_sound(network.arcs, lsp) for lsp in lanes):
         raise ValueError("a detour does not lead from its hop to a later switch")
     if any(max(pair) >= len(lanes) for pair in read.guards):
         raise ValueError("a guard names no lane")
     guards = tuple((lanes[forth], lanes[back]) for forth, back in read.guards)
-    choices = np.frombuffer(array, "<i4")
-    if len(choices) != len(network.protected) * len(plan.recovery_ids):
+    choices = np.frombuffer(members.read(f"{prefix}guards.i32", 4 * plan.choices.size), "<i4")
+    if len(choices) != len(services) * len(plan.recovery_ids):
         raise ValueError("an array is too short")
     choices = choices.reshape(-1, len(plan.recovery_ids))
-    for service, column in zip(network.protected, choices, strict=True):
-        ends = network.services[service].ends
+    for service, column in zip(services, choices, strict=True):
         for choice, guard in set(
             zip(plan.choices[:, service].tolist(), column.tolist(), strict=True)
         ):
             if choice < 0 and guard == -1:
                 continue
             if choice >= 0 and 0 <= guard < len(guards):
-                path = network.arcs.way(
-                    ends, plan.routes[choice].nodes[0], plan.routes[choice].links
-                )
+                path = plan.path_along(plan.routes[choice], service)
                 if [lsp.path for lsp in guards[guard]] == [path, backwards(path)]:
                     continue
             raise ValueError(
                 f'the detours of "{network.services[service].name}" are for another route'
             )
-    columns = {service: column for column, service in enumerate(network.protected)}
-    return Detours(columns, guards, np.ascontiguousarray(choices.T, np.int32))
+    return Detours(services, guards, np.ascontiguousarray(choices.T, np.int32), is_shared)
 
 
 def _is_sound(arcs: Arcs, lsp: LspDirection) -> bool:

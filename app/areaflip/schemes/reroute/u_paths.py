@@ -18,9 +18,10 @@ from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
 from areaflip.model.arcs import Arcs, Path, backwards
-from areaflip.model.lsp import ONE_TO_ONE, LspDirection, RerouteSettings, uncovered
+from areaflip.model.lsp import LspDirection, uncovered
 from areaflip.routing.compiled import Flags, Ints
 from areaflip.schemes.reroute.cost_graph import CostGraph
+from areaflip.schemes.reroute.settings import ONE_TO_ONE, RerouteSettings
 
 MAKAM = "makam"
 """The study's baseline: the ingress is told of a failure, and changes to the recovery path."""

@@ -13,6 +13,7 @@ from areaflip.routing.compiled import Ints
 from areaflip.schemes.reroute.candidates import Demand
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.optimiser import Optimum, optimise
+from areaflip.schemes.reroute.settings import protected, settings_of
 from areaflip.schemes.spare_capacity import SpareCapacity, spare_for
 
 
@@ -34,7 +35,7 @@ class Working:
         return load_bps
 
     def ledger(self, network: Network) -> SpareCapacity:
-        services, shared = network.services, network.reroute.sharing == "shared"
+        services, shared = network.services, settings_of(network).is_shared
         lsps = ((lsp, services[n].bandwidth_bps) for n, g in self.pairs.items() for lsp in g)
         return spare_for(network.arcs, lsps, shared)
 
@@ -48,7 +49,7 @@ def choose_working(network: Network, kept: Working) -> Working:
     result = Working(kept.routes | _quickest(network, kept), dict(kept.pairs))
     ranks = {p: n for n, p in enumerate(sorted({s.priority for s in network.services}))}
     arcs, demands = network.arcs, {}
-    for number in network.protected:
+    for number in protected(network):
         service, route = network.services[number], result.routes[number]
         if number not in kept.routes and (
             route.links if isinstance(route, Route) else route is Reason.CAPACITY
@@ -70,13 +71,13 @@ def choose_working(network: Network, kept: Working) -> Working:
     room_bps, ledger = CostGraph(network).capacity_bps, kept.ledger(network)
     room_bps[: 2 * arcs.links] -= others.load_bps(network).repeat(2)
     shifted_bps = ledger.shifted_bps
-    if network.reroute.sharing == "dedicated":
+    if settings_of(network).sharing == "dedicated":
         room_bps[: 2 * arcs.links] -= list(ledger.spare_bps().values())
         shifted_bps = {}
     order = sorted(demands, key=lambda n: (-demands[n].rank, -demands[n].bandwidth_bps))
     result.chosen = order
     in_order = [demands[number] for number in order]
-    result.optimum = optimise(network, network.reroute, in_order, room_bps, shifted_bps)
+    result.optimum = optimise(network, settings_of(network), in_order, room_bps, shifted_bps)
     for number, lsps in zip(order, result.optimum.lsps, strict=False):
         if lsps:
             result.routes[number] = route_along(network, lsps[0].path)

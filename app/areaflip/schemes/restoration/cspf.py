@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from areaflip.model.network import Metric
 from areaflip.routing.compiled import Ints
 from areaflip.routing.digraph import Digraph
 from areaflip.routing.path_count import EASING, first_toll, weigh
-from areaflip.schemes.restoration.settings import Metric
 from areaflip.schemes.restoration.te_database import Attempt, PathRequest, TeDatabase
 
 

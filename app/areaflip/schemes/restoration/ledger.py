@@ -1,14 +1,12 @@
 """Who takes what capacity now: the services on their planned ways, and those on restored ones."""
 
 from collections import Counter
-from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
+from areaflip.model.delivery import Delivery
 from areaflip.model.plan import Plan
 from areaflip.routing.compiled import Flags, Ints
-from areaflip.schemes.damage import Damage
 from areaflip.schemes.restoration.te_database import DOWN, TeDatabase
 
 
@@ -16,26 +14,21 @@ class Ledger:
     """``planned`` marks the services that are booked on their routes in the present row."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, services = plan, plan.network.services
-        self.ted = TeDatabase.of(plan.network)
-        self.bandwidths_bps = [service.bandwidth_bps for service in services]
-        self.priorities = np.array([service.priority for service in services])
-        self._hop_link = np.fromiter(chain.from_iterable(r.links for r in plan.routes), np.int64)
-        self._hops = np.array([len(route.links) for route in plan.routes], np.int64)
+        self._plan, self.ted, self.priorities = plan, TeDatabase.of(plan.network), plan.priorities
+        self.bandwidths_bps = plan.bandwidths_bps.astype(np.int64)
 
-    def open(self, row: int, damage: Damage, left_out: Flags, layer: int = 0) -> None:
-        """Start afresh, with all that a row still delivers. Every other method needs this first."""
-        ted, self._row, self._damage = self.ted, row, damage
-        self._routes: NDArray[np.int32] = self._plan.steered(row)
-        self.on_route, self.on_detour = damage.on_route(row), damage.on_detour(row)
-        self.on_route[self._plan.moved_by(layer)] = False
+    def open(self, delivery: Delivery, left_out: Flags) -> None:
+        """Start afresh, with all that the plan delivers. Every other method needs this first."""
+        ted, self._delivery, self._routes = self.ted, delivery, delivery.routes
+        self.on_route, self.on_detour = delivery.on_route, delivery.on_detour
         self.planned = self.on_route & ~left_out
         self.placed: dict[int, list[int]] = {}
         ted.room_bps[:] = ted.capacity_bps - self.load_bps(self.planned)
-        ted.paths[:] = self._on_links(self.planned, None)
+        ted.paths[:] = self._plan.route_index.load(np.where(self.planned, self._routes, -1))
         self.fixed = np.zeros_like(left_out)  # those that cannot be told to give way
         self._book_detours(np.flatnonzero(self.on_detour & ~left_out).tolist())
-        ted.room_bps[damage.links] -= DOWN
+        self.links_down = list(set(self._plan.network.arcs.links_of(delivery.arcs_down)))
+        ted.room_bps[self.links_down] -= DOWN
 
     def planned_links(self, service: int) -> list[int]:
         """Those of its route in the present row."""
@@ -45,7 +38,7 @@ class Ledger:
     def claim_bps(self, service: int) -> dict[int, int]:
         """By link, what a service takes if it is left alone, though its packets may be lost."""
         claim_bps: dict[int, int] = {}
-        for arc, count in Counter(self._damage.crossed(self._row, service)).items():
+        for arc, count in Counter(self._crossed(service)).items():
             claim_bps[arc >> 1] = max(
                 claim_bps.get(arc >> 1, 0), count * self.bandwidths_bps[service]
             )
@@ -53,7 +46,8 @@ class Ledger:
 
     def load_bps(self, services: Flags) -> Ints:
         """What some services take of each link on their planned routes."""
-        return self._on_links(services, self._plan.bandwidths_bps)
+        routes = np.where(services, self._routes, -1)
+        return self._plan.route_index.load(routes, self._plan.bandwidths_bps)
 
     def place(self, service: int, links: list[int]) -> bool:
         """Book a service, if it fits."""
@@ -103,7 +97,7 @@ class Ledger:
         for service in sorted(services, key=lambda n: -self.priorities[n]):
             size_bps, crossed = (
                 self.bandwidths_bps[service],
-                self._damage.crossed(self._row, service),
+                self._crossed(service),
             )
             more_bps = {arc: count * size_bps for arc, count in Counter(crossed).items()}
             if all(arcs_bps[arc] + bps <= ted.room_bps[arc >> 1] for arc, bps in more_bps.items()):
@@ -114,9 +108,8 @@ class Ledger:
         for link in {arc >> 1 for arc in arcs_bps}:
             ted.room_bps[link] -= max(arcs_bps[2 * link], arcs_bps[2 * link + 1])
 
-    def _on_links(self, services: Flags, amounts: NDArray[np.float64] | None) -> Ints:
-        services = services & (self._routes >= 0)
-        weights = None if amounts is None else amounts[services]
-        on_routes = np.bincount(self._routes[services], weights, len(self._plan.routes))
-        on_hops = on_routes.repeat(self._hops)
-        return np.bincount(self._hop_link, on_hops, len(self.ted.paths)).astype(np.int64)
+    def _crossed(self, service: int) -> list[int]:
+        """The arcs of links that a service's packets cross, both ways and as far as they get."""
+        arcs, down = self._plan.network.arcs, self._delivery.arcs_down
+        lsps = self._plan.protected_lsp(self._delivery.row, service) or ()
+        return [arc for lsp in lsps for arc in lsp.reach(arcs, down) if arcs.is_link(arc)]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.schemes.restoration.settings import TeLink
+from areaflip.schemes.restoration.te_database import TeLink
 
 HEADER = struct.Struct("!HBBIIiHH")
 _TLV = struct.Struct("!HH")

@@ -8,7 +8,7 @@ import dpkt
 
 from areaflip.model.errors import InputError
 from areaflip.schemes.restoration import lsa
-from areaflip.schemes.restoration.settings import TeLink
+from areaflip.schemes.restoration.te_database import TeLink
 
 _ALL_ROUTERS, _ALL_ROUTERS_MAC = bytes([224, 0, 0, 5]), bytes.fromhex("01005e000005")
 _VERSION, _UPDATE, _CONTROL_TRAFFIC = 2, 4, 0xC0

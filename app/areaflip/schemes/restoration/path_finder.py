@@ -10,6 +10,7 @@ from areaflip.model.network import Network, Port, Service
 from areaflip.routing.compiled import Ints
 from areaflip.schemes.restoration.cspf import Cspf
 from areaflip.schemes.restoration.routers import make_router
+from areaflip.schemes.restoration.settings import settings_of
 from areaflip.schemes.restoration.te_database import DOWN, PathRequest, Router, TeDatabase
 
 
@@ -17,9 +18,9 @@ class PathFinder:
     def __init__(self, network: Network, ted: TeDatabase) -> None:
         self._network, self._arcs, self._ted = network, network.arcs, ted
         # A service has no time at which it ends, so a full link is tried again after the hold-off.
-        hold_off_s = network.restoration.hold_off_us / 1e6
+        hold_off_s = settings_of(network).hold_off_us / 1e6
         self._router = make_router(
-            ted, network.restoration, network.metric, lambda _, now: now + hold_off_s
+            ted, settings_of(network), network.metric, lambda _, now: now + hold_off_s
         )
         self._seer = Cspf(ted, "delay")
 

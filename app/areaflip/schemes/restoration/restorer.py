@@ -6,136 +6,168 @@ a service that stays down is stopped at its ends if its packets would take room 
 """
 
 import random
-from heapq import heapify, heappop, heappush
+import sys
+from collections.abc import Generator, Iterator
+from heapq import heappop, heappush
+from itertools import islice
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from areaflip.model.arcs import Path
-from areaflip.model.network import Port
+from areaflip.model.delivery import Delivery
 from areaflip.model.plan import Plan
-from areaflip.schemes.damage import Damage
+from areaflip.model.state import NetworkState
+from areaflip.schemes.base import PathChanges
 from areaflip.schemes.restoration.ledger import Ledger
 from areaflip.schemes.restoration.path_finder import PathFinder
+from areaflip.schemes.restoration.settings import settings_of
 from areaflip.schemes.restoration.te_database import DOWN
 
 STOPPED: Path = ()
 
-Changes = dict[int, Path | None]
-"""By service: a way from end to end, `STOPPED`, or None for back to the plan."""
-
-
-class Situation(NamedTuple):
-    row: int = 0
-    ports_down: frozenset[Port] = frozenset()
-    unfit: frozenset[str] = frozenset()  # switches that may be dead or empty
-    closed: frozenset[str] = frozenset()  # those that can be given no new entries
-    unsteady: frozenset[int] = frozenset()  # cables that have only just come back
-    failed: int = 0  # these failure domains are crossed only for lack of another way
-    drained: int = 0  # and so are these
-    layer: int = 0  # that static selection has flipped to
+# In path searches: a look at one restored service, and a pass over an array, for each service.
+_LOOK, _PASS = 0.25, 0.001
+_CHANGES_A_SEARCH = 4
+_Links = dict[int, list[int]]
 
 
 class Restorer:
+    """The `Pce` of restoration. Each step of a round yields its cost, so that it can be paused."""
+
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._arcs = plan, plan.network.arcs
-        self.ledger = Ledger(plan)
+        self._plan, self._arcs, self.ledger = plan, plan.network.arcs, Ledger(plan)
         self._finder, self._rng = PathFinder(plan.network, self.ledger.ted), random.Random(0)
-        self.ways: dict[int, Path] = {}
-        self.down: set[int] = set()  # that the round could not help
-        self.is_contested = False  # whether some service was refused or evicted for lack of room
+        self.longest_wait_s = settings_of(plan.network).back_off_us / 1e6
+        self.paths: dict[int, Path] = {}
+        self.down: set[int] = set()
+        self.is_contested = False
         self._queue: list[tuple[int, float, int]] = []  # by falling priority, then by back-off
-        self._changes: Changes = {}
-        self._is_over = True
+        self._changes: PathChanges = {}
+        self._steps: Iterator[float] | None = None  # of the round, until it is over
 
     @property
     def due_at(self) -> float:
-        """When `advance` has more to do."""
-        return inf if self._is_over else self._queue[0][1] if self._queue else -inf
+        if self._changes or (self._steps and not self._queue):
+            return -inf
+        return self._queue[0][1] if self._queue else inf
 
-    def begin(self, situation: Situation, now: float) -> None:
-        plan, ledger, row = self._plan, self.ledger, situation.row
-        damage = Damage(plan, situation.ports_down, situation.unfit)
+    def begin(self, planned: Delivery, now: float) -> None:
+        self._planned, self._queue, self._now, self.is_contested = planned, [], now, False
+        self._steps = self._round(planned.state, began_at=now)
+
+    def advance(self, now: float, most: float = inf) -> PathChanges:
+        self._now, most_changes = now, min(_CHANGES_A_SEARCH * most, sys.maxsize)
+        while self._steps and most > 0 and len(self._changes) < most_changes:
+            if self._queue and self._queue[0][1] > now:
+                break
+            if (cost := next(self._steps, None)) is None:
+                self._steps = None
+            most -= cost or 0
+        told = list(islice(self._changes, int(most_changes)))
+        return {service: self._changes.pop(service) for service in told}
+
+    def withdraw(self, services: list[int]) -> PathChanges:
+        self._queue, self._steps = [], None
+        for service in services:
+            self._set(service, None)
+        told = [service for service, path in self._changes.items() if path is None]
+        return {service: self._changes.pop(service) for service in told}
+
+    def _round(self, state: NetworkState, began_at: float) -> Iterator[float]:
+        plan, ledger, planned = self._plan, self.ledger, self._planned
         left_out = np.zeros(len(plan.network.services), np.bool_)
-        left_out[list(self.ways)] = True
-        ledger.open(row, damage, left_out, situation.layer)
-        self._damage = damage
-        closed, avoided = situation.closed | situation.unfit, situation.failed | situation.drained
-        self._finder.survey(situation.ports_down, closed, avoided)
-        ledger.fixed[:] = ~self._finder.open_ends[plan.service_ends].all(axis=1)
-        self._situation, self._is_over, self.is_contested = situation, False, False
+        yield (a_pass := _PASS * len(left_out))
+        left_out[list(self.paths)] = True
+        ledger.open(planned, left_out)
+        yield a_pass
+        self._closed = state.unwritable | state.switches_down
+        self._unsteady = {self._arcs.leaving[port] >> 1 for port in state.unsteady}
+        self._finder.survey(state.ports_down, self._closed, state.failed | state.drained)
+        ledger.fixed[:] = ~np.logical_and(*self._finder.open_ends[plan.service_ends.T])
 
-        wanted = plan.choices[row] >= 0
-        if situation.ports_down or situation.failed:
+        wanted = plan.choices[planned.row] >= 0
+        if state.ports_down or state.failed:
             wanted |= plan.choices[0] >= 0
         waiting = wanted & ~(ledger.on_route | ledger.on_detour) | left_out
-        for service in sorted(self.ways, key=lambda n: -ledger.priorities[n]):
-            way = self.ways[service]
+        for service in self._by_priority():
+            path = self.paths[service]
             if not wanted[service] and not ledger.on_route[service]:
                 self._set(service, None)
                 waiting[service] = False
-            elif way and damage.spares(way) and ledger.place(service, self._arcs.links_of(way)):
-                waiting[service] = any(self._arcs.domains[arc] & situation.drained for arc in way)
-        waiting[self._send_back()] = False
+            elif planned.spares(path) and ledger.place(service, self._arcs.links_of(path)):
+                waiting[service] = any(self._arcs.domains[arc] & state.drained for arc in path)
+            yield _LOOK
+        waiting[(yield from self._send_back())] = False
         hopeless = waiting & ledger.fixed
-        hopeless[list(self.ways)] = False
+        hopeless[list(self.paths)] = False
         self.down = {*np.flatnonzero(hopeless).tolist(), *filter(waiting.__getitem__, self.down)}
-        self._queue = [self._turn(n, now) for n in np.flatnonzero(waiting & ~hopeless).tolist()]
-        heapify(self._queue)
+        yield a_pass
 
-    def advance(self, now: float, most: float = inf) -> Changes:
-        """Settle up to ``most`` more services, and tell what has changed since the last call."""
-        while self._queue and self._queue[0][1] <= now and (most := most - 1) >= 0:
-            self._settle(heappop(self._queue)[2], now)
-        if not self._queue and not self._is_over:
-            self._stop_the_lost()
-            self._is_over = True
-        changes, self._changes = self._changes, {}
-        return changes
+        turns: list[tuple[int, float, int]] = []
+        for service in np.flatnonzero(waiting & ~hopeless).tolist():
+            heappush(turns, self._turn(service, began_at))
+            yield _LOOK / 8
+        self._queue = turns
+        yield 0  # the first may have to wait for its back-off
+        while self._queue:
+            self._settle(heappop(self._queue)[2], self._now)
+            yield 1
+        yield from self._stop_the_lost()
 
-    def withdraw(self, services: list[int]) -> Changes:
-        """Give services back to the plan at once. A new round must follow."""
-        self._queue, self._is_over = [], True
-        return {service: None for service in services if self.ways.pop(service, None) is not None}
+    def _by_priority(self) -> list[int]:
+        """Between equals, the service that was restored first comes first."""
+        services = np.fromiter(self.paths, np.intp)
+        return list(services[np.argsort(-self._plan.priorities[services], kind="stable")].tolist())
 
     def _turn(self, service: int, now: float) -> tuple[int, float, int]:
-        back_off_s = self._plan.network.restoration.back_off_us / 1e6
-        due_at = now + self._rng.uniform(0, back_off_s) if back_off_s else -inf
+        due_at = now + self._rng.uniform(0, self.longest_wait_s) if self.longest_wait_s else -inf
         return -self._plan.network.services[service].priority, due_at, service
 
-    def _send_back(self) -> list[int]:
+    def _send_back(self) -> Generator[float, None, list[int]]:
         """All together if that fits, since two may each be on the other's planned links."""
-        ledger = self.ledger
-        homes = {n: ledger.planned_links(n) for n in ledger.placed if self._is_steady(n)}
-        away = {service: ledger.lift(service) for service in homes}
-        if not all(ledger.place(service, links) for service, links in homes.items()):
-            for service in homes.keys() & ledger.placed.keys():
-                ledger.lift(service)
-            for service, links in away.items():
-                ledger.place(service, links)
-            for service in list(homes):
-                ledger.lift(service)
-                if not ledger.place(service, homes[service]):
-                    ledger.place(service, away[service])
-                    del homes[service]
+        ledger, homes, away = self.ledger, {}, {}
+        for service in list(ledger.placed):
+            if self._is_steady(service):
+                homes[service], away[service] = ledger.planned_links(service), ledger.lift(service)
+            yield _LOOK
+        for service, links in homes.items():
+            yield _LOOK
+            if not ledger.place(service, links):
+                yield from self._send_back_singly(homes, away)
+                break
         for service in homes:
             self._set(service, None)
         return list(homes)
 
+    def _send_back_singly(self, homes: _Links, away: _Links) -> Iterator[float]:
+        """Those that do not fit are taken out of ``homes``."""
+        ledger = self.ledger
+        for service in homes.keys() & ledger.placed.keys():
+            ledger.lift(service)
+            yield _LOOK
+        for service, links in away.items():
+            ledger.place(service, links)
+            yield _LOOK
+        for service in list(homes):
+            ledger.lift(service)
+            if not ledger.place(service, homes[service]):
+                ledger.place(service, away[service])
+                del homes[service]
+            yield _LOOK
+
     def _is_steady(self, service: int) -> bool:
         """Whether its planned route is whole, and has been for long enough."""
-        situation = self._situation
         if not self.ledger.on_route[service]:
             return False
-        path = self._planned_way(service)
-        steady = situation.unsteady.isdisjoint(arc >> 1 for arc in path)
-        return steady and situation.closed.isdisjoint(self._arcs.names(path))
+        path = self._plan.path(self._planned.row, service)
+        is_steady = self._unsteady.isdisjoint(arc >> 1 for arc in path)
+        return is_steady and self._closed.isdisjoint(self._arcs.names(path))
 
     def _settle(self, number: int, now: float) -> None:
         ledger, service = self.ledger, self._plan.network.services[number]
         self.down.discard(number)
-        had = self.ways.get(number) or self._planned_way(number)
+        had = self.paths.get(number) or self._plan.path(self._planned.row, number)
         if number in ledger.placed:  # it is up, and only crosses what is drained
             links = ledger.lift(number)
             way = self._finder.find(service, had, ledger.ted.room_bps, now, avoiding_only=True)
@@ -163,51 +195,49 @@ class Restorer:
         for other in evicted - {queued for *_, queued in self._queue}:
             heappush(self._queue, self._turn(other, now))
 
-    def _stop_the_lost(self) -> None:
-        """The others stay pointed along their planned ways, and so come back with a repair."""
+    def _stop_the_lost(self) -> Iterator[float]:
+        """A service that stays down is stopped only if its packets would take room that is needed.
+
+        The others stay pointed along their planned routes, and so come back with a repair.
+        """
         ledger, network = self.ledger, self._plan.network
-        if not (self.ways or self.is_contested or network.protected):
+        if not (self.paths or self.is_contested or self._plan.detours):
             return
-        room_bps, layered = ledger.ted.room_bps.copy(), self._layered_claims_bps()
-        on_detour = self._damage.on_detour(self._situation.row)
+        room_bps, unreserved = ledger.ted.room_bps.copy(), self._unreserved_claims_bps()
+        on_detour = self._planned.on_detour
         lost = np.zeros(len(ledger.planned), np.bool_)
         lost[list(self.down)] = True
         # Most often all of them fit, and only those that have left their routes need a look.
         crowded = ((ledger.load_bps(lost) > room_bps) & (room_bps > -DOWN // 2)).any()
-        crowded |= lost[[*network.protected, *network.layered]].any()
-        for number in sorted(self.down if crowded else self.down & self.ways.keys()):
-            claim_bps = layered[number] if number in layered else ledger.claim_bps(number)
+        crowded |= lost[list(network.protected)].any()
+        for number in sorted(self.down if crowded else self.down & self.paths.keys()):
+            claim_bps = unreserved[number] if number in unreserved else ledger.claim_bps(number)
             if fits := all(room_bps[link] >= bps for link, bps in claim_bps.items()):
                 for link, bps in claim_bps.items():
                     room_bps[link] -= bps
                 if ledger.on_route[number] or on_detour[number]:
                     self.down.remove(number)
             self._set(number, None if fits else STOPPED)
+            yield _LOOK
 
-    def _layered_claims_bps(self) -> dict[int, dict[int, int]]:
-        """In the layers, meters keep traffic to an allowance, unless restored routes took of it."""
-        plan, ledger, situation = self._plan, self.ledger, self._situation
-        if plan.layers is None:
-            return {}
-        eaten = ledger.ted.room_bps < np.array(plan.layers.allowance_bps)
-        eaten &= ledger.ted.room_bps > -DOWN // 2
-        in_layers, claims_bps = self._damage.in_layers(situation.row, situation.layer), {}
-        for number in self.down.intersection(plan.network.layered):
-            links = np.flatnonzero(eaten).tolist()  # nobody has followed the packets that are lost
-            if ways := in_layers.get(number):
-                links = [link for way in ways for link in self._arcs.links_of(way) if eaten[link]]
-            on_route_bps = {} if situation.layer else ledger.claim_bps(number)
-            claims_bps[number] = dict.fromkeys(links, ledger.bandwidths_bps[number]) | on_route_bps
+    def _unreserved_claims_bps(self) -> dict[int, dict[int, int]]:
+        """Unreserved traffic is metered to an allowance. It counts where paths took from that."""
+        ledger, planned, claims_bps = self.ledger, self._planned, {}
+        for section in (each for each in self._plan.sections.values() if each.allowance_bps):
+            eaten = ledger.ted.room_bps < np.array(section.allowance_bps)
+            eaten &= ledger.ted.room_bps > -DOWN // 2
+            for number in self.down.intersection(section.services):
+                links = np.flatnonzero(eaten).tolist()  # lost packets may have gone anywhere
+                if paths := planned.paths.get(number):
+                    links = [n for path in paths for n in self._arcs.links_of(path) if eaten[n]]
+                on_route = ledger.claim_bps(number) if planned.state.row == planned.row else {}
+                claims_bps[number] = dict.fromkeys(links, ledger.bandwidths_bps[number]) | on_route
         return claims_bps
 
     def _set(self, service: int, way: Path | None) -> None:
-        if way != self.ways.get(service):
+        if way != self.paths.get(service):
             self._changes[service] = way
             if way is None:
-                del self.ways[service]
+                del self.paths[service]
             else:
-                self.ways[service] = way
-
-    def _planned_way(self, service: int) -> Path:
-        pair = self._plan.protected_lsp(self._situation.row, service)
-        return pair[0].path if pair else ()
+                self.paths[service] = way

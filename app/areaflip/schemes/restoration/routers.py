@@ -1,9 +1,10 @@
 """The router that some settings call for."""
 
+from areaflip.model.network import Metric
 from areaflip.schemes.restoration.crankback import Crankback, FreesAt
 from areaflip.schemes.restoration.cspf import Cspf
 from areaflip.schemes.restoration.hierarchical import Hierarchical
-from areaflip.schemes.restoration.settings import Metric, RestorationSettings
+from areaflip.schemes.restoration.settings import RestorationSettings
 from areaflip.schemes.restoration.te_database import Router, TeDatabase
 
 

@@ -16,6 +16,18 @@ PROCESSING_US = 100
 """For which a node holds a signalling message, in the paper."""
 
 
+class TeLink(NamedTuple):
+    """One direction of a link that is up, in a traffic-engineering database."""
+
+    source: str
+    target: str
+    ports: tuple[int, int]
+    capacity_bps: int
+    free_bps: int
+    delay_us: int
+    paths: int  # how many services cross it
+
+
 class TeDatabase:
     """Arc ``2 * link`` leaves a link's first end. A route takes its bandwidth both ways."""
 

@@ -1,27 +1,25 @@
 """The traffic-engineering database: making it, and routing from one that was read back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from areaflip.model.arcs import Path
+from areaflip.model.delivery import Delivery
 from areaflip.model.errors import InputError, did_you_mean
-from areaflip.model.plan import Plan
-from areaflip.schemes.damage import Damage
+from areaflip.model.network import Metric
 from areaflip.schemes.restoration.cspf import Cspf
 from areaflip.schemes.restoration.ledger import Ledger
-from areaflip.schemes.restoration.settings import Metric, TeLink
-from areaflip.schemes.restoration.te_database import PathRequest, TeDatabase
+from areaflip.schemes.restoration.te_database import PathRequest, TeDatabase, TeLink
 
 
-def database(plan: Plan, row: int, damage: Damage, restored: Mapping[int, Path]) -> list[TeLink]:
+def database(delivery: Delivery) -> list[TeLink]:
     """Both directions of each link that is up."""
-    ledger, network, down = Ledger(plan), plan.network, set(damage.links)
-    ted = ledger.ted
-    ledger.open(row, damage, np.isin(range(len(network.services)), list(restored)))
-    for service, way in restored.items():
-        if way and damage.spares(way):
-            ted.book(network.arcs.links_of(way), ledger.bandwidths_bps[service])
+    ledger, network = Ledger(delivery.plan), delivery.plan.network
+    ted, restored = ledger.ted, delivery.state.overrides
+    ledger.open(delivery, np.isin(np.arange(len(network.services)), list(restored)))
+    for service, path in restored.items():
+        if delivery.spares(path):
+            ted.book(network.arcs.links_of(path), ledger.bandwidths_bps[service])
     return [
         TeLink(
             near.switch,
@@ -33,7 +31,7 @@ def database(plan: Plan, row: int, damage: Damage, restored: Mapping[int, Path])
             int(ted.paths[number]),
         )
         for number, link in enumerate(network.links)
-        if number not in down
+        if number not in ledger.links_down
         for near, far in (link.ends, link.ends[::-1])
     ]
 

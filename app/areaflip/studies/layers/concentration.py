@@ -5,7 +5,7 @@ import random
 import numpy as np
 
 from areaflip.model.network import Network
-from areaflip.schemes.layers.layer_set import LayerSettings
+from areaflip.schemes.layers.settings import LayerSettings
 from areaflip.studies.form import Lines, ResultTable, Row, StudyRequest
 from areaflip.studies.layers.graphs import ATTRIBUTE, KINDS, draw_failure
 from areaflip.studies.layers.traffic import Outcome, layers_for_all_pairs, send

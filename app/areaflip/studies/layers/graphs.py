@@ -11,6 +11,7 @@ from areaflip.importing.importer import import_network
 from areaflip.importing.settings import ImportSettings
 from areaflip.model.errors import InputError
 from areaflip.model.network import Link, Network, Node
+from areaflip.schemes.layers.settings import settings_of
 from areaflip.studies.cabling import cables
 
 REAL_SOURCE = "topohub:caida/2024-08/5650"
@@ -42,7 +43,7 @@ def of_user(network: Network) -> Network:
         raise InputError(f"{network.name} needs links and four nodes, as two of them will fail")
     graph: nx.Graph[str] = nx.empty_graph(network.node_index)
     graph.add_edges_from(link.nodes for link in network.links)
-    tag = network.layer_settings.attribute or ""
+    tag = settings_of(network).attribute or ""
     return _network(network.name, graph, {n.name: n.tags.get(tag, n.area) for n in network.nodes})
 
 

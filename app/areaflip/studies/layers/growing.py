@@ -3,8 +3,8 @@
 import random
 from itertools import product
 
+from areaflip.model.same_arcs import same_arcs
 from areaflip.schemes.layers.growth import grow
-from areaflip.schemes.reroute.carry_over import same_arcs
 from areaflip.studies.form import Lines, ResultTable, Row, StudyRequest
 from areaflip.studies.layers.concentration import SELECTIONS, constructions, summary
 from areaflip.studies.layers.graphs import FIRST_NODES, KINDS, barabasi_albert, draw_failure

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from areaflip.model.network import Network
 from areaflip.routing.compiled import Flags, Ints
 from areaflip.schemes.layers.construction import build_layer_set
-from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSettings
+from areaflip.schemes.layers.layer_set import NO_ARC, Layers
 from areaflip.schemes.layers.routes import TableMaker
+from areaflip.schemes.layers.settings import LayerSettings
 from areaflip.studies.layers.graphs import PairFailure
 
 _TABLES_KEPT = 400

@@ -11,9 +11,9 @@ from statistics import median_low
 from typing import NamedTuple
 
 from areaflip.model.errors import InputError
-from areaflip.model.lsp import HASKIN
 from areaflip.model.network import Link, Network, Node
 from areaflip.schemes.reroute.candidates import Demand
+from areaflip.schemes.reroute.settings import HASKIN
 from areaflip.studies.cabling import cables
 
 MBPS = 10**6

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
-from areaflip.model.lsp import HASKIN, ONE_TO_ONE
+from areaflip.schemes.reroute.settings import HASKIN, ONE_TO_ONE
 from areaflip.schemes.reroute.u_paths import MAKAM
 from areaflip.studies.form import Results, Row, StudyRequest
 from areaflip.studies.reroute import cases, layout

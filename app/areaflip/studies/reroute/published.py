@@ -1,6 +1,6 @@
 """The residual capacities on the Mesh that the paper reports, in Mbit/s."""
 
-from areaflip.model.lsp import HASKIN, ONE_TO_ONE
+from areaflip.schemes.reroute.settings import HASKIN, ONE_TO_ONE
 from areaflip.studies.reroute.trial import Trial
 
 VARIANTS = [(scheme, length) for length in ("fixed", "variable") for scheme in (ONE_TO_ONE, HASKIN)]

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from areaflip.model.arcs import Arcs
-from areaflip.model.lsp import HASKIN, LspDirection, RerouteSettings
+from areaflip.model.lsp import LspDirection
 from areaflip.model.network import Network
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.optimiser import Optimum, optimise
+from areaflip.schemes.reroute.settings import HASKIN, RerouteSettings
 from areaflip.schemes.spare_capacity import spare_for
 from areaflip.studies.form import Row, StudyRequest
 from areaflip.studies.reroute.cases import MBPS, Case
@@ -49,11 +50,10 @@ def run(case: Case, trial: Trial, request: StudyRequest) -> Row:
 def _measure(case: Case, trial: Trial, request: StudyRequest) -> Row:
     network, numbers = _priced(case.network, trial.cheap_link_cost), case.numbers(trial.demands)
     arcs, capacity_bps = network.arcs, CostGraph(network).capacity_bps
-    settings = RerouteSettings(
-        trial.objective, trial.sharing, trial.candidates, trial.k, trial.u_paths
-    )
+    same = {key: getattr(trial, key) for key in ("objective", "sharing", "candidates", "u_paths")}
+    settings = RerouteSettings.of(paths=trial.k, **same)
     if request.quick:
-        settings = replace(settings, gap=_QUICK_GAP)
+        settings = settings.but(gap=_QUICK_GAP)
     demands = [
         demand._replace(scheme=trial.scheme, bandwidth_bps=trial.load * demand.bandwidth_bps)
         for demand in case.demands[numbers.start : numbers.stop]

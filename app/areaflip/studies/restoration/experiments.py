@@ -2,7 +2,6 @@
 
 import time
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,20 +23,20 @@ _CONNECTIONS, _QUICK_CONNECTIONS = 20_000, 1000
 _LOADS, _QUICK_LOADS = (0.75, 1.0, 1.25, 1.5, 2.0), (0.75, 1.5)  # times the filling load
 
 # The paper states none of these three. Its hierarchical routing does not try again.
-_USUAL = RestorationSettings(back_off_us=10**6, threshold=0.1, hold_off_us=30 * 10**6, retries=0)
-_HIERARCHICAL = replace(_USUAL, scheme="hierarchical")
-_SIMPLE = replace(_HIERARCHICAL, abstraction="simple-node")
+_USUAL = RestorationSettings.of(back_off_us=10**6, threshold=0.1, hold_off_us=30 * 10**6, retries=0)
+_HIERARCHICAL = _USUAL.but(scheme="hierarchical")
+_SIMPLE = _HIERARCHICAL.but(abstraction="simple-node")
 SCHEMES = {
     "full knowledge": _USUAL,
-    "path count": replace(_USUAL, metric="path-count"),
-    "simple node": replace(_SIMPLE, cost="hops"),
+    "path count": _USUAL.but(metric="path-count"),
+    "simple node": _SIMPLE.but(cost="hops"),
     "simple node, distance": _SIMPLE,
-    "full mesh, hops": replace(_HIERARCHICAL, cost="hops"),
+    "full mesh, hops": _HIERARCHICAL.but(cost="hops"),
     "full mesh": _HIERARCHICAL,
 }
 _RESTARTS: dict[str, Any] = {"E2E": "end-to-end", "IM": "intermediate"}
 SCHEMES |= {
-    f"{name} {h1},{h2}": replace(_USUAL, scheme="crankback", h1=h1, h2=h2, restart=restart)
+    f"{name} {h1},{h2}": _USUAL.but(scheme="crankback", h1=h1, h2=h2, restart=restart)
     for h1, h2 in ((2, 0), (3, 0), (0, 2), (0, 3), (2, 2), (3, 3))
     for name, restart in _RESTARTS.items()
 }

@@ -33,7 +33,7 @@ class Page {
     this.map.setScene(scene);
     this.cursor.point();
     const up = ["Services up", count(this.services.show(scene, timed)), `of ${count(scene.tiers.length)}`];
-    this.header.show(scene, subtitle + (scene.layer ? `, in layer ${scene.layer}` : ""), [up, ...figures]);
+    this.header.show(scene, subtitle + (scene.avoiding ? `, avoiding ${scene.avoiding}` : ""), [up, ...figures]);
     setText(byId("state"), state);
     byId("clear").setAttribute("aria-disabled", !this.source.broken.size);
   }

@@ -1,8 +1,8 @@
 // The list of services, and the chosen one's routes in words.
 
-// A scene has a digit for each service, in the order of recovery/present.py.
-const TIERS = ["● working", "◆ recovered", "◆ on a detour", "◆ in a layer", "◆ restored", "✕ down"];
-const [WORKING, RECOVERED, DOWN] = [0, 1, 5];
+// A scene has a hexadecimal digit for each service: one of these tiers, or after them a scheme's.
+const PLAN_TIERS = ["● working", "◆ recovered", "✕ down"];
+const [WORKING, RECOVERED, DOWN] = [0, 1, 2];
 const REASONS = {
   endpoint_down: "an end has failed",
   disconnected: "no way is left",
@@ -41,8 +41,9 @@ class ServiceList {
   /** `timed` has words for the services whose outage was measured. Returns how many are up. */
   show(scene, timed = new Map()) {
     Object.assign(this, { scene, timed, chosen: scene.service?.number });
-    const counts = TIERS.map(() => 0);
-    for (const digit of scene.tiers) counts[digit]++;
+    this.labels = [...PLAN_TIERS, ...this.atlas.scheme_tiers.map((label) => `◆ ${label}`)];
+    const counts = this.labels.map(() => 0);
+    for (const digit of scene.tiers) counts[parseInt(digit, 16)]++;
     const up = scene.tiers.length - counts[DOWN];
     setText(byId("tally"), `${count(up - counts[WORKING])} moved, ${count(counts[DOWN])} down`);
     this.list();
@@ -55,8 +56,8 @@ class ServiceList {
     const { names } = this.atlas.services, { tiers } = this.scene, wanted = byId("filter").value.trim().toLowerCase();
     const ranks = [[], [], [], []];
     names.forEach((_, n) => {
-      const tier = Number(tiers[n]);
-      if (!(this.words[n].includes(wanted) || TIERS[tier].includes(wanted))) return;
+      const tier = parseInt(tiers[n], 16);
+      if (!(this.words[n].includes(wanted) || this.labels[tier].includes(wanted))) return;
       ranks[names.length <= 12 || this.timed.has(n) ? 0 : tier === WORKING ? 3 : tier === DOWN ? 2 : 1].push(n);
     });
     const matches = ranks.flat(), rest = matches.length - MOST_ROWS;
@@ -68,14 +69,14 @@ class ServiceList {
   }
 
   row(number) {
-    const tier = Number(this.scene.tiers[number]);
+    const tier = parseInt(this.scene.tiers[number], 16);
     const look = tier === WORKING ? "" : tier === DOWN ? "down" : "moved";
     return html(
       "div",
       { id: `service${number}`, role: "option", "aria-selected": number === this.chosen, onclick: () => this.choose(number) },
       html("span", { class: "name" }, this.atlas.services.names[number]),
       html("b", {}, this.timed.get(number) ?? ""),
-      html("span", { class: `tier ${look}` }, TIERS[tier]),
+      html("span", { class: `tier ${look}` }, this.labels[tier]),
     );
   }
 

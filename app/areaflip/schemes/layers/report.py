@@ -1,22 +1,19 @@
 """Routing layers in the ``plan`` and ``show`` commands."""
 
-from typing import TYPE_CHECKING, Any
-
-from areaflip.cli.console import print_table, warn
 from areaflip.model.errors import counted, first_few
+from areaflip.model.plan import Plan
+from areaflip.schemes.base import Console, Json
+from areaflip.schemes.layers.growth import REBUILD_NOW, REBUILD_SOON
+from areaflip.schemes.layers.layer_set import layers_of
+from areaflip.schemes.layers.planner import why_not_grown
+from areaflip.schemes.layers.settings import NAME, settings_of
 
-if TYPE_CHECKING:
-    from areaflip.model.plan import Plan
-    from areaflip.schemes.layers.layer_set import Layers
 
-
-def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> dict[str, Any]:
+def layers_report(plan: Plan, old: Plan | None) -> Json:
     """The ``layers`` of ``plan --json``."""
-    from areaflip.schemes.layers.growth import REBUILD_SOON
-    from areaflip.schemes.layers.planner import why_not_grown
-
+    layers, ids = layers_of(plan), [plan.table_ids[row] for row in plan.extra_rows(NAME)]
     network, sets = plan.network, layers.sets
-    names, settings = list(network.node_index), network.layer_settings
+    names, settings = list(network.node_index), settings_of(network)
     growth = len(names) / layers.built_for - 1
     arcs, neighbours = network.arcs, [set[int]() for _ in names]
     for arc in range(2 * arcs.links):
@@ -32,7 +29,7 @@ def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> 
         "selection": settings.selection,
         "overlap": settings.overlap,
         "layers": [
-            {"layer": number, "recovery_id": plan.layer_ids[number - 1] if plan.layer_ids else None}
+            {"layer": number, "recovery_id": ids[number - 1] if ids else None}
             | {"safe": [names[node] for node in sorted(safe)]}
             for number, safe in enumerate(sets.safe[1:], 1)
         ],
@@ -44,16 +41,14 @@ def layers_report(plan: "Plan", layers: "Layers", old: "Plan | None" = None) -> 
     }
 
 
-def print_layers(report: dict[str, Any], listed: bool = False) -> None:
-    from areaflip.schemes.layers.growth import REBUILD_NOW
-
+def print_layers(report: Json, console: Console, listed: bool) -> None:
     overlap = "with" if report["overlap"] else "without"
     print(
         f"{counted(len(report['layers']), 'routing layer')}: {report['construction']}, {overlap} "
         f"overlap, {report['selection']} selection. They promise reachability, not bandwidth."
     )
     if listed:
-        print_table(
+        console.print_table(
             [
                 (
                     str(x["layer"]),
@@ -75,7 +70,7 @@ def print_layers(report: dict[str, Any], listed: bool = False) -> None:
             print(f"{words.format(counted(len(names), 'node'))}: {first_few(names, 20)}")
     if report["rebuild_due"]:
         how = "past" if report["growth"] > REBUILD_NOW else "within"
-        warn(
+        console.warn(
             f"the network has grown by {report['growth']:.1%} since the layers were built, "
             f"which is {how} the 5 to 10% at which a full rebuild is due. "
             "Add --rebuild-layers"
