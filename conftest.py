@@ -4,4 +4,5 @@ collect_ignore = [
     "app/areaflip/__main__.py",
     "app/areaflip/controller/openflow/app.py",
     "app/areaflip/controller/server.py",
+    "tests/samples/faulty_app.py",
 ]

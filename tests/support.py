@@ -23,6 +23,7 @@ COAST = ROOT / "topologies" / "coast.yaml"
 METRO = ROOT / "topologies" / "metro.yaml"
 VENDORS = ROOT / "topologies" / "vendors.yaml"
 MIXED = ROOT / "topologies" / "mixed.yaml"
+BYPASS = ROOT / "examples" / "bypass.py"
 AREAFLIP = [sys.executable, "-m", "areaflip"]
 
 

@@ -5,7 +5,7 @@ import pytest
 from areaflip.lab.machinery.ovs import MANAGEMENT
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
-from labs import ALL, assert_delivered, flips, packets_sent, running
+from labs import ALL, assert_delivered, flips, ofctl, packets_sent, running
 from support import index_of
 
 
@@ -75,3 +75,14 @@ def test_a_bystander_loses_nothing_and_going_back_costs_nobody_a_packet(lab):
         stops = traffic.mark(both)
     assert traffic.streams[bystander].loss(0, stops[bystander]).lost == 0
     assert traffic.streams[moved].loss(recovered[moved], stops[moved]).lost == 0
+
+
+@pytest.mark.parametrize("what", ["n1", "north"])
+def test_a_repair_returns_only_when_the_switch_exists(what):
+    with running() as lab:
+        lab.kill_controller()
+        for _ in range(3):
+            lab.fail([what])
+            lab.repair([what])
+            assert "dpid" in ofctl(lab, "show", "n1")
+        lab.start_controller()

@@ -34,7 +34,11 @@ def example(name):
 
 
 def test_no_example_is_left_out():
-    assert {path.name for path in EXAMPLES.glob("*.py")} == {*OUTPUTS, "noisy_neighbour.py"}
+    assert {path.name for path in EXAMPLES.glob("*.py")} == {
+        *OUTPUTS,
+        "noisy_neighbour.py",
+        "bypass.py",
+    }
 
 
 @pytest.mark.parametrize("name", OUTPUTS)

@@ -6,6 +6,7 @@ Unlike the drill, it often takes the next step while the controller is in the mi
 import os
 from functools import cache
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -24,6 +25,8 @@ from areaflip.schemes.delivery import deliver
 from simulated_switch import Switch
 from simulation import WAIT_TO_RESTORE_S, Simulation
 from support import MIXED, plan_of
+
+pytestmark = pytest.mark.slow
 
 NETWORK = plan_of(MIXED).network
 PARTS = [NETWORK.elements.label(part) for part in range(NETWORK.arcs.elements)]

@@ -25,6 +25,8 @@ from controllers import (
 )
 from support import RING, certify
 
+pytestmark = pytest.mark.slow
+
 EMPTY_ELEMENT = struct.pack("!HH4x", 7, 0)  # the frameworks' own parsers never get past it
 PORT_1_4 = struct.pack("!8xIH34x", 1, 48)
 

@@ -18,6 +18,8 @@ from areaflip.pipeline.verify import verify
 from importing import imported, links_of, told
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(os.environ.get("AREAFLIP_TEST_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="AREAFLIP_TEST_DATA is not set")
 

@@ -12,6 +12,8 @@ from areaflip.web.atlas import atlas
 from browsing import chromium, click, has_id, shows, visiting
 from support import COAST, PAPER_96, network_from, plan_of, printed
 
+pytestmark = pytest.mark.slow
+
 EVIL = "</script><img src=x onerror=alert(1)><!--$name"
 
 

@@ -12,6 +12,8 @@ from areaflip.studies.plots import _draw_bars
 from areaflip.studies.reroute import cases
 from support import METRO, SAMPLES, printed, run
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_studys_networks_are_as_the_paper_says():
     mesh, others = cases.mesh(), [cases.molecule(0), cases.maze(0)]

@@ -25,6 +25,8 @@ from areaflip.workers.local import Processes, Threads
 from controllers import free_addresses
 from support import MIXED, network_from, plan_of, printed, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def network():

@@ -9,7 +9,7 @@ _KEPT = 64
 
 @dataclass
 class Flip:
-    """The story of one change of recovery ID."""
+    """One change of recovery ID, with its times."""
 
     number: int
     from_id: int

@@ -1,4 +1,4 @@
-"""The one door to Ryu and os-ken, which have the same modules under different names."""
+"""The only import of Ryu and os-ken, which have the same modules under different names."""
 
 import importlib
 import importlib.util

@@ -110,7 +110,7 @@ class ReadGroups:
 
 @dataclass(frozen=True)
 class ReadFlows:
-    """Those of ours, and all meters."""
+    """List our flows, and all meters."""
 
 
 @dataclass(frozen=True)

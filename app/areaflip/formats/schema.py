@@ -10,6 +10,7 @@ from pydantic import Field, create_model
 from areaflip.model import fields as f
 from areaflip.model.fields import Bandwidth, Count, Delay, Dpid, Name, Pair, PortNumber, Spec
 from areaflip.model.network import Metric
+from areaflip.schemes.base import Scheme
 from areaflip.schemes.registry import protections, schemes
 
 VERSION = 1
@@ -130,8 +131,12 @@ class NetworkSpec(Spec):
     recovery: RecoverySpec = RecoverySpec()
 
 
-@cache
 def full_spec() -> type[NetworkSpec]:
+    return _spec_with(schemes())
+
+
+@cache
+def _spec_with(known: tuple[Scheme, ...]) -> type[NetworkSpec]:
     """`NetworkSpec`, with the ``protection`` values and the ``recovery`` key of each scheme."""
 
     def extended(base: type[Spec], **fields: Any) -> Any:
@@ -139,7 +144,7 @@ def full_spec() -> type[NetworkSpec]:
 
     keys = {
         s.name: (s.Settings | None, None) if s.is_opt_in else (s.Settings, s.Settings())
-        for s in sorted(schemes(), key=lambda scheme: scheme.is_opt_in)
+        for s in sorted(known, key=lambda scheme: scheme.is_opt_in)
     }
     recovery = extended(RecoverySpec, **keys)
     service = extended(ServiceSpec, protection=(Literal[protections()], "none"))

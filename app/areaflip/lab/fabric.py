@@ -19,7 +19,7 @@ _FIRST_INDEX = 10_000
 
 
 class Fabric:
-    """A rack holds the switches that the same faults destroy, and is known by their bits."""
+    """Switches that fail together share an Open vSwitch instance, keyed by their faults' bits."""
 
     def __init__(
         self,
@@ -60,6 +60,7 @@ class Fabric:
             switches = (switch for switch, its in self._faults.of_instance.items() if its == key)
             instance.configure(list(map(self._bridge, switches)), tls and tls[1])
         self._switch_on(list(self.instances))
+        self._await_switches()
 
     def instance_of(self, switch: str) -> OvsInstance:
         return self.instances[self._home[self._layout.names[switch]]]
@@ -70,11 +71,11 @@ class Fabric:
         The switches stop first, so they say nothing. Their neighbours then lose carrier, one
         cable of each border in turn, which is as near to all at once as a kernel gets. No
         connection is closed in a way that the controller could see. Only a node that shares its
-        rack with living ones cannot stop so: it loses its cables, and is then taken out.
+        daemon with living ones cannot stop so: it loses its cables, and is then taken out.
         """
         before, after = self.destroyed, self.destroyed | pattern
         dying = [key for key in sorted(self.instances) if key & after and not key & before]
-        borders: dict[tuple[int, int], list[Plug]] = {}  # by the racks at both ends
+        borders: dict[tuple[int, int], list[Plug]] = {}  # by the instances at both ends
         for near, far in self._far.items():
             here, there = self._home[near.node], self._home[far.node]
             if self._cut_by[near] & pattern and not here & before and not there & after:
@@ -102,8 +103,10 @@ class Fabric:
         return began_at
 
     def thaw(self, pattern: int) -> None:
-        self.frozen &= ~pattern
+        was_frozen, self.frozen = self.frozen & pattern, self.frozen & ~pattern
         self._apply_freeze()
+        if was_frozen:
+            self._await_switches()
 
     def has_all_bfd_sessions(self) -> bool:
         return sum(instance.live_bfd_sessions() for instance in self.instances.values()) == len(
@@ -111,7 +114,7 @@ class Fabric:
         )
 
     def stop_destroyed(self) -> None:
-        """End what is frozen in destroyed racks. It is slow, and no living switch can tell."""
+        """Kill the stopped daemons of what is destroyed. No living switch can tell."""
         for key, instance in self.instances.items():
             if key & self.destroyed:
                 instance.power_off()
@@ -131,6 +134,7 @@ class Fabric:
             [key for key in self.instances if key & before and not key & self.destroyed]
         )
         self._apply_freeze()
+        self._await_switches()
 
     def close(self) -> None:
         """Let go of our handles, once the sandbox has ended what they belong to."""
@@ -151,12 +155,16 @@ class Fabric:
         patches = {near: far for near, far in self._patches.items() if near.node == name}
         return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms, patches)
 
+    def _await_switches(self) -> None:
+        for instance in self.instances.values():
+            instance.await_switches()
+
     def _apply_freeze(self) -> None:
         for key, instance in self.instances.items():
             instance.freeze(bool(key & (self.frozen | self.destroyed)))
 
     def _sharing_nodes(self, bits: int) -> list[str]:
-        """The nodes that these faults take out of a rack which they leave running."""
+        """The nodes that these faults destroy, while the rest of their instance runs on."""
         faults = self._faults
         return [
             node for node, bit in faults.of_node.items() if bit & bits & ~faults.of_instance[node]

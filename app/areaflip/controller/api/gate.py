@@ -38,7 +38,7 @@ class RateLimit:
 
 
 class Gate:
-    """A client that asks one thing at a time is only slowed. The token has a share of its own."""
+    """Limits the rate of requests, with a separate allowance for those that have the token."""
 
     def __init__(self, token: str) -> None:
         self._token = token.encode()

@@ -29,7 +29,7 @@ _NICENESS = 19
 
 
 class MapQuery(NamedTuple):
-    """``what_if`` names what else is to fail, as the page does: "h2" is a failure domain, "p7" an element."""
+    """``what_if`` names what else is to fail: "h2" is failure domain 2, and "p7" element 7."""
 
     now: NetworkState
     service: int | None

@@ -201,6 +201,7 @@ components:
       prefixItems: [{type: string, description: The switch}, {type: integer}]
     Tier:
       type: string
+      description: A scheme from AREAFLIP_SCHEMES adds its name to these
       enum: [working, recovery, detour, layer, restored, down]
     Status:
       type: object

@@ -84,7 +84,7 @@ class Operations:
         return self._map_worker.ask(self.plan(), None)
 
     def scene(self, service: int | None, what_if: tuple[str, ...]) -> bytes:
-        """The mapmaker's JSON is passed on unread, beside the little that only we know."""
+        """The worker's JSON is passed on unparsed, with a few facts about the controller."""
 
         def look(controller: Controller) -> tuple[MapQuery, views.Json]:
             ours = {key: self._sync.status()[key] for key in ("role", "plan")}

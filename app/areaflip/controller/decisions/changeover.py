@@ -40,7 +40,7 @@ class Changeover:
         return keys if shadow is session.shadow else None
 
     def may_commit(self, controller: Controller, now: float) -> bool:
-        """Go on with the making. True once the switches can take up the new plan."""
+        """Go on adding the new plan's entries. True once traffic can move to them."""
         sessions = controller.sessions
         # Numbers of the plan before the running one may be given out again, so it must be gone.
         self._has_begun = self._has_begun or controller.is_tidy
@@ -78,13 +78,13 @@ class Changeover:
         return False
 
     def abandon(self, controller: Controller, why: str) -> None:
-        """What was staged becomes stray, and is swept up."""
+        """The entries that were added for the new plan become stale, and will be removed."""
         self.stage, self.error = ChangeStage.FAILED, why
         for session in controller.sessions.values():
             session.shadow.staged = session.stale = None
 
     def end(self) -> None:
-        """Nothing is left of the plan that lost."""
+        """The switches now hold only one of the two plans."""
         self.is_over = True
         self._to_change.clear()
         if self.stage is ChangeStage.BREAKING:
@@ -101,7 +101,7 @@ class Changeover:
             self._to_change[session.switch] = shadow, shadow.differing(shadow.staged)
 
     def _is_needed(self, switch: str, controller: Controller) -> bool:
-        """The dead get the new plan when they return. One that it drops may be unplugged."""
+        """Whether to wait for a switch: not if it is dead, or is silent and leaves the plan."""
         if switch not in self.program.usual:
             return switch in controller.evidence.responsive
         return switch not in controller.plan.network.dpids or controller.is_living(switch)

@@ -43,7 +43,7 @@ class Admissions(NamedTuple):
 
 
 class Connections:
-    """A second caller with a switch's dpid takes its place only if the first no longer answers."""
+    """A second connection with a switch's dpid replaces the first only if that is silent."""
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor, self._events = supervisor, supervisor.datapaths.events
@@ -148,7 +148,7 @@ class Connections:
         self._report(connection, f"was turned away: it {why}", now)
 
     def _report(self, connection: Connection, words: str, now: float) -> None:
-        """Strangers must not crowd all else out of the log."""
+        """Log it, but at a limited rate, so that unknown switches cannot flood the log."""
         connection.is_reported = True
         self._reported = {dpid: at for dpid, at in self._reported.items() if now < at + _REPEAT_S}
         if connection.dpid not in self._reported and len(self._reported) < _MOST_REPORTS:

@@ -45,7 +45,7 @@ class Drains:
         return Drained(tuple(names), tuple(self._plan.names(self._given_up)))
 
     def row(self, failed: int) -> int:
-        """A drain is a precaution, so it is set aside while a service needs the area to survive."""
+        """The row for some failures. A drain is set aside if a service needs its area to live."""
         if failed in self._known:
             return self._known[failed]
         plan, row = self._plan, self._best_row(failed)

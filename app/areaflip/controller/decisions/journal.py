@@ -45,7 +45,7 @@ class Journal:
         self._logged = self._events.latest
 
     def _tell_facts(self, controller: Controller, now: float) -> None:
-        """Each fact is told when it begins to hold, and some again when they cease."""
+        """Add an event when a condition begins, and for failures and drains also at its end."""
         network, facts = controller.plan.network, dict[tuple[str, str], str | None]()
         failed = network.domains.names(controller.failed.bits)
         for name in failed:

@@ -1,7 +1,7 @@
-"""The door to the controller's logic: methods take an event and the time, and return commands.
+"""The entry to the controller's logic: methods take an event and the time, and return commands.
 
 It keeps the sessions, and puts a new `Controller` in charge of them when the plan or the leader
-changes. That one takes stock of the switches, exactly as after a restart.
+changes. That one reconciles the switches with its plan, exactly as after a restart.
 """
 
 from collections.abc import Mapping

@@ -1,9 +1,9 @@
 """Which areas the evidence shows to be down.
 
-A destroyed switch says nothing, and neither does a healthy one with nothing to report. They
-differ in one way: when a cable goes down, a living switch reports its own end too. So a report
-from outside an area *accuses* it, and any later word from inside answers the accusation. A
-living neighbour that still sees a cable into the area as up *vouches* for it.
+A destroyed switch says nothing, and neither does a healthy one with nothing to report. They differ
+in one way: when a cable goes down, a living switch reports its own end too. So an area is *reported
+down* when a neighbour has lost a cable into it, and none of its switches has spoken since. It is
+*reported up* while a living neighbour still sees another cable into it as up.
 """
 
 from collections.abc import Container
@@ -15,7 +15,7 @@ from areaflip.model.network import Network, Port
 
 
 class Detected(NamedTuple):
-    """Two patterns. A suspect is freshly accused, and somebody still vouches for it."""
+    """Two patterns. A suspect has just been reported down, and is still reported up too."""
 
     down: int
     suspects: int
@@ -48,14 +48,14 @@ class AreaDetector:
         reported = sum(reported_at)
         down = self._cut_off(failed, risks)
         for bit in reported_at:
-            if self._nobody_reports_up(bit, reported, now) or self._lies_in_a_mute_region(bit):
+            if self._nobody_reports_up(bit, reported, now) or self._lies_in_a_silent_region(bit):
                 down |= bit
         down |= self._enclosed(down | failed, now)
         fresh = sum(bit for bit, at in reported_at.items() if now - at < SUSPICION_S)
         return Detected(down, fresh & ~down)
 
     def _reported_at(self, bit: int, risks: int) -> float | None:
-        """The time of the latest accusation against an area, if it stands unanswered."""
+        """When an area was last reported down, unless one of its switches has spoken since."""
         evidence, members = self._evidence, self._members[bit]
         excuses = 0 if evidence.are_silent(members) else risks
         times = [
@@ -79,7 +79,7 @@ class AreaDetector:
         )
 
     def _nobody_reports_up(self, bit: int, reported: int, now: float) -> bool:
-        """The usual case. Two accused neighbours cannot vouch for each other."""
+        """The usual case. The word of an area that is itself reported down does not count."""
         outside = [border.outside for border in self._borders[bit]]
         if any(self._reports_up(port, reported, now) for port in outside):
             return False
@@ -87,8 +87,8 @@ class AreaDetector:
         reports = sum(map(self._evidence.reports_down, outside))
         return reports >= 2 or self._evidence.are_silent(self._members[bit])
 
-    def _lies_in_a_mute_region(self, bit: int) -> bool:
-        """Whether an area's last links lead only to others that are cut off with it, unheard."""
+    def _lies_in_a_silent_region(self, bit: int) -> bool:
+        """Whether an area's remaining links lead only to nodes that have said nothing either."""
         evidence, region = self._evidence, self._region(self._members[bit])
         cuts = {
             far: self._down_since[far]

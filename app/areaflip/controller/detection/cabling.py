@@ -12,7 +12,7 @@ _TRIES = 3
 
 
 class Cabling:
-    """``faults`` gives, for a port, the port that it hears in place of the right one, or None."""
+    """``faults`` has, for each miswired port, the port that it hears instead, or None."""
 
     def __init__(self, network: Network) -> None:
         self._far_end, self._dpids = network.far_end, network.dpids
@@ -42,7 +42,7 @@ class Cabling:
                 record.pop(end, None)
 
     def round(self, ready: Set[str], down: Set[Port], now: float) -> m.Outgoing:
-        """Greet over each cable that is up between ready switches, and is due for a check."""
+        """Send LLDP over each cable that is up between ready switches, and is due for a check."""
         if now < self._round_at:
             return {}
         self._round_at, lldp = now + _ROUND_S, dict[str, list[int]]()

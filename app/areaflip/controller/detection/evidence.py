@@ -6,7 +6,7 @@ from math import inf
 from areaflip.model.network import Network, Port
 
 SUSPICION_S = 1.0
-"""How long a part of the evidence stays fresh while the rest is on its way."""
+"""How long a first report of a failure stays fresh, while the others are on their way."""
 
 CONNECT_WINDOW_S = 10.0
 """How long after the first switch the others may take to connect. Open vSwitch retries in 8 s."""
@@ -81,9 +81,9 @@ class Evidence:
         return now - self._first_heard_at >= CONNECT_WINDOW_S
 
     def is_gone(self, switch: str) -> bool:
-        """Whether a switch is silent, and each neighbour that answers has lost it.
+        """Whether a switch is silent, and each neighbour that answers reports its cable down.
 
-        If none answers, and none may be merely late, the question passes on to them.
+        If no neighbour answers, and none is just slow to connect, their own neighbours decide.
         """
         if switch in self.responsive:
             return False
@@ -103,7 +103,7 @@ class Evidence:
         return port.switch not in self.waking and self.far_end[port].switch not in self.waking
 
     def tick(self, now: float) -> None:
-        """A switch is awake once it has had time to report, and no cable is left to wait for."""
+        """End the waking of a switch once it has had time to report, and its cables are up."""
         self._all_had_time = self.connect_window_is_over(now)
         for switch, since in list(self.waking.items()):
             cables = ((port, self.far_end[port]) for port in self.ports[switch])
@@ -122,7 +122,7 @@ class Evidence:
         return self.responsive.isdisjoint(switches)
 
     def answered_at(self, switches: Collection[str]) -> float:
-        """The time up to which these switches have shown that they outlived any report."""
+        """When these switches were last known to live. Only a later report counts against them."""
         # A switch's last word may have been sent before the disaster and overtaken by its news.
         last_word = max(self.heard_at.get(switch, -inf) for switch in switches)
         return max(self.last_heard(switches), last_word - SUSPICION_S)

@@ -1,8 +1,9 @@
-"""Which risks the evidence shows to have struck.
+"""Which risks, or shared-risk link groups (SRLGs), the evidence shows to have failed.
 
 A risk's *witnesses* are the ports that would survive it and lose their cable: both ends of each
-link that it cuts, and the far end of each cable to a node that it destroys. It has struck when
-every witness that can speak has reported, and its own nodes have said nothing since.
+link that it cuts, and the far end of each cable to a node that it destroys. It has failed when
+every witness that still answers has reported its port down, and its own nodes have not spoken
+since.
 """
 
 from collections import defaultdict
@@ -43,7 +44,7 @@ class SrlgDetector:
         return struck
 
     def _seen_at(self, port: Port) -> int:
-        """The failure domains that cut a port's cable, and leave its switch to tell."""
+        """The failure domains that cut a port's cable, and spare the port's own switch."""
         return self._cut_by[port] & ~self._domains.of_switch[port.switch]
 
     def _risks_seen_at(self, port: Port) -> int:

@@ -68,7 +68,7 @@ class PlanLoader:
 
 
 def _warm(revision: PlanRevision, program: Program) -> Prepared:
-    """Work out now what would else be worked out on first use, in the event loop."""
+    """Fill the caches now, so that their first use does not hold up the event loop."""
     for load in program.usual.values():
         _ = load.entries, load.pointers, load.batches
     plan = program.plan

@@ -41,6 +41,6 @@ def starting_plan(
     for name in set(drained.domains) - prepared.program.plan.network.domains.bit.keys():
         log.warning('"%s" was drained, and is not in this plan', name)
     if not is_shared:
-        with suppress(AreaflipError):  # the keeper tries again, and says what is wrong
+        with suppress(AreaflipError):  # StateSync tries again, and says what is wrong
             store.save(prepared.revision, drained)
     return prepared, drained

@@ -1,7 +1,8 @@
 """The order in which switches move their traffic to a new plan.
 
-A node that a site does not send to stands by on some LSP, which a failure may have cut. So the
-nodes that the sites will send to move first, then the sites, and last the nodes they have left.
+A site with two nodes sends to one of them. The other is left pointing along some LSP, which a
+failure may have cut. So the nodes that the sites will send to move first, then the sites, and last
+the nodes that the sites have left.
 """
 
 from collections.abc import Iterator, Mapping

@@ -57,7 +57,7 @@ class Datapaths:
         return outgoing
 
     def _next_to_read(self, responsive: set[str]) -> list[Session]:
-        """Flows are read from a few switches at a time, and after the groups that a flip awaits."""
+        """A few switches at a time, and only once all groups are read, which a flip needs."""
         if not (queue := [s for s in self.sessions.values() if s.phase is SessionPhase.QUEUING]):
             return []
         phases = [s.phase for s in self.sessions.values() if s.switch in responsive and not s.error]

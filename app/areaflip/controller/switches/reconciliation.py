@@ -21,7 +21,9 @@ def have_all_reached(
     is_living: Callable[[str], bool],
     now: float,
 ) -> bool:
-    """Of the living switches, the absent are given time to connect, and the silent are not."""
+    """Whether every living switch has got so far. One that has yet to connect is waited for during
+    the connect window, and one that has gone silent is not.
+    """
 
     def is_behind(switch: str) -> bool:
         if (session := sessions.get(switch)) is None:
@@ -34,8 +36,9 @@ def have_all_reached(
 def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) -> tuple[int, bool]:
     """The table row that the switches' pointers stand for, and whether they all agree on it.
 
-    Of several that they cannot tell apart, it is ``ours``, or else the one that is nearest to the
-    ``known`` pattern. If a flip was cut short, it is one that some switch must be moved from.
+    Several rows may fit the same pointers. Then it is ``ours``, or else the one nearest to the
+    ``known`` failures. If the switches disagree, a flip was cut short, and it is a row that is not
+    ours.
     """
     opinions = [s.found_rows for s in sessions if s.found_rows is not None and s.found_rows.any()]
     if not opinions:

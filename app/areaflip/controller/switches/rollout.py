@@ -42,7 +42,7 @@ class _Amendment(NamedTuple):
 
 @dataclass
 class _Service:
-    """``entries`` and ``labels`` are all that it has in the switches, of any layout so far."""
+    """``entries`` and ``labels`` are all that it has in the switches, for old paths and new."""
 
     wanted: OverlayEntries
     entries: dict[OverlayKey, tuple[EntryRole, Flow | Meter]] = field(default_factory=dict)

@@ -38,7 +38,7 @@ _READ = SessionPhase.FILLING, SessionPhase.COUNTING, SessionPhase.READY
 
 
 class Purpose(Enum):
-    """Whose entries a write is for. Only a refusal of the plan's makes a switch unready."""
+    """What a write is for. The switch stops being ready only if it refuses a PLAN write."""
 
     PLAN, OVERLAY, STAGING = range(3)
 
@@ -67,7 +67,7 @@ class Session:
         self._forget()
 
     def _forget(self) -> None:
-        """All that is known of the switch's tables."""
+        """Drop all that is known of the switch's tables."""
         self.phase = SessionPhase.STANDING_BY
         self.shadow = ShadowTables(
             self._desired().program.load(self.mode, self.switch), self._held_down
@@ -78,7 +78,7 @@ class Session:
         self._bundles, self._can_flip, self._flows_due = True, False, 0
         self._row: int | None = None  # what the pointers stand for, once we have set them
         self._written_row: int | None = None
-        self.overdue: list[Key] = []  # entries to change, once the orders allow it
+        self.overdue: list[Key] = []  # entries to change, once the phase allows it
         self._unconfirmed: deque[_Sent] = deque()
 
     @property
@@ -115,7 +115,7 @@ class Session:
         )
 
     def flip(self) -> list[m.Command]:
-        """What moves the switch to the row: nothing if it is there, or must wait."""
+        """The commands that set the switch to the desired row: none if it is, or must wait."""
         row, tables = self._desired().row, self.shadow.load.tables
         keeps_pointers = self._desired().phase <= Phase.READING and self.found_rows is not None
         if not self._can_flip or keeps_pointers:
@@ -137,7 +137,7 @@ class Session:
         return [m.Repoint(tables, versions, bundle), m.Barrier(self.sent)]
 
     def pump(self) -> list[m.Command]:
-        """Its turn has come, to be read or to get the next part of its backlog."""
+        """The next slow step for this switch: read its flows, or send more of its backlog."""
         shadow, row, unconfirmed = self.shadow, self._desired().row, self.sent - self.confirmed
         if self.phase is SessionPhase.QUEUING:
             return self._enter(SessionPhase.READING_FLOWS, m.ReadFlows())
@@ -181,7 +181,7 @@ class Session:
         return self._write(self.shadow.edits(keys, self._desired().row), Purpose.PLAN)
 
     def change_over(self, to_change: list[Key] | None) -> list[m.Command]:
-        """Take up the orders' new program. ``to_change`` is None if it was not staged here."""
+        """Switch to the new program. ``to_change`` is None if that was not staged here."""
         shadow = self.shadow
         if to_change is None or shadow.staged is None:
             return self.start()
@@ -190,7 +190,7 @@ class Session:
             shadow.held |= {key_of(group): group for group in groups}
         shadow.load, shadow.staged = shadow.staged, None
         self._row = self._written_row = self.found_rows = None
-        self.overdue = self._failover_groups() + to_change  # other ports may be shunned by now
+        self.overdue = self._failover_groups() + to_change  # other ports may be held down
         self.overlay_is_known, self.stale = False, None
         return []
 
@@ -262,7 +262,7 @@ class Session:
         return []
 
     def _compare(self) -> list[m.Command]:
-        """A switch that refused to be filled may be full, so its strays then go first."""
+        """Queue what it lacks. If it refused entries it may be full, so stale ones go first."""
         shadow, self.phase = self.shadow, SessionPhase.FILLING
         shadow.disown_meters()
         self.came_with_flows |= any(key.kind is Kind.FLOW for key in shadow.held)
@@ -340,7 +340,7 @@ class Session:
         edit_at: Callable[[int], Edit],
         unsettles: bool = True,
     ) -> list[m.Command]:
-        """Until its barrier is answered, a refusal can be traced to one of its steps."""
+        """Send it with a barrier, and keep it until the reply, to trace an error to its step."""
         commands = [command, *self._barrier()]
         self._unconfirmed.append(_Sent(self.sent, purpose, first, length, edit_at))
         if unsettles:

@@ -35,12 +35,12 @@ def addition(batch: Batch, place: int) -> Edit:
 
 
 class ShadowTables:
-    """``held`` is as the switch will be once it has done all that was sent, apart from flips.
+    """``held`` is what the switch will hold once it has done all that was sent, except flips.
 
     An entry is wanted by the running plan, by a restored route (``overlay``), or by the plan that
-    is about to take over (``staged``). Any other of ours is a stray. ``backlog`` has the keys to
-    look at next. What to do about each is decided only when its turn comes. A switch that
-    came empty first gets the plan's ``batches``, most of which need no deciding.
+    is about to take over (``staged``). Any other entry of ours is stale. ``backlog`` has the keys
+    to look at next: whether to add, change or remove each is decided only when its turn comes. An
+    empty switch first gets the plan's ready-made ``batches``.
     """
 
     def __init__(self, load: SwitchProgram, held_down: frozenset[int]) -> None:
@@ -67,9 +67,10 @@ class ShadowTables:
                 self.held[key] = planned if planned and are_alike(planned, entry) else entry
 
     def disown_meters(self) -> None:
-        """Meters have no cookie. Ours are those in the plan's range, and those our flows use.
+        """Mark the meters of other apps, so that we never remove them. Meters have no cookie.
 
-        So are those that follow closely and look like ours: a reload that was cut short left them.
+        Ours are those in the plan's range of IDs, those that our flows use, and those just above
+        that range which look like ours: an interrupted reload leaves such meters behind.
         """
         used = {entry.meter_id for entry in self.held.values() if isinstance(entry, Flow)}
         meters = (entry for entry in self.held.values() if isinstance(entry, Meter))
@@ -91,7 +92,7 @@ class ShadowTables:
             self.batches += self.load.batches
 
     def differing(self, load: SwitchProgram) -> list[Key]:
-        """What a load has under a key that is held, and with other content. Pointers aside."""
+        """The keys, apart from pointers, under which the switch holds something else."""
         held, pointers = self.held, load.pointers
         return [
             key
@@ -115,7 +116,7 @@ class ShadowTables:
         self.backlog.extend(key for key in load.entries if key not in self.load.entries)
 
     def wanted(self, key: Key) -> Entry | None:
-        """A staged door is shut: it takes its place in the table, and lets nothing in yet."""
+        """The entry due under a key. A staged ingress flow drops all until the plan changes."""
         if entry := self.load.entries.get(key) or self.overlay.get(key):
             return self._turned_away(entry)
         entry = self.staged.entries.get(key) if self.staged else None
@@ -124,7 +125,7 @@ class ShadowTables:
         return entry and self._turned_away(entry)
 
     def edits(self, keys: Iterable[Key], row: int) -> list[Edit]:
-        """Those that bring some entries to what is wanted. A missing pointer starts on ``row``."""
+        """The edits that make these entries as wanted. A missing pointer starts on ``row``."""
         edits, load = [], self.load
         for key in keys:
             wanted, held = self.wanted(key), self.held.get(key)

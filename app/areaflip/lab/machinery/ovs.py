@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import socket
+import time
 from contextlib import suppress
 from pathlib import Path
 from subprocess import DEVNULL, STDOUT, Popen
@@ -14,7 +15,7 @@ from areaflip.lab.layout import Plug
 from areaflip.lab.machinery import linux
 from areaflip.lab.machinery.nodes import LabHost
 from areaflip.lab.machinery.sandbox import HOME, Sandbox
-from areaflip.lab.waiting import LabError
+from areaflip.lab.waiting import LabError, wait_for
 
 MANAGEMENT = "mgmt"
 
@@ -88,6 +89,29 @@ class OvsInstance:
         # Under traffic the daemons never sleep. Real switches take no time from a controller,
         # and a packet should not wait out a long turn at each daemon that it crosses.
         linux.run_in_short_turns(self._switchd.pid, _NICENESS, _TURN_NS)
+
+    def await_switches(self) -> None:
+        """Return once a running daemon has made every switch that its database lists.
+
+        ovs-vsctl waits for that after any change, so this makes one.
+        """
+
+        def has_caught_up() -> bool:
+            self.check()
+            with suppress(LabError):
+                self.run(
+                    "ovs-vsctl",
+                    "--timeout=2",
+                    "set",
+                    "Open_vSwitch",
+                    ".",
+                    f"external_ids:at={time.time()}",
+                )
+                return True
+            return False
+
+        if self._switchd and not self._frozen:
+            wait_for(has_caught_up, "Open vSwitch to make its switches")
 
     def deepen_queues(self) -> None:
         if self._switchd:

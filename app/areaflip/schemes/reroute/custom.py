@@ -110,7 +110,8 @@ class _Planner:
 
     def _ask(self, usable: set[int], path: Path, hop: int) -> Path:
         """Of parallel links the graph has the quickest. A detour ends at its first merge point."""
-        arcs, scheme, graph = self._arcs, self._scheme, nx.DiGraph[str]()
+        arcs, scheme = self._arcs, self._scheme
+        graph: nx.DiGraph[str] = nx.DiGraph()
         graph.add_nodes_from(self._plan.network.node_index)
         arc_of = {}
         for arc in sorted(usable, key=lambda arc: (arcs.delay_us[arc], arc), reverse=True):
@@ -120,7 +121,7 @@ class _Planner:
         place = f'scheme "{scheme.name}", from "{here}" on the route {" > ".join(route)}'
         try:
             settings = scheme.settings(self._plan.network)
-            nodes = list(scheme.detour(graph, route, route.index(here), settings) or ())
+            nodes = list(map(str, scheme.detour(graph, route, route.index(here), settings) or ()))
         except Exception as error:
             raise InputError(f"{place}: {type(error).__name__}: {error}") from error
         merge = next((n for n, node in enumerate(nodes) if node in later), 0)

@@ -125,7 +125,9 @@ class Restorer:
         return -self._plan.network.services[service].priority, due_at, service
 
     def _send_back(self) -> Generator[float, None, list[int]]:
-        """All together if that fits, since two may each be on the other's planned links."""
+        """Return services to their planned routes: all at once if that fits, since two of them may
+        each be on the other's planned links.
+        """
         ledger, homes, away = self.ledger, {}, {}
         for service in list(ledger.placed):
             if self._is_steady(service):
