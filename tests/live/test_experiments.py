@@ -75,7 +75,7 @@ def test_without_the_meters_the_shaped_link_is_overrun():
 
 
 def test_the_python_lab(caplog):
-    made = areaflip.Testbed(plan_of(RING), hosts=["across", "inner"], bfd_ms=300, openflow="1.5")
+    made = areaflip.Lab(plan_of(RING), hosts=["across", "inner"], bfd_ms=300, openflow="1.5")
     with pytest.raises(areaflip.LabError, match="is not running"):
         made.status()
     with made as lab:

@@ -35,6 +35,7 @@ def test_an_upgrade_in_a_disaster_loses_no_packet_and_writes_no_entry(released, 
             lab = stack.enter_context(running(MIXED, flip=flip, framework=framework))
         assert str(released) in Path(f"/proc/{lab.controller.process.pid}/cmdline").read_text()
         assert list(released.rglob("*.nbc")), "the released code has compiled its own kernel"
+        writes = write_counter(lab)
         lab.controller.drain(["south"], [])
         lab.fail(["north", "a2-a3"])
         wait_for(lambda: len(lab.status()["switches"]["silent"]) == 2, "north to fall silent")
@@ -43,12 +44,12 @@ def test_an_upgrade_in_a_disaster_loses_no_packet_and_writes_no_entry(released, 
         assert before["restoration"]["restored"]
         assert_delivered(lab, up)
 
-        writes = write_counter(lab)
+        assert (written := writes())
         with losing_nothing(lab, up):
             lab.kill_controller()
             lab.start_controller()
             after = at_rest(lab, 10, **state)
-        assert (writes(), after["flips"], after["plan"]) == (0, [], before["plan"])
+        assert (writes() - written, after["flips"], after["plan"]) == (0, [], before["plan"])
         assert after["restoration"]["restored"] == before["restoration"]["restored"]
 
         lab.repair(["north", "a2-a3"])

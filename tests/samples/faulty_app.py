@@ -5,19 +5,17 @@ import os
 from areaflip.controller import framework, messages
 from areaflip.controller.openflow.app import AreaflipApp
 
-_send, _left = AreaflipApp.send, [None] * int(os.environ["FAULTS"])
-
-
-def _send_or_raise(app, outgoing):
-    has_flips = any(isinstance(c, messages.Repoint) for own in outgoing.values() for c in own)
-    if has_flips and _left:
-        _left.pop()
-        raise RuntimeError("a bug")
-    _send(app, outgoing)
-
-
-AreaflipApp.send = _send_or_raise
-
 
 class Faulty(framework.current().app_class):
-    pass
+    def start(self):
+        send, left = AreaflipApp.send, [None] * int(os.environ["FAULTS"])
+
+        def send_or_raise(app, outgoing):
+            commands = (command for own in outgoing.values() for command in own)
+            if left and any(isinstance(command, messages.Repoint) for command in commands):
+                left.pop()
+                raise RuntimeError("a bug")
+            send(app, outgoing)
+
+        AreaflipApp.send = send_or_raise
+        super().start()
