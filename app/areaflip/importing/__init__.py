@@ -1,5 +1,5 @@
-"""Other people's formats in, a network file out.
+"""Converting networks from other formats to a network file.
 
-A reader only lifts records out of its syntax. What their fields mean is decided once, for all
-formats, by the modules beside `convert`. So a quirk that is mended for one format is for all.
+A reader only parses its format into records. The modules beside `convert` decide what the fields
+mean, for all formats alike. So a fix for an oddity of one format helps the others too.
 """

@@ -1,4 +1,4 @@
-"""Numbers out of a table's fields: in which unit, and with which decimal mark."""
+"""Reading the numbers in a table's fields, with their units and decimal marks."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ _SURELY_BPS = 10**6
 
 
 def settle_decimal_marks(tables: Sequence[RecordTable], chosen: str | None) -> None:
-    """A table that does not know its mark takes the one that its numbers, or its fellows', show."""
+    """Where a mark is unknown, infer it from the table's numbers, or else the other tables'."""
     unsure = [table for table in tables if table.decimal_mark is None]
     shown = [set(_marks_shown(table)) for table in unsure]
     for table, own in zip(unsure, shown, strict=True):
@@ -59,29 +59,27 @@ def chosen_columns(table: RecordTable, role: Role, name: str | None, flag: str) 
 def tell_unread(
     table: RecordTable, known: Iterable[Role], chosen: list[Column], notes: Notes, flag: str | None
 ) -> None:
-    """Name the columns of a person's table that mean nothing to us."""
-    found = [
-        *chosen,
-        *(c for role in (*known, roles.ID) for c in roles.columns(table.headers, role)),
-    ]
+    """Note the columns of a hand-written table that the import does not use."""
+    if not table.typed:
+        return
+    used = chosen + [c for role in (*known, roles.ID) for c in roles.columns(table.headers, role)]
     unread = [
         header
         for header in table.headers
-        if table.typed
-        and not any(header == c.header or _is_unit_of(header, c.header) for c in found)
+        if not any(header == c.header or _is_unit_of(header, c.header) for c in used)
     ]
     message = f"Did not use {{}}: {first_few(unread, 10)}"
     notes.assume("unread_columns", len(unread), "column", message, flag)
 
 
 def text_in(record: Record, columns: Iterable[Column]) -> str | None:
-    """The first of some fields that a record has, on one line."""
+    """The text of the first of these columns that the record fills, on one line."""
     texts = (" ".join(record.fields.get(column.header, "").split()) for column in columns)
     return next(filter(None, texts), None)
 
 
 class Cells:
-    """One role's numbers, a record at a time. Those that are blank or faulty are None."""
+    """The number that each record gives for one role. A blank or faulty cell gives None."""
 
     def __init__(
         self, table: RecordTable, role: Role, notes: Notes, columns: list[Column] | None = None
@@ -104,14 +102,14 @@ class Cells:
         return [cell and (float(cell[0]), cell[1]) for cell in self._cells]
 
     def likely_bandwidth_unit(self) -> str:
-        """The format's own. Else Mbit/s, unless the numbers are too large to be."""
+        """The unit that the format sets. Otherwise Mbit/s, or bit/s if the numbers are large."""
         likely = "1 bps" if self.bare and median(self.bare) >= _SURELY_BPS else "1 Mbps"
         return self._table.units.get(self._role.name, likely)
 
     def quantities(self, unit: str, least: int = 0) -> list[float | None]:
-        """The values in the project's own units, with a bare 1 standing for ``unit``.
+        """The values in the project's own units. A number without a unit is in ``unit``.
 
-        A bare number above 0 gives at least ``least``.
+        If such a number is above 0, its value is raised to at least ``least``.
         """
         parse = self._role.parse
         assert parse is not None
@@ -147,7 +145,7 @@ class Cells:
         return None
 
     def _unit_beside(self, record: Record, header: str) -> str:
-        """A column called just "unit" may serve another quantity."""
+        """The unit in another column. One called just "unit" may be for a different quantity."""
         for other in self._unit_headers[header]:
             unit = record.fields.get(other, "").strip()
             fits = [role for role in _NUMERIC if roles.is_unit(unit, role)]

@@ -1,4 +1,4 @@
-"""From what the readers found to the content of a network file."""
+"""Turning the records that the readers found into the content of a network file."""
 
 import re
 from collections.abc import Iterable
@@ -60,8 +60,7 @@ def convert(part: Part, settings: ImportSettings, notes: Notes) -> dict[str, Any
         )
         notes.assume("no_demands", 1, "", message, "--gravity, --demands")
 
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(names.all)
+    graph: nx.Graph[str] = nx.empty_graph(names.all)
     graph.add_edges_from(link.ends for link in links)
     areas = zone(graph, part.nodes, places, settings, notes)
     defaults = {
@@ -101,12 +100,12 @@ def _recovery(part: Part, areas: int, settings: ImportSettings, notes: Notes) ->
 
 
 def _in_order(areas: Areas, former: Iterable[str]) -> list[str]:
-    """A network that was ours before keeps the bits of its recovery IDs."""
+    """Keep the order of a network from `to_networkx`, since it sets the recovery IDs' bits."""
     return list(dict.fromkeys([*(area for area in former if area in areas), *areas]))
 
 
 def _as_typed(name: str) -> str | int:
-    """A whole number needs no quotes to stay what it is."""
+    """A name such as "12" as a number, so that the YAML has it without quotes."""
     return int(name) if re.fullmatch("[1-9][0-9]{0,8}", name) else name
 
 
@@ -140,7 +139,7 @@ def _node_entries(
 
 
 def _dpid(text: str) -> str | int:
-    """Switches print theirs as sixteen hexadecimal digits, padded with zeros or with colons."""
+    """Switches print a dpid as sixteen hexadecimal digits, with leading zeros or with colons."""
     digits = text.replace(":", "")
     if re.fullmatch("[0-9a-fA-F]{16}", digits) and not re.fullmatch("[1-9][0-9]*", text):
         return f"0x{digits}"
@@ -149,10 +148,7 @@ def _dpid(text: str) -> str | int:
 
 def _link_entry(link: DraftLink) -> dict[str, Any]:
     entry: dict[str, Any] = {"ends": list(link.ends)}
-    if "_name" in link.fields:
-        entry["name"] = link.fields["_name"]
-    if "_cost" in link.fields:
-        entry["cost"] = link.fields["_cost"]
+    entry |= {key: link.fields[f"_{key}"] for key in ("name", "cost") if f"_{key}" in link.fields}
     if "_ports" in link.fields:
         entry["ports"] = list(map(_as_typed, link.fields["_ports"].split()))
     if link.capacity_bps:

@@ -1,4 +1,4 @@
-"""From one-way demands to services, which carry the same bandwidth both ways."""
+"""Turning one-way demands into services, which carry the same bandwidth in both directions."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -73,22 +73,25 @@ def _bandwidths(table: RecordTable, settings: ImportSettings, notes: Notes) -> l
 def _merged(
     demands: list[ImportedDemand], settings: ImportSettings, notes: Notes
 ) -> list[ImportedDemand]:
-    """Demands with different promises, or with names and no opposite, stay apart."""
+    """Merge the demands between two nodes that have the same delay bound and priority.
+
+    They stay apart if all run in one direction and each has a name of its own.
+    """
     groups: dict[tuple[frozenset[str], int | None, int], list[ImportedDemand]] = defaultdict(list)
     for demand in demands:
         groups[frozenset(demand.ends), demand.max_delay_us, demand.priority].append(demand)
     combine = sum if settings.merge_demands == "sum" else max
     services, repeated, opposed = [], 0, 0
     for group in groups.values():
-        each_way: dict[Ends, int] = defaultdict(int)
+        by_direction: dict[Ends, int] = defaultdict(int)
         for demand in group:
-            each_way[demand.ends] += demand.bandwidth_bps
-        if len(each_way) == 1 and len({demand.name for demand in group} - {None}) == len(group):
+            by_direction[demand.ends] += demand.bandwidth_bps
+        if len(by_direction) == 1 and len({demand.name for demand in group} - {None}) == len(group):
             services += group
         else:
-            services.append(replace(group[0], bandwidth_bps=combine(each_way.values())))
-            repeated += len(group) - len(each_way)
-            opposed += len(each_way) - 1
+            services.append(replace(group[0], bandwidth_bps=combine(by_direction.values())))
+            repeated += len(group) - len(by_direction)
+            opposed += len(by_direction) - 1
     message = "Added {} to an earlier one between the same nodes"
     notes.assume("repeated_demands", repeated, "demand", message, "--merge-demands")
     how = "adding them up" if settings.merge_demands == "sum" else "keeping the larger"

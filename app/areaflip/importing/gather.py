@@ -1,4 +1,4 @@
-"""From a command's sources to one `Part`: finding the files, and putting their tables together."""
+"""Finding the files that a command's sources name, and joining their tables into one `Part`."""
 
 import os
 import re
@@ -74,7 +74,7 @@ def _files_in(directory: Path) -> list[Path]:
 
 
 def _companions(part: Part, wants_demands: bool) -> Iterator[Path]:
-    """The files that hold the rest of a network, by the naming customs of its format."""
+    """The files beside it that hold the rest of the network, by the format's naming rules."""
     path = Path(part.source)
     patterns = []
     if part.format == repetita.FORMAT and not part.nodes:

@@ -1,4 +1,4 @@
-"""To and from NetworkX graphs."""
+"""Converting networks to and from NetworkX graphs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,9 +7,8 @@ import networkx as nx
 
 from areaflip.formats.network_writer import network_document
 from areaflip.importing import roles
-from areaflip.importing.readers.about import describe
 from areaflip.importing.readers.node_link import demands_in, key_text
-from areaflip.importing.records import Part, Record, flattened
+from areaflip.importing.records import Part, describe, flattened
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 
@@ -41,7 +40,7 @@ def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any] | Non
     part.native = dict(graph.graph.get(_NATIVE, {}))
     for node, attributes in graph.nodes(data=True):
         place = f"node {node!r}"
-        part.nodes.records.append(Record(place, _keys([node]), flattened(attributes, place)))
+        part.nodes.add(place, _keys([node]), flattened(attributes, place))
     edges = sorted(graph.edges(data=True), key=lambda e: e[2].get(_NATIVE, {}).get("index", 2**63))
     for one, other, attributes in edges:
         place, ends = f"edge {one!r}-{other!r}", [one, other]
@@ -52,8 +51,8 @@ def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any] | Non
             if ours and roles.columns(fields, role)[1:]:  # the user has added a value beside ours
                 fields.pop(own, None)
         fields |= {f"_{key}": str(ours[key]) for key in ("name", "cost") if ours.get(key)}
-        part.links.records.append(Record(place, _keys(ends), fields))
-    describe(part, {str(k).lower(): v for k, v in graph.graph.items() if isinstance(v, str)})
+        part.links.add(place, _keys(ends), fields)
+    describe(part, graph.graph)
     if demands is None:
         part.demands.records = demands_in(graph.graph, "graph")
     elif not isinstance(demands, Mapping):
@@ -61,7 +60,7 @@ def part_of(graph: "nx.Graph[Any]", demands: Mapping[tuple[Any, Any], Any] | Non
     for pair, size in (demands or {}).items():
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise InputError(f"demands: the key {pair!r} is not a pair of nodes")
-        part.demands.records.append(Record(f"demand {pair!r}", _keys(pair), {"demand": str(size)}))
+        part.demands.add(f"demand {pair!r}", _keys(pair), {"demand": str(size)})
     return part
 
 

@@ -1,4 +1,4 @@
-"""An import from end to end."""
+"""A whole import: read the sources, convert them, and check the result."""
 
 import json
 import re
@@ -43,7 +43,7 @@ def import_network(
 
 
 def checked(document: dict[str, Any], source: str) -> Network:
-    """The network in a document. Its lines would mean nothing to the user, so errors give none."""
+    """The network in a document. Errors have no line numbers, as the user never saw its text."""
     try:
         return parse_network(json.dumps(document), "")
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Links: which records are one cable, and how fast and how long each is."""
+"""Reading links: which records are the same link, and what its capacity and delay are."""
 
 from collections import defaultdict, deque
 from dataclasses import dataclass
@@ -109,7 +109,7 @@ def settle_delays(
 def _delay_and_length_columns(
     table: RecordTable, name: str | None
 ) -> tuple[list[Column], list[Column]]:
-    """The attribute that a user names for the delay may well be a length."""
+    """The attribute that ``--delay-from`` names may hold a length instead of a delay."""
     lengths = roles.columns(table.headers, roles.LENGTH)
     if name is None:
         return roles.columns(table.headers, roles.DELAY), lengths
@@ -136,7 +136,7 @@ def _quantities(
 def _merge_directions(
     links: list[DraftLink], directed: bool | None, choice: str, notes: Notes
 ) -> list[DraftLink]:
-    """Where a file does not say, it lists directions if every link has an opposite twin."""
+    """A file that does not say is taken as directed if every link is also listed in reverse."""
     waiting: dict[Ends, deque[DraftLink]] = defaultdict(deque)
     firsts, twins = [], []
     for link in links:

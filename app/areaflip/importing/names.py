@@ -1,4 +1,4 @@
-"""A name for every node, and the way from a link's or demand's ends to those names."""
+"""Giving every node a name, and finding the nodes that a link or a demand refers to."""
 
 import re
 from collections import Counter
@@ -57,39 +57,31 @@ class Names:
         given = [label or key for label, key in zip(labels, keys, strict=True)]
         self.all = numbered(printable(name) or "node" for name in given)
         changed = sum(old != new for old, new in zip(given, self.all, strict=True))
-        notes.assume(
-            "renamed",
-            changed,
-            "node",
-            "Renamed {} with a repeated or unprintable name",
-            "--names-from",
-        )
+        message = "Renamed {} with a repeated or unprintable name"
+        notes.assume("renamed", changed, "node", message, "--names-from")
         unlabelled = labels.count(None) if any(labels) else 0
-        notes.assume(
-            "unnamed",
-            unlabelled,
-            "node",
-            "Used the ID as the name of {} without a label",
-            "--names-from",
-        )
-        self._ways = [dict(zip(handles, self.all, strict=True)) for handles in (keys, self.all)]
+        message = "Used the ID as the name of {} without a label"
+        notes.assume("unnamed", unlabelled, "node", message, "--names-from")
+        self._lookups = [dict(zip(handles, self.all, strict=True)) for handles in (keys, self.all)]
         for column in roles.columns(nodes.headers, roles.PLACE_NAME):
             handles = [record.fields.get(column.header, "") for record in nodes.records]
             if len(set(handles)) == len(handles):
-                self._ways.append(dict(zip(handles, self.all, strict=True)))
+                self._lookups.append(dict(zip(handles, self.all, strict=True)))
         alike = len(self.all) - len({name.casefold() for name in self.all})
         message = "Kept {} apart from another whose name differs only in case"
         notes.assume("alike_names", alike, "node", message, None)
 
     def add_sites(self, sites: Iterable[str]) -> None:
-        """From now on these are known too."""
-        for way in self._ways:
-            way.update((site, site) for site in sites)
+        """Let links and demands refer to these sites too."""
+        for lookup in self._lookups:
+            lookup.update((site, site) for site in sites)
 
     def resolve(self, records: Sequence[Record], kind: str) -> list[Ends | None]:
         """The names at the ends of each record. An unknown end is a fault, and gives None."""
         ends = {end for record in records for end in record.keys}
-        known = max(self._ways, key=lambda way: len(ends & way.keys()))  # by key, or by name
+        known = max(
+            self._lookups, key=lambda lookup: len(ends & lookup.keys())
+        )  # by key, or by name
         resolved: list[Ends | None] = []
         for place, (one, other), _ in records:
             for end in [end for end in (one, other) if end not in known]:

@@ -1,4 +1,4 @@
-"""What an import has to tell: the assumptions it made, and the faults that stop it."""
+"""What an import reports: the assumptions that it made, and the faults that stop it."""
 
 from typing import NamedTuple
 

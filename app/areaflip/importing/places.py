@@ -32,7 +32,7 @@ class Places:
         return None
 
     def vectors(self) -> dict[str, tuple[float, ...]]:
-        """Positions between which a straight line is a fair measure, across the date line too."""
+        """Positions in which straight-line distance is meaningful, even across the date line."""
         points = {node: self.point(node) for node in self.known}
         return {n: unit_vector(point) if point else self.known[n] for n, point in points.items()}
 
@@ -81,7 +81,7 @@ def _signed(cell: tuple[float, str], compass: str) -> float:
 
 
 def _likely_kind(pairs: list[_Pair]) -> str:
-    """Pixels are whole numbers, and a layout algorithm keeps within the unit square."""
+    """Whole numbers are probably pixels, and numbers from -1 to 1 a layout algorithm's."""
     values = [value for pair in pairs for value in pair]
     fits = all(abs(x) <= 180 and abs(y) <= 90 for x, y in pairs)
     drawn = all(value.is_integer() for value in values) or all(abs(value) <= 1 for value in values)
@@ -91,7 +91,7 @@ def _likely_kind(pairs: list[_Pair]) -> str:
 def _on_the_map(
     nodes: RecordTable, names: Sequence[str], pairs: dict[str, _Pair], notes: Notes
 ) -> dict[str, _Pair]:
-    """Nobody has a node at 0, 0 in the Atlantic: it is what tools write for "unknown"."""
+    """The valid positions. Tools write 0, 0 for "unknown", so that one is left out."""
     placed = {}
     for name, record in zip(names, nodes.records, strict=True):
         lon, lat = pairs.get(name, (0, 0))

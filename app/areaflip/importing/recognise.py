@@ -1,4 +1,4 @@
-"""Telling a file's encoding and format from its content, and calling its reader."""
+"""Detecting a file's encoding and format from its content, and calling its reader."""
 
 import codecs
 import re
@@ -6,14 +6,9 @@ from collections.abc import Callable
 
 from areaflip.formats.files import NotUnicode, decode
 from areaflip.importing.notes import Notes
-from areaflip.importing.readers.gml import is_gml, read_gml
+from areaflip.importing.readers import gml, node_link, repetita, rocketfuel, sndlib, tables
 from areaflip.importing.readers.graphml import read_graphml
 from areaflip.importing.readers.mininet_custom import RunCustom, is_mininet, read_mininet
-from areaflip.importing.readers.node_link import is_json, read_json
-from areaflip.importing.readers.repetita import is_repetita, read_repetita
-from areaflip.importing.readers.rocketfuel import is_rocketfuel, read_rocketfuel
-from areaflip.importing.readers.sndlib import is_sndlib, read_sndlib_native, read_sndlib_xml
-from areaflip.importing.readers.tables import is_csv, read_csv
 from areaflip.importing.readers.xml_tree import parse_xml
 from areaflip.importing.records import Part
 from areaflip.importing.settings import ImportSettings
@@ -30,20 +25,20 @@ _OUR_OWN = re.compile(r'(?m)^nodes:|"nodes"\s*:\s*\{\s*"[^"]*"\s*:\s*\{[^{}]*"ar
 _TESTS: dict[str, Callable[[str], object]] = {
     "XML": lambda text: text.lstrip().startswith("<"),
     "a network file": _OUR_OWN.search,
-    "JSON": is_json,
+    "JSON": node_link.is_json,
     "a Mininet topology": is_mininet,
-    "SNDlib": is_sndlib,
-    "REPETITA": is_repetita,
-    "GML": is_gml,
-    "CSV": is_csv,
-    "Rocketfuel": is_rocketfuel,
+    "SNDlib": sndlib.is_sndlib,
+    "REPETITA": repetita.is_repetita,
+    "GML": gml.is_gml,
+    "CSV": tables.is_csv,
+    "Rocketfuel": rocketfuel.is_rocketfuel,
 }
 _PLAIN_READERS = {
-    "JSON": read_json,
-    "SNDlib": read_sndlib_native,
-    "REPETITA": read_repetita,
-    "GML": read_gml,
-    "Rocketfuel": read_rocketfuel,
+    "JSON": node_link.read_json,
+    "SNDlib": sndlib.read_sndlib_native,
+    "REPETITA": repetita.read_repetita,
+    "GML": gml.read_gml,
+    "Rocketfuel": rocketfuel.read_rocketfuel,
 }
 _UNKNOWN = (
     "this is not GML, GraphML, SNDlib, Rocketfuel, REPETITA, node-link JSON, a Mininet topology, "
@@ -90,7 +85,7 @@ def read_part(
                 raise Unrecognised(
                     f"{root.place}: <{root.tag}> starts neither GraphML nor SNDlib XML"
                 )
-            return (read_graphml if root.tag == "graphml" else read_sndlib_xml)(root, source)
+            return (read_graphml if root.tag == "graphml" else sndlib.read_sndlib_xml)(root, source)
         case "a network file":
             raise Unrecognised(f'{source}: is a network file already. "areaflip plan" takes it')
         case "a Mininet topology" if run_custom:
@@ -99,7 +94,7 @@ def read_part(
         case "a Mininet topology":
             raise Unrecognised(f"{source}: is a program. Name it alone to have it executed")
         case "CSV":
-            return read_csv(text, source, only_demands)
+            return tables.read_csv(text, source, only_demands)
         case None:
             raise Unrecognised(f"{source}:1: {_UNKNOWN if text.strip() else 'the file is empty'}")
         case name:
@@ -107,7 +102,7 @@ def read_part(
 
 
 def _text(data: bytes, source: str, encoding: str | None, notes: Notes) -> str:
-    """Unicode if it can be; else the code page that the user, the file or its format names."""
+    """Decode as Unicode, or else in the code page that the user, the file or its format names."""
     try:
         return decode(data, source, encoding)
     except NotUnicode as error:

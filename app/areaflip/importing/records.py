@@ -1,13 +1,15 @@
-"""What a reader finds in a file, before anything is made of it."""
+"""The records that a reader finds in a file, before their fields are interpreted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from areaflip.importing.notes import Notes
+from areaflip.importing.units import unit
 from areaflip.model import limits
 from areaflip.model.errors import InputError
+from areaflip.model.units import parse_bandwidth, parse_delay, parse_length
 
 
 class Record(NamedTuple):
@@ -21,13 +23,16 @@ class Record(NamedTuple):
 @dataclass
 class RecordTable:
     records: list[Record] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)  # of bare numbers, by role, if fixed
-    decimal_mark: str | None = "."  # None if the numbers must show it
-    continental: bool = False  # saved where "1.000" may be a thousand
+    units: dict[str, str] = field(default_factory=dict)  # by role, for numbers without a unit
+    decimal_mark: str | None = "."  # None if it must be inferred from the numbers
+    continental: bool = False  # from a locale in which "1.000" may mean a thousand
     typed: bool = False  # by a person, who expects each column to be read
 
     def __bool__(self) -> bool:
         return bool(self.records)
+
+    def add(self, place: str, keys: Iterable[str], fields: dict[str, str]) -> None:
+        self.records.append(Record(place, tuple(keys), fields))
 
     @cached_property
     def headers(self) -> list[str]:
@@ -36,7 +41,7 @@ class RecordTable:
 
 @dataclass
 class Part:
-    """A file's share of a network: often all of it."""
+    """What one file holds of a network. Often that is all of it."""
 
     source: str
     format: str
@@ -44,11 +49,24 @@ class Part:
     nodes: RecordTable = field(default_factory=RecordTable)
     links: RecordTable = field(default_factory=RecordTable)
     demands: RecordTable = field(default_factory=RecordTable)
-    directed: bool | None = None  # False if opposite links are known to be two
+    directed: bool | None = None  # False if a-b and b-a are known to be two links
     coordinates: str | None = None  # "degrees" or "flat", if the file says what x and y are
     credit: str | None = None
     notes: Notes = field(default_factory=Notes)  # what the reader has assumed
     native: dict[str, Any] = field(default_factory=dict)  # sections of a network file, to keep
+
+
+def describe(part: Part, attributes: Mapping[Any, Any]) -> None:
+    """Take a name, a credit and units from the attributes of a whole graph."""
+    about = {str(key).lower(): text for key, text in attributes.items() if isinstance(text, str)}
+    part.name = about.get("label") or about.get("name") or about.get("network") or part.name
+    if "Topology Zoo" in about.get("creator", ""):
+        part.credit = "The Internet Topology Zoo, by Knight, Nguyen, Falkner, Bowden and Roughan"
+    parsers = {"capacity": parse_bandwidth, "delay": parse_delay, "length": parse_length}
+    for role, parse in parsers.items():
+        key = f"{role}_unit"  # as FNSS writes them
+        if stated := unit(about.get(key) or None, parse, f"{part.source}: {key}"):
+            part.links.units[role] = stated
 
 
 def flattened(values: Mapping[Any, Any], place: str) -> dict[str, str]:

@@ -1,4 +1,7 @@
-"""The names under which files give each thing, however they are cased, spaced or suffixed."""
+"""Finding the column that holds a value, such as the capacity, whatever a file calls it.
+
+A *role* is one such value. Its headers may differ in case, in spacing, and in a unit at the end.
+"""
 
 import re
 from collections.abc import Callable, Iterable

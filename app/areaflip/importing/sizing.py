@@ -1,8 +1,9 @@
-"""Fitting capacity to traffic and traffic to capacity, where a file gives only one of them."""
+"""Choosing capacities to suit the demands, or making up demands to suit the capacities."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from math import isqrt, log
 from random import Random
 from statistics import median_low
@@ -34,8 +35,7 @@ class Sizing:
         attachments: Mapping[str, Sequence[str]],
     ) -> None:
         self._links, self._attachments = links, attachments
-        self._graph: nx.Graph[str] = nx.Graph()
-        self._graph.add_nodes_from(node for nodes in attachments.values() for node in nodes)
+        self._graph: nx.Graph[str] = nx.empty_graph(dict.fromkeys(chain(*attachments.values())))
         for link in links:
             delay_us = default_delay_us if link.delay_us is None else link.delay_us
             if not self._graph.has_edge(*link.ends):
@@ -55,14 +55,10 @@ class Sizing:
             capacity_bps = median_low(known) if known else DEFAULT_CAPACITY_BPS
             why = ", the median of the others," if known else ""
             if lacking and sum(demand.bandwidth_bps for demand in demands) > capacity_bps:
-                peak_bps = max(
-                    (
-                        load_bps
-                        for load_bps, links in self._loads(demands)
-                        if not all(link.capacity_bps for link in links)
-                    ),
-                    default=0,
-                )
+                peak_bps = 0
+                for load_bps, links in self._loads(demands):
+                    if not all(link.capacity_bps for link in links):
+                        peak_bps = max(peak_bps, load_bps)
                 if peak_bps > capacity_bps:
                     enough = (speed for speed in _SPEEDS_BPS if speed >= _HEADROOM * peak_bps)
                     capacity_bps = next(enough, MAX_BANDWIDTH_BPS)
@@ -76,7 +72,7 @@ class Sizing:
     def gravity(
         self, default_bps: int, settings: ImportSettings, notes: Notes
     ) -> list[ImportedDemand]:
-        """Traffic in proportion to the product of random weights, drawn as Roughan (2005) does.
+        """Size each demand by the product of its ends' random weights, as Roughan (2005) does.
 
         Only ``Random.random`` is used, which gives the same numbers in every version of Python.
         """
@@ -86,19 +82,14 @@ class Sizing:
         shape = [
             ImportedDemand((a, b), max(round(weight[a] * weight[b] * 10**6), 1)) for a, b in pairs
         ]
-        fullest = max(
-            (
-                load / sum(link.capacity_bps or default_bps for link in links)
-                for load, links in self._loads(shape)
-            ),
-            default=1,
+        shares = (
+            load_bps / sum(link.capacity_bps or default_bps for link in links)
+            for load_bps, links in self._loads(shape)
         )
-        sizes = (
-            min(d.bandwidth_bps * settings.gravity_load / fullest, MAX_METERED_BPS) for d in shape
-        )
-        demands = [
-            ImportedDemand(p, _three_digits(size)) for p, size in zip(pairs, sizes, strict=True)
-        ]
+        fullest, demands = max(shares, default=1), []
+        for demand in shape:
+            size_bps = min(demand.bandwidth_bps * settings.gravity_load / fullest, MAX_METERED_BPS)
+            demands.append(ImportedDemand(demand.ends, _three_digits(size_bps)))
         message = (
             f"Made up {{}} by a gravity model with seed {settings.seed}, which fill the busiest "
             f"link to {settings.gravity_load:.0%}"
@@ -106,19 +97,13 @@ class Sizing:
         notes.assume(
             "gravity", len(demands), "service", message, "--services, --seed, --gravity-load"
         )
-        if len(demands) < (settings.services or 0):
-            message = f"Left out {{}}, as only {counted(len(demands), 'pair')} can be joined"
-            notes.assume(
-                "too_few_pairs",
-                (settings.services or 0) - len(demands),
-                "service",
-                message,
-                "--services",
-            )
+        missing = max((settings.services or 0) - len(demands), 0)
+        message = f"Left out {{}}, as only {counted(len(demands), 'pair')} can be joined"
+        notes.assume("too_few_pairs", missing, "service", message, "--services")
         return demands
 
     def _pairs(self, most: int, rng: Random) -> list[tuple[str, str]]:
-        """A fair sample of the pairs of ends that can reach each other, by Floyd's method."""
+        """A uniform sample of the pairs of ends that can reach each other, by Floyd's method."""
         island = {
             n: i for i, nodes in enumerate(nx.connected_components(self._graph)) for n in nodes
         }
@@ -131,17 +116,16 @@ class Sizing:
         for top in range(max(starts[-1] - most, 0), starts[-1]):
             number = int(rng.random() * (top + 1))
             chosen.add(top if number in chosen else number)
-        pairs, group = [], 0
+        pairs = []
         for number in sorted(chosen):
-            while number >= starts[group + 1]:
-                group += 1
+            group = bisect_right(starts, number) - 1
             later = (1 + isqrt(1 + 8 * (number - starts[group]))) // 2
             earlier = number - starts[group] - later * (later - 1) // 2
             pairs.append((groups[group][earlier], groups[group][later]))
         return pairs
 
     def _loads(self, demands: Sequence[ImportedDemand]) -> list[tuple[int, list[DraftLink]]]:
-        """Each bundle of parallel links in use, and its load if all take their shortest routes."""
+        """The load on each used bundle of parallel links, if all demands take shortest paths."""
         by_source: dict[str, list[ImportedDemand]] = defaultdict(list)
         for demand in demands:
             by_source[demand.ends[0]].append(demand)

@@ -1,4 +1,4 @@
-"""A link's speed out of the words on a map, as the Topology Zoo records them."""
+"""Reading a link's speed from a label such as "OC-192c", which is how the Topology Zoo has it."""
 
 import re
 from contextlib import suppress

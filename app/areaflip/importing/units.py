@@ -18,7 +18,7 @@ def quantity(text: str | None, parse: Callable[[str], _T], flag: str) -> _T | No
 
 
 def unit(text: str | None, parse: Callable[[str], float], flag: str) -> str | None:
-    """What a bare 1 stands for, as a number, a space and a unit.
+    """What a 1 without a unit stands for, written as a number, a space and a unit.
 
     >>> unit("ms", len, "--delay-unit"), unit("2,5G", len, "--capacity-unit")
     ('1 ms', '2.5 G')

@@ -1,4 +1,4 @@
-"""An area for every node: from an attribute, from the map, or from the graph."""
+"""Assigning every node to an area: by an attribute, by its position, or by the graph's shape."""
 
 from collections import Counter, defaultdict
 from statistics import fmean
@@ -64,7 +64,7 @@ def zone(
 
 
 def _by_attribute(graph: "nx.Graph[str]", given: dict[str, str], notes: Notes) -> Areas:
-    """A node without a value takes that of the nearest one that has. Case does not count."""
+    """A node without a value joins the area of the nearest node with one. Case is ignored."""
     spelling: dict[str, str] = {}
     area_of = {node: spelling.setdefault(value.casefold(), value) for node, value in given.items()}
     reached = list(area_of)
@@ -86,14 +86,13 @@ def _by_attribute(graph: "nx.Graph[str]", given: dict[str, str], notes: Notes) -
 def _grouped(
     graph: "nx.Graph[str]", regions: Areas, places: Places, count: int, attribute: str
 ) -> Areas:
-    """Fewer areas, each made of whole regions."""
+    """Merge neighbouring regions, which the attribute defines, into ``count`` areas."""
     if count > len(regions):
         raise InputError(
             f'--areas is {count}, and "{attribute}" has only {counted(len(regions), "value")}'
         )
     region_of = {node: region for region, members in regions.items() for node in members}
-    borders: nx.Graph[str] = nx.Graph()
-    borders.add_nodes_from(regions)
+    borders: nx.Graph[str] = nx.empty_graph(regions)
     borders.add_edges_from((region_of[one], region_of[other]) for one, other in graph.edges)
     vectors = places.vectors()
     placed = {r: [vectors[n] for n in members if n in vectors] for r, members in regions.items()}

@@ -1,1 +1,1 @@
-"""One module a format. Each turns text into a `Part`, and raises only InputError."""
+"""One module for each format. Each turns text into a `Part`, and raises only InputError."""

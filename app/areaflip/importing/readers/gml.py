@@ -1,16 +1,15 @@
 """GML, as the Topology Zoo, NetworkX, igraph and yEd write it.
 
-NetworkX's own reader refuses repeated labels and undeclared parallel links, which is most of the
-Zoo, and it knows no line numbers.
+NetworkX's own reader refuses repeated labels and undeclared parallel links, which rules out most of
+the Zoo. It also gives no line numbers.
 """
 
 import html
 import re
 from collections.abc import Iterator
-from typing import NamedTuple, Union
+from typing import NamedTuple
 
-from areaflip.importing.readers.about import describe
-from areaflip.importing.records import Part, Record
+from areaflip.importing.records import Part, describe
 from areaflip.model import limits
 from areaflip.model.errors import InputError
 
@@ -21,7 +20,7 @@ _ENTITY = re.compile(r"&#?\w{1,30};")
 class _Entry(NamedTuple):
     key: str
     line: int
-    value: Union[str, "list[_Entry]"]
+    value: "str | list[_Entry]"
 
 
 def is_gml(text: str) -> bool:
@@ -42,11 +41,10 @@ def read_gml(text: str, source: str) -> Part:
             fields = dict(_fields(value))
             keys = _take(fields, place, "node", "id")
             if fields.get("isGroup") != "1":  # yEd's frame around other nodes
-                part.nodes.records.append(Record(place, keys, fields))
+                part.nodes.add(place, keys, fields)
         elif key.lower() == "edge":
             fields = dict(_fields(value))
-            ends = _take(fields, place, "edge", "source", "target")
-            part.links.records.append(Record(place, ends, fields))
+            part.links.add(place, _take(fields, place, "edge", "source", "target"), fields)
     part.directed = about.get("directed") == "1" or None
     describe(part, about)
     return part

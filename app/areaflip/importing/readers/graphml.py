@@ -1,8 +1,7 @@
 """GraphML, as the Topology Zoo, NetworkX, Gephi and yEd write it."""
 
-from areaflip.importing.readers.about import describe
 from areaflip.importing.readers.xml_tree import Element
-from areaflip.importing.records import Part, Record
+from areaflip.importing.records import Part, describe
 from areaflip.model.errors import InputError
 
 
@@ -16,12 +15,11 @@ def read_graphml(root: Element, source: str) -> Part:
     part = Part(source, "GraphML")
     for node in root.below("node"):
         if not any(node.below("node")):  # else it only groups others
-            part.nodes.records.append(Record(node.place, node.needs("id"), keys.fields(node)))
+            part.nodes.add(node.place, node.needs("id"), keys.fields(node))
     for edge in root.below("edge"):
-        ends = edge.needs("source", "target")
-        part.links.records.append(Record(edge.place, ends, keys.fields(edge)))
+        part.links.add(edge.place, edge.needs("source", "target"), keys.fields(edge))
     part.directed = graphs[0].attributes.get("edgedefault") == "directed" or None
-    describe(part, {name.lower(): value for name, value in keys.fields(graphs[0]).items()})
+    describe(part, keys.fields(graphs[0]))
     return part
 
 

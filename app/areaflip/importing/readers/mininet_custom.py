@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from areaflip.importing.notes import Notes
-from areaflip.importing.records import Part, Record, flattened
+from areaflip.importing.records import Part, flattened
 
 RunCustom = Callable[[str, str, str | None], dict[str, Any]]
-"""From a file's text, its name and a ``--topo`` to its switches, hosts and links."""
+"""Takes a file's text, its name and ``--topo``. Returns the switches, hosts and links built."""
 
 _WIRING = ("isSwitch", "dpid", "cls", "protocols", "failMode", "stp", "listenPort", "inNamespace")
 
@@ -24,14 +24,12 @@ def read_mininet(built: dict[str, Any], source: str, hosts: str, notes: Notes) -
     switches, dpids = built["switches"], _dpids(built["switches"])
     for name, options in switches.items():
         fields = flattened({k: v for k, v in options.items() if k not in _WIRING}, source)
-        part.nodes.records.append(
-            Record(f"{source}: {name}", (name,), fields | dpids.get(name, {}))
-        )
+        part.nodes.add(f"{source}: {name}", [name], fields | dpids.get(name, {}))
     sites: dict[str, dict[str, list[Any]]] = {}
     for ends, ports, options in built["links"]:
         if all(end in switches for end in ends):
             fields = flattened(options, source) | {"_ports": "{} {}".format(*ports)}
-            part.links.records.append(Record(f"{source}: {'-'.join(ends)}", tuple(ends), fields))
+            part.links.add(f"{source}: {'-'.join(ends)}", ends, fields)
         elif hosts == "sites" and any(end in switches for end in ends):
             side = ends[0] in switches
             site = sites.setdefault(ends[side], {"attach": [], "ports": []})
@@ -47,18 +45,15 @@ def read_mininet(built: dict[str, Any], source: str, hosts: str, notes: Notes) -
 
 
 def _dpids(switches: dict[str, dict[str, Any]]) -> dict[str, dict[str, str]]:
-    """A stated dpid is hexadecimal; else it is the first number in the name, if that is free."""
-    stated = {
-        name: int(digits, 16)
-        for name, options in switches.items()
-        if re.fullmatch(
-            "(0x)?[0-9a-fA-F]{1,16}", digits := str(options.get("dpid")).replace(":", "")
-        )
-    }
-    derived = {
-        name: int(found[0]) for name in switches if (found := re.search("[0-9]{1,15}", name))
-    }
+    """A stated dpid is hexadecimal. Without one it is the first number in the name, if unused."""
+    stated, derived = {}, {}
+    for name, options in switches.items():
+        digits = str(options.get("dpid")).replace(":", "")
+        if re.fullmatch("(0x)?[0-9a-fA-F]{1,16}", digits):
+            stated[name] = int(digits, 16)
+        elif found := re.search("[0-9]{1,15}", name):
+            derived[name] = int(found[0])
     owners = {0: ""}
-    for name, dpid in (*stated.items(), *(d for d in derived.items() if d[0] not in stated)):
+    for name, dpid in (stated | derived).items():
         owners.setdefault(dpid, name)
     return {name: {"dpid": str(dpid)} for dpid, name in owners.items() if dpid}

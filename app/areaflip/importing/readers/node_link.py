@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from areaflip.formats.document import Document
-from areaflip.importing.readers.about import describe
-from areaflip.importing.records import Part, Record, flattened
+from areaflip.importing.records import Part, Record, describe, flattened
 from areaflip.model import limits
 from areaflip.model.errors import InputError
 
@@ -46,18 +45,18 @@ def read_node_link(data: Any, source: str) -> Part:
         place = f"{source}: nodes[{index}]"
         node = dict(node) if isinstance(node, dict) else {"id": node}
         key = key_text(node.pop("id", index), place)
-        part.nodes.records.append(Record(place, (key,), flattened(node, place)))
+        part.nodes.add(place, [key], flattened(node, place))
     part.links.records = list(_with_ends(data, _links_key(data, source), source))
     _follow_positions(part)
     part.demands.records = demands_in(about, source) or demands_in(data, source)
-    describe(part, {key.lower(): value for key, value in about.items() if isinstance(value, str)})
+    describe(part, about)
     if "stats" in about and any(key.startswith("ecmp_") for key in part.links.headers):
-        _mend_topohub(part)
+        _correct_topohub(part)
     return part
 
 
 def demands_in(holder: dict[str, Any], source: str) -> list[Record]:
-    """Those under "demands": sizes by source and target, or a list like that of the links."""
+    """Read "demands", which is either {source: {target: size}} or a list like the links'."""
     if isinstance(holder.get("demands"), dict):
         return list(_matrix(holder["demands"], source))
     return [] if holder.get("demands") is None else list(_with_ends(holder, "demands", source))
@@ -79,7 +78,7 @@ def _links_key(data: dict[str, Any], source: str) -> str:
 
 
 def _follow_positions(part: Part) -> None:
-    """NetworkX 1 and early D3 give a link's ends as places in the list of nodes."""
+    """NetworkX 1 and early D3 give a link's ends as indices into the list of nodes."""
     nodes, links = part.nodes.records, part.links.records
     key_at = {str(index): node.keys[0] for index, node in enumerate(nodes)}
     ends = {end for link in links for end in link.keys}
@@ -112,8 +111,8 @@ def _matrix(rows: dict[Any, Any], source: str) -> Iterator[Record]:
             yield Record(place, (str(one), str(other)), flattened({"demand": size}, place))
 
 
-def _mend_topohub(part: Part) -> None:
-    """TopoHub measures every link on the globe, even between pixels. Its demands have no unit."""
+def _correct_topohub(part: Part) -> None:
+    """TopoHub's "dist" is measured on the globe even between pixels. Its demands have no unit."""
     part.credit = "TopoHub, by Piotr Jurkiewicz"
     part.demands.units["demand"] = "1 Mbps"
     values = (text for r in part.nodes.records for k, text in r.fields.items() if k[:4] == "pos.")

@@ -1,4 +1,4 @@
-"""REPETITA's .graph and .demands files: counted tables that name nodes by position."""
+"""REPETITA's .graph and .demands files. Tables state their length, and refer to nodes by index."""
 
 import re
 

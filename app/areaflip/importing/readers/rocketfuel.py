@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePath
 
-from areaflip.importing.records import Part, Record
+from areaflip.importing.records import Part
 from areaflip.model.errors import InputError
 
 FORMAT, WEIGHTS = "Rocketfuel", "Rocketfuel weights"
@@ -27,17 +27,16 @@ def read_rocketfuel(text: str, source: str) -> Part:
     for number, line in _lines(text):
         place = f"{source}:{number}"
         if router := _ROUTER.fullmatch(line):
-            part.nodes.records.append(Record(place, (router[1],), _whereabouts(router[2])))
-            arcs = ((router[1], far) for far in re.findall(r"<(\d+)>", router[3]))
-            part.links.records += (Record(place, ends, {}) for ends in arcs)
+            part.nodes.add(place, [router[1]], _location_fields(router[2]))
+            for neighbour in re.findall(r"<(\d+)>", router[3]):
+                part.links.add(place, (router[1], neighbour), {})
         elif arc := _ARC.fullmatch(line):
-            fields = {"weight" if weights else "latency": arc[3]}
-            part.links.records.append(Record(place, (arc[1], arc[2]), fields))
+            part.links.add(place, (arc[1], arc[2]), {"weight" if weights else "latency": arc[3]})
             first_seen.update((end, place) for end in (arc[1], arc[2]) if end not in first_seen)
         elif not _EXTERNAL.fullmatch(line):
             raise InputError(f'{place}: a line must look like "ROUTER ROUTER NUMBER"')
     for name, place in first_seen.items():
-        part.nodes.records.append(Record(place, (name,), _whereabouts(name.rstrip("0123456789"))))
+        part.nodes.add(place, [name], _location_fields(name.rstrip("0123456789")))
     folder = PurePath(source).parent.name
     part.name = f"AS{folder}" if folder.isdecimal() else None
     return part
@@ -48,7 +47,7 @@ def _lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in lines if line and not line.startswith("#")]
 
 
-def _whereabouts(location: str) -> dict[str, str]:
-    """From "Darwin,+Australia", for --areas-from."""
+def _location_fields(location: str) -> dict[str, str]:
+    """The city and region in a location such as "Darwin,+Australia", for --areas-from."""
     city = location.replace("+", " ")
     return {"_city": city, "_region": city.rpartition(",")[2].strip()}

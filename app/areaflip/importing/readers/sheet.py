@@ -17,7 +17,7 @@ RATE_UNIT = re.compile(r"(?<!\d )\b[kMGT](bps|b/s|bit/s)")
 _OTHER_WORDS = re.compile(r"\b(nodes|sites|links|edges)\b", re.IGNORECASE)
 _CORNER = re.compile(r"(?i)|(from|source|src|origin) ?[/\\] ?\w+")
 _FOOTER = re.compile(r"(?i).*:|notes?|totals?|sum")
-_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([=+@-].*)""", re.DOTALL)  # both stop a formula
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([=+@-].*)""", re.DOTALL)  # escapes against formulas
 
 
 class Row(NamedTuple):
@@ -50,7 +50,7 @@ def split_tables(rows: list[Row]) -> list[tuple[str, list[Row]]]:
 
 
 def find_delimiter(text: str) -> str | None:
-    """The one under which an early row is the widest header."""
+    """The delimiter that gives the widest header among the first rows."""
     if stated := re.match(r"sep=([^\w\s\"]|\t)\n", text):
         return stated[1]
     start, widths = text[:50_000], {}
@@ -91,7 +91,7 @@ def key_columns(cells: list[str]) -> list[roles.Column]:
 
 
 def _is_header(cells: list[str], above: list[str] | None = None) -> bool:
-    """One under another header must prove itself, as nodes may be called "a", "b" or "site"."""
+    """Below the header ``above`` the test is stricter: nodes may be called "a", "b" or "site"."""
     corner = cells and (_CORNER.fullmatch(cells[0]) or RATE_UNIT.match(cells[0]))
     if above is None:
         return bool(

@@ -1,13 +1,13 @@
 """SNDlib's networks and demand matrices, in its native format and in XML.
 
-Only installed capacity counts: modules are what could be bought.
+Only the installed capacity is read. SNDlib's other modules are capacity that could be bought.
 """
 
 import re
 from collections.abc import Iterator
 
 from areaflip.importing.readers.xml_tree import Element
-from areaflip.importing.records import Part, Record
+from areaflip.importing.records import Part
 from areaflip.model.errors import InputError
 
 _CREDIT = "SNDlib, by Orlowski, Wessäly, Pióro and Tomaszewski"
@@ -43,11 +43,11 @@ def read_sndlib_native(text: str, source: str) -> Part:
             raise InputError(f'{place}: a line of {section} must look like "{shape}"')
         one, other, value = match.groups("")
         if section == "NODES":
-            part.nodes.records.append(Record(place, (one,), {"x": other, "y": value}))
+            part.nodes.add(place, [one], {"x": other, "y": value})
         elif section == "LINKS":
-            part.links.records.append(Record(place, (one, other), {"capacity": value}))
+            part.links.add(place, (one, other), {"capacity": value})
         else:
-            part.demands.records.append(Record(place, (one, other), {"demand": value}))
+            part.demands.add(place, (one, other), {"demand": value})
     return _with_unit(part, unit)
 
 
@@ -57,15 +57,14 @@ def read_sndlib_xml(root: Element, source: str) -> Part:
         if nodes.attributes.get("coordinatesType") == "pixel":
             part.coordinates = "flat"
     for node in root.below("node"):
-        fields = {axis: node.text_of(axis) for axis in "xy"}
-        part.nodes.records.append(Record(node.place, node.needs("id"), fields))
+        part.nodes.add(node.place, node.needs("id"), {axis: node.text_of(axis) for axis in "xy"})
     for link in root.below("link"):
         installed = next(link.below("preInstalledModule"), None)
         fields = {"capacity": installed.text_of("capacity")} if installed else {}
-        part.links.records.append(Record(link.place, link.needs("source", "target"), fields))
+        part.links.add(link.place, link.needs("source", "target"), fields)
     for demand in root.below("demand"):
         *ends, value = demand.needs("source", "target", "demandValue")
-        part.demands.records.append(Record(demand.place, tuple(ends), {"demand": value}))
+        part.demands.add(demand.place, ends, {"demand": value})
     return _with_unit(part, root.text_of("unit"))
 
 

@@ -50,7 +50,7 @@ def read_csv(text: str, source: str, only_demands: bool = False) -> Part:
 
 
 def _holds_demands(cells: list[str], labels: list[str]) -> bool:
-    """By its title or its file's name; failing that, by what only one kind of table has."""
+    """Decide by the title or the file's name, or else by columns that only one kind has."""
     headers = " ".join(cells)
     if not columns(cells, roles.DEMAND) or re.search("(?i)capacity", headers):
         return False
