@@ -1,7 +1,7 @@
 """The switch under test: adding entries beside its own, sending frames in, and undoing it all.
 
 Frames go in by packet-out and come back by packet-in, so the switch needs no cables. Every flow
-matches a *lane*, which is a random source address, and so meets no other traffic.
+matches a random source MAC address (``mac``), and so matches no other traffic.
 """
 
 import secrets
@@ -13,12 +13,12 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from areaflip.controller.openflow.unpacker import items, packet_in
+from areaflip.controller.openflow.unpacker import items, multipart, packet_in
 from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane import entries as e
 from areaflip.probe import frames
 from areaflip.probe.channel import Channel, Refused, Request
-from areaflip.probe.frames import PLAIN, Dress
+from areaflip.probe.frames import PLAIN, Tags
 
 BACK = e.Output(e.CONTROLLER_PORT)
 PATIENCE_S = 2.0
@@ -31,7 +31,7 @@ _RETRY_S = 0.25
 
 
 class Wrong(Exception):
-    """The switch took the entries, and did something else with the frames."""
+    """The switch accepted the entries, but did not handle the frames as they say."""
 
 
 class Untested(Exception):
@@ -47,13 +47,13 @@ class SwitchPort(NamedTuple):
 
 @dataclass
 class Changes:
-    """What is yet to be undone. It outlives a connection."""
+    """The changes to the switch that are not undone yet. They are kept across connections."""
 
     entries: dict[e.Key, e.Entry] = field(default_factory=dict)
     port_off: SwitchPort | None = None
 
     def in_words(self) -> list[str]:
-        """Enough to remove each by hand."""
+        """Describe each change in enough detail to undo it by hand."""
         words = [
             f"flows with the cookie {_COOKIE:#x}/{0xFFFF << 48:#x} in table {key.number:d}"
             if key.kind is e.Kind.FLOW
@@ -72,25 +72,25 @@ class Bench:
         self.spare_port, self.most_entries, self._changes = spare_port, most, changes
         self._cookie, self._serials = _COOKIE | secrets.randbits(48), count()
         self._stuck: set[e.Key] = set()  # left over from earlier checks
-        self._lsps = count(0x02 << 40 | secrets.randbits(24) << 16)
+        self._macs = count(0x02 << 40 | secrets.randbits(24) << 16)
 
-    def lsp(self) -> int:
-        return next(self._lsps)
+    def new_mac(self) -> int:
+        return next(self._macs)
 
     def flow(
         self,
-        lsp: int,
+        mac: int,
         *actions: e.Action,
         match: Sequence[e.Match] = (),
         table: e.Table = e.Table.PORTS,
         meter_id: int | None = None,
         goto: e.Table | None = None,
     ) -> e.Flow:
-        whole = e.Match(_SOURCE_ADDRESS, lsp), *match
+        whole = e.Match(_SOURCE_ADDRESS, mac), *match
         return e.Flow(table, _TOP_PRIORITY, whole, actions, meter_id, goto)
 
     def free_ids(self, kind: e.Kind) -> Iterator[int]:
-        """In the range that the controller uses. If it cannot list them, `add` finds any clash."""
+        """Unused IDs in the controller's range. If the listing fails, `add` finds any clash."""
         try:
             held = {e.key_of(entry).number for entry in self.listed(kind)}
         except Refused:
@@ -107,7 +107,7 @@ class Bench:
         }
         replies = self.channel.ask(requests[kind])
         with self.channel.parsing():
-            parts = [codec.unpacker.entries(*_part(reply)) for reply in replies]
+            parts = [codec.unpacker.entries(*multipart(reply)) for reply in replies]
         return [entry for part in parts for entry in part or ()]
 
     def expect_listed(self) -> None:
@@ -120,20 +120,20 @@ class Bench:
                     raise Wrong(f"it does not list a {kind.name.lower()} as it was written")
 
     def flow_count(self, of_all: bool = False) -> int:
-        """Ours, or everyone's."""
+        """The number of the probe's flows, or of all flows."""
         cookie = (0, 0) if of_all else (self._cookie, _WHOLE_COOKIE)
         with self.channel.parsing():
             (reply,) = self.channel.ask(partial(self.codec.count_flows, *cookie))
-            return self.codec.unpacker.flow_count(*_part(reply)) or 0
+            return self.codec.unpacker.flow_count(*multipart(reply)) or 0
 
     def add(self, *entries: e.Entry) -> None:
-        """One by one, so that each finds what it names. Raises Refused."""
+        """Add them one by one, since an entry may refer to an earlier one. Raises Refused."""
         for entry in entries:
             if refusals := self.add_at_once([entry]):
                 raise Refused(refusals[0])
 
     def add_at_once(self, entries: Sequence[e.Entry]) -> dict[int, str]:
-        """Returns the refusals, by place. What was refused may be another's, and is left alone."""
+        """Returns errors by index. A refused ID may be another app's, so `undo` leaves it."""
         self._changes.entries |= {e.key_of(entry): entry for entry in entries}
         refusals = self.channel.refusals(
             [partial(self.codec.add, x, self._cookie) for x in entries]
@@ -150,7 +150,7 @@ class Bench:
         del self._changes.entries[e.key_of(entry)]
 
     def undo(self) -> None:
-        """Newest first, so that nothing is removed while another entry names it."""
+        """Remove the newest first, so that no entry goes while another refers to it."""
         changes = self._changes
         if changes.port_off:
             self.switch_port(changes.port_off, on=True)
@@ -163,18 +163,18 @@ class Bench:
         self._stuck = set(changes.entries)
 
     def send(
-        self, lsp: int, dress: Dress = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
+        self, mac: int, tags: Tags = PLAIN, in_port: int = e.CONTROLLER_PORT, copies: int = 1
     ) -> int:
-        """Into the first table. Returns the serial that the copies share."""
-        frame = frames.build(lsp, serial := next(self._serials), dress)
+        """Send a frame into the first table. Returns the serial number that all copies carry."""
+        frame = frames.build(mac, serial := next(self._serials), tags)
         request = partial(self.codec.packet_out, frame, in_port, self.ofproto.OFPP_TABLE)
         self.channel.ask(*[request] * copies)
         return serial
 
-    def returned(self, lsp: int, serials: range) -> list[Dress]:
+    def returned(self, mac: int, serials: range) -> list[Tags]:
         ins = (m for m in self.channel.unasked if m[1] == self.ofproto.OFPT_PACKET_IN)
         parsed = filter(None, (frames.parse(packet_in(message)[1]) for message in ins))
-        return [dress for source, serial, dress in parsed if source == lsp and serial in serials]
+        return [tags for source, serial, tags in parsed if source == mac and serial in serials]
 
     def wait_until(self, condition: Callable[[], object], patience_s: float = PATIENCE_S) -> bool:
         until = time.monotonic() + patience_s
@@ -185,23 +185,23 @@ class Bench:
     def pause(self, seconds: float) -> None:
         self.wait_until(lambda: False, seconds)
 
-    def expect(self, lsp: int, wanted: Dress, sent: Dress = PLAIN, when: str = "") -> None:
-        """Raises Wrong unless a frame comes back so. Hardware gets some time to catch up."""
-        until, first = time.monotonic() + PATIENCE_S, self.send(lsp, sent)
+    def expect(self, mac: int, wanted: Tags, sent: Tags = PLAIN, when: str = "") -> None:
+        """Raises Wrong unless a frame returns as ``wanted``. Retries, as hardware may lag."""
+        until, first = time.monotonic() + PATIENCE_S, self.send(mac, sent)
         since = range(first, 2**32)
-        while not self.wait_until(lambda: wanted in self.returned(lsp, since), _RETRY_S):
+        while not self.wait_until(lambda: wanted in self.returned(mac, since), _RETRY_S):
             if time.monotonic() > until:
-                got = self.returned(lsp, since)
+                got = self.returned(mac, since)
                 found = f"came back with {got[-1]}" if got else "did not come back"
                 raise Wrong(f"{when}{', ' * bool(when)}a frame {found}. It should have {wanted}")
-            self.send(lsp, sent)
+            self.send(mac, sent)
 
     def ports(self) -> list[SwitchPort]:
         ofproto, is_1_3 = self.ofproto, self.codec.version is Version.V1_3
         found = []
         with self.channel.parsing():
-            for reply in self.channel.ask(partial(self.codec.request, "OFPPortDescStatsRequest")):
-                body = _part(reply)[1]
+            for reply in self.channel.request("OFPPortDescStatsRequest"):
+                body = multipart(reply)[1]
                 old = (body[at : at + 64] for at in range(0, len(body), 64))
                 for port in old if is_1_3 else items(body, 4):
                     number, address, config, state = struct.unpack_from("!I4x6s18xII", port)
@@ -211,25 +211,17 @@ class Bench:
         return sorted(port for port in found if port.number <= ofproto.OFPP_MAX)
 
     def frames_sent(self, port: SwitchPort) -> int:
-        request = partial(self.codec.request, "OFPPortStatsRequest", flags=0, port_no=port.number)
         with self.channel.parsing():
-            (reply,) = self.channel.ask(request)
+            (reply,) = self.channel.request("OFPPortStatsRequest", flags=0, port_no=port.number)
             layout = "!16xQ" if self.codec.version is Version.V1_3 else "!24xQ"
-            return int(struct.unpack_from(layout, _part(reply)[1])[0])
+            return int(struct.unpack_from(layout, multipart(reply)[1])[0])
 
     def switch_port(self, port: SwitchPort, on: bool) -> None:
         self._changes.port_off, mask = port, self.ofproto.OFPPC_PORT_DOWN
         fields = {"port_no": port.number, "hw_addr": port.address, "mask": mask}
         try:
-            self.channel.ask(
-                partial(self.codec.request, "OFPPortMod", config=mask * (not on), **fields)
-            )
+            self.channel.request("OFPPortMod", config=mask * (not on), **fields)
         except Refused:
             self._changes.port_off = port if on else None
             raise
         self._changes.port_off = None if on else port
-
-
-def _part(reply: bytes) -> tuple[int, bytes]:
-    """The kind and the body of a multipart reply."""
-    return int.from_bytes(reply[8:10], "big"), reply[16:]

@@ -16,9 +16,9 @@ from areaflip.model.errors import AreaflipError
 Request = Callable[[int], bytes]
 """Makes a message with the xid that it is given."""
 
-_ERROR, _ECHO, _ECHO_REPLY, _BARRIER = 1, 2, 3, 20
+_ERROR, _ECHO, _ECHO_REPLY, _PACKET_IN, _PORT_STATUS, _BARRIER = 1, 2, 3, 10, 12, 20
 _PATIENCE_S = 15.0
-_BATCH = 200  # requests, or else both sides could be stuck sending
+_BATCH = 200  # requests at a time. With more, both sides could block while sending
 
 
 class Lost(AreaflipError):
@@ -30,7 +30,7 @@ class Refused(Exception):
 
 
 class Channel:
-    """``unasked`` collects what the switch sends of its own accord."""
+    """``unasked`` collects the messages that are not replies, such as packet-ins."""
 
     def __init__(self, stream: socket.socket) -> None:
         self._stream, self._buffer, self._xids = stream, bytearray(), count(1)
@@ -50,7 +50,7 @@ class Channel:
         self._send(hello([version]))
         try:
             with self.parsing():
-                (features,) = self.ask(lambda xid: self.codec.request("OFPFeaturesRequest", xid))
+                (features,) = self.request("OFPFeaturesRequest")
                 return int(struct.unpack_from("!8xQ", features)[0])
         except Refused as refusal:
             raise Lost(f"refused to say who it is: {refusal}") from None
@@ -62,8 +62,12 @@ class Channel:
             raise Refused(next(iter(errors.values())))
         return replies
 
+    def request(self, kind: str, **fields: object) -> list[bytes]:
+        """`ask` with one message, which is given as for `Codec.request`."""
+        return self.ask(lambda xid: self.codec.request(kind, xid, **fields))
+
     def refusals(self, requests: Sequence[Request]) -> dict[int, str]:
-        """Makes requests. Returns the errors, by the place of their request."""
+        """Send requests. Returns the errors, each under the index of its request."""
         errors: dict[int, str] = {}
         for start in range(0, len(requests), _BATCH):
             found = self._exchange(requests[start : start + _BATCH])[1]
@@ -96,17 +100,13 @@ class Channel:
             _, kind, _, xid = HEADER.unpack_from(message := self._must_receive(deadline))
             if xid == barrier and kind in (_BARRIER + 1, _ERROR):
                 return replies, errors
-            if xid not in places or kind in self._unasked_kinds:
+            if xid not in places or kind in (_PACKET_IN, _PORT_STATUS):
                 self.unasked.append(message)
             elif kind == _ERROR:
                 error = struct.unpack_from("!8xHH", message.ljust(12, b"\0"))
                 errors[places[xid]] = describe_error(self.codec.ofproto, *error)
             else:
                 replies.append(message)
-
-    @property
-    def _unasked_kinds(self) -> tuple[int, int]:
-        return self.codec.ofproto.OFPT_PACKET_IN, self.codec.ofproto.OFPT_PORT_STATUS
 
     def _must_receive(self, until: float) -> bytes:
         if message := self._receive(until):

@@ -85,7 +85,7 @@ def _tried(bench: Bench, feature: Feature) -> FeatureResult:
 
 
 def flip_modes(results: dict[str, FeatureResult]) -> list[str]:
-    """Those that the switch can run, best first."""
+    """The flip modes that the switch can run, best first."""
     passed = {name for name, result in results.items() if result.status == "pass"}
     if any(f.needed_for == ANY_PLAN and f.name not in passed for f in FEATURES):
         return []
@@ -93,5 +93,5 @@ def flip_modes(results: dict[str, FeatureResult]) -> list[str]:
 
 
 def is_atomic(results: dict[str, FeatureResult]) -> bool:
-    """Whether a ``pointers`` flip is."""
+    """Whether a ``pointers`` flip is atomic on this switch."""
     return results["bundle_rollback"].status == "pass"

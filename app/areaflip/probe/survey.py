@@ -1,4 +1,4 @@
-"""Trying every feature in every version. The switch calls again for each version."""
+"""Trying every feature in every OpenFlow version. The switch reconnects for each version."""
 
 import socket
 import ssl
@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from functools import partial
 
 from areaflip.controller.framework import Framework
 from areaflip.controller.openflow.tls import reason
@@ -24,7 +23,7 @@ class ProbeOptions:
     versions: Sequence[Version]
     needs_each_version: bool
     tls: ssl.SSLContext | None
-    patience_s: float  # for each call of the switch
+    patience_s: float  # how long to wait each time for the switch to connect
     spare_port: int | None
     most_entries: int | None
     dpid: int | None
@@ -43,29 +42,29 @@ class Survey:
         self,
         listener: socket.socket,
         framework: Framework,
-        terms: ProbeOptions,
+        options: ProbeOptions,
         say: Callable[[str], None],
     ) -> None:
-        self._listener, self._framework, self._terms, self._say = listener, framework, terms, say
-        self._due, self._changes = list(terms.versions), Changes()
-        self.findings = Findings(terms.dpid)
+        self._listener, self._framework = listener, framework
+        self._options, self._say = options, say
+        self._due, self._changes = list(options.versions), Changes()
+        self.findings = Findings(options.dpid)
 
     def run(self) -> Findings:
-        """If a check makes the switch hang up, the others go on when it calls again."""
+        """If a check makes the switch disconnect, the other checks go on when it reconnects."""
         results = self.findings.results
         try:
-            while self._due and (bench := self._next_call()):
+            while self._due and (bench := self._next_connection()):
                 with closing(bench.channel):
                     self._work(bench, results.setdefault(bench.codec.version, {}))
         finally:
             self.findings.left_behind = self._changes.in_words()
         if not results:
-            spoken, patience = in_words(self._terms.versions), f"{self._terms.patience_s:g} s"
+            spoken, patience = in_words(self._options.versions), f"{self._options.patience_s:g} s"
             raise AreaflipError(f"no switch that speaks OpenFlow {spoken} called within {patience}")
-        for version in self._terms.versions if self._terms.needs_each_version else self._due:
+        for version in self._options.versions if self._options.needs_each_version else self._due:
             why = "did not call again" if version in self._due else "does not offer this version"
-            missed = FeatureResult("fail", f"the switch {why}")
-            results[version] = {f.name: missed for f in FEATURES} | results.get(version, {})
+            _fail_the_rest(results.setdefault(version, {}), f"the switch {why}")
         return self.findings
 
     def _work(self, bench: Bench, results: dict[str, FeatureResult]) -> None:
@@ -81,11 +80,7 @@ class Survey:
             self._say(f"The switch {error}" if isinstance(error, Lost) else f"Refused: {error}")
             if feature is None:
                 self._due.remove(bench.codec.version)
-                results |= {
-                    f.name: FeatureResult("fail", str(error))
-                    for f in FEATURES
-                    if f.name not in results
-                }
+                _fail_the_rest(results, str(error))
             else:
                 results.setdefault(feature.name, FeatureResult("fail", f"the switch {error}"))
         except BaseException:  # such as Ctrl-C
@@ -93,9 +88,9 @@ class Survey:
                 bench.undo()
             raise
 
-    def _next_call(self) -> Bench | None:
-        terms = self._terms
-        until = time.monotonic() + terms.patience_s
+    def _next_connection(self) -> Bench | None:
+        options = self._options
+        until = time.monotonic() + options.patience_s
         while self._due and (left_s := until - time.monotonic()) > 0:
             self._listener.settimeout(left_s)
             try:
@@ -105,20 +100,17 @@ class Survey:
             try:
                 stream.settimeout(_HANDSHAKE_S)
                 stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                stream = terms.tls.wrap_socket(stream, server_side=True) if terms.tls else stream
-                return Bench(
-                    self._greeted(Channel(stream)),
-                    self._changes,
-                    terms.spare_port,
-                    terms.most_entries,
-                )
+                if options.tls:
+                    stream = options.tls.wrap_socket(stream, server_side=True)
+                channel = self._negotiated(Channel(stream))
+                return Bench(channel, self._changes, options.spare_port, options.most_entries)
             except (Lost, OSError) as error:
                 stream.close()
                 self._say(f"The caller at {peer[0]} is passed over: {_why(error)}")
         return None
 
-    def _greeted(self, channel: Channel) -> Channel:
-        """The first switch to say who it is becomes the one under test."""
+    def _negotiated(self, channel: Channel) -> Channel:
+        """Agree on a version. The first switch to give its dpid becomes the one under test."""
         findings, offered = self.findings, [v for v in self._due if channel.may_speak(v)]
         if not offered:
             raise Lost(f"does not offer OpenFlow {in_words(self._due)}")
@@ -134,6 +126,11 @@ class Survey:
         return channel
 
 
+def _fail_the_rest(results: dict[str, FeatureResult], why: str) -> None:
+    for feature in FEATURES:
+        results.setdefault(feature.name, FeatureResult("fail", why))
+
+
 def _why(error: Lost | OSError) -> str:
     if isinstance(error, ssl.SSLError):
         return f"TLS failed: {reason(error)}"
@@ -142,7 +139,7 @@ def _why(error: Lost | OSError) -> str:
 
 def _description(bench: Bench) -> str:
     with suppress(Refused), bench.channel.parsing():
-        (reply,) = bench.channel.ask(partial(bench.codec.request, "OFPDescStatsRequest"))
+        (reply,) = bench.channel.request("OFPDescStatsRequest")
         hardware, software = (reply[at : at + 256].partition(b"\0")[0] for at in (272, 528))
         return visible((hardware + b" " + software).decode(errors="replace").strip())
     return "a switch with no description"

@@ -30,7 +30,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
 
 
 def as_junit(verdict: dict[str, Any]) -> bytes:
-    """A suite for each version, and one for the whole. A lacking extension counts as skipped."""
+    """A suite for each version, and one for the verdict. A missing extension counts as skipped."""
     root = ElementTree.Element("testsuites", name=f"areaflip probe: {verdict['description']}")
     suites = {f"OpenFlow {v}": found["features"] for v, found in verdict["versions"].items()}
     lacking = [

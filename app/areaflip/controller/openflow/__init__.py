@@ -1,1 +1,1 @@
-"""The edge towards the switches: sockets, bytes and the Ryu app."""
+"""The OpenFlow side of the controller: sockets, message encoding and the Ryu app."""

@@ -1,8 +1,8 @@
-"""What the framework takes for a switch's socket. It passes on only messages that are sound.
+"""A wrapper for a switch's socket, which passes only well-formed messages on to Ryu or os-ken.
 
-The framework trusts its peer: some of its parsers never return from a length of zero, and that
-would stop every session. So each message is checked here, and replies to our own requests go
-straight to the app.
+That framework trusts its peer: some of its parsers loop for ever on a length of zero, which would
+stop every session. So each message is checked here. Replies to our own requests bypass the
+framework and go straight to the app.
 """
 
 import os
@@ -22,15 +22,15 @@ _PORT_DESC, _PORTS_AT = b"\0\x0d", 16
 _PORT_BYTES_1_3, _PROPERTIES_AT = 64, 40
 _READ_BYTES, _WRITE_BYTES = 2**16, 2**14
 _MESSAGES_A_TURN = 64
-_STRANGERS_PAUSE_S = 0.25  # after each turn
+_UNADMITTED_PAUSE_S = 0.25  # after each turn of a peer that has not been admitted
 
 
-class Garbage(ValueError):
+class BadMessage(ValueError):
     pass
 
 
 class ControlChannel:
-    """With ``passes_all``, other apps get whatever a switch sends once it has said who it is."""
+    """With ``passes_all``, other apps get every message once the switch has identified itself."""
 
     def __init__(
         self, raw: socket.socket, versions: Sequence[Version], passes_all: bool, lock: Any
@@ -41,9 +41,9 @@ class ControlChannel:
         self._stream: socket.socket | TlsStream = raw
         self.setsockopt, self.settimeout = raw.setsockopt, raw.settimeout
         self.common_name: str | None = None  # in its certificate
-        self.complaint: str | None = None  # why we ended it
+        self.complaint: str | None = None  # why we closed the connection
         self.is_introduced = False
-        self.takes: Callable[[bytes], bool] | None = None  # set once it is admitted
+        self.takes: Callable[[bytes], bool] | None = None  # the app's handler, once admitted
         self.on_close: Callable[[], object] = lambda: None
         self._buffer, self._passing, self._count = bytearray(), b"", 0
         self._writing, self.owes = lock, b""
@@ -61,14 +61,14 @@ class ControlChannel:
                     return b""
                 if not (self.takes and self.takes(message)):
                     self._passing = self._checked(message)
-        except (Garbage, ssl.SSLError) as error:
+        except (BadMessage, ssl.SSLError) as error:
             self.complaint = reason(error) if isinstance(error, ssl.SSLError) else str(error)
             return b""
         data, self._passing = self._passing[:most], self._passing[most:]
         return data
 
     def sendall(self, data: bytes) -> None:
-        if len(data) == HEADER.size and data[1] == HELLO:  # the framework's lists no versions
+        if len(data) == HEADER.size and data[1] == HELLO:  # the framework's hello lists no versions
             data = hello(self._offered)
         with self._writing:
             while self.owes:
@@ -78,9 +78,9 @@ class ControlChannel:
                 self._stream.sendall(data)
 
     def offer(self, data: bytes) -> bytes:
-        """Write whole messages, or else give them back. It never waits.
+        """Write whole messages without waiting. Returns ``data`` if it cannot, and else nothing.
 
-        What the socket had no room for is owed, and the next `sendall` begins with it.
+        If the socket takes only a part, the rest is kept in ``owes`` for the next `sendall`.
         """
         if self._stream is not self._raw or not self._writing.acquire(blocking=False):
             return data
@@ -94,13 +94,13 @@ class ControlChannel:
         return b""
 
     def release(self) -> None:
-        """Give back the descriptor, once nobody is writing to it."""
+        """Close the file descriptor, as soon as no thread is writing to it."""
         self.shutdown()
         with self._writing, suppress(OSError):
             self._raw.close()
 
     def shutdown(self, _how: int = socket.SHUT_RDWR) -> None:
-        """Always both ways, or a peer that never reads could keep its half open for ever."""
+        """Shut both directions, or a peer that never reads could keep its half open for ever."""
         with suppress(OSError):
             self._raw.shutdown(socket.SHUT_RDWR)
 
@@ -122,17 +122,17 @@ class ControlChannel:
         del buffer[:length]
         self._count += 1
         if not self._count % _MESSAGES_A_TURN:  # a green thread runs until it sleeps
-            is_welcome = self.takes or (self._passes_all and self.is_introduced)
-            time.sleep(0 if is_welcome else _STRANGERS_PAUSE_S)
+            is_admitted = self.takes or (self._passes_all and self.is_introduced)
+            time.sleep(0 if is_admitted else _UNADMITTED_PAUSE_S)
         return message
 
     def _length(self) -> int:
         version, kind, length, _ = HEADER.unpack_from(self._buffer)
         if not self._count and version == 0x16:
-            raise Garbage("it speaks TLS, and this controller was started without --tls-cert")
+            raise BadMessage("it speaks TLS, and this controller was started without --tls-cert")
         if length < HEADER.size or (version != self.version if self._count else kind != HELLO):
             spoken = [self.version] if self._count else self._offered
-            raise Garbage(f"it does not speak OpenFlow {in_words(spoken)}")
+            raise BadMessage(f"it does not speak OpenFlow {in_words(spoken)}")
         return int(length)
 
     def _checked(self, message: bytes) -> bytes:
@@ -151,11 +151,11 @@ class ControlChannel:
         else:
             return message if self._passes_all and self.is_introduced else b""
         if not is_sound:
-            raise Garbage(f"it sent a message of type {kind} with a wrong length, {size}")
+            raise BadMessage(f"it sent a message of type {kind} with a wrong length, {size}")
         return message
 
     def _count_ports(self, data: bytes) -> int | None:
-        """None if a length is wrong. From 1.4, a port states its own, as do its properties."""
+        """None if a length is wrong. From 1.4 on, each port and property states its length."""
         if self.version is Version.V1_3:
             return None if len(data) % _PORT_BYTES_1_3 else len(data) // _PORT_BYTES_1_3
         try:
@@ -167,8 +167,8 @@ class ControlChannel:
         return len(ports) if all(len(port) >= _PROPERTIES_AT for port in ports) else None
 
     def _plain_hello(self, message: bytes) -> bytes:
-        """One that names the agreed version and holds nothing else."""
+        """A hello for the framework, with the agreed version and nothing else."""
         if not (version := agreed(self._offered, message)):
-            raise Garbage(f"it does not offer OpenFlow {in_words(self._offered)}")
+            raise BadMessage(f"it does not offer OpenFlow {in_words(self._offered)}")
         self.version = version
         return HEADER.pack(version, HELLO, HEADER.size, HEADER.unpack_from(message)[-1])

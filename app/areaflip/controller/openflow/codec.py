@@ -1,4 +1,4 @@
-"""Entries and requests as the bytes of one OpenFlow version, through the framework's classes."""
+"""Encoding entries and requests for one OpenFlow version, with the framework's classes."""
 
 from typing import Any
 
@@ -20,6 +20,8 @@ class Codec:
         self.parser: Any = framework.module(f"{module}_parser")
         # Messages need a datapath only for its version, so they can be built before one connects.
         self.datapath = framework.module("ofproto.ofproto_protocol").ProtocolDesc(version.value)
+        self._is_onf = version is Version.V1_3  # in which bundles are an extension of the ONF's
+        self._atomic = self.ofproto.ONF_BF_ATOMIC if self._is_onf else self.ofproto.OFPBF_ATOMIC
         self._packer = Packer(self.ofproto, self._action_bytes)
         self.unpacker = Unpacker(self.ofproto, self._action_bytes, self._packer.header)
 
@@ -28,7 +30,7 @@ class Codec:
         return serialize(getattr(self.parser, kind)(self.datapath, **fields), xid)
 
     def add(self, entry: e.Entry, cookie: int, xid: int, is_held: bool = False) -> bytes:
-        """To add a flow replaces one that ``is_held``. A group or meter must be modified."""
+        """``is_held`` means the switch has it. An add replaces a flow, but not a group or meter."""
         ofproto = self.ofproto
         match entry:
             case e.Flow():
@@ -59,12 +61,11 @@ class Codec:
 
     def bundle_control(self, step: str, xid: int) -> bytes:
         """``step`` is OPEN, COMMIT or DISCARD."""
-        is_onf = self.version is Version.V1_3
         return self.request(
-            "ONFBundleCtrlMsg" if is_onf else "OFPBundleCtrlMsg",
+            "ONFBundleCtrlMsg" if self._is_onf else "OFPBundleCtrlMsg",
             xid,
             bundle_id=_BUNDLE_ID,
-            type_=getattr(self.ofproto, f"{'ONF_' if is_onf else 'OFP'}BCT_{step}_REQUEST"),
+            type_=getattr(self.ofproto, f"{'ONF_' if self._is_onf else 'OFP'}BCT_{step}_REQUEST"),
             flags=self._atomic,
             properties=[],
         )
@@ -84,20 +85,13 @@ class Codec:
         return self.request(f"OFPMeter{word}StatsRequest", xid)
 
     def packet_out(self, frame: bytes, in_port: int, out_port: int, xid: int) -> bytes:
-        way_in: dict[str, Any] = {"in_port": in_port}
+        ingress: dict[str, Any] = {"in_port": in_port}
+        if self.version >= Version.V1_5:
+            ingress = {"match": self.parser.OFPMatch(**ingress)}
+        actions, no_buffer = [self.parser.OFPActionOutput(out_port)], self.ofproto.OFP_NO_BUFFER
         return self.request(
-            "OFPPacketOut",
-            xid,
-            buffer_id=self.ofproto.OFP_NO_BUFFER,
-            actions=[self.parser.OFPActionOutput(out_port)],
-            data=frame,
-            **{"match": self.parser.OFPMatch(**way_in)} if self.version >= Version.V1_5 else way_in,
+            "OFPPacketOut", xid, buffer_id=no_buffer, actions=actions, data=frame, **ingress
         )
-
-    @property
-    def _atomic(self) -> int:
-        ofproto = self.ofproto
-        return int(ofproto.ONF_BF_ATOMIC if self.version is Version.V1_3 else ofproto.OFPBF_ATOMIC)
 
     def _about_flows(self, kind: str, cookie: int, mask: int, xid: int) -> bytes:
         return self.request(

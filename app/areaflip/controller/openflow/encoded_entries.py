@@ -1,4 +1,4 @@
-"""Encoding a plan's batches in spare time, so that an empty switch need not wait for that."""
+"""Encoding a plan's entries while idle, so that they are ready when an empty switch connects."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,7 @@ from areaflip.pipeline.program import Batch, Program
 
 
 class EncodedEntries:
-    """Until a switch has called, it goes by the version that is ``likely``."""
+    """Until the first switch has connected, it encodes for the ``likely`` OpenFlow version."""
 
     def __init__(self, wires: Wires, likely: Version) -> None:
         self._wires, self._versions = wires, [likely]

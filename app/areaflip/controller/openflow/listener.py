@@ -16,14 +16,14 @@ from areaflip.controller.openflow.versions import Version
 HANDSHAKE_S = 10.0
 MOST_HANDSHAKES = 1024
 
-_PATROL_S = 0.5
-# Switches call in bursts. Taken one a turn, the last would wait behind the others' handshakes, and
-# Open vSwitch sleeps for up to a second if its hello is late.
+_CHECK_EVERY_S = 0.5
+# Switches connect in bursts. If we accepted only one a turn, the last would wait for the others'
+# handshakes, and Open vSwitch sleeps for up to a second if our hello is late.
 _ACCEPTS_A_TURN = 32
 
 
 class Listener:
-    """A peer that stalls is dropped in time, and sooner if a newer one needs its place."""
+    """A peer that stalls in its handshake is dropped after a time, or sooner if too many wait."""
 
     def __init__(
         self,
@@ -41,12 +41,12 @@ class Listener:
         self._deadlines: dict[ControlChannel, float] = {}  # oldest first
 
     def __call__(self) -> None:
-        self._hub.spawn(self._patrol)
+        self._hub.spawn(self._check_deadlines)
         for number in count(1):
             try:
                 raw, peer = self._listening.accept()
             except OSError:  # out of descriptors, or the peer has left already
-                time.sleep(_PATROL_S)
+                time.sleep(_CHECK_EVERY_S)
                 continue
             channel = ControlChannel(
                 raw, self._versions, self._has_other_apps, self._hub.Semaphore()
@@ -69,7 +69,7 @@ class Listener:
             channel.complaint = f"TLS failed: {reason(error)}"
         except OSError:
             pass
-        except Exception as error:  # it has tripped the framework, or another app
+        except Exception as error:  # the peer has caused an error in the framework or another app
             channel.complaint = f"{type(error).__name__}: {error}"
         finally:
             self._deadlines.pop(channel, None)
@@ -78,9 +78,9 @@ class Listener:
         if channel.complaint:
             self._on_rejected(peer, channel.complaint)
 
-    def _patrol(self) -> None:
+    def _check_deadlines(self) -> None:
         while True:
-            time.sleep(_PATROL_S)
+            time.sleep(_CHECK_EVERY_S)
             self._drop_stalled()
 
     def _drop_stalled(self) -> None:

@@ -6,14 +6,14 @@ from typing import Any
 
 from areaflip.controller.openflow.channel import ControlChannel
 
-_CHUNK_BYTES = 16 * 1024  # a switch that takes 5 s over one write is hung up on
+_CHUNK_BYTES = 16 * 1024  # a switch is disconnected if one write takes 5 s
 
 
 class Outbox:
-    """What the socket takes at once is written by the caller. A thread writes the rest.
+    """The caller writes as much as the socket takes at once. A thread writes the rest.
 
-    It goes past the framework's own queue, which blocks when it is full, and makes a flip wait for
-    another thread.
+    This bypasses the framework's own queue, which blocks when it is full, and would make a flip
+    wait for another thread.
     """
 
     def __init__(self, channel: ControlChannel, hub: Any) -> None:

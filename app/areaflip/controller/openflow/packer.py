@@ -1,7 +1,7 @@
-"""Entries as OpenFlow bytes, many times faster than the framework's classes make them.
+"""Encoding entries as OpenFlow bytes, many times faster than the framework's classes do.
 
-Restoration writes thousands while traffic is down. The framework still encodes each kind of field
-and action, once, and only the values are put in here.
+Restoration writes thousands of entries while traffic is down. The framework encodes each kind of
+field and action once, as a template, and this module only fills in the values.
 """
 
 import struct
@@ -13,11 +13,8 @@ from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane import entries as e
 
 _FLOW_MOD = struct.Struct("!BBHIQQBBHHHIIIH2x")
-_TYPE_AND_LENGTH, _METER, _GOTO = (
-    struct.Struct("!HH"),
-    struct.Struct("!HHI"),
-    struct.Struct("!HHB3x"),
-)
+_TYPE_AND_LENGTH = struct.Struct("!HH")
+_METER, _GOTO = struct.Struct("!HHI"), struct.Struct("!HHB3x")
 _GROUP_MOD, _BUCKET = struct.Struct("!BBHIHBxI"), struct.Struct("!HHII4x")
 _BUCKETS_1_5, _BUCKET_1_5 = struct.Struct("!H2xI"), struct.Struct("!HHI")
 _METER_MOD = struct.Struct("!BBHIHHIHHII4x")
@@ -85,7 +82,7 @@ class Packer:
         return HEADER.pack(ofproto.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
 
     def header(self, field: str) -> bytes:
-        """A field that we have no name for goes by its header, in hex."""
+        """A field's OXM header. A field without a name is given as its header, in hex."""
         if field.startswith("0x"):
             return bytes.fromhex(field[2:])
         return self._headers(field)
@@ -118,6 +115,6 @@ class Packer:
         return packed
 
     def _setter(self, field: str) -> tuple[bytes, int, bytes]:
-        """What stands before a field's new value, how wide that is, and what follows."""
+        """For a set-field action: the bytes before the value, its width, and those after."""
         template, width = self._template(e.SetField(field, 0)), self.header(field)[3]
         return template[:8], width, template[8 + width :]

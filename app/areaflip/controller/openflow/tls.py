@@ -45,7 +45,7 @@ def reason(error: ssl.SSLError) -> str:
 
 
 class TlsStream:
-    """One thread reads and another writes, which an SSLSocket does not allow."""
+    """Lets one thread read while another writes, which an SSLSocket does not allow."""
 
     def __init__(self, raw: socket.socket, context: ssl.SSLContext) -> None:
         self._raw, self._lock = raw, threading.Lock()

@@ -1,4 +1,4 @@
-"""Entries out of a switch's listings. It raises ValueError, IndexError or struct.error."""
+"""Decoding the entries that a switch lists. Raises ValueError, IndexError or struct.error."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane import entries as e
 
 UNREADABLE = (e.SetField("unreadable", 0),)
-"""The actions of an entry that areaflip would never write. They equal none that it does."""
+"""Stands for actions that areaflip never writes, so that the entry equals none of ours."""
 
 _FIELDS = "in_port", "eth_type", "vlan_vid", "mpls_label", "mpls_bos", "metadata", "reg0"
 _FLOW = struct.Struct("!2xB9xHI32xH")  # table, priority, both timeouts, and the match's length
@@ -25,7 +25,7 @@ _WIDE_REGISTER = "0x80010008"  # in 1.5, Open vSwitch lists reg0 as the upper ha
 
 
 def items(data: bytes, length_at: int, padded: bool = False) -> Iterator[bytes]:
-    """The parts of a list whose items each state their length, perhaps without their padding."""
+    """Split a list whose items state their length. If ``padded``, each is padded to 8 bytes."""
     start = 0
     while start < len(data):
         length = int.from_bytes(data[start + length_at : start + length_at + 2], "big")
@@ -35,8 +35,13 @@ def items(data: bytes, length_at: int, padded: bool = False) -> Iterator[bytes]:
         start += length + (-length % 8 if padded else 0)
 
 
+def multipart(reply: bytes) -> tuple[int, bytes]:
+    """The kind and the body of a multipart reply."""
+    return int.from_bytes(reply[8:10], "big"), reply[16:]
+
+
 def packet_in(message: bytes) -> tuple[bytes, bytes]:
-    """Its match and its frame."""
+    """The match and the frame of a packet-in message."""
     length = int.from_bytes(message[_PACKET_IN_MATCH_AT + 2 : _PACKET_IN_MATCH_AT + 4], "big")
     end = _PACKET_IN_MATCH_AT + length
     return message[_PACKET_IN_MATCH_AT:end], message[end + -length % 8 + 2 :]
@@ -58,7 +63,7 @@ class Unpacker:
         self._field = lru_cache(2**14)(self._unpack_field)
 
     def entries(self, kind: int, body: bytes) -> list[e.Entry] | None:
-        """Those in a part of a listing. None if it is of another kind than entries."""
+        """The entries in one multipart reply, or None if it lists something else."""
         readers: dict[int, Callable[[bytes], e.Entry]] = {
             self._ofproto.OFPMP_FLOW_DESC if self._is_1_5 else self._ofproto.OFPMP_FLOW: self._flow,
             self._ofproto.OFPMP_GROUP_DESC: self._group,

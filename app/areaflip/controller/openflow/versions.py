@@ -8,7 +8,7 @@ from areaflip.model.domains import split_names, union
 from areaflip.model.errors import InputError
 
 HEADER = struct.Struct("!BBHI")
-"""Of every message: version, type, length and xid."""
+"""The start of every message: version, type, length and xid."""
 
 HELLO = 0
 
@@ -42,7 +42,7 @@ def in_words(versions: Iterable[Version]) -> str:
 
 
 def hello(versions: Collection[Version], xid: int = 0) -> bytes:
-    """It lists the versions, so that a peer picks none that lies between them."""
+    """A hello that lists the versions, so that a peer offered 1.3 and 1.5 does not pick 1.4."""
     bitmap = _BITMAP.pack(_BITMAP_TYPE, _BITMAP.size, union(1 << v for v in versions))
     return HEADER.pack(max(versions), HELLO, HEADER.size + len(bitmap), xid) + bitmap
 

@@ -1,7 +1,7 @@
-"""Commands to bytes, and replies to reports. All that a flip needs is encoded beforehand.
+"""Encoding commands as bytes, and decoding replies as reports. Flips are encoded in advance.
 
-An xid tells what a message was: our tag, a purpose, and a number. So replies to other apps are
-left alone, and an error can name the very entry that the switch refused.
+Each of our xids holds a tag, a purpose and a number. The tag tells our replies from those for other
+apps. The number lets an error name the entry that the switch refused.
 """
 
 import struct
@@ -14,20 +14,20 @@ from areaflip.controller.framework import Framework
 from areaflip.controller.openflow import lldp
 from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.error_words import describe_error
-from areaflip.controller.openflow.unpacker import packet_in
+from areaflip.controller.openflow.unpacker import multipart, packet_in
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.dataplane.entries import CONTROLLER_PORT
 from areaflip.dataplane.tables import SwitchTables
 from areaflip.pipeline.program import Batch
 
 COOKIE, COOKIE_MASK = 0xAF11 << 48, 0xFFFF << 48
-"""A flow whose cookie starts so is ours."""
+"""A flow is ours if its cookie starts with these bits."""
 
 _XID_TAG = 0xAF
 
 
 class _Purpose(IntEnum):
-    """An error is no harm to a MAYBE, and its reply means nothing unless it is a listing."""
+    """For MAYBE, an error is harmless, and a reply is ignored unless it is a listing."""
 
     BARRIER, QUERY, MAYBE, BUNDLE_TEST, FLIP, CLAIM, STEP = range(7)
 
@@ -47,7 +47,7 @@ class _Flips(NamedTuple):
 
 
 def _queries(codec: Codec) -> dict[type, bytes]:
-    """By the kind of command. A switch that needs no meters need not know how to list them."""
+    """By kind of command. Listing meters may fail, since not every switch needs meters."""
     query, test = _xid(_Purpose.QUERY), _xid(_Purpose.BUNDLE_TEST)
     empty_bundle = codec.bundle_control("OPEN", test) + codec.bundle_control("DISCARD", test)
     meters = codec.list_meters(_xid(_Purpose.MAYBE))
@@ -141,7 +141,7 @@ class Wire:
             case ofproto.OFPT_ECHO_REPLY:
                 return m.EchoReply()
             case ofproto.OFPT_MULTIPART_REPLY:
-                return self._listing(int.from_bytes(message[8:10], "big"), message[16:])
+                return self._listing(*multipart(message))
             case ofproto.OFPT_ERROR if purpose == _Purpose.BUNDLE_TEST:
                 return m.NoBundles()
             case ofproto.OFPT_ERROR if purpose != _Purpose.MAYBE:
@@ -173,7 +173,7 @@ class Wire:
         return self._fills[batch]
 
     def _write(self, command: m.Write) -> bytes:
-        """A switch may reorder what no barrier parts, and a flow must not overtake its group."""
+        """Barriers separate the kinds of entry, or a flow could be added before its group."""
         codec, parts, kind = self._codec, [], None
         first_xid, barrier = _xid(_Purpose.STEP), self._barrier(_xid(_Purpose.MAYBE))
         remove, change = m.Verb.REMOVE, m.Verb.CHANGE
@@ -193,7 +193,7 @@ class Wire:
 
 
 class Wires(dict[Version, Wire]):
-    """One for each version that has been needed."""
+    """A `Wire` for each OpenFlow version, made on first use."""
 
     def __init__(self, framework: Framework) -> None:
         super().__init__()

@@ -1,1 +1,1 @@
-"""What a controller keeps outside itself: in a directory, or in etcd with its standbys."""
+"""A controller's stored state: in a directory, or in etcd, where its standbys share it."""

@@ -12,7 +12,7 @@ from areaflip.formats.files import make_directory, read_bytes, write_atomically
 
 
 def default_directory(network: str, listen: Address) -> Path:
-    """One for each network and address, beside the token."""
+    """A directory for each network and listening address, beside the token file."""
     name = quote(network, safe="")[:40]
     return default_path().with_name(f"{name}-{digest(f'{network} {listen}'.encode())[:8]}")
 

@@ -1,4 +1,4 @@
-"""Electing a leader in etcd: whoever holds one key, under a lease that it must keep renewing."""
+"""Leader election in etcd. The leader holds one key, under a lease that it must keep renewing."""
 
 import json
 import time
@@ -23,7 +23,7 @@ class Leadership(NamedTuple):
 
 
 class Election:
-    """While etcd is lost the last verdict stands. The switches' generation IDs make that safe."""
+    """While etcd is unreachable, the last result stands. OpenFlow generation IDs make that safe."""
 
     def __init__(self, etcd: Etcd, name: str) -> None:
         self._etcd, self._name = etcd, name
@@ -33,7 +33,7 @@ class Election:
         self._abstains_until = 0.0
 
     def term(self) -> dict[str, int]:
-        """What holds in etcd for as long as we lead."""
+        """The condition for writes to etcd: the leader key still has the revision that we won."""
         return {_LEADER: self._revision}
 
     def step(self) -> None:
@@ -46,11 +46,11 @@ class Election:
             self.trouble = "what answers at the address of --etcd is not etcd"
 
     def abstain(self) -> None:
-        """This controller is not fit to lead. It leaves that to the others for a moment."""
+        """Stay out of the election for a moment, because this controller is not fit to lead."""
         self._abstains_until = time.monotonic() + _ABSTAIN_S
 
     def resign(self) -> None:
-        """So that a standby need not wait for the lease to run out."""
+        """Revoke the lease, so that a standby need not wait for it to run out."""
         with suppress(Unavailable):
             if self._lease:
                 self._etcd.post("lease/revoke", ID=self._lease)
@@ -75,7 +75,7 @@ class Election:
                 raise Unavailable(f"etcd's {etcd.prefix}{_LEADER} is not a controller's") from None
 
     def _campaign(self) -> Value | None:
-        """The clock keeps generations rising even if etcd has lost its data."""
+        """Try to become the leader. Using the clock keeps generations rising if etcd loses data."""
         etcd = self._etcd
         last = etcd.get(_GENERATION) or Value(b"0", 0, 0)
         generation = max(int(last.data) + 1 if last.data.isdigit() else 0, time.time_ns() // 10**6)

@@ -34,7 +34,7 @@ class Etcd:
     def __init__(self, urls: Sequence[str], network: str, tls: TlsFiles | None) -> None:
         self.prefix = f"/areaflip/{quote(network, safe='')}/"
         self._members = [[_member(url, tls, s) for s in _TIMEOUTS_S] for url in urls]
-        self._answered = 0  # the member that did so last, for whichever thread
+        self._answered = 0  # the member that answered last, in any thread
 
     def post(self, path: str, is_large: bool = False, **body: Any) -> Any:
         first, count = self._answered, len(self._members)
@@ -57,7 +57,7 @@ class Etcd:
         return None
 
     def get_all(self, start: str) -> list[bytes]:
-        """The values of the keys that start so, in the keys' order and of one moment."""
+        """The values of all keys with this prefix, in key order, from one revision."""
         return [
             b64decode(p["value"])
             for p in self.post("kv/range", True, **self._all(start)).get("kvs", ())
@@ -72,7 +72,10 @@ class Etcd:
     def change(
         self, if_revisions: dict[str, int], *changes: dict[str, Any], is_large: bool = False
     ) -> int | None:
-        """If each key was last changed in that revision, or 0 is missing. Returns the new one."""
+        """Make the changes if each key was last changed in the given revision (0: it is absent).
+
+        Returns the new revision, or None if a condition does not hold.
+        """
         compare = [
             {"key": self._key(name), "target": "MOD", "result": "EQUAL", "mod_revision": revision}
             for name, revision in if_revisions.items()
@@ -97,7 +100,7 @@ def _member(url: str, tls: TlsFiles | None, timeout_s: float) -> Etcd3Client:
         raise InputError(f'--etcd: "{url}" is not an address such as http://127.0.0.1:2379')
     cert, key, ca = map(str, tls) if tls and parts.scheme == "https" else (None, None, None)
     member = Etcd3Client(host, port, parts.scheme, ca, key, cert, timeout_s, api_path="/v3/")
-    member.session.trust_env = False  # a web proxy is no way to one's own cluster
+    member.session.trust_env = False  # never reach the cluster through a web proxy
     return member
 
 
@@ -117,7 +120,7 @@ class EtcdStore:
         return first.data if first else None
 
     def write(self, name: str, data: bytes) -> None:
-        """The rest of a long value goes first, in keys of its own."""
+        """A long value is split over several keys. Its first piece is written last."""
         for start in reversed(range(0, len(data), _PIECE_BYTES)):
             key = f"{name}/{start:012d}" if start else name
             self._change(self._etcd.put(key, data[start : start + _PIECE_BYTES]), name != RECORD)

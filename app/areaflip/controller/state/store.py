@@ -1,4 +1,4 @@
-"""The running plan, its numbers and the drains, as they are stored (docs/running.md)."""
+"""The stored state: the running plan, its numbering, and the drains (docs/running.md)."""
 
 import hashlib
 import json
@@ -26,7 +26,7 @@ class Unavailable(AreaflipError):
 
 
 class Backend(Protocol):
-    """Named bytes. A write is all or nothing. Each method raises AreaflipError if it fails."""
+    """Stores bytes by name. A write is atomic. Each method raises AreaflipError if it fails."""
 
     def where(self, name: str) -> str: ...
 
@@ -43,7 +43,7 @@ def digest(data: bytes) -> str:
 
 @dataclass(frozen=True)
 class PlanRevision:
-    """A plan as it runs. ``source`` is a digest of the controller's file when it was last read."""
+    """A plan with its numbers. ``source`` is a digest of the controller's file as last read."""
 
     plan: bytes
     numbers: StoredNumbers
@@ -51,7 +51,7 @@ class PlanRevision:
 
     @cached_property
     def parts(self) -> dict[str, bytes]:
-        """By name, the plan and the numbers."""
+        """The plan and the numbers as they are stored, each named after its digest."""
         numbers = json.dumps(self.numbers, sort_keys=True, separators=(",", ":")).encode()
         return {f"{digest(self.plan)}.plan": self.plan, f"{digest(numbers)}.numbers": numbers}
 
@@ -84,8 +84,8 @@ class StateStore:
 
     def __init__(self, store: Backend) -> None:
         self._store = store
-        self.last: StateRecord | None = None  # the one that this controller has taken up or written
-        self._maybe: set[str] = set()  # parts of a save that failed, and may have got through
+        self.last: StateRecord | None = None  # the last one that this controller loaded or wrote
+        self._unsure: set[str] = set()  # parts that a failed save may have written
 
     def record(self) -> StateRecord | None:
         if (data := self._store.read(RECORD)) is None:
@@ -108,15 +108,19 @@ class StateStore:
         record = StateRecord(
             format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names
         )
-        if record == self.last and not self._maybe:
+        if record == self.last and not self._unsure:
             return
         old = set(self.last.parts if self.last else ())
-        self._maybe |= revision.parts.keys()
+        self._unsure |= revision.parts.keys()
         for name in revision.parts.keys() - old:
             self._store.write(name, revision.parts[name])
         self._store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
-        unused, self._maybe, self.last = (old | self._maybe) - revision.parts.keys(), set(), record
-        with suppress(AreaflipError):  # which would only leave litter
+        unused, self._unsure, self.last = (
+            (old | self._unsure) - revision.parts.keys(),
+            set(),
+            record,
+        )
+        with suppress(AreaflipError):  # a failure only leaves unused parts behind
             for name in unused:
                 self._store.delete(name)
 
