@@ -1,1 +1,1 @@
-"""Each paper's experiments, in one form: `form` says what a study takes and gives."""
+"""The experiments of each paper. `form` defines the input and output that all of them share."""

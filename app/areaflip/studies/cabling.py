@@ -1,4 +1,4 @@
-"""Ports for the networks that the studies make up."""
+"""Numbering the ports of the networks that the studies generate."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable

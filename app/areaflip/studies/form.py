@@ -1,4 +1,4 @@
-"""What every study takes and gives."""
+"""The input and output types of every study."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class StudyRequest:
     timings: bool = False
     network: Network | None = None  # the user's, in place of the paper's
     progress: Callable[[int, int], None] | None = None
-    # For a simulation, in place of its own choices:
+    # For the restoration study, in place of its defaults:
     connections: int | None = None
     loads: Sequence[float] = ()
     schemes: Sequence[str] = ()
@@ -26,13 +26,13 @@ class StudyRequest:
 
 @dataclass(frozen=True)
 class ResultTable:
-    """``grid`` is the ``rows`` for a person, with a heading first."""
+    """``rows`` is the data. ``grid`` is the same as text to print, with a heading row first."""
 
     name: str
     title: str
     rows: list[Row]
     grid: list[list[str]]
-    labels: int  # how many of the grid's first columns are words
+    labels: int  # how many of the grid's first columns hold labels and not numbers
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+Job = Callable[[], Any]
 
-def run_all(
-    jobs: Sequence[Callable[[], Any]], progress: Callable[[int, int], None] | None
-) -> list[Any]:
-    """Their results, in order."""
+
+def run_all(jobs: Sequence[Job], progress: Callable[[int, int], None] | None) -> list[Any]:
+    """The jobs' results, in the order of the jobs."""
     results: list[Any] = []
     pool = ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1))
     try:

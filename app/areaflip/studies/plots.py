@@ -41,7 +41,7 @@ def _draw_bars(axes: Axes, plot: Bars) -> None:
         bars = axes.bar(at, values, width, label=label, color=colour, hatch=hatch, ec="white")
         axes.bar_label(bars, fmt=_figure, fontsize=8, rotation=90, padding=2)
     axes.set(xticks=places, xticklabels=plot.groups)
-    if plot.is_logarithmic:  # its own labels would be formulas, which are not parsed
+    if plot.is_logarithmic:  # Matplotlib's own labels would be formulas, which are off
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(lambda value, _: _figure(value))
         axes.yaxis.set_minor_formatter("")
@@ -54,22 +54,13 @@ def _figure(value: float) -> str:
 
 def _draw_lines(axes: Axes, plot: Lines) -> None:
     is_ranking = isinstance(plot.x, range)
+    marker_spacing = 0.1 if is_ranking else None
     looks = cycle(zip(_COLOURS, _MARKERS, strict=True))
     for label, points in plot.series.items():
         (colour, marker), (values, errors) = next(looks), np.array(points, np.float64).T
-        look: dict[str, Any] = {
-            "color": colour,
-            "marker": marker,
-            "markevery": 0.1 if is_ranking else None,
-        }
-        axes.errorbar(
-            plot.x,
-            values,
-            None if np.isnan(errors).all() else errors,
-            label=label,
-            capsize=3,
-            **look,
-        )
+        bars = None if np.isnan(errors).all() else errors
+        look: dict[str, Any] = {"color": colour, "marker": marker, "markevery": marker_spacing}
+        axes.errorbar(plot.x, values, bars, label=label, capsize=3, **look)
     axes.set(xlabel=plot.x_unit, **({"xscale": "log"} if is_ranking else {"xticks": plot.x}))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")

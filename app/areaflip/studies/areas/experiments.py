@@ -1,4 +1,4 @@
-"""Table IV of Suzuki et al. and their Figures 7 to 10, beside the figures in their text."""
+"""Table IV and Figures 7 to 10 of Suzuki et al., compared with the numbers in their text."""
 
 import math
 from collections.abc import Callable, Iterator

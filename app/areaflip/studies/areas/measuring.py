@@ -15,7 +15,7 @@ from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
 
-_BACKOFF_S = 2.5  # well over the longest that the lab's switches wait before they call again
+_BACKOFF_S = 2.5  # well over the longest that the lab's switches wait to reconnect
 _NUDGES, _NUDGE_S = 15, 0.01
 _T = TypeVar("_T")
 
@@ -39,7 +39,10 @@ def timed_ms(work: Callable[[], object]) -> float:
 
 
 def all_calling(lab: Testbed, listen: Callable[[], _T]) -> tuple[float, _T]:
-    """Have all switches call at once, with empty tables, after ``listen``. Returns when they do."""
+    """Make all switches connect at once, with empty tables, after ``listen`` has run.
+
+    Returns the time at which they began, and the result of ``listen``.
+    """
     instances = lab.fabric.instances.values()
     for instance in instances:
         instance.empty_tables()
@@ -63,7 +66,7 @@ def _keep_awake(lab: Testbed) -> None:
 
 
 def distribution_ms(lab: Testbed, idle_s: float = 1.0) -> float:
-    """From the moment at which all switches call, until all have confirmed their tables.
+    """The time from when all switches connect until all have confirmed their tables.
 
     By then a new controller has listened for ``idle_s``, in which it encodes their entries.
     """

@@ -28,7 +28,7 @@ class PairFailure(NamedTuple):
 
 
 def real(seed: int) -> Network:
-    """As in the paper, without the nodes that hang on the rest by one way only."""
+    """A real ISP's network, reduced as in the paper to its largest biconnected component."""
     links = import_network([REAL_SOURCE], ImportSettings(areas=1)).network.links
     graph = nx.Graph(link.nodes for link in links)
     cores: list[Any] = list(nx.biconnected_components(graph))
@@ -38,7 +38,7 @@ def real(seed: int) -> Network:
 
 
 def of_user(network: Network) -> Network:
-    """The attribute is that of its layers, or else the area."""
+    """A user's network. A node's attribute is the tag that its layers use, or else its area."""
     if not network.links or len(network.nodes) < 4:
         raise InputError(f"{network.name} needs links and four nodes, as two of them will fail")
     graph: nx.Graph[str] = nx.empty_graph(network.node_index)
@@ -48,7 +48,7 @@ def of_user(network: Network) -> Network:
 
 
 def barabasi_albert(nodes: int, seed: int) -> Network:
-    """With one seed, a larger one is a smaller one that has grown."""
+    """With the same seed, a larger network is the smaller one with nodes added."""
     start = nx.complete_graph(LINKS_A_NODE + 1)
     graph = nx.barabasi_albert_graph(nodes, LINKS_A_NODE, seed, initial_graph=start)
     return _network("Barabási-Albert", graph, _seeded_values(graph, seed))

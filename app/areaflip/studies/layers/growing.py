@@ -1,4 +1,4 @@
-"""Figures 6 to 9: layers that take in new nodes, beside layers that are built afresh."""
+"""Figures 6 to 9: adding new nodes to existing layers, compared with building them again."""
 
 import random
 from itertools import product
@@ -6,7 +6,8 @@ from itertools import product
 from areaflip.model.same_arcs import same_arcs
 from areaflip.schemes.layers.growth import grow
 from areaflip.studies.form import Lines, ResultTable, Row, StudyRequest
-from areaflip.studies.layers.concentration import SELECTIONS, constructions, summary
+from areaflip.studies.layers import concentration
+from areaflip.studies.layers.concentration import LABELS, SELECTIONS, Curves, plot_each_kind
 from areaflip.studies.layers.graphs import FIRST_NODES, KINDS, barabasi_albert, draw_failure
 from areaflip.studies.layers.traffic import layers_for_all_pairs, send
 
@@ -21,7 +22,7 @@ _FIGURES = {
 
 
 def measure(request: StudyRequest, name: str, added: int) -> list[Row]:
-    settings = constructions(_LAYERS, request.seed)[name]
+    settings = concentration.constructions(_LAYERS, request.seed)[name]
     first, network = (barabasi_albert(FIRST_NODES + more, request.seed) for more in (0, added))
     old, goals = layers_for_all_pairs(first, settings), range(len(network.nodes))
     both = {
@@ -33,24 +34,21 @@ def measure(request: StudyRequest, name: str, added: int) -> list[Row]:
         rng, layers = random.Random(f"{request.seed} {kind} {added}"), both[update]
         trials = range(_QUICK_TRIALS if request.quick else _TRIALS)
         outcomes = [send(layers, draw_failure(network, kind, rng), selection) for _ in trials]
-        rows.append(
-            {"network": network.name, "algorithm": name, "selection": selection, "failure": kind}
-            | {"layers": len(layers.sets.safe) - 1, "update": update, "added_nodes": added}
-            | {"not_isolated": layers.sets.home.count(0)}
-            | summary(outcomes)
-        )
+        row: Row = dict(zip(LABELS, (network.name, name, selection, kind), strict=True))
+        row |= {"layers": len(layers.sets.safe) - 1, "update": update, "added_nodes": added}
+        row["not_isolated"] = layers.sets.home.count(0)
+        rows.append(row | concentration.summary(outcomes))
     return rows
 
 
 def results(rows: list[Row]) -> tuple[list[ResultTable], list[Lines]]:
-    tables, plots, added = [], [], sorted({row["added_nodes"] for row in rows})
+    tables, plots, added = [], list[Lines](), sorted({row["added_nodes"] for row in rows})
     for name, (key, selection) in _FIGURES.items():
         own = [row for row in rows if row["selection"] == selection]
-        curves: dict[str, dict[str, list[float]]] = {kind: {} for kind in KINDS}
+        curves: Curves = {kind: {} for kind in KINDS}
         for row in own:
-            curves[row["failure"]].setdefault("{algorithm} {update}".format_map(row), []).append(
-                row[key]
-            )
+            label = f"{row['algorithm']} {row['update']}"
+            curves[row["failure"]].setdefault(label, []).append(row[key])
         unit, form = ("share of pairs", "{:.2%}") if key == "reachability" else ("hops", "{:.2f}")
         title = f"Figure {name[-1]}. {key.replace('_', ' ').capitalize()}, {selection} selection"
         grid = [["Failure", "Nodes added", *map(str, added)]] + [
@@ -59,11 +57,5 @@ def results(rows: list[Row]) -> tuple[list[ResultTable], list[Lines]]:
             for label, values in curves[kind].items()
         ]
         tables.append(ResultTable(name, title, own, grid, 2))
-        for letter, kind in zip("abcd", KINDS, strict=True):
-            series = {label: [(x, None) for x in values] for label, values in curves[kind].items()}
-            plots.append(
-                Lines(
-                    name + letter, f"{title}, failure: {kind}", "Nodes added", unit, added, series
-                )
-            )
+        plots += plot_each_kind(name, title, ("Nodes added", unit), added, curves)
     return tables, plots

@@ -18,16 +18,16 @@ _TABLES_KEPT = 400
 
 
 class Outcome(NamedTuple):
-    """Over the ordered pairs of nodes that have not failed."""
+    """Totals over all ordered pairs of nodes that have not failed."""
 
     pairs: int
     reached: int
-    hops: int  # of those that are reached
-    on_links: Ints  # how many of those cross each link
+    hops: int  # summed over the pairs that are reached
+    on_links: Ints  # how many of the reached pairs cross each link
 
 
 class _TablesOnDemand:
-    """Of thousands of layers, few are ever used."""
+    """Makes a layer's table on first use. There may be thousands of layers, and few are used."""
 
     def __init__(self, network: Network, safe: tuple[frozenset[int], ...]) -> None:
         maker, goals = TableMaker(network.arcs), range(len(network.nodes))
@@ -87,7 +87,7 @@ def send(layers: Layers, failure: PairFailure | None, selection: str) -> Outcome
 
 
 def _fall_back(layers: Layers, down: Flags, layer: Ints, goal: Ints, arc: Ints) -> Ints:
-    """The new layers and arcs, by the very rule that the switches' groups hold."""
+    """The new layer and arc of each blocked packet, by the rule in the switches' groups."""
     shape = len(layers.sets.safe), len(layers.destinations), len(down)
     cases, which = np.unique(np.ravel_multi_index((layer, goal, arc), shape), return_inverse=True)
     answers = [

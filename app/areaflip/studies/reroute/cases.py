@@ -1,7 +1,7 @@
 """The networks and demands of the study.
 
-The paper gives the Mesh's size and demands, and of the others only their kind. The shapes here are
-reconstructions.
+The paper gives the size and demands of the Mesh, but only the general shape of the other two
+networks. So the networks here are reconstructions.
 """
 
 import random
@@ -37,7 +37,7 @@ class Case(NamedTuple):
 
 
 def mesh() -> Case:
-    """A grid of 7 by 7, numbered row by row, has 84 links. The one east of its centre is out."""
+    """A 7 by 7 grid, numbered row by row. Of its 84 links, the one east of the centre is absent."""
     grid = [(n, n + step) for n in range(1, 50) for step in (1, 7) if n % 7 or step == 7]
     network = _network("Mesh", [pair for pair in grid if pair[1] <= 49 and pair != (25, 26)])
     pairs = zip(_MESH_INGRESS, _MESH_EGRESS, strict=True)
@@ -63,7 +63,7 @@ def maze(seed: int) -> Case:
 
 
 def of_user(network: Network, seed: int) -> Case:
-    """Twenty of its services, which run both ways. With fewer than two, demands are made up."""
+    """Twenty of a user's services, in both directions. With fewer than two, demands are random."""
     if not network.links:
         raise InputError(f"{network.name} has no links, so there is nothing to reroute")
     if len(network.services) < 2:

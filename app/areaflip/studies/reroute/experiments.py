@@ -1,6 +1,6 @@
 """Which trials make up each table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -37,31 +37,25 @@ def _experiments(networks: list[str], quick: bool) -> dict[str, list[Trial]]:
     """The paper's four tables use its own candidates. The others use seeded ones too."""
     objectives, costs, haskin = ["capacity", "delay"], [0.2, 0.8], [(HASKIN, "variable")]
     schemes = [(scheme, "variable") for scheme in (ONE_TO_ONE, HASKIN, MAKAM)]
-    first = networks[:1] if quick else networks
-    all_ways: _Choices = {"demands": _SETS, "sharing": _SHARING}
-    fewer_ways: _Choices = {} if quick else all_ways
+    first, loads = (networks[:1], [1]) if quick else (networks, [1, 3])
+    all_choices: _Choices = {"demands": _SETS, "sharing": _SHARING}
+    fewer_choices: _Choices = {} if quick else all_choices
     seeded: _Choices = {"candidates": ["seeded"], "k": [3]}
     return {
-        "I": _trials(VARIANTS, network=networks, **all_ways, k=[5]),
-        "II": _trials(VARIANTS, network=first, **all_ways, k=[10]),
+        "I": _trials(VARIANTS, network=networks, **all_choices, k=[5]),
+        "II": _trials(VARIANTS, network=first, **all_choices, k=[10]),
         "III": _trials(VARIANTS, network=first, objective=objectives, sharing=_SHARING),
-        "IV": _trials(VARIANTS, network=first, cheap_link_cost=costs, **fewer_ways),
+        "IV": _trials(VARIANTS, network=first, cheap_link_cost=costs, **fewer_choices),
         "candidates": _trials(haskin, network=first, candidates=["paper", "seeded"], k=[5, 10]),
         "schemes": _trials(schemes, network=networks, sharing=_SHARING, **seeded),
-        "growth": _trials(
-            haskin,
-            network=first,
-            load=[1] if quick else [1, 3],
-            added_at_once=[1, 5, None],
-            **seeded,
-        ),
+        "growth": _trials(haskin, network=first, load=loads, added_at_once=[1, 5, None], **seeded),
     }
 
 
-def _trials(variants: list[tuple[str, str]], **choices: Sequence[Any]) -> list[Trial]:
-    """One for each combination."""
-    keys = (*choices, "scheme", "u_paths")
-    combinations: Iterable[Sequence[Any]] = (
-        (*values, *variant) for values in product(*choices.values()) for variant in variants
-    )
-    return [Trial(**dict(zip(keys, values, strict=True))) for values in combinations]
+def _trials(variants: list[tuple[str, Any]], **choices: Sequence[Any]) -> list[Trial]:
+    """A trial for each combination of a variant and the choices."""
+    return [
+        Trial(**dict(zip(choices, values, strict=True)), scheme=scheme, u_paths=u_paths)
+        for values in product(*choices.values())
+        for scheme, u_paths in variants
+    ]

@@ -6,60 +6,47 @@ from areaflip.studies.form import Bars, Results, ResultTable, Row
 
 _Words = Callable[[Row], str]
 
+_RESIDUAL = "residual Mbit/s, with the paper's in brackets"
+_TITLES = {
+    "I": f"Table I. K=5: {_RESIDUAL}",
+    "II": f"Table II. K=10: {_RESIDUAL}",
+    "III": "Table III. The two objectives: residual Mbit/s, and the longest switching delay",
+    "IV": "Table IV. The first 53% of the links are cheap: residual Mbit/s",
+    "candidates": "Candidates: demands accepted, and Mbit/s reserved",
+    "schemes": (
+        "Against Makam's scheme, seeded: demands accepted, Mbit/s reserved, and recovery time"
+    ),
+    "growth": "Adding demands without moving others, seeded: demands accepted, and Mbit/s reserved",
+}
+_variant = "{scheme} {u_paths}".format_map
+_candidates = "{candidates} K={k}".format_map
+_scheme = "{scheme}".format_map
+_accepted = "{accepted} {reserved_mbps:6,.0f}".format_map
+
 
 def results(rows: dict[str, list[Row]]) -> Results:
-    residual = "residual Mbit/s, with the paper's in brackets"
-    sets = ["network", "sharing", "demands"]
+    def with_delay(row: Row) -> str:
+        return f"{_residual(row)} {row['max_switching_delay_ms']:3.4g} ms"
+
+    def with_recovery(row: Row) -> str:
+        return f"{_accepted(row)} {row['max_recovery_ms']:3.4g} ms"
+
     tables = [
-        _table("I", f"Table I. K=5: {residual}", rows, sets, _variant, _residual),
-        _table("II", f"Table II. K=10: {residual}", rows, sets, _variant, _residual),
+        _table("I", rows, ["network", "sharing", "demands"], _variant, _residual),
+        _table("II", rows, ["network", "sharing", "demands"], _variant, _residual),
+        _table("III", rows, ["network", "objective", "sharing"], _variant, with_delay),
         _table(
-            "III",
-            "Table III. The two objectives: residual Mbit/s, and the longest switching delay",
-            rows,
-            ["network", "objective", "sharing"],
-            _variant,
-            lambda row: f"{_residual(row)} {row['max_switching_delay_ms']:3.4g} ms",
+            "IV", rows, ["network", "cheap_link_cost", "sharing", "demands"], _variant, _residual
         ),
-        _table(
-            "IV",
-            "Table IV. The first 53% of the links are cheap: residual Mbit/s",
-            rows,
-            ["network", "cheap_link_cost", "sharing", "demands"],
-            _variant,
-            _residual,
-        ),
-        _table(
-            "candidates",
-            "Candidates: demands accepted, and Mbit/s reserved",
-            rows,
-            ["network"],
-            _candidates,
-            _accepted,
-        ),
-        _table(
-            "schemes",
-            "Against Makam's scheme, seeded: demands accepted, Mbit/s reserved, and recovery time",
-            rows,
-            ["network", "sharing"],
-            "{scheme}".format_map,
-            lambda row: f"{_accepted(row)} {row['max_recovery_ms']:3.4g} ms",
-        ),
-        _table(
-            "growth",
-            "Adding demands without moving others, seeded: demands accepted, and Mbit/s reserved",
-            rows,
-            ["network", "load"],
-            _batch,
-            _accepted,
-        ),
+        _table("candidates", rows, ["network"], _candidates, _accepted),
+        _table("schemes", rows, ["network", "sharing"], _scheme, with_recovery),
+        _table("growth", rows, ["network", "load"], _batch, _accepted),
     ]
     return Results(tables, _plots(rows))
 
 
 def _plots(rows: dict[str, list[Row]]) -> list[Bars]:
     network, by_sharing = "{network}".format_map, "{network}\n{sharing}".format_map
-    scheme = "{scheme}".format_map
     shared = {name: [row for row in rows[name] if row["sharing"] == "shared"] for name in rows}
     both_sets = [row for row in rows["II"] if row["demands"] == "A+B"]
     return [
@@ -78,20 +65,16 @@ def _plots(rows: dict[str, list[Row]]) -> list[Bars]:
             "mean_switching_delay_ms",
         ),
         _bars(
-            "capacity", "Reserved capacity", rows["schemes"], by_sharing, scheme, "reserved_mbps"
+            "capacity", "Reserved capacity", rows["schemes"], by_sharing, _scheme, "reserved_mbps"
         ),
-        _bars("recovery", "Recovery time", shared["schemes"], network, scheme, "max_recovery_ms"),
+        _bars("recovery", "Recovery time", shared["schemes"], network, _scheme, "max_recovery_ms"),
     ]
 
 
 def _table(
-    name: str,
-    title: str,
-    rows: dict[str, list[Row]],
-    keys: Sequence[str],
-    column: _Words,
-    cell: _Words,
+    name: str, rows: dict[str, list[Row]], keys: Sequence[str], column: _Words, cell: _Words
 ) -> ResultTable:
+    """``keys`` label each line. ``column`` gives a row's column heading, and ``cell`` its text."""
     by_labels: dict[tuple[str, ...], list[Row]] = {}
     for row in rows[name]:
         by_labels.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
@@ -100,11 +83,10 @@ def _table(
         | (_u_paths(line) if column is _variant else {})
         for labels, line in by_labels.items()
     }
-    heading = [word.replace("_", " ") for word in (*keys, *next(iter(lines.values())))]
+    words = (word.replace("_", " ") for word in (*keys, *next(iter(lines.values()))))
+    heading = [word[0].upper() + word[1:] for word in words]
     grid = [[*labels, *cells.values()] for labels, cells in lines.items()]
-    return ResultTable(
-        name, title, rows[name], [[h[0].upper() + h[1:] for h in heading], *grid], len(keys)
-    )
+    return ResultTable(name, _TITLES[name], rows[name], [heading, *grid], len(keys))
 
 
 def _bars(name: str, title: str, rows: list[Row], group: _Words, label: _Words, key: str) -> Bars:
@@ -120,18 +102,10 @@ def _timing(row: Row) -> str:
 
 
 def _u_paths(line: list[Row]) -> dict[str, str]:
-    """The paper's last three columns. They are for the last scheme of each length, Haskin's."""
+    """The paper's last three columns. For each length of U-path, they are for Haskin's scheme."""
     words = "{u_paths_taken} of {u_paths_offered:,}".format_map
     counts = {f"Us {row['u_paths']}": words(row) for row in line}
     return counts | {"accepted": str(line[-1]["accepted"])}
-
-
-def _variant(row: Row) -> str:
-    return "{scheme} {u_paths}".format_map(row)
-
-
-def _candidates(row: Row) -> str:
-    return "{candidates} K={k}".format_map(row)
 
 
 def _batch(row: Row) -> str:
@@ -141,7 +115,3 @@ def _batch(row: Row) -> str:
 def _residual(row: Row) -> str:
     published = row["paper_residual_mbps"]
     return f"{row['residual_mbps']:,.0f}" + (f" ({published:,})" if published else "")
-
-
-def _accepted(row: Row) -> str:
-    return "{accepted} {reserved_mbps:6,.0f}".format_map(row)

@@ -32,7 +32,7 @@ class Trial(NamedTuple):
     objective: Literal["capacity", "delay"] = "capacity"
     cheap_link_cost: float = 1.0
     load: int = 1  # times each demand's bandwidth
-    added_at_once: int | None = None  # without moving the earlier ones. None for all
+    added_at_once: int | None = None  # demands, without moving the earlier ones. None for all
 
 
 def run(case: Case, trial: Trial, request: StudyRequest) -> Row:
@@ -40,7 +40,7 @@ def run(case: Case, trial: Trial, request: StudyRequest) -> Row:
     row = trial._asdict() | _measure(case, trial, request)
     if request.timings:
         row["seconds"] = round(time.perf_counter() - began, 3)
-        tracemalloc.start()  # which slows a run, so this one is apart
+        tracemalloc.start()  # tracing is slow, so memory is measured in a second run
         _measure(case, trial, request)
         row["memory_mb"] = round(tracemalloc.get_traced_memory()[1] / 10**6, 1)
         tracemalloc.stop()
@@ -98,10 +98,10 @@ def _priced(network: Network, cost: float) -> Network:
 
 
 def _recovery_us(arcs: Arcs, lsp: LspDirection, hop: int) -> int:
-    """There and back between the failure and the switch at which traffic leaves its path.
+    """The round-trip time between the failure and the switch where traffic leaves its path.
 
-    For so long packets turn back. Under Makam's scheme that switch is the ingress, and they are
-    lost.
+    During that time packets are sent back. In Makam's scheme that switch is the ingress, and the
+    packets are lost instead.
     """
     begins = arcs.places(lsp.path)[arcs.tail[lsp.detours[hop][0]]]
     return 2 * arcs.delay_of(lsp.path[min(begins, hop + 1 - lsp.first_portion(hop)) : hop])

@@ -22,7 +22,7 @@ from areaflip.studies.restoration.traffic import filling_load
 _CONNECTIONS, _QUICK_CONNECTIONS = 20_000, 1000
 _LOADS, _QUICK_LOADS = (0.75, 1.0, 1.25, 1.5, 2.0), (0.75, 1.5)  # times the filling load
 
-# The paper states none of these three. Its hierarchical routing does not try again.
+# The paper gives no back-off, threshold or hold-off. Its hierarchical routing does not retry.
 _USUAL = RestorationSettings.of(back_off_us=10**6, threshold=0.1, hold_off_us=30 * 10**6, retries=0)
 _HIERARCHICAL = _USUAL.but(scheme="hierarchical")
 _SIMPLE = _HIERARCHICAL.but(abstraction="simple-node")
@@ -74,15 +74,13 @@ def _figures(quick: bool) -> dict[str, _Figure]:
         return ["full knowledge", "simple node", "full mesh", *names]
 
     success, best = "success_percent", beside("3,3")
+    inside, between, both = beside("2,0", "3,0"), beside("0,2", "0,3"), beside("2,2", "3,3")
     hierarchical = [name for name in SCHEMES if SCHEMES[name].scheme == "hierarchical"]
+    cspf = ["full knowledge", "path count"]
     return {
-        "figure-4": _Figure(
-            "One link; crankback inside domains only", success, beside("2,0", "3,0")
-        ),
-        "figure-5": _Figure(
-            "One link; crankback between domains only", success, beside("0,2", "0,3")
-        ),
-        "figure-6": _Figure("One link; both kinds of crankback", success, beside("2,2", "3,3")),
+        "figure-4": _Figure("One link; crankback inside domains only", success, inside),
+        "figure-5": _Figure("One link; crankback between domains only", success, between),
+        "figure-6": _Figure("One link; both kinds of crankback", success, both),
         "figure-7": _Figure("Blocking of new connections", "blocking_percent", best),
         "figure-8": _Figure("Length of restored routes", "path_hops", best),
         "figure-9": _Figure("Restoration delay, without back-off", "delay_ms", best),
@@ -92,11 +90,7 @@ def _figures(quick: bool) -> dict[str, _Figure]:
         "overhead": _Figure(
             "Link-state updates between domains", "updates_a_request", hierarchical
         ),
-        "concentration": _Figure(
-            "The most that one link failure would hit",
-            "busiest_link",
-            ["full knowledge", "path count"],
-        ),
+        "concentration": _Figure("The most that one link failure would hit", "busiest_link", cspf),
     }
 
 
@@ -106,10 +100,8 @@ def study(request: StudyRequest) -> Results:
         raise InputError(f"{network.name} has no links, so there is nothing to restore")
     if unknown := [name for name in request.schemes if name not in SCHEMES]:
         raise InputError(f'--scheme: there is no "{unknown[0]}". Choose from: {"; ".join(SCHEMES)}')
-    filling, shares = (
-        filling_load(TeDatabase.of(network)),
-        _QUICK_LOADS if request.quick else _LOADS,
-    )
+    filling = filling_load(TeDatabase.of(network))
+    shares = _QUICK_LOADS if request.quick else _LOADS
     loads = sorted(set(request.loads or (float(f"{share * filling:.2g}") for share in shares)))
     connections = request.connections or (_QUICK_CONNECTIONS if request.quick else _CONNECTIONS)
     figures = {
@@ -131,9 +123,9 @@ def study(request: StudyRequest) -> Results:
         for key, row in zip(runs, run_all(jobs, request.progress), strict=True)
     }
     shown = [_shown(name, figure, loads, rows) for name, figure in figures.items()]
-    tables = [table for table, _ in shown] + (
-        [] if request.schemes else [spreading(network, request)]
-    )
+    tables = [table for table, _ in shown]
+    if not request.schemes:
+        tables.append(spreading(network, request))
     return Results(tables, [plot for _, plot in shown])
 
 
@@ -147,7 +139,7 @@ def measure(network: Network, timings: bool, run: Run) -> Row:
 
 
 def _ratio(batches: list[Counter[str]], of: _Measure) -> tuple[float | None, float | None]:
-    """With half its 95% confidence interval, from how far the batches stray from it."""
+    """The ratio, and half its 95% confidence interval, from the spread between batches."""
     over, under = (np.array([b[key] for b in batches], np.float64) for key in (of.over, of.under))
     if not under.any():
         return None, None

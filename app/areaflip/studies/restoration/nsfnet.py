@@ -15,7 +15,7 @@ _BACKBONE = """
 
 
 def nsfnet(seed: int) -> Network:
-    """Each domain is a ring of 7 to 10 nodes with three chords. No node has two links out of it."""
+    """Each domain is a ring of 7 to 10 nodes with three chords. A node has at most one link out."""
     rng, backbone = random.Random(seed), [pair.split("-") for pair in _BACKBONE.split()]
     areas = tuple(dict.fromkeys(area for pair in backbone for area in pair))
     members = {area: [f"{area}.{n}" for n in range(rng.randint(7, 10))] for area in areas}

@@ -1,7 +1,7 @@
 """A discrete-event simulation of connections, failures and restoration.
 
-A new connection is set up in an instant. A restoration takes its signalling time, and books its
-route only at the end, so those of one failure can race for the same room.
+A new connection is set up at once. A restoration takes time for signalling, and reserves its path
+only at the end. So the restorations after one failure can compete for the same capacity.
 """
 
 import random
@@ -49,16 +49,14 @@ class _Connection:
 
 
 class Simulator:
-    """``batches`` holds sums, for each tenth of the connections. Nothing else grows."""
+    """``batches`` holds the sums for each tenth of the run. No other record is kept."""
 
     def __init__(self, network: Network, run: Run) -> None:
         self.ted, self._run = TeDatabase.of(network), run
         self._router = make_router(self.ted, run.settings, "delay", self._frees_at)
-        # Failures have a stream of their own, so that every scheme meets the same ones.
-        self._traffic, self._fate = (
-            TrafficModel(self.ted, run.seed),
-            random.Random(f"fate {run.seed}"),
-        )
+        self._traffic = TrafficModel(self.ted, run.seed)
+        # Failures have their own random numbers, so that every scheme meets the same failures.
+        self._failures = random.Random(f"fate {run.seed}")
         self._back_offs = random.Random(f"back-off {run.seed}")
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._serial, self.now = count(), 0.0
@@ -79,7 +77,7 @@ class Simulator:
             self._sums, updates = Counter(), self._updates()
             self._sums["busiest"] = int(self.ted.paths.max())
             if run.radius:
-                self._strike_a_region()
+                self._fail_a_region()
             for _ in range(run.connections // BATCHES):
                 self._arrive(apart_s)
             self._sums.update(updates=self._updates() - updates, batches=1)
@@ -87,7 +85,7 @@ class Simulator:
         return self.batches
 
     def drain(self) -> None:
-        """Let all that is under way come to its end."""
+        """Run all pending events to their end, without any new link failure."""
         self._events = [event for event in sorted(self._events) if event[2] != self._cut]
         self._pass_time(np.inf)
 
@@ -124,19 +122,22 @@ class Simulator:
             del self.active[connection]
 
     def _cut_later(self, apart_s: float) -> None:
-        self._at(self.now + self._fate.expovariate(1 / apart_s), self._cut, apart_s)
+        self._at(self.now + self._failures.expovariate(1 / apart_s), self._cut, apart_s)
 
     def _cut(self, apart_s: float) -> None:
         every = range(len(self.ted.paths))
         between_domains = [link for link in every if self.ted.crosses(2 * link)]
-        self._fail({self._fate.choice(between_domains or every)}, set(), wait_s=0)
+        self._fail({self._failures.choice(between_domains or every)}, set(), wait_s=0)
         self._cut_later(apart_s)
 
-    def _strike_a_region(self) -> None:
-        """All nodes within ``radius - 1`` hops of one. Hierarchical routing waits for news."""
+    def _fail_a_region(self) -> None:
+        """Fail the nodes within ``radius - 1`` hops of a random one.
+
+        Hierarchical routing then waits for its hold-off time, so that the updates can arrive.
+        """
         ted, settings = self.ted, self._run.settings
         graph = nx.Graph(zip(ted.tail, ted.head, strict=True))
-        nodes = set(nx.ego_graph(graph, self._fate.choice(sorted(graph)), self._run.radius - 1))
+        nodes = set(nx.ego_graph(graph, self._failures.choice(sorted(graph)), self._run.radius - 1))
         links = {arc >> 1 for arc, node in enumerate(ted.tail) if node in nodes}
         self._fail(links, nodes, settings.hold_off_us / 1e6 * (settings.scheme == "hierarchical"))
 
@@ -176,7 +177,7 @@ class Simulator:
             self._sums.update(restored=1, hops=len(path), delay_us=delay_us)
 
     def _frees_at(self, link: int, now: float) -> float:
-        """A link that is down has no connections, and nobody can tell when it will be back."""
+        """When a connection on the link next ends. A link that is down has none, and gives now."""
         forth, back = 2 * link, 2 * link + 1
         stops = (each.stops_at for each in self.active if forth in each.path or back in each.path)
         return min(stops, default=now)

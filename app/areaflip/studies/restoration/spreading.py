@@ -1,4 +1,4 @@
-"""How far the path-count metric lowers, in the area planner, what one link failure can hit."""
+"""How much the area planner's path-count metric lowers the number of services on one link."""
 
 from dataclasses import replace
 
@@ -14,12 +14,9 @@ _SERVICES = 1000
 
 
 def spreading(network: Network, request: StudyRequest) -> ResultTable:
-    """For the healthy network. One without services gets some that are too small to fill a link."""
+    """Plans the healthy network. If it has no services, it gets some too small to fill a link."""
     if not network.services:
-        traffic, names = (
-            TrafficModel(TeDatabase.of(network), request.seed),
-            list(network.node_index),
-        )
+        traffic, names = TrafficModel(TeDatabase.of(network), request.seed), network.arcs.switches
         pairs = (traffic.request()[:2] for _ in range(_SERVICES))
         ends = ([Access(Port(names[node], 0), None) for node in pair] for pair in pairs)
         services = tuple(Service(f"s{n}", (one, other), 1) for n, (one, other) in enumerate(ends))

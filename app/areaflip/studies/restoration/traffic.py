@@ -14,7 +14,7 @@ _SAMPLE = 2000
 
 
 class TrafficModel:
-    """Between random nodes of two random domains. With one domain, between any two nodes."""
+    """Requests between random nodes of two random domains. With one domain, any two nodes."""
 
     def __init__(self, ted: TeDatabase, seed: int) -> None:
         self._rng, members = random.Random(seed), dict[int, list[int]]()
@@ -28,10 +28,8 @@ class TrafficModel:
     def request(self) -> PathRequest:
         draw, groups = self._rng.random, self._groups
         first = int(draw() * len(groups))
-        one, other = (
-            groups[first],
-            groups[(first + 1 + int(draw() * (len(groups) - 1))) % len(groups)],
-        )
+        second = (first + 1 + int(draw() * (len(groups) - 1))) % len(groups)
+        one, other = groups[first], groups[second]
         size_bps = self._step_bps * (1 + int(draw() * _SIZES))
         return PathRequest(one[int(draw() * len(one))], other[int(draw() * len(other))], size_bps)
 
