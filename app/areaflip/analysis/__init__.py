@@ -1,1 +1,1 @@
-"""What a planner asks of a network and of its plan."""
+"""Answering a network planner's questions about a network and its plan."""

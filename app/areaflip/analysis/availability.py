@@ -12,7 +12,7 @@ from areaflip.model.plan import Plan
 
 @dataclass(frozen=True, eq=False)
 class Availability:
-    """The bounds count a service as down, or as up, in every pattern that was not planned."""
+    """In a pattern that was not planned, ``at_least`` counts a service down and ``at_most`` up."""
 
     chances: NDArray[np.float64]  # of each row's pattern
     covered: float

@@ -13,8 +13,7 @@ class CheapestRoutes:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._searches_left = _LINKS_TO_SEARCH // max(len(network.links), 1)
-        self._graph: nx.Graph[str] = nx.Graph()
-        self._graph.add_nodes_from(network.node_index)
+        self._graph: nx.Graph[str] = nx.empty_graph(network.node_index)
         for index, link in enumerate(network.links):
             self._graph.add_edge(*link.nodes)
             self._graph.edges[link.nodes].setdefault("links", []).append(index)
@@ -24,7 +23,7 @@ class CheapestRoutes:
         return self._searches_left <= 0
 
     def cheapest(self, service: Service, pattern: int, room_bps: list[float]) -> list[int] | None:
-        """The links of a service's cheapest route, unless that is too slow for it."""
+        """The links of a service's cheapest route, or None if that exceeds its delay bound."""
         self._searches_left -= 1
         network, domains = self._network, self._network.domains
 

@@ -32,7 +32,7 @@ class ServiceChange:
 
 
 class Entries(NamedTuple):
-    """``most_added`` is the room that the switch ``neediest`` must have to spare."""
+    """``neediest`` is the switch that gains most entries, and ``most_added`` is how many."""
 
     added: int
     changed: int
@@ -79,17 +79,17 @@ def _things(network: Network) -> dict[str, dict[Hashable, str]]:
 
 
 class _Side:
-    """One plan, in terms that mean the same in the other."""
+    """One of the two plans, with its routes and patterns in a form that can be compared."""
 
     def __init__(self, plan: Plan, other: Plan, avoided: Sequence[str]) -> None:
         self.plan, domains = plan, plan.network.domains
-        self.numbers = {service.name: n for n, service in enumerate(plan.network.services)}
+        self.numbers = plan.network.service_index
         self.row = best_row(plan, domains.known(avoided))
         own, others = _rows_by_names(plan), _rows_by_names(other)
         self.shared_rows = [own[names] for names in sorted(own.keys() & others.keys())]
         links = plan.network.links
-        ways = ((r.nodes, *(sorted(links[n].ends) for n in r.links)) for r in plan.routes)
-        self.routes = np.array([*(hash(repr(way)) for way in ways), 0], np.int64)
+        paths = ((r.nodes, *(sorted(links[n].ends) for n in r.links)) for r in plan.routes)
+        self.routes = np.array([*(hash(repr(path)) for path in paths), 0], np.int64)
         self.steered = plan.steered(self.row)
 
     def column(self, name: str) -> NDArray[np.int64]:
@@ -97,11 +97,9 @@ class _Side:
         return self.routes[np.maximum(self.plan.choices[self.shared_rows, self.numbers[name]], -1)]
 
     def detours(self, name: str) -> list[list[Port]]:
-        ports, pair = (
-            self.plan.network.arcs.port,
-            self.plan.protected_lsp(self.row, self.numbers[name]),
-        )
-        return [[ports[a] for a in way] for lsp in pair or () for way in lsp.detours if way]
+        ports = self.plan.network.arcs.port
+        pair = self.plan.protected_lsp(self.row, self.numbers[name])
+        return [[ports[a] for a in path] for lsp in pair or () for path in lsp.detours if path]
 
 
 def _rows_by_names(plan: Plan) -> dict[tuple[str, ...], int]:

@@ -44,7 +44,7 @@ def columns(question: str) -> tuple[str, ...]:
 def answers(
     plan: Plan, asked: str | None, rank: str | None, mode: FlipMode, budget: int | None
 ) -> dict[str, list[Row]]:
-    """For one question, or else for the core's and those of each scheme that a service asks for."""
+    """Answer ``asked``, or else all questions except those of schemes that no service uses."""
     odds = availability(plan)
     answerers: dict[str, Callable[[], list[Row]]] = {
         "patterns": lambda: worst_patterns(plan, odds, rank),
@@ -58,9 +58,10 @@ def answers(
 
 
 def worst_patterns(plan: Plan, odds: Availability | None, rank: str | None = None) -> list[Row]:
-    """By "lost" traffic, by "stranded" traffic or by "expected" loss.
+    """The patterns, ranked by "lost" traffic, by "stranded" traffic or by "expected" loss.
 
-    The default is the last if there are probabilities, and else what a planner can mend: stranded.
+    The default is "expected" if there are probabilities. Otherwise it is "stranded", because more
+    links or capacity could save that traffic.
     """
     rows = []
     for row, (pattern, choices) in enumerate(zip(plan.patterns, plan.choices, strict=True)):
@@ -90,7 +91,7 @@ def worst_patterns(plan: Plan, odds: Availability | None, rank: str | None = Non
 
 
 def services_at_risk(plan: Plan, odds: Availability | None) -> list[Row]:
-    """By availability. Without probabilities, by how few failures strand them, then how many."""
+    """Ranked by availability, then by how few failures strand each, then by patterns down."""
     services = plan.network.services
     counts = np.zeros((len(Reason), len(services)), np.intp)
     first_stranding = np.full(len(services), -1)
@@ -127,7 +128,7 @@ def services_at_risk(plan: Plan, odds: Availability | None) -> list[Row]:
 
 
 def limiting_links(plan: Plan) -> list[Row]:
-    """By the number of patterns in which each is too thin, then by how much."""
+    """Ranked by the number of patterns in which each lacks capacity, then by how much it lacks."""
     rows = []
     for upgrade in find_upgrades(plan):
         link, worst = plan.network.links[upgrade.link], upgrade.worst_row

@@ -9,7 +9,7 @@ from areaflip.model.plan import Plan, Reason
 
 
 def unserved(plan: Plan) -> dict[str, int]:
-    """By reason, the pairs of a service and a pattern that have no route."""
+    """For each reason, how many pairs of a service and a pattern have no route."""
     blocks = np.array_split(plan.choices, 1 + plan.choices.size // 2**20)
     return {str(r): sum(int(np.count_nonzero(each == r.value)) for each in blocks) for r in Reason}
 

@@ -1,4 +1,4 @@
-"""Which links stand in the way of recovery, and how much more capacity they need."""
+"""Which links limit recovery, and how much more capacity they need."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -28,20 +28,20 @@ class Upgrade:
 def find_upgrades(plan: Plan) -> list[Upgrade]:
     """Capacities with which no service is refused for capacity.
 
-    Each refused service is laid, on top of the served ones, on the route that needs least new
-    capacity. The network is then planned again to see whether that was enough. If a few rounds
-    are not, links grow to hold every service on its shortest route. Last, the upgrades that the
-    others make needless are taken back.
+    Each refused service is added, on top of the served ones, on the route that needs least new
+    capacity. The network is then planned again to see whether that was enough. If it is still not
+    enough after a few rounds, links grow to hold every service on its shortest route. Finally,
+    each upgrade that the others make unnecessary is removed.
     """
     if not _short_rows(plan):
         return []
     had_bps = np.array([link.capacity_bps for link in plan.network.links], np.float64)
     ample = _replanned(plan, np.full_like(had_bps, 2 * plan.bandwidths_bps.sum()))
-    detours, needs_bps, trial = CheapestRoutes(plan.network), had_bps, plan
+    search, needs_bps, trial = CheapestRoutes(plan.network), had_bps, plan
     upgrades: dict[int, Upgrade] = defaultdict(Upgrade)
     for _ in range(_TRIES):
         for row in _short_rows(trial):
-            loads_bps, users = _with_the_refused(trial, ample, detours, row, needs_bps)
+            loads_bps, users = _with_the_refused(trial, ample, search, row, needs_bps)
             needs_bps = np.maximum(needs_bps, loads_bps)
             for link in np.flatnonzero(loads_bps > had_bps).tolist() if trial is plan else ():
                 _note(upgrades[link], row, loads_bps[link], users[0][users[1] == link])
@@ -73,11 +73,11 @@ def _short_rows(plan: Plan) -> list[int]:
 
 
 def _with_the_refused(
-    plan: Plan, ample: Plan, detours: CheapestRoutes, row: int, capacities_bps: Floats
+    plan: Plan, ample: Plan, search: CheapestRoutes, row: int, capacities_bps: Floats
 ) -> tuple[Floats, tuple[NDArray[Any], ...]]:
-    """The loads once a row's refused services are laid too, and the hops of those services."""
+    """The link loads with a row's refused services added, and the hops of those services."""
     refused, load_bps = _refused(plan, row), _load_bps(plan, plan.choices[row])
-    if detours.exhausted:
+    if search.exhausted:
         routes = np.where(refused, ample.choices[row], -1)
         return load_bps + _load_bps(ample, routes), ample.route_index.hops(routes)
     room_bps = (capacities_bps - load_bps).tolist()
@@ -85,9 +85,9 @@ def _with_the_refused(
     for index in np.flatnonzero(refused).tolist():
         service = plan.network.services[index]
         links = list(ample.routes[ample.choices[row, index]].links)
-        if any(room_bps[link] < service.bandwidth_bps for link in links) and not detours.exhausted:
+        if any(room_bps[link] < service.bandwidth_bps for link in links) and not search.exhausted:
             free_bps = [max(bps, 0) for bps in room_bps]
-            links = detours.cheapest(service, plan.patterns[row], free_bps) or links
+            links = search.cheapest(service, plan.patterns[row], free_bps) or links
         for link in links:
             room_bps[link] -= service.bandwidth_bps
             hops.append((index, link))
@@ -102,7 +102,7 @@ def _note(upgrade: Upgrade, row: int, load_bps: float, services: NDArray[np.intp
 
 
 def _pruned(plan: Plan, had_bps: Floats, needs_bps: Floats) -> Floats:
-    """Tries the largest upgrades first, and as many as a large network leaves time for."""
+    """Remove unnecessary upgrades, largest first. On a large network only some are tried."""
     more_bps = needs_bps - had_bps
     links = np.argsort(-more_bps, kind="stable")[: np.count_nonzero(more_bps)]
     for link in links[: _WORK_ON_PRUNING // (plan.choices.size * len(had_bps))]:

@@ -1,1 +1,1 @@
-"""The map: what to draw, worked out here, and the page in ``static/`` that draws it."""
+"""The map. These modules compute what to draw, and the page in ``static/`` draws it."""

@@ -1,7 +1,7 @@
-"""What the map draws under any failure, as JSON. Lists are in the order of the network file.
+"""The parts of the map that no failure changes, as JSON. Lists are in the network file's order.
 
-The page names things by their places in these lists. A *failure domain* is an area or a risk, and a
-*switch* a node or a site.
+The page refers to things by their indices in these lists. A *failure domain* is an area or a risk,
+and a *switch* is a node or a site.
 """
 
 from typing import Any
@@ -19,9 +19,8 @@ def atlas(plan: Plan) -> dict[str, Any]:
     areas = {name: number for number, name in enumerate(network.areas)}
     homes = [areas[node.area] for node in network.nodes] + [None] * len(network.sites)
     ends = [[arcs.tail[arc], arcs.head[arc]] for arc in range(0, len(arcs.port), 2)]
-    shares = plan.route_index.load(plan.choices[0], plan.bandwidths_bps) / [
-        link.capacity_bps for link in network.links
-    ]
+    capacities_bps = [link.capacity_bps for link in network.links]
+    shares = plan.route_index.load(plan.choices[0], plan.bandwidths_bps) / capacities_bps
     margin = reach_of(points) + SPACING / 8
     return {
         "name": network.name,
@@ -57,7 +56,8 @@ def atlas(plan: Plan) -> dict[str, Any]:
 
 
 def places(pattern: int) -> list[int]:
-    """
+    """The indices of a pattern's failure domains.
+
     >>> places(37)
     [0, 2, 5]
     """

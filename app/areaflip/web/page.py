@@ -1,7 +1,7 @@
 """The page, as one file that needs no other.
 
 The scripts in ``static/`` are joined, in the order given here, and share one scope. There is no
-build step. The page's policy lets nothing else run, and nothing load from another origin.
+build step. The page's Content Security Policy blocks all other scripts and all other origins.
 """
 
 import base64

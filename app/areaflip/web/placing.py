@@ -23,7 +23,7 @@ _GRID_STEPS = 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60
 
 
 class Placing(NamedTuple):
-    """y grows downwards. The lines of latitude and longitude each have a place and a label."""
+    """y grows downwards. Each line of latitude or longitude has a position and a label."""
 
     points: Points  # of the nodes, and then of the sites
     parallels: list[tuple[float, str]]
@@ -37,7 +37,7 @@ def place(network: Network) -> Placing:
     known = {n: node.point for n, node in enumerate(network.nodes) if node.point}
     if len(set(known.values())) < 2 or 2 * len(known) < len(index):
         points = _upright(_by_hops(len(index), edges), edges)
-        return Placing(_with_sites(network, _parted(points * _zoom(points, edges))), [], [])
+        return Placing(_with_sites(network, _separated(points * _zoom(points, edges))), [], [])
 
     lat, lon = np.array(list(known.values())).T
     lon, narrowing = _unwrapped(lon), max(cos(radians(lat.mean())), 0.2)
@@ -46,14 +46,14 @@ def place(network: Network) -> Placing:
     zoom = _zoom(points := _among_neighbours(points, edges), edges)
     step = next(s for s in _GRID_STEPS if 6 * s >= max(np.ptp(lat), np.ptp(lon)))
     return Placing(
-        _with_sites(network, _parted(points * zoom)),
+        _with_sites(network, _separated(points * zoom)),
         [(-at * zoom, _degrees(at, "NS")) for at in _multiples(lat, step) if abs(at) <= 90],
         [(at * narrowing * zoom, _degrees(at, "EW")) for at in _multiples(lon, step)],
     )
 
 
 def _by_hops(count: int, edges: NDArray[np.intp]) -> Points:
-    """Pivot scaling (Brandes and Pich) for a start, and then stress majorisation."""
+    """A first layout by pivot MDS (Brandes and Pich), improved by stress majorisation."""
     graph = coo_array((np.ones(len(edges)), edges.T), (count, count)).tocsr()
     pivots = np.unique(np.linspace(0, count - 1, min(count, _PIVOTS)).astype(np.intp))
     is_small = count <= _MOST_RELAXED
@@ -76,7 +76,7 @@ def _by_hops(count: int, edges: NDArray[np.intp]) -> Points:
 
 
 def _upright(points: Points, edges: NDArray[np.intp]) -> Points:
-    """Wider than high, with the lines of a grid level, and the first node at the upper left."""
+    """Turn the drawing: wider than high, any grid level, and the first node at the upper left."""
     flat = (points - points.mean(0)) @ [1, 1j]
     turn = np.angle((flat**2).sum()) / 2
     along = flat[edges[:, 0]] - flat[edges[:, 1]]
@@ -88,7 +88,7 @@ def _upright(points: Points, edges: NDArray[np.intp]) -> Points:
 
 
 def _unwrapped(lon: Points) -> Points:
-    """Longitudes cut at their widest gap, so that the date line parts no network."""
+    """Cut the circle of longitudes at its widest gap, so that the date line splits no network."""
     ordered = np.sort(lon)
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
     return np.where(lon < ordered[gaps.argmax()], lon + 360, lon)
@@ -113,8 +113,8 @@ def _zoom(points: Points, edges: NDArray[np.intp]) -> float:
     return SPACING / max(usual, extent / 4 / len(points) ** 0.5)  # a few cities far apart
 
 
-def _parted(points: Points) -> Points:
-    """Nodes at one spot are laid out round it."""
+def _separated(points: Points) -> Points:
+    """Spread nodes that share a position in a spiral around it."""
     ranks = np.zeros(len(points))
     np.add.at(ranks, cKDTree(points).query_pairs(SPACING / 40, output_type="ndarray")[:, 1], 1)
     offsets = SPACING / 8 * np.sqrt(ranks) * np.exp(1j * _GOLDEN_ANGLE * ranks)
@@ -122,7 +122,7 @@ def _parted(points: Points) -> Points:
 
 
 def _with_sites(network: Network, points: Points) -> Points:
-    """Each site takes the clearest spot near its nodes."""
+    """Add the sites' positions. Each takes the least crowded spot near its nodes."""
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     ring = SPACING * np.column_stack([np.cos(angles), np.sin(angles)])
     steps, nodes = np.concatenate([0.45 * ring, 0.72 * ring, 1.1 * ring]), cKDTree(points)

@@ -1,4 +1,7 @@
-"""Areas as regions: the land near each area's nodes and inner links, shared out by distance."""
+"""Drawing each area as a region around its nodes and the links between them.
+
+On a grid, a cell within reach of a node or such a link is *land*, and belongs to the nearest area.
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +26,7 @@ class Region(NamedTuple):
 
 
 def reach_of(points: Points) -> float:
-    """How far land goes beyond a node. A large network needs more, or it looks like pipes."""
+    """How far a region reaches beyond a node. A large network needs more, or regions look thin."""
     return max(0.55 * SPACING, float(np.ptp(points, axis=0).max()) / 28)
 
 
@@ -35,15 +38,15 @@ def regions(network: Network, points: Points) -> list[Region]:
     xs, ys = (np.arange(low[axis], high[axis], cell) for axis in (0, 1))
     grid = np.stack(np.meshgrid(xs, ys), axis=-1)
     distances, nearest = cKDTree(marks).query(grid)
-    dryness = np.clip((reach - distances) / cell + 0.5, 0, 1)  # soft at the coast
-    land = np.where(dryness > 0, owners[nearest], -1)
-    ink = np.concatenate([points, _along_cables(network, points)[0]])
-    clearance = cKDTree(ink * _LABEL_SHAPE).query(grid * _LABEL_SHAPE)[0]
+    coverage = np.clip((reach - distances) / cell + 0.5, 0, 1)  # fades at a region's edge
+    land = np.where(coverage > 0, owners[nearest], -1)
+    drawn = np.concatenate([points, _along_cables(network, points)[0]])
+    clearance = cKDTree(drawn * _LABEL_SHAPE).query(grid * _LABEL_SHAPE)[0]
     found: list[Region] = []
-    colours = np.full(len(network.areas) + 1, -1)  # the last is for the sea
+    colours = np.full(len(network.areas) + 1, -1)  # the last is for cells in no area
     for area in range(len(network.areas)):
         own = land == area
-        height = ndimage.gaussian_filter(own * dryness, min(SPACING / 8 / cell, 2))
+        height = ndimage.gaussian_filter(own * coverage, min(SPACING / 8 / cell, 2))
         rings = contour_generator(xs, ys, height, line_type="Separate").lines(0.58)
         uses = np.bincount(colours[colours >= 0], minlength=_COLOURS)
         beside = colours[np.unique(land[ndimage.binary_dilation(own, iterations=2)])]
@@ -59,7 +62,7 @@ def regions(network: Network, points: Points) -> list[Region]:
 
 
 def _landmarks(network: Network, points: Points, reach: float) -> tuple[Points, Points]:
-    """Points, and the area that each stands for. Another area's node outranks a passing link."""
+    """Points with their areas: the nodes, and inner links except near another area's node."""
     numbers = {name: number for number, name in enumerate(network.areas)}
     nodes, areas = points[: len(network.nodes)], np.array([numbers[n.area] for n in network.nodes])
     marks, ends = _along_cables(network, points)

@@ -1,11 +1,11 @@
-"""What the map draws of one moment, as JSON. ``static/report.js`` makes the same shape offline."""
+"""What the map draws of one network state, as JSON. ``static/report.js`` makes the same offline."""
 
 from typing import Any
 
 import numpy as np
 
 from areaflip.model.arcs import Path
-from areaflip.model.plan import Plan, Route
+from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver
 from areaflip.schemes.registry import schemes
@@ -17,7 +17,7 @@ class Scene:
         self._plan, self._delivery = plan, deliver(plan, now)
         arcs = plan.network.arcs
         self._whole = {
-            "recovery_id": str(plan.table_ids[now.row]),  # past 2^53
+            "recovery_id": str(plan.table_ids[now.row]),  # JavaScript's numbers end at 2^53
             "avoiding": next(filter(None, (s.avoids(plan, now.row) for s in schemes())), None),
             "avoided": places(plan.patterns[self._delivery.row]),
             "failed": places(now.failed),
@@ -31,22 +31,20 @@ class Scene:
     def with_service(self, number: int | None) -> dict[str, Any]:
         if number is None:
             return self._whole | {"service": None}
-        plan, working = self._plan, None
-        _, way, reason = self._delivery.of(number)
-        if isinstance(route := plan.outcome(0, number), Route):
-            working = plan.path_along(route, number)
+        working = self._plan.path(0, number)
+        _, path, reason = self._delivery.of(number)
         service = {
             "number": number,
-            "working": None if working is None else self._drawn(number, working),
-            "present": None if reason else self._drawn(number, way or ()),
+            "working": self._drawn(number, working) if self._plan.choices[0, number] >= 0 else None,
+            "present": None if reason else self._drawn(number, path or ()),
             "reason": reason,
         }
         return self._whole | {"service": service}
 
-    def _drawn(self, service: int, way: Path) -> dict[str, Any]:
+    def _drawn(self, service: int, path: Path) -> dict[str, Any]:
         arcs, start = self._plan.network.arcs, int(self._plan.service_ends[service, 0])
-        switches, cables = [start, *(arcs.head[arc] for arc in way)], [arc >> 1 for arc in way]
-        return {"switches": switches, "cables": cables, "delay_us": arcs.delay_of(way)}
+        switches, cables = [start, *(arcs.head[arc] for arc in path)], [arc >> 1 for arc in path]
+        return {"switches": switches, "cables": cables, "delay_us": arcs.delay_of(path)}
 
     def _loads_bps(self) -> list[int]:
         """The bandwidth of the services that cross each link now."""

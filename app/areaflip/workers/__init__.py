@@ -1,1 +1,1 @@
-"""Who does work that comes in independent pieces: threads, processes, or a Dask cluster."""
+"""Running independent tasks in parallel: in threads, in processes, or on a Dask cluster."""

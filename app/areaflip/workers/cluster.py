@@ -19,7 +19,7 @@ _CONNECT_TIMEOUT_S, _LOOK_EVERY_S = 10, 2
 class Cluster:
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
-        with _in_plain_words():
+        with _translated_errors():
             threads = self._await_workers()
         self.count, self._ahead = len(threads), 4 * sum(threads)
 
@@ -27,8 +27,8 @@ class Cluster:
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         submit = partial(self._client.submit, pure=False)
-        with _in_plain_words():
-            # As the result of a task, and not as scattered data, it can outlive whoever holds it.
+        with _translated_errors():
+            # Dask can recompute a task's result if its worker dies, but not scattered data.
             there = submit(_unpack_if_alike, pack(shared), _fingerprint())
             for future in in_order(lambda task: submit(work, there, task), tasks, self._ahead):
                 yield self._result(future)
@@ -41,7 +41,7 @@ class Cluster:
                 self._await_workers()
 
     def _await_workers(self) -> list[int]:
-        """Each one's number of threads."""
+        """Wait until there is a worker. Returns each worker's number of threads."""
         while not (threads := self._client.nthreads()):
             self._say(f"Waiting for a worker to join {self._client.scheduler.address}")
             self._client.wait_for_workers(1)
@@ -49,7 +49,7 @@ class Cluster:
 
 
 @contextmanager
-def _in_plain_words() -> Iterator[None]:
+def _translated_errors() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError, FutureCancelledError
 
@@ -93,6 +93,6 @@ def _unpack_if_alike(packed: bytes, fingerprint: bytes) -> Any:
 
 @cache
 def _fingerprint() -> bytes:
-    """Of the source, since any other might give another plan."""
+    """A hash of areaflip's source code. A worker with other code might give another plan."""
     sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

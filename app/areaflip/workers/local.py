@@ -32,12 +32,12 @@ class Workers(Protocol):
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], ahead: int) -> Iterator[Any]:
-    """A future for each task. Only so many run ``ahead``, or results would pile up in memory."""
+    """A future for each task. Only ``ahead`` more are submitted, or results would fill memory."""
     futures: deque[Any] = deque()
     for task in tasks:
         futures.append(submit(task))
@@ -48,7 +48,7 @@ def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], ahead: int) -
 
 
 class Threads:
-    """For compiled work, which lets go of the interpreter's lock. One worker starts no thread."""
+    """For compiled code, which releases the GIL. With one worker, no thread is started."""
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or cores()
@@ -68,7 +68,7 @@ class Threads:
 
 
 class Processes:
-    """For long work in Python. Each task gets a process of its own, which ends when we give up."""
+    """For long work in Python. Each task gets its own process, which is killed if we stop early."""
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or cores()
@@ -85,7 +85,7 @@ class Processes:
 
 
 def _start(work: Callable[[Any, Task], object], task: Task, stack: ExitStack) -> Connection:
-    """The child inherits deafness to Ctrl-C. We hear that, and end it."""
+    """The child is started with SIGINT ignored. On Ctrl-C, this process kills it."""
     ours, theirs = (context := get_context("spawn")).Pipe()
     child = context.Process(target=_serve, args=(theirs, work, task))
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)

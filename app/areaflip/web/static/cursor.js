@@ -65,7 +65,7 @@ class Cursor {
     return true;
   }
 
-  /** The nearest node that way. A step to the side counts double. */
+  /** The nearest node in a direction. Distance to the side counts double. */
   nextNode([dx, dy]) {
     const places = this.map.atlas.switches, [x, y] = places[this.node].at;
     return leastBy(this.nodes(), (n) => {

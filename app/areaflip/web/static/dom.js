@@ -34,7 +34,7 @@ function rate(bps) {
   return `${digits(bps / 1000 ** power)} ${["", "k", "M", "G", "T"][power]}bps`;
 }
 
-/** What can be failed has a short name: "h2" for a domain, "p7" for a link or, after those, a node. */
+/** A target is what can fail: "h2" is failure domain 2, and "p7" is element 7 (links, then nodes). */
 class Targets {
   constructor(atlas) {
     this.atlas = atlas;
@@ -70,7 +70,7 @@ class Targets {
   causes(target) {
     const [kind, number] = this.parse(target);
     if (target[0] === "h") return [target];
-    const part = (kind === "link" ? this.atlas.links : this.atlas.switches)[number];
-    return [target, ...(part.ends ?? []).map(this.node), ...part.domains.map(this.domain)];
+    const element = (kind === "link" ? this.atlas.links : this.atlas.switches)[number];
+    return [target, ...(element.ends ?? []).map(this.node), ...element.domains.map(this.domain)];
   }
 }

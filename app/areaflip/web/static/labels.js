@@ -49,7 +49,7 @@ class Labels {
   isFree = (box) =>
     this.taken.every((other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1]);
 
-  /** A strong one is written even if no spot is free. */
+  /** A label that looks "strong" is written even if no spot is free. */
   beside(text, [x, y], look) {
     if (this.elements.length > MOST_LABELS || !this.view.shows([x, y])) return;
     const width = widthOf(text, look), gap = look === "strong" ? 13 : 7;

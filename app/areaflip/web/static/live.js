@@ -1,4 +1,4 @@
-// Scenes from a running controller. In a lab a click breaks real cables. Elsewhere it only asks.
+// Scenes from a running controller. In a lab, a click breaks cables. Elsewhere it shows a forecast.
 
 const POLL_MS = 400;
 const IS_LAB = MODE === "lab";
@@ -7,7 +7,7 @@ class Source {
   words = IS_LAB
     ? { title: "Destroy or repair", apply: "Apply", clear: "Repair all", fail: "destroy", mend: "repair" }
     : { title: "What if this failed?", apply: "Try", clear: "Back to live", fail: "imagine losing", mend: "restore" };
-  takesParts = true;
+  takesElements = true;
 
   constructor(page) {
     Object.assign(this, { page, broken: new Set(), queue: [], timeline: new Timeline() });
@@ -20,7 +20,7 @@ class Source {
     };
   }
 
-  /** A link can bring it, and it then leaves the address bar, which may be on a projector. */
+  /** The URL may carry the token. It is removed from the address bar, which may be on a projector. */
   takeToken() {
     const token = new URLSearchParams(location.hash.slice(1)).get("token");
     if (!token) return;
@@ -71,7 +71,7 @@ class Source {
     this.seen = seen;
   }
 
-  /** The numbers of things mean something else in another plan. */
+  /** A new plan numbers things differently, so the atlas is fetched again and choices are reset. */
   async takePlan(digest) {
     if (digest !== this.drawnDigest) {
       const atlas = await this.ask("map/atlas");
@@ -104,7 +104,7 @@ class Source {
     this.wake();
   }
 
-  /** The lab takes one step at a time. Like clicks that come meanwhile are joined into its next. */
+  /** The lab takes one step at a time. Clicks of the same kind that come meanwhile form one step. */
   change(targets, isFailing) {
     const action = isFailing ? "destroy" : "repair", last = this.queue.at(-1);
     if (!IS_LAB) for (const target of targets) this.broken[isFailing ? "add" : "delete"](target);

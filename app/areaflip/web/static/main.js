@@ -12,7 +12,7 @@ class Page {
     setText(byId("controls-title"), title);
     setText(byId("apply"), apply);
     setText(byId("clear"), clear);
-    byId("strike").elements.target.placeholder = this.source.takesParts ? "Area, node or link" : "Area or risk";
+    byId("strike").elements.target.placeholder = this.source.takesElements ? "Area, node or link" : "Area or risk";
     byId("clear").onclick = () => this.source.broken.size && this.source.change([...this.source.broken], false);
     byId("strike").onsubmit = (event) => {
       event.preventDefault();
@@ -24,7 +24,7 @@ class Page {
   setAtlas(atlas) {
     for (const part of [this.map, this.header, this.services]) part.setAtlas(atlas);
     this.cursor.node = 0;
-    const { targets } = this.map, usable = targets.all().filter((each) => this.source.takesParts || each[0] === "h");
+    const { targets } = this.map, usable = targets.all().filter((each) => this.source.takesElements || each[0] === "h");
     this.byName = new Map(usable.map((target) => [targets.name(target), target]));
     byId("targets").replaceChildren(...[...this.byName.keys()].map((value) => html("option", { value })));
   }
@@ -45,14 +45,14 @@ class Page {
 
   namesOf = (targets) => [...targets].map((target) => this.map.targets.name(target)).join(", ");
 
-  /** What a click on a target acts on, and whether that is to fail. A ruin's causes are repaired. */
+  /** The targets that a click acts on, and whether to fail them. For one that is down, repair the cause. */
   meaning(target) {
-    const { targets, scene } = this.map, { broken, takesParts } = this.source, causes = targets.causes(target);
+    const { targets, scene } = this.map, { broken, takesElements } = this.source, causes = targets.causes(target);
     let culprits = causes.filter((cause) => broken.has(cause)).slice(0, 1);
     if (!culprits.length && target[0] === "h" && scene.failed.includes(targets.parse(target)[1])) {
-      culprits = [...broken].filter((part) => targets.causes(part).includes(target)); // it fell bit by bit
+      culprits = [...broken].filter((element) => targets.causes(element).includes(target)); // its elements failed one by one
     }
-    const aim = takesParts ? target : causes.find((cause) => cause[0] === "h");
+    const aim = takesElements ? target : causes.find((cause) => cause[0] === "h");
     return culprits.length ? [culprits, false] : [[aim], true];
   }
 

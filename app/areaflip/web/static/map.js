@@ -1,9 +1,9 @@
 // Drawing a scene. All links of one look are one path, so a frame costs little however many there are.
 
-// A link's look is the number of these steps that its load exceeds. In a quiet network they shrink.
+// A link's look is the number of these steps that its load exceeds. Under light load they are scaled down.
 const LOAD_STEPS = [0, 0.1, 0.25, 0.5, 0.75];
 const SHRINKINGS = [0.002, 0.004, 0.02, 0.04, 0.2, 0.4];
-const MOST_REDRAWN_SWITCHES = 200; // a larger drawing glides under the hand, and is redrawn at rest
+const MOST_REDRAWN_SWITCHES = 200; // while dragged, a larger drawing is only shifted, and redrawn afterwards
 const REST_MS = 120;
 
 const pixels = ([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`;
@@ -27,7 +27,7 @@ class NetworkMap {
     const shrinking = SHRINKINGS.find((share) => share >= 1.3 * atlas.usual_peak_load) ?? 1;
     drawLegend((this.steps = LOAD_STEPS.map((step) => step * shrinking)));
     const seen = new Map();
-    this.lanes = atlas.links.map(({ ends }) => { // parallel links lie side by side
+    this.offsets = atlas.links.map(({ ends }) => { // parallel links lie side by side
       const key = String(ends.toSorted()), turn = seen.get(key) ?? 0;
       seen.set(key, turn + 1);
       return Math.ceil(turn / 2) * (-1) ** turn * Math.sign(ends[1] - ends[0]);
@@ -38,8 +38,8 @@ class NetworkMap {
   }
 
   setScene(scene) {
-    const way = (each) => JSON.stringify(each?.service?.present);
-    if (this.scene && way(scene) !== way(this.scene) && !matchMedia("(prefers-reduced-motion)").matches) {
+    const pathIn = (each) => JSON.stringify(each?.service?.present);
+    if (this.scene && pathIn(scene) !== pathIn(this.scene) && !matchMedia("(prefers-reduced-motion)").matches) {
       byId("present").animate({ strokeDashoffset: [1, 0] }, 900);
     }
     Object.assign(this, { scene, dead: new Set(scene.dead), cut: new Set(scene.cut) });
@@ -102,7 +102,7 @@ class NetworkMap {
   endsOf(link) {
     const [one, other] = this.atlas.links[link].ends.map((end) => this.at[end]);
     const [dx, dy] = [other[0] - one[0], other[1] - one[1]];
-    const shift = (14 * this.unit * this.lanes[link]) / (Math.hypot(dx, dy) || 1);
+    const shift = (14 * this.unit * this.offsets[link]) / (Math.hypot(dx, dy) || 1);
     return [one, other].map(([x, y]) => [x - dy * shift, y + dx * shift]);
   }
 
@@ -124,7 +124,7 @@ class NetworkMap {
     return cuts;
   }
 
-  /** Returns where the dead ones are. */
+  /** Returns the positions of the switches that are down. */
   drawSwitches() {
     const paths = { nodes: "", sites: "", ends: "" }, ends = this.serviceEnds();
     this.atlas.switches.forEach(({ area }, number) => {
@@ -139,10 +139,10 @@ class NetworkMap {
 
   serviceEnds = () => this.atlas.services.ends[this.scene.service?.number] ?? [];
 
-  /** Along the very link, where several join the same nodes. */
+  /** The points of a path. Among parallel links, it follows the one that is used. */
   pointsOf({ switches, cables }) {
     const hop = (cable, n) => {
-      if (!this.lanes[cable]) return [this.at[switches[n + 1]]];
+      if (!this.offsets[cable]) return [this.at[switches[n + 1]]];
       const ends = this.endsOf(cable);
       return this.atlas.links[cable].ends[0] === switches[n] ? ends : ends.reverse();
     };
@@ -151,9 +151,9 @@ class NetworkMap {
 
   drawService() {
     const { working, present } = this.scene.service ?? {};
-    const path = (way) => (way ? line(this.pointsOf(way)) : "");
-    byId("working").setAttribute("d", path(working));
-    byId("present").setAttribute("d", path(present));
+    const drawn = (path) => (path ? line(this.pointsOf(path)) : "");
+    byId("working").setAttribute("d", drawn(working));
+    byId("present").setAttribute("d", drawn(present));
   }
 
   drawPointed() {
@@ -174,7 +174,7 @@ class NetworkMap {
     }
     const { working, present } = scene.service ?? {};
     if (this.room >= 30) this.at.forEach((at) => labels.keepClear([at], 5));
-    for (const way of [working, present]) labels.keepClear(way ? this.pointsOf(way) : [], 3);
+    for (const path of [working, present]) labels.keepClear(path ? this.pointsOf(path) : [], 3);
     const others = this.room < 45 ? [] : [...(present?.switches ?? []), ...atlas.switches.keys()];
     for (const number of new Set([...ends, ...others])) {
       const look = ends.includes(number) ? "strong" : this.dead.has(number) ? "faint" : "";

@@ -4,7 +4,7 @@ const MOST_LISTED_PATTERNS = 2000; // any other is reached by its bits
 
 class Source {
   words = { title: "Pattern", apply: "Toggle", clear: "Healthy", fail: "fail", mend: "repair" };
-  takesParts = false;
+  takesElements = false;
 
   constructor(page) {
     const data = JSON.parse(byId("data").textContent);
@@ -82,8 +82,8 @@ class Source {
     });
     const service = chosen === undefined ? null : {
       number: chosen,
-      working: healthy[chosen] >= 0 ? this.way(healthy[chosen]) : null,
-      present: tiers[chosen] === DOWN ? null : this.way(outcomes[chosen]),
+      working: healthy[chosen] >= 0 ? this.path(healthy[chosen]) : null,
+      present: tiers[chosen] === DOWN ? null : this.path(outcomes[chosen]),
       reason: atlas.services.ends[chosen].some(isLost) ? "endpoint_down" : data.reasons[outcomes[chosen]] ?? "cut",
     };
     return {
@@ -92,19 +92,19 @@ class Source {
     };
   }
 
-  /** The chosen service's way along a route, from end to end. */
-  way(route) {
+  /** The chosen service's path along a route, from end to end. */
+  path(route) {
     const [start, ...links] = this.data.routes[route], [first, last] = this.atlas.services.ends[this.chosen];
-    const way = { switches: [first], cables: [], delay_us: 0 };
-    const step = (to, cable = null) => way.switches.push(to) && way.cables.push(cable);
+    const path = { switches: [first], cables: [], delay_us: 0 };
+    const step = (to, cable = null) => path.switches.push(to) && path.cables.push(cable);
     if (first !== start) step(start);
     for (const number of links) {
       const { ends, delay_us } = this.atlas.links[number];
-      step(ends.find((end) => end !== way.switches.at(-1)), number);
-      way.delay_us += delay_us;
+      step(ends.find((end) => end !== path.switches.at(-1)), number);
+      path.delay_us += delay_us;
     }
-    if (way.switches.at(-1) !== last) step(last);
-    return way;
+    if (path.switches.at(-1) !== last) step(last);
+    return path;
   }
 }
 

@@ -83,7 +83,7 @@ class ServiceList {
   describe(service) {
     if (!service) return byId("routes").replaceChildren();
     const { switches, services } = this.atlas, { number, working, present, reason } = service;
-    const way = (it) => {
+    const inWords = (it) => {
       const names = it.switches.map((n) => switches[n].name), title = names.join(" › ");
       if (names.length > MOST_HOPS) names.splice(4, names.length - 8, `(${names.length - 8} more)`);
       return [html("b", {}, duration(it.delay_us / 1000)), html("span", { title }, `: ${names.join(" › ")}`)];
@@ -91,8 +91,8 @@ class ServiceList {
     const hasStayed = present && JSON.stringify(present) === JSON.stringify(working);
     const rows = {
       Chosen: [html("b", {}, services.names[number]), `, ${rate(services.bandwidths_bps[number])}`],
-      Working: working ? way(working) : ["none"],
-      Present: hasStayed ? ["the same"] : present ? way(present) : [`down: ${REASONS[reason]}`],
+      Working: working ? inWords(working) : ["none"],
+      Present: hasStayed ? ["the same"] : present ? inWords(present) : [`down: ${REASONS[reason]}`],
     };
     const pairs = Object.entries(rows).map(([term, words]) => [html("dt", {}, term), html("dd", {}, ...words)]);
     byId("routes").replaceChildren(...pairs.flat());

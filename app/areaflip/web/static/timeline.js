@@ -1,8 +1,8 @@
 // The controller's incidents, one at a time.
 
 const KEY_EVENTS = ["flip", "confirmed"];
-const CROWDS = ["port", "connection", "switch"]; // these come by the dozen
-const ONE_CROWD_S = 0.3;
+const GROUPED_KINDS = ["port", "connection", "switch"]; // these come in bursts, and a burst is shown as one line
+const GROUP_GAP_S = 0.3;
 
 class Timeline {
   constructor() {
@@ -41,9 +41,9 @@ class Timeline {
 function gathered(events) {
   const rows = [], open = {};
   for (const event of events) {
-    const crowd = open[event.kind];
-    if (CROWDS.includes(event.kind) && crowd && event.at - crowd.lastAt < ONE_CROWD_S) {
-      Object.assign(crowd, { more: crowd.more + 1, lastAt: event.at });
+    const group = open[event.kind];
+    if (GROUPED_KINDS.includes(event.kind) && group && event.at - group.lastAt < GROUP_GAP_S) {
+      Object.assign(group, { more: group.more + 1, lastAt: event.at });
     } else {
       rows.push((open[event.kind] = { event, more: 0, lastAt: event.at }));
     }
