@@ -11,11 +11,9 @@ from mininet.net import Mininet
 from mininet.node import Host
 
 from areaflip.api.arguments import names, of_kind, one_of, whole
-from areaflip.controller.framework import choose
 from areaflip.controller.openflow.versions import Version
-from areaflip.lab import lab as inner
-from areaflip.lab.control import ControllerOptions
-from areaflip.lab.emulation import DATAPATHS, Emulation, fitting_scale
+from areaflip.lab.emulation import DATAPATHS, fitting_scale
+from areaflip.lab.lab import Launch, Testbed
 from areaflip.lab.layout import first_services, service_index
 from areaflip.lab.packets.stopwatch import Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
@@ -68,14 +66,15 @@ class Lab:
         self._hosted = first_services(plan.network) if hosts is None else names(hosts)
         chosen = fitting_scale(plan.network, self._hosted) if scale is None else scale
         self.scale: int = whole("scale", chosen, range(1, 10**9 + 1))
-        options = ControllerOptions(
+        launch = Launch(
             one_of("flip", flip, ("auto", "pointers", "selector")),
-            choose(framework and one_of("framework", framework, ("ryu", "os-ken"))).name,
-            openflow=one_of("openflow", openflow, list(map(str, Version))),
+            framework and one_of("framework", framework, ("ryu", "os-ken")),
+            one_of("openflow", openflow, list(map(str, Version))),
+            one_of("datapath", datapath, DATAPATHS),
+            _log.info,
         )
-        emulation = Emulation(one_of("datapath", datapath, DATAPATHS), True, self.scale)
         bfd_ms = whole("bfd_ms", bfd_ms, range(10_001))
-        self._made = inner.Testbed(plan, options, self._hosted, _log.info, (), bfd_ms, emulation)
+        self._made = launch.testbed(plan, self.scale, hosted=self._hosted, bfd_ms=bfd_ms)
         self._is_running, self._is_scale_ours = False, scale is None
         self._is_at_rest = True
 
@@ -162,7 +161,7 @@ class Lab:
             result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
 
     @property
-    def _lab(self) -> inner.Testbed:
+    def _lab(self) -> Testbed:
         if not self._is_running:
             raise LabError('the lab is not running. Use it inside "with Lab(plan) as lab:"')
         return self._made

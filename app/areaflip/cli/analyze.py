@@ -1,31 +1,20 @@
-"""The ``analyze`` command."""
+"""Analysing a plan: ``analyze`` and ``report``."""
 
 from dataclasses import replace
-from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from areaflip import __version__
 from areaflip.cli import options as o
 from areaflip.cli.console import print_file, print_json
 from areaflip.model.errors import AreaflipError, InputError, counted, first_few
 
 _ROWS_IN_A_TABLE = 10
 
-
-class Question(str, Enum):
-    PATTERNS = "patterns"
-    SERVICES = "services"
-    LINKS = "links"
-    TABLES = "tables"
-    PROTECTION = "protection"
-
-
-class Rank(str, Enum):
-    LOST = "lost"
-    STRANDED = "stranded"
-    EXPECTED = "expected"
+Question = Literal["patterns", "services", "links", "tables", "protection"]
+Rank = Literal["lost", "stranded", "expected"]
 
 
 def analyze(
@@ -43,36 +32,30 @@ def analyze(
     budget: Annotated[
         int | None, Option(min=1, metavar="ENTRIES", help="Exit with 1 if a switch needs more.")
     ] = None,
-    flip: Annotated[o.FlipChoice, Option(help="Whose tables. auto: selector.")] = o.FlipChoice.AUTO,
+    flip: o.TablesFlip = "auto",
     failure_probability: o.FailureProbability = None,
     as_json: o.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print one answer as CSV.")] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="Also write a CSV file for each.")
-    ] = None,
+    output: Annotated[Path | None, o.output("DIR", "Also write a CSV file for each.")] = None,
 ) -> None:
     """Show worst patterns, weak services, thin links and tables."""
     from areaflip.analysis import questions
     from areaflip.analysis.availability import availability
     from areaflip.cli.analysis_text import print_answer, print_coverage
     from areaflip.cli.sources import load_plan, with_probability
-    from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.csv_text import csv_text
     from areaflip.formats.files import make_directory, write_atomically
 
     if as_csv and (as_json or question is None):
         raise InputError('--csv prints one answer, as in "analyze PLAN links --csv". -o writes all')
-    if budget and question not in (None, Question.TABLES):
+    if budget and question not in (None, "tables"):
         raise InputError('--budget goes with "tables", or with all answers')
     plan = load_plan(source)
     plan = replace(plan, network=with_probability(plan.network, failure_probability))
     odds = availability(plan)
-    if rank is Rank.EXPECTED and odds is None:
+    if rank == "expected" and odds is None:
         raise InputError("--rank expected needs probabilities. Give --failure-probability")
-    mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
-    answers = questions.answers(
-        plan, question and question.value, rank and rank.value, mode, budget
-    )
+    answers = questions.answers(plan, question, rank, o.flip_modes(flip)[0], budget)
     texts = {
         n: csv_text(questions.columns(n), rows[:top])
         for n, rows in answers.items()
@@ -96,3 +79,22 @@ def analyze(
             f"over the budget of {budget:,} entries: {counted(len(over), 'switch')} "
             f"({first_few(over)})"
         )
+
+
+def report(
+    source: o.PlanSource,
+    output: Annotated[Path, o.output("FILE.html", "Where to write.")],
+    flip: o.TablesFlip = "auto",
+    failure_probability: o.FailureProbability = None,
+) -> None:
+    """Write a map of every pattern and the analysis, as one HTML file."""
+    from areaflip.cli.sources import load_plan, refuse_to_overwrite, with_probability
+    from areaflip.formats.files import write_atomically
+    from areaflip.web.report import report as make_report
+
+    refuse_to_overwrite(source, output)
+    plan = load_plan(source)
+    plan = replace(plan, network=with_probability(plan.network, failure_probability))
+    write_atomically(output, data := make_report(plan, o.flip_modes(flip)[0], __version__).encode())
+    patterns = counted(len(plan.patterns), "pattern")
+    print(f"{output}: {plan.network.name} in {patterns}, {-(-len(data) // 1000):,} kB")

@@ -1,6 +1,5 @@
 """Changing a running controller's plan: ``diff`` and ``reload``."""
 
-import time
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,11 +7,10 @@ from typer import Argument
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, say
-from areaflip.controller.address import DEFAULT_API, Address
-from areaflip.controller.api.client import Client
-from areaflip.controller.api.status_text import drained
-from areaflip.controller.tokens import find_token
-from areaflip.model.errors import AreaflipError, InputError, counted, first_few, visible
+from areaflip.controller.address import DEFAULT_API
+from areaflip.controller.api.client import check_reload
+from areaflip.controller.api.status_text import drained, failed
+from areaflip.model.errors import InputError, counted, first_few, visible
 
 if TYPE_CHECKING:
     from areaflip.analysis.difference import Difference, ServiceChange
@@ -47,9 +45,9 @@ def diff(
     if len(sources) == 2:
         old = load_plan(sources[0])
     else:
-        client = Client(Address.parse(api, "--api"), find_token(token_file))
+        client = o.client(api, token_file)
         old, state = parse_plan(client.plan(), "the running plan"), client.status()
-        avoided = [*state["failed_areas"], *state["failed_risks"], *drained(state)]
+        avoided = failed(state) + drained(state)
         sources = sources or [state["plan"]["source"]]
     found = difference(old, load_plan(sources[-1]), avoided)
     if as_json:
@@ -71,34 +69,25 @@ def reload(
 
     Waits until it is done. If it fails, the old plan goes on.
     """
-    client, upload = Client(Address.parse(api, "--api"), find_token(token_file)), None
+    client, upload = o.client(api, token_file), None
     client.status()
     if source:
         from areaflip.cli.sources import load_plan
         from areaflip.pipeline.plan_file import plan_bytes
 
         upload = plan_bytes(load_plan(source))
-    number, stage = client.reload(upload), None
-    while stage not in ("done", "failed"):
-        progress = (state := client.status())["reload"]
-        if not progress or progress["number"] != number:
-            raise AreaflipError(
-                'the controller has restarted or reloaded again. See "areaflip status"'
-            )
-        if stage != (stage := progress["stage"]) and stage in _STAGES:
-            say(_STAGES[stage])
-        time.sleep(0.05)
+    state = client.await_reload(client.reload(upload), _say_stage)
     if as_json:
         print_json(state)
-    if progress["error"]:
-        kind = InputError if progress["bad_input"] else AreaflipError
-        outcome = "The old plan is still running"
-        if state["role"] == "standby":
-            outcome = f"Ask the new leader, {state['leader']}, which plan it runs"
-        raise kind(f"{progress['error']}\n{outcome}")
+    check_reload(state)
     if not as_json:
         served, total = state["services"]["served"], counted(state["services"]["total"], "service")
         print(f"The new plan is running, with routes for {served:,} of {total}")
+
+
+def _say_stage(stage: str) -> None:
+    if stage in _STAGES:
+        say(_STAGES[stage])
 
 
 def _lines(found: "Difference", avoided: list[str]) -> list[str]:
@@ -116,9 +105,9 @@ def _lines(found: "Difference", avoided: list[str]) -> list[str]:
         f"{counted(moving, 'service')} would move, {len(found.changed) - moving:,} would change "
         f"in place, and {found.unchanged:,} would not change"
     )
-    room = f'. "{entries.neediest}" needs room for {entries.most_added:,} more' * bool(
-        entries.added
-    )
+    room = ""
+    if entries.added:
+        room = f'. "{entries.neediest}" needs room for {entries.most_added:,} more'
     lines.append("Entries: {:,} to add, {:,} to change, {:,} to remove".format(*entries[:3]) + room)
     return lines
 

@@ -11,6 +11,10 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def note(message: str) -> None:
+    say(f"note: {message}")
+
+
 def warn(message: str) -> None:
     say(f"warning: {message}")
 

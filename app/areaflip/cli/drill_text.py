@@ -72,9 +72,9 @@ def _print_timed_services(report: dict[str, Any]) -> None:
 
 
 def _cells(entry: dict[str, Any]) -> tuple[str, ...]:
-    plan = entry["planned"] + (
-        f": {entry['reason']}" if entry["reason"] and not entry["up"] else ""
-    )
+    plan = entry["planned"]
+    if entry["reason"] and not entry["up"]:
+        plan += f": {entry['reason']}"
     if entry["outage_ms"] is None:
         outage = "down"
     elif entry["lost"]:

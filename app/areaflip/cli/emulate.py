@@ -1,10 +1,9 @@
 """Real switches on this machine: ``demo``, ``drill`` and ``lab``."""
 
-import random
 import threading
 from contextlib import suppress
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -12,15 +11,10 @@ from areaflip.cli import options as o
 from areaflip.cli.browser import ADDRESS_VARIABLE, lab_with_map
 from areaflip.cli.console import print_json, say
 from areaflip.cli.drill_text import print_chaos, print_drill
-from areaflip.cli.launch import BFD_MS, DEFAULT_SAMPLE, WAIT_TO_RESTORE_S, Launch, become_root
+from areaflip.cli.launch import DEFAULT_SAMPLE, become_root, timed_say
 from areaflip.controller.address import DEFAULT_LAB_MAP
 from areaflip.model.domains import split_names
 from areaflip.model.errors import AreaflipError, InputError
-
-if TYPE_CHECKING:
-    from areaflip.model.plan import Plan
-
-_CHAOS_BFD_MS, _CHAOS_WAIT_S = 200, 0.3
 
 _Fail = Annotated[
     list[str], Option(metavar="A,B", help="The areas, risks, nodes or links to destroy.")
@@ -37,10 +31,10 @@ def demo(
     ] = None,
     web: _Web = False,
     web_address: _WebAddress = DEFAULT_LAB_MAP,
-    flip: o.Flip = o.FlipChoice.AUTO,
+    flip: o.Flip = "auto",
     framework: o.Framework = None,
-    openflow: o.OpenFlow = o.VersionChoice.V1_3,
-    datapath: o.Datapath = o.DatapathChoice.AUTO,
+    openflow: o.OpenFlow = "1.3",
+    datapath: o.Datapath = "auto",
     as_json: o.Json = False,
 ) -> None:
     """Run a drill on a bundled 96-switch network, or open its map."""
@@ -60,8 +54,9 @@ def demo(
         raise InputError("--web goes with neither --fail nor --json. Click what is to fail")
 
     from areaflip.cli.sources import load_plan
+    from areaflip.lab.lab import Launch
 
-    made = Launch(flip, framework, openflow, datapath).lab(load_plan(source))
+    made = Launch(flip, framework, openflow, datapath, timed_say()).testbed(load_plan(source))
     with lab_with_map(made, web_address):
         say("Click an area, a node or a link to destroy it. Ctrl-C ends the lab")
         with suppress(KeyboardInterrupt):
@@ -93,81 +88,50 @@ def drill(
     seed: Annotated[int, Option(help="For --chaos.")] = 0,
     steps: Annotated[int, Option(min=1, help="For --chaos.")] = 30,
     restoration: o.Restoration = None,
-    flip: o.Flip = o.FlipChoice.AUTO,
+    flip: o.Flip = "auto",
     framework: o.Framework = None,
-    openflow: o.OpenFlow = o.VersionChoice.V1_3,
-    datapath: o.Datapath = o.DatapathChoice.AUTO,
+    openflow: o.OpenFlow = "1.3",
+    datapath: o.Datapath = "auto",
     as_json: o.Json = False,
 ) -> None:
     """Destroy areas, nodes or links under traffic, and time the outage.
 
     Starts a lab, and fails if the traffic disagrees with the plan before, during or after.
     """
-    launch = Launch(flip, framework, openflow, datapath)
-    if chaos:
-        if fail or services or kill_controller or freeze:
-            raise InputError("--chaos chooses for itself what to break, and how")
-        _chaos(source, seed, steps, bfd, restoration, launch, as_json)
-        return
-    if not source or not fail:
+    if chaos and (fail or services or kill_controller or freeze):
+        raise InputError("--chaos chooses for itself what to break, and how")
+    if not chaos and not (source and fail):
         raise InputError("give a NETWORK and what to destroy, as --fail A,B. Or use --chaos")
 
-    from areaflip.cli.sources import load_plan, with_restoration
-    from areaflip.controller.decisions.forecast import Forecast
-    from areaflip.lab.drill import drill as run_drill
-    from areaflip.lab.layout import service_index
+    from areaflip.cli.sources import load_plan, make_plan
+    from areaflip.lab import chaos as chaos_drill
+    from areaflip.lab import drill as plain_drill
+    from areaflip.lab.chaos_script import variants
+    from areaflip.lab.lab import Launch
     from areaflip.lab.report import drill_report
 
-    plan = with_restoration(load_plan(source), restoration)
-    network = plan.network
-    failure = network.elements.failure(fail, "--fail: ")
-    timed = [service_index(network, name) for name in _services(plan, services)]
-    timed = timed or Forecast(plan, failure, not kill_controller).sample(sample)
-    apart = network.elements.nodes_among(failure.elements)
-    if freeze and (not network.elements.are_areas(failure) or bfd == 0):
-        raise InputError("--freeze takes areas only, and needs BFD to find them")
-    made = launch.lab(plan, apart=apart, only=fail, bfd_ms=bfd or BFD_MS * freeze)
-    become_root()
-    with made as running:
-        report = drill_report(network, run_drill(running, fail, timed, not kill_controller, freeze))
-    (print_json if as_json else print_drill)(report)
-    _judge(report)
-
-
-def _chaos(
-    source: str | None,
-    seed: int,
-    steps: int,
-    bfd_ms: int | None,
-    restoration: o.RestorationChoice | None,
-    launch: Launch,
-    as_json: bool,
-) -> None:
-    from areaflip.cli.sources import load_plan, make_plan, with_restoration
-    from areaflip.lab.chaos import chaos
-    from areaflip.lab.chaos_script import variants
-    from areaflip.schemes.registry import named
-
+    launch = Launch(flip, framework, openflow, datapath, timed_say())
     source = source or str(files("areaflip.lab") / "mixed.yaml")
-    plan = with_restoration(load_plan(source), restoration)
-    if named("restoration").settings(plan.network).scheme != "central":
-        raise InputError("--chaos expects every possible route to be found: --restoration central")
-    if bfd_ms == 0:
-        raise InputError("--chaos freezes areas, and needs BFD to find them")
-    nodes = list(plan.network.node_index)
-    apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
-    bfd_ms = bfd_ms or _CHAOS_BFD_MS
-    made = launch.lab(plan, apart=apart, bfd_ms=bfd_ms, wait_to_restore_s=_CHAOS_WAIT_S)
-    become_root()
-    plans = [plan, *(make_plan(each, source) for each in variants(plan.network, seed)[1:])]
-    with made as running:
-        tally = chaos(running, plans, seed, steps)
-    report = {"network": plan.network.name, "seed": seed, "ok": not tally.problems} | vars(tally)
-    (print_json if as_json else print_chaos)(report)
-    _judge(report)
-
-
-def _judge(report: dict[str, Any]) -> None:
+    plan = load_plan(source, restoration=restoration)
+    network = plan.network
+    if chaos:
+        made = chaos_drill.testbed_for(launch, plan, seed, bfd)
+        become_root()
+        plans = [plan, *(make_plan(each, source) for each in variants(network, seed)[1:])]
+        with made as running:
+            report = chaos_drill.chaos(running, plans, seed, steps).report(network.name, seed)
+    else:
+        failure = network.elements.failure(fail, "--fail: ")
+        timed = plain_drill.timed_services(
+            plan, failure, services or [], sample, not kill_controller
+        )
+        made = plain_drill.testbed_for(launch, plan, failure, freeze, bfd)
+        become_root()
+        with made as running:
+            outcome = plain_drill.drill(running, fail, timed, not kill_controller, freeze)
+        report = drill_report(network, outcome)
+    print_text = print_chaos if chaos else print_drill
+    (print_json if as_json else print_text)(report)
     if report["problems"]:
         raise AreaflipError("\n".join(["The drill failed:", *report["problems"]]))
 
@@ -187,36 +151,27 @@ def lab(
         ),
     ] = None,
     restoration: o.Restoration = None,
-    flip: o.Flip = o.FlipChoice.AUTO,
+    flip: o.Flip = "auto",
     framework: o.Framework = None,
-    openflow: o.OpenFlow = o.VersionChoice.V1_3,
-    datapath: o.Datapath = o.DatapathChoice.AUTO,
+    openflow: o.OpenFlow = "1.3",
+    datapath: o.Datapath = "auto",
     other_apps: o.OtherApps = None,
-    wait_to_restore: o.WaitToRestore = WAIT_TO_RESTORE_S,
+    wait_to_restore: o.WaitToRestore = 1.0,
     bfd: o.Bfd = None,
 ) -> None:
     """Give Mininet's prompt, with fail, repair and status."""
-    from areaflip.cli.sources import load_plan, with_restoration
+    from areaflip.cli.sources import load_plan
     from areaflip.lab.emulation import fitting_scale
+    from areaflip.lab.lab import Launch
     from areaflip.lab.layout import first_services
     from areaflip.lab.prompt import interact
 
-    launch = Launch(flip, framework, openflow, datapath)
-    plan = with_restoration(load_plan(source), restoration)
-    hosted = _services(plan, services) or first_services(plan.network)
-    made = launch.lab(
-        plan,
-        hosted,
-        scale=scale or fitting_scale(plan.network, hosted),
-        bfd_ms=bfd or 0,
-        wait_to_restore_s=wait_to_restore,
-        other_apps=other_apps or (),
-    )
+    launch = Launch(flip, framework, openflow, datapath, timed_say())
+    plan = load_plan(source, restoration=restoration)
+    hosted = split_names(services or [], plan.network.service_index) or first_services(plan.network)
+    scale, apps = scale or fitting_scale(plan.network, hosted), tuple(other_apps or ())
+    made = launch.testbed(plan, scale, wait_to_restore, apps, hosted=hosted, bfd_ms=bfd or 0)
     if not web:
         become_root()
     with lab_with_map(made, web_address) if web else made as running:
         interact(running)
-
-
-def _services(plan: "Plan", words: list[str] | None) -> list[str]:
-    return split_names(words or [], {service.name for service in plan.network.services})

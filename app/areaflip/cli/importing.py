@@ -2,46 +2,21 @@
 
 import codecs
 import math
-from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_file, print_json, say
-from areaflip.cli.counts import counts, counts_in_words
+from areaflip.cli.console import note, print_file, print_json
 from areaflip.model.errors import InputError
 from areaflip.model.network import MAX_AREAS
 
-
-class Coordinates(str, Enum):
-    AUTO = "auto"
-    DEGREES = "degrees"
-    FLAT = "flat"
-    NONE = "none"
-
-
-class Directions(str, Enum):
-    AUTO = "auto"
-    MERGE = "merge"
-    KEEP = "keep"
-
-
-class MergeDemands(str, Enum):
-    LARGER = "larger"
-    SUM = "sum"
-    NONE = "none"
-
-
-class DecimalMark(str, Enum):
-    POINT = "point"
-    COMMA = "comma"
-
-
-class Hosts(str, Enum):
-    SITES = "sites"
-    DROP = "drop"
+Coordinates = Literal["auto", "degrees", "flat", "none"]
+Directions = Literal["auto", "merge", "keep"]
+MergeDemands = Literal["larger", "sum", "none"]
+DecimalMark = Literal["point", "comma"]
+Hosts = Literal["sites", "drop"]
 
 
 def _text(metavar: str, help_: str) -> Any:
@@ -53,9 +28,7 @@ def import_(
         list[str],
         Argument(metavar="SOURCE...", help="Files, a directory, or topohub:sndlib/germany50."),
     ],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="NETWORK", help="Without this, stdout.")
-    ] = None,
+    output: Annotated[Path | None, o.output("NETWORK", "Without this, stdout.")] = None,
     areas: Annotated[
         int | None, Option(min=1, max=MAX_AREAS, metavar="N", help="Draw this many areas. Else 8.")
     ] = None,
@@ -63,10 +36,8 @@ def import_(
     max_failed_areas: o.MaxFailedAreas = None,
     name: Annotated[str | None, _text("TEXT", "The network's name.")] = None,
     names_from: Annotated[str | None, _text("ATTRIBUTE", 'Node names. "id" takes the IDs.')] = None,
-    coordinates: Annotated[Coordinates, Option(help="What x and y are.")] = Coordinates.AUTO,
-    directions: Annotated[
-        Directions, Option(help="Whether A-B and B-A are one link.")
-    ] = Directions.AUTO,
+    coordinates: Annotated[Coordinates, Option(help="What x and y are.")] = "auto",
+    directions: Annotated[Directions, Option(help="Whether A-B and B-A are one link.")] = "auto",
     capacity: Annotated[str | None, _text("RATE", "For links that have none.")] = None,
     capacity_from: Annotated[str | None, _text("ATTRIBUTE", 'Capacities, or "none".')] = None,
     capacity_unit: Annotated[str | None, _text("RATE", "A bare capacity of 1.")] = None,
@@ -83,7 +54,7 @@ def import_(
     demand_unit: Annotated[str | None, _text("RATE", "A bare demand of 1.")] = None,
     merge_demands: Annotated[
         MergeDemands, Option(help="For demands both ways between two nodes.")
-    ] = MergeDemands.LARGER,
+    ] = "larger",
     gravity: Annotated[bool, Option("--gravity", help="Make up a gravity matrix.")] = False,
     services: Annotated[
         int | None, Option(min=1, max=10**6, metavar="N", help="Its size. Else up to 1,000.")
@@ -94,7 +65,7 @@ def import_(
     decimal: Annotated[DecimalMark | None, Option(help="The decimal mark in CSV.")] = None,
     alone: Annotated[bool, Option("--alone", help="Read no companion files.")] = False,
     topo: Annotated[str | None, _text("NAME[,ARG...]", "As Mininet's --topo.")] = None,
-    hosts: Annotated[Hosts, Option(help="What becomes of Mininet's hosts.")] = Hosts.SITES,
+    hosts: Annotated[Hosts, Option(help="What becomes of Mininet's hosts.")] = "sites",
     as_json: o.Json = False,
 ) -> None:
     """Turn a topology in another format into a network file.
@@ -102,8 +73,10 @@ def import_(
     Reads GML, GraphML, SNDlib, Rocketfuel, REPETITA, node-link JSON, CSV and TopoHub. A Mininet
     --custom file is read by executing it.
     """
-    from areaflip.cli.sources import refuse_to_overwrite, run_import
+    from areaflip.cli.sources import refuse_to_overwrite
     from areaflip.formats.files import write_atomically
+    from areaflip.formats.views import counts, counts_in_words
+    from areaflip.importing.importer import import_network
     from areaflip.importing.settings import ImportSettings
     from areaflip.importing.units import quantity, unit
     from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
@@ -119,8 +92,8 @@ def import_(
         areas=areas,
         areas_from=areas_from,
         max_failed_areas=max_failed_areas,
-        coordinates=coordinates.value,
-        directions=directions.value,
+        coordinates=coordinates,
+        directions=directions,
         capacity_bps=quantity(capacity, parse_bandwidth, "--capacity"),
         capacity_from=capacity_from,
         capacity_unit=unit(capacity_unit, parse_bandwidth, "--capacity-unit"),
@@ -133,18 +106,20 @@ def import_(
         demands=demands,
         no_demands=no_demands,
         demand_unit=unit(demand_unit, parse_bandwidth, "--demand-unit"),
-        merge_demands=merge_demands.value,
+        merge_demands=merge_demands,
         gravity=gravity,
         services=services,
         seed=seed or 0,
         gravity_load=quantity(gravity_load, parse_probability, "--gravity-load") or 0.0,
         encoding=encoding and _checked_encoding(encoding),
-        decimal=decimal and {"point": ".", "comma": ","}[decimal.value],
+        decimal=decimal and {"point": ".", "comma": ","}[decimal],
         alone=alone,
         topo=topo,
-        hosts=hosts.value,
+        hosts=hosts,
     )
-    imported = run_import(sources, settings, _run_custom)
+    imported = import_network(sources, settings, _run_custom)
+    for assumption in imported.assumptions:
+        note(str(assumption))
     if output:
         for source in (*sources, *imported.files):
             refuse_to_overwrite(source, output)
@@ -165,7 +140,7 @@ def import_(
 def _run_custom(text: str, source: str, topo: str | None) -> dict[str, Any]:
     from areaflip.lab.custom import run_custom
 
-    say(f"note: {source} is a Python program, and is executed now. No network is started")
+    note(f"{source} is a Python program, and is executed now. No network is started")
     return run_custom(text, source, topo)
 
 

@@ -1,4 +1,4 @@
-"""Looking into a plan: ``show``, ``verify`` and ``export``."""
+"""Looking into a plan: ``show``, ``verify``, ``export`` and ``wiring``."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,11 +7,11 @@ from typer import Option
 
 from areaflip.cli import console
 from areaflip.cli import options as o
-from areaflip.cli.console import print_json, print_table, progress_bar, warn
-from areaflip.cli.workers import Jobs, Scheduler, WorkerPool, worker_pool
+from areaflip.cli.console import print_json, print_table, progress_bar, say, warn
 from areaflip.model.errors import AreaflipError, InputError, counted
 
 if TYPE_CHECKING:
+    from areaflip.api.workers import WorkerPool
     from areaflip.model.plan import Plan
 
 _VIOLATIONS_SHOWN = 20
@@ -64,9 +64,9 @@ def show(
 
 def verify(
     source: o.PlanSource,
-    flip: Annotated[o.FlipChoice, Option(help="Whose tables. auto: both.")] = o.FlipChoice.AUTO,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    flip: Annotated[o.FlipChoice, Option(help="Whose tables. auto: both.")] = "auto",
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     as_json: o.Json = False,
 ) -> None:
     """Walk packets through the compiled tables.
@@ -74,10 +74,11 @@ def verify(
     Covers every configuration, every mixture of them that a flip can pass through, and every
     single link and node failure.
     """
+    from areaflip.api.workers import worker_pool
     from areaflip.cli.sources import as_plan, load
 
     loaded = load(source)
-    with worker_pool(jobs, scheduler) as pool:
+    with worker_pool(jobs, scheduler, say) as pool:
         plan = as_plan(loaded, source, workers=pool.routers())
         report = verified(plan, flip, pool, quiet=as_json)
     if as_json:
@@ -86,15 +87,13 @@ def verify(
         raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
 
 
-def verified(plan: "Plan", flip: o.FlipChoice, pool: WorkerPool, quiet: bool) -> dict[str, Any]:
-    """The JSON of ``verify``. Unless ``quiet``, it is told in words on the way."""
-    from areaflip.dataplane.entries import FlipMode
+def verified(plan: "Plan", flip: o.FlipChoice, pool: "WorkerPool", quiet: bool) -> dict[str, Any]:
+    """Verify a plan, and return the JSON of ``verify``. Unless ``quiet``, print the result too."""
     from areaflip.pipeline.audit import audit, audit_report
     from areaflip.schemes.registry import in_plan
 
-    modes = list(FlipMode) if flip is o.FlipChoice.AUTO else [FlipMode(flip.value)]
     with progress_bar("Verifying") as progress:
-        audits = audit(plan, modes, pool.verifiers(plan), progress)
+        audits = audit(plan, sorted(o.flip_modes(flip)), pool.verifiers(plan), progress)
     for mode, (verdict, most_entries) in () if quiet else audits.items():
         print(
             f"{mode.value}: {counted(verdict.walks, 'walk')}, "
@@ -115,14 +114,13 @@ def verified(plan: "Plan", flip: o.FlipChoice, pool: WorkerPool, quiet: bool) ->
 
 def export(
     source: o.PlanSource,
-    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where to write.")],
-    flip: Annotated[o.FlipChoice, Option(help="auto: selector.")] = o.FlipChoice.AUTO,
+    output: Annotated[Path, o.output("DIR", "Where to write.")],
+    flip: Annotated[o.FlipChoice, Option(help="auto: selector.")] = "auto",
     failed: _Failed = None,
     recovery_id: _RecoveryId = None,
 ) -> None:
     """Write each switch's tables as ovs-ofctl text."""
     from areaflip.cli.sources import load_plan
-    from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.export import export_tables
     from areaflip.formats.views import configuration
     from areaflip.pipeline.compiler import compile_tables
@@ -130,13 +128,36 @@ def export(
     plan = load_plan(source)
     pattern, extra_row = configuration(plan, failed, recovery_id)
     row = extra_row or plan.row_of(pattern)
-    mode = FlipMode.POINTERS if flip is o.FlipChoice.POINTERS else FlipMode.SELECTOR
+    mode = o.flip_modes(flip)[0]
     if others := export_tables(plan.network, compile_tables(plan, mode), row, output):
         warn(f"{output} also holds {counted(len(others), 'file')} of other switches")
     print(
         f"{output}: the {mode.value} tables of {counted(len(plan.network.dpids), 'switch')}, "
         f"set to recovery ID {plan.table_ids[row]}"
     )
+
+
+def wiring(source: o.NetworkSource, as_json: o.Json = False) -> None:
+    """List every dpid, port and VLAN, to cable switches by."""
+    from areaflip.cli.sources import load_network
+    from areaflip.lab.layout import wiring_report
+
+    (print_json if as_json else _print_wiring)(wiring_report(load_network(source)))
+
+
+def _print_wiring(listing: dict[str, Any]) -> None:
+    rows = ((s["name"], f"{s['dpid']:016x}", s["area"] or "(a site)") for s in listing["switches"])
+    print_table([("Switch", "dpid", "Area"), *rows])
+    print()
+    print_table([("Cable from", "to"), *(tuple(map(_end, ends)) for ends in listing["cables"])])
+    print()
+    services = ((s["name"], *map(_end, s["ends"])) for s in listing["services"])
+    print_table([("Service", "First end", "Second end"), *services])
+
+
+def _end(end: dict[str, Any]) -> str:
+    vlan = f" VLAN {end['vlan']}" if end.get("vlan") else ""
+    return f"{end['switch']} port {end['number']}{vlan}"
 
 
 def _print_view(view: dict[str, Any], detours: bool) -> None:

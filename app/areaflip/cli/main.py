@@ -29,11 +29,11 @@ COMMANDS = {
     "check": "prepare",
     "plan": "prepare",
     "analyze": "analyze",
-    "report": "report",
+    "report": "analyze",
     "show": "inspect",
     "verify": "inspect",
     "export": "inspect",
-    "wiring": "wiring",
+    "wiring": "inspect",
     "controller": "operate",
     "status": "operate",
     "flip": "operate",
@@ -52,7 +52,7 @@ COMMANDS = {
 
 
 def app_for(arguments: Sequence[str]) -> typer.Typer:
-    """If they name no command, the app can only list the commands."""
+    """The app with just the command that the arguments name, or else one that only lists all."""
     app = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -95,7 +95,7 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
-    atexit.register(gc.freeze)  # the last collection would walk every module, to no purpose
+    atexit.register(gc.freeze)  # skip the last collection, which would walk every module
     try:
         app_for(sys.argv[1:])(prog_name="areaflip")
     except AreaflipError as error:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import time
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,21 +11,19 @@ from typer import Option
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, warn
 from areaflip.controller.address import DEFAULT_API, DEFAULT_OPENFLOW, Address
-from areaflip.controller.api.client import Client
+from areaflip.controller.api.client import is_flip_pending
 from areaflip.controller.api.status_text import drained, status_lines
 from areaflip.controller.openflow.versions import parse_versions
-from areaflip.controller.tokens import find_or_make_token, find_token
+from areaflip.controller.tokens import find_or_make_token
 from areaflip.model.domains import split_names
 from areaflip.model.errors import AreaflipError, InputError
-
-_CONFIRM_TIMEOUT_S = 10
 
 
 def controller(
     source: o.PlanSource,
     listen: o.Listen = DEFAULT_OPENFLOW,
     api: o.Api = DEFAULT_API,
-    flip: o.Flip = o.FlipChoice.AUTO,
+    flip: o.Flip = "auto",
     framework: o.Framework = None,
     openflow: o.OpenFlowVersions = None,
     other_apps: o.OtherApps = None,
@@ -68,29 +65,29 @@ def controller(
     members = split_names(etcd or [], ())
     if etcd and (state or not members):
         raise InputError("--etcd needs an address, and keeps the state in place of --state")
-    frameworks.start(framework.value if framework else None)
+    frameworks.start(framework)
 
-    from areaflip.cli.sources import as_plan, load, load_plan, network_of
+    from areaflip.cli.sources import as_plan, load, load_plan
     from areaflip.controller.detection.damping import Damping
     from areaflip.controller.plans.preparing import PlanLoader
     from areaflip.controller.server import ServerSettings, serve
     from areaflip.controller.state.store import RECORD
-    from areaflip.dataplane.entries import FlipMode
     from areaflip.formats.files import make_directory
+    from areaflip.importing.sources import network_of
 
-    # The name says where the state is. With --state, a bad file need not keep a stored plan down.
+    # The source is read now for the network's name, which says where the state is kept.
+    # If --state holds a plan, it is not read, so a bad file cannot stop that plan from running.
     is_stored = state is not None and (state / RECORD).exists()
-    loaded = [] if is_stored else [load(source)]  # a list, so that it can be let go of
+    loaded = [] if is_stored else [load(source)]  # in a list, so that pop() frees its memory
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
-    for package in ("ryu", "os_ken"):  # their own apps keep talking, but not their loaders
+    for package in ("ryu", "os_ken"):  # quieten their app loaders, but not their apps
         logging.getLogger(f"{package}.base").setLevel(logging.WARNING)
     if state:
         make_directory(state)
-    modes = [FlipMode.SELECTOR, FlipMode.POINTERS]
     loader = PlanLoader(
         source if source.startswith("topohub:") else os.path.abspath(source),
         partial(load_plan, quiet=True),
-        [mode for mode in modes if flip.value in (mode.value, o.FlipChoice.AUTO.value)],
+        o.flip_modes(flip),
         o.restoration_overrides(restoration),
     )
     most_s = 16 * wait_to_restore if max_wait_to_restore is None else max_wait_to_restore
@@ -117,7 +114,7 @@ def status(
     api: o.Api = DEFAULT_API, token_file: o.TokenFile = None, as_json: o.Json = False
 ) -> None:
     """Show a running controller's state."""
-    _print_status(Client(Address.parse(api, "--api"), find_token(token_file)).status(), as_json)
+    _print_status(o.client(api, token_file).status(), as_json)
 
 
 def flip(
@@ -139,22 +136,14 @@ def flip(
     """
     if not (split_names([*(drain or []), *(release or [])], ()) or release_all):
         raise InputError("say what to do: --drain A,B, --release A,B or --release-all")
-    client = Client(Address.parse(api, "--api"), find_token(token_file))
+    client = o.client(api, token_file)
     released = drained(client.status()) if release_all else release or []
-    state = client.flip(drain or [], released, force)
-    deadline = time.monotonic() + _CONFIRM_TIMEOUT_S
-    while _is_in_flight(state) and time.monotonic() < deadline:
-        time.sleep(0.02)
-        state = client.status()
+    state = client.await_flip(client.flip(drain or [], released, force))
     _print_status(state, as_json)
     if state.get("state_error"):
         warn(f"a restart would forget this, as it is not stored yet: {state['state_error']}")
-    if _is_in_flight(state):
+    if is_flip_pending(state):
         raise AreaflipError("the flip stands, but not every switch has confirmed it")
-
-
-def _is_in_flight(state: dict[str, Any]) -> bool:
-    return bool(state["switches"]["errors"] or any(f["waiting_for"] for f in state["flips"][-1:]))
 
 
 def _print_status(state: dict[str, Any], as_json: bool) -> None:

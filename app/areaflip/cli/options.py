@@ -1,52 +1,27 @@
 """Arguments and options that several commands share."""
 
 import math
-from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
+from areaflip.controller.address import Address
+from areaflip.controller.api.client import Client
+from areaflip.controller.tokens import find_token
 from areaflip.model.errors import InputError
 
 if TYPE_CHECKING:
     from areaflip.controller.openflow.tls import TlsFiles
+    from areaflip.dataplane.entries import FlipMode
 
 
-class FlipChoice(str, Enum):
-    AUTO = "auto"
-    POINTERS = "pointers"
-    SELECTOR = "selector"
-
-
-class FrameworkChoice(str, Enum):
-    RYU = "ryu"
-    OS_KEN = "os-ken"
-
-
-class RestorationChoice(str, Enum):
-    CENTRAL = "central"
-    HIERARCHICAL = "hierarchical"
-    CRANKBACK = "crankback"
-    NONE = "none"
-
-
-class DatapathChoice(str, Enum):
-    AUTO = "auto"
-    KERNEL = "kernel"
-    USERSPACE = "userspace"
-
-
-class VersionChoice(str, Enum):
-    V1_3 = "1.3"
-    V1_4 = "1.4"
-    V1_5 = "1.5"
-
-
-class MetricChoice(str, Enum):
-    DELAY = "delay"
-    PATH_COUNT = "path-count"
+FlipChoice = Literal["auto", "pointers", "selector"]
+FrameworkChoice = Literal["ryu", "os-ken"]
+RestorationChoice = Literal["central", "hierarchical", "crankback", "none"]
+DatapathChoice = Literal["auto", "kernel", "userspace"]
+VersionChoice = Literal["1.3", "1.4", "1.5"]
 
 
 def finite(seconds: float | None) -> float | None:
@@ -55,8 +30,23 @@ def finite(seconds: float | None) -> float | None:
     return seconds
 
 
+def output(metavar: str, help_: str) -> Any:
+    return Option("--output", "-o", metavar=metavar, help=help_)
+
+
+def client(api: str, token_file: Path | None) -> Client:
+    return Client(Address.parse(api, "--api"), find_token(token_file))
+
+
+def flip_modes(choice: FlipChoice) -> list["FlipMode"]:
+    """The modes that ``--flip`` allows, with the preferred one first."""
+    from areaflip.dataplane.entries import FlipMode
+
+    return [FlipMode.SELECTOR, FlipMode.POINTERS] if choice == "auto" else [FlipMode(choice)]
+
+
 def restoration_overrides(choice: RestorationChoice | None) -> dict[str, dict[str, str]]:
-    return {"restoration": {"scheme": choice.value}} if choice else {}
+    return {"restoration": {"scheme": choice}} if choice else {}
 
 
 def tls_files(cert: Path | None, key: Path | None, ca: Path | None) -> "TlsFiles | None":
@@ -84,6 +74,7 @@ Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Flip = Annotated[
     FlipChoice, Option(help="How head ends flip. auto: selector on Open vSwitch, else pointers.")
 ]
+TablesFlip = Annotated[FlipChoice, Option(help="Whose tables. auto: selector.")]
 Framework = Annotated[
     FrameworkChoice | None, Option(help="Without this, Ryu if it is installed, else os-ken.")
 ]
@@ -127,4 +118,10 @@ OpenFlow = Annotated[VersionChoice, Option(help="The version that the controller
 Bfd = Annotated[
     int | None,
     Option(metavar="MS", min=0, max=10_000, help="Run BFD on every cable, at this interval."),
+]
+Jobs = Annotated[
+    int | None, Option(min=1, max=1024, metavar="N", help="Use this many cores. Else all.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 ]

@@ -3,21 +3,23 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Context, Option
 
 from areaflip.cli import console
 from areaflip.cli import options as o
-from areaflip.cli import reroute as r
-from areaflip.cli.console import print_json, print_table, say, warn
-from areaflip.cli.counts import counts, counts_in_words
+from areaflip.cli.console import note, print_json, print_table, say, warn
 from areaflip.cli.inspect import verified
-from areaflip.cli.workers import Jobs, Scheduler, worker_pool
 from areaflip.model.errors import AreaflipError, InputError, counted
-from areaflip.model.limits import MAX_EFFORT
-from areaflip.model.network import Network
+from areaflip.model.limits import MAX_EFFORT, MAX_PATHS
+from areaflip.model.network import Metric
 from areaflip.model.odds import Odds, percent
+
+Objective = Literal["capacity", "delay"]
+Sharing = Literal["shared", "dedicated"]
+Candidates = Literal["seeded", "paper"]
+UPaths = Literal["variable", "fixed"]
 
 
 def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
@@ -26,6 +28,7 @@ def check(source: o.NetworkSource, as_json: o.Json = False) -> None:
     from areaflip.areas.patterns import planned_patterns
     from areaflip.cli.analysis_text import print_weaknesses
     from areaflip.cli.sources import load_network
+    from areaflip.formats.views import counts, counts_in_words
     from areaflip.pipeline.compiler import check_limits
 
     network = load_network(source)
@@ -52,9 +55,7 @@ def schema() -> None:
 def plan(
     context: Context,
     source: o.NetworkSource,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="PLAN", help="Where to write the plan.")
-    ] = None,
+    output: Annotated[Path | None, o.output("PLAN", "Where to write the plan.")] = None,
     verify: Annotated[bool, Option("--verify", help="Verify the plan too.")] = False,
     max_failed_areas: o.MaxFailedAreas = None,
     adjacent_only: Annotated[
@@ -65,7 +66,7 @@ def plan(
         str | None, Option(metavar="P", help="Plan the likeliest patterns, up to this probability.")
     ] = None,
     metric: Annotated[
-        o.MetricChoice | None, Option(help="path-count: prefer links that carry fewer services.")
+        Metric | None, Option(help="path-count: prefer links that carry fewer services.")
     ] = None,
     effort: Annotated[
         int,
@@ -73,8 +74,8 @@ def plan(
             min=0, max=MAX_EFFORT, metavar="N", help="Search for a better packing of full links."
         ),
     ] = 0,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     old_source: Annotated[
         str | None,
         Option("--from", metavar="OLD_PLAN", help="Keep its working routes, detours and layers."),
@@ -82,15 +83,38 @@ def plan(
     rebuild_layers: Annotated[
         bool, Option("--rebuild-layers", help="With --from, build the routing layers afresh.")
     ] = False,
-    protection: r.ProtectionFlag = None,
-    objective: r.ObjectiveFlag = None,
-    sharing: r.SharingFlag = None,
-    candidates: r.CandidatesFlag = None,
-    paths: r.PathsFlag = None,
-    u_paths: r.UPathsFlag = None,
-    max_first_portion: r.FirstPortionFlag = None,
-    time_limit: r.TimeLimitFlag = None,
-    gap: r.GapFlag = None,
+    protection: Annotated[
+        str | None,
+        Option(
+            metavar="[haskin|one-to-one|layers|none]",
+            help="For every service, in place of the file's.",
+        ),
+    ] = None,
+    objective: Annotated[
+        Objective | None, Option(help="Reserve least capacity, or add least delay on detours.")
+    ] = None,
+    sharing: Annotated[
+        Sharing | None, Option(help="Whether detours share their spare capacity.")
+    ] = None,
+    candidates: Annotated[
+        Candidates | None, Option(help="paper: only disjoint pairs among the K least-cost paths.")
+    ] = None,
+    paths: Annotated[
+        int | None,
+        Option(min=1, max=MAX_PATHS, metavar="K", help="Least-cost paths for a service."),
+    ] = None,
+    u_paths: Annotated[UPaths | None, Option(help="fixed: as long as they may be.")] = None,
+    max_first_portion: Annotated[
+        int | None,
+        Option(min=1, metavar="LINKS", help="The most of a route that one U-path covers."),
+    ] = None,
+    time_limit: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Take the best detours found in this long: 30 or 30s."),
+    ] = None,
+    gap: Annotated[
+        str | None, Option(metavar="P", help="Stop when they are this near the best: 0.02 or 2%.")
+    ] = None,
     as_json: o.Json = False,
     strict: Annotated[
         bool, Option("--strict", help="Exit with 1 if a service whose ends survive is unserved.")
@@ -98,6 +122,7 @@ def plan(
 ) -> None:
     """Route every service for every pattern of failures."""
     from areaflip.analysis.summary import plan_report
+    from areaflip.api.workers import worker_pool
     from areaflip.cli import sources
     from areaflip.cli.analysis_text import print_coverage
     from areaflip.pipeline.plan_file import write_plan
@@ -107,8 +132,8 @@ def plan(
     if output:
         sources.refuse_to_overwrite(source, output)
     network = sources.with_probability(sources.load_network(source), failure_probability)
-    network = _with_patterns(network, max_failed_areas, adjacent_only, coverage)
-    network = r.with_reroute(
+    network = sources.with_patterns(network, max_failed_areas, adjacent_only, coverage)
+    network = sources.with_reroute(
         with_protection(network, protection) if protection else network,
         time_limit,
         gap,
@@ -120,15 +145,15 @@ def plan(
         max_first_portion=max_first_portion,
     )
     if metric:
-        network = replace(network, metric=metric.value)
+        network = replace(network, metric=metric)
     old = None if old_source is None else sources.load_plan(old_source)
     job = PlanJob(old, afresh=("layers",) * rebuild_layers)
-    pool = context.with_resource(worker_pool(jobs, scheduler))
+    pool = context.with_resource(worker_pool(jobs, scheduler, say))
     made = sources.make_plan(network, source, job=job, effort=effort, workers=pool.routers())
     if output:
         write_plan(made, output)
     else:
-        say("note: the plan is not kept. Name a file for it with -o")
+        note("the plan is not kept. Name a file for it with -o")
     report, odds = plan_report(made, job.seconds)
     parts = {scheme: part for scheme in schemes() if (part := scheme.report(made, job))}
     if odds and not Odds.reaches(odds.covered, network.coverage or 0):
@@ -139,37 +164,20 @@ def plan(
     if not as_json:
         _print_summary(network.name, report)
         if report["unserved"]["capacity"] and not effort:
-            say("note: some services lack capacity. --effort 10 may serve more of them")
+            note("some services lack capacity. --effort 10 may serve more of them")
         if odds:
             print_coverage(made, odds)
         for scheme, part in parts.items():
             scheme.print_report(part, console)
     report |= {key: value for part in parts.values() for key, value in part.items()}
     if verify:
-        report["verified"] = verified(made, o.FlipChoice.AUTO, pool, quiet=as_json)
+        report["verified"] = verified(made, "auto", pool, quiet=as_json)
     if as_json:
         print_json(report)
     if verify and not report["verified"]["ok"]:
         raise AreaflipError(f"{source}: the tables do not keep the plan's promises")
     if strict and (count := sum(report["unserved"].values()) - report["unserved"]["endpoint_down"]):
         raise AreaflipError(f"--strict: services whose ends survive are unserved {count:,} times")
-
-
-def _with_patterns(
-    network: Network, max_failed_areas: int | None, adjacent_only: bool, coverage: str | None
-) -> Network:
-    from areaflip.importing.units import quantity
-    from areaflip.model.units import parse_probability
-
-    if coverage is not None:
-        if network.probabilities is None:
-            raise InputError(
-                "--coverage needs probabilities: in the file, or --failure-probability"
-            )
-        network = replace(network, coverage=quantity(coverage, parse_probability, "--coverage"))
-    if max_failed_areas is not None:
-        network = replace(network, max_failed_areas=max_failed_areas)
-    return replace(network, adjacent_only=True) if adjacent_only else network
 
 
 def _print_summary(name: str, report: dict[str, Any]) -> None:

@@ -34,7 +34,7 @@ def probe(
         float,
         Option(metavar="SECONDS", min=0, max=86_400, callback=o.finite, help="To wait for a call."),
     ] = 60.0,
-    output: Annotated[_File, Option("--output", "-o", metavar="FILE", help="Write JSON.")] = None,
+    output: Annotated[_File, o.output("FILE", "Write JSON.")] = None,
     junit: Annotated[_File, Option(metavar="FILE", help="Write JUnit XML.")] = None,
     tls_cert: o.TlsCert = None,
     tls_key: o.TlsKey = None,

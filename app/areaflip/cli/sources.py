@@ -1,44 +1,34 @@
 """From a command's argument to a network or a plan."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from areaflip.areas.patterns import planned_patterns
 from areaflip.cli import options as o
-from areaflip.cli.console import progress_bar, say, warn
-from areaflip.formats.files import decode, read_bytes
-from areaflip.formats.network_file import parse_network
+from areaflip.cli.console import note, progress_bar, say, warn
+from areaflip.importing.sources import network_of, read_source
 from areaflip.importing.units import quantity
 from areaflip.model.errors import InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
-from areaflip.model.units import parse_probability
-from areaflip.pipeline.plan_file import is_plan, parse_plan
+from areaflip.model.units import parse_delay, parse_probability
 from areaflip.schemes.base import PlanJob, Scheme
-from areaflip.schemes.registry import reconfigured, schemes
+from areaflip.schemes.registry import configured, reconfigured, schemes
 from areaflip.workers.local import Threads, Workers
-
-if TYPE_CHECKING:
-    from areaflip.importing.importer import Imported
-    from areaflip.importing.readers.mininet_custom import RunCustom
-    from areaflip.importing.settings import ImportSettings
 
 
 def load_network(source: str) -> Network:
     return network_of(load(source))
 
 
-def network_of(loaded: Network | Plan) -> Network:
-    return loaded.network if isinstance(loaded, Plan) else loaded
-
-
-def load_plan(source: str, quiet: bool = False) -> Plan:
-    """``quiet`` is for a process that must start no thread of its own."""
-    return as_plan(load(source), source, quiet)
+def load_plan(
+    source: str, quiet: bool = False, restoration: o.RestorationChoice | None = None
+) -> Plan:
+    """With ``quiet`` no thread is started, not even for a progress bar."""
+    return reconfigured(as_plan(load(source), source, quiet), o.restoration_overrides(restoration))
 
 
 def as_plan(
@@ -58,7 +48,7 @@ def make_plan(
     workers: Workers | None = None,
 ) -> Plan:
     try:
-        planned_patterns(network)  # to refuse too many before the kernel takes time to load
+        planned_patterns(network)  # refuse too many patterns now, since the kernel is slow to load
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -79,21 +69,6 @@ def prepare_kernels(used: Sequence[Scheme], effort: int = 0) -> None:
     load_kernels(used, effort)
 
 
-def run_import(
-    sources: Sequence[str],
-    settings: "ImportSettings | None" = None,
-    run_custom: "RunCustom | None" = None,
-) -> "Imported":
-    """Import a network, and say what was assumed."""
-    from areaflip.importing.importer import import_network
-    from areaflip.importing.settings import ImportSettings
-
-    imported = import_network(sources, settings or ImportSettings(), run_custom)
-    for assumption in imported.assumptions:
-        say(f"note: {assumption}")
-    return imported
-
-
 def with_probability(network: Network, text: str | None) -> Network:
     """The network with one failure probability for all its areas and risks, if one is given."""
     if (probability := quantity(text, parse_probability, "--failure-probability")) is None:
@@ -101,8 +76,27 @@ def with_probability(network: Network, text: str | None) -> Network:
     return replace(network, probabilities=(probability,) * len(network.domains.bit))
 
 
-def with_restoration(plan: Plan, choice: o.RestorationChoice | None) -> Plan:
-    return reconfigured(plan, o.restoration_overrides(choice))
+def with_patterns(
+    network: Network, max_failed_areas: int | None, adjacent_only: bool, coverage: str | None
+) -> Network:
+    if coverage is not None:
+        if network.probabilities is None:
+            raise InputError(
+                "--coverage needs probabilities: in the file, or --failure-probability"
+            )
+        network = replace(network, coverage=quantity(coverage, parse_probability, "--coverage"))
+    if max_failed_areas is not None:
+        network = replace(network, max_failed_areas=max_failed_areas)
+    return replace(network, adjacent_only=True) if adjacent_only else network
+
+
+def with_reroute(network: Network, time_limit: str | None, gap: str | None, **more: Any) -> Network:
+    """The network with the given flags in place of its ``recovery.reroute`` settings."""
+    if time_limit and time_limit[-1].isdigit():
+        time_limit += " s"
+    more["time_limit_us"] = quantity(time_limit, parse_delay, "--time-limit")
+    more["gap"] = quantity(gap, parse_probability, "--gap")
+    return configured(network, {"reroute": more})
 
 
 def refuse_to_overwrite(source: str, output: Path) -> None:
@@ -111,21 +105,4 @@ def refuse_to_overwrite(source: str, output: Path) -> None:
 
 
 def load(source: str) -> Network | Plan:
-    if source.startswith("topohub:"):
-        return run_import([source]).network
-    data = read_bytes(Path(source))
-    if is_plan(data):
-        return parse_plan(data, source)
-    try:
-        return parse_network(decode(data, source), source, warn)
-    except InputError:
-        _refuse_other_formats(data, source)
-        raise
-
-
-def _refuse_other_formats(data: bytes, source: str) -> None:
-    from areaflip.importing.recognise import foreign_format
-
-    if kind := foreign_format(data):
-        command = shlex.join(["areaflip", "import", source, "-o", "network.yaml"])
-        raise InputError(f"{source}:1: this looks like {kind}, not a network file. Run: {command}")
+    return read_source(source, note, warn)

@@ -1,27 +1,22 @@
 """The ``study`` command."""
 
 import math
-from enum import Enum
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from areaflip.cli import options as o
-from areaflip.cli.console import print_file, print_json, print_table, progress_bar, say
-from areaflip.cli.launch import become_root, write_results
+from areaflip.cli.console import note, print_file, print_json, print_table, progress_bar, say
+from areaflip.cli.launch import become_root
 from areaflip.model.errors import InputError, counted
 
 if TYPE_CHECKING:
     from areaflip.studies.form import Results
 
 
-class Study(str, Enum):
-    AREAS = "areas"
-    REROUTE = "reroute"
-    RESTORATION = "restoration"
-    LAYERS = "layers"
+Study = Literal["areas", "reroute", "restoration", "layers"]
 
 
 def study(
@@ -48,9 +43,7 @@ def study(
     ] = None,
     as_json: o.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print all rows as CSV.")] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="Also write CSV and plots.")
-    ] = None,
+    output: Annotated[Path | None, o.output("DIR", "Also write CSV and plots.")] = None,
 ) -> None:
     """Run one paper's experiments."""
     from areaflip.cli.sources import load_network, prepare_kernels
@@ -61,22 +54,22 @@ def study(
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    if name is not Study.RESTORATION and (connections or loads or schemes):
+    if name != "restoration" and (connections or loads or schemes):
         raise InputError('--connections, --load and --scheme are for "study restoration"')
-    if timings and name is Study.LAYERS:
+    if timings and name == "layers":
         raise InputError('"study layers" has no --timings')
-    if source and name is Study.AREAS:
+    if source and name == "areas":
         raise InputError('"study areas" runs on the paper\'s network. Time yours with "drill"')
     if any(map(math.isnan, loads or ())):
         raise InputError("--load must be a number")
     network = None if source is None else load_network(source)
     if output:
         make_directory(output)
-    if name is Study.AREAS:
+    if name == "areas":
         become_root()
-    prepare_kernels([REROUTE] * (name is Study.REROUTE))
+    prepare_kernels([REROUTE] * (name == "reroute"))
     load_kernel()  # or the first timed trial would include it
-    run = import_module(f"areaflip.studies.{name.value}.experiments").study
+    run = import_module(f"areaflip.studies.{name}.experiments").study
     with progress_bar("Trials") as progress:
         choices = connections, loads or (), schemes or ()
         results: Results = run(StudyRequest(seed, quick, timings, network, progress, *choices))
@@ -90,9 +83,9 @@ def study(
             print_table(table.grid, numeric=range(table.labels, len(table.grid[0])))
             print()
     if output:
-        _write(name.value, results, output)
+        _write(name, results, output)
     elif not (as_json or as_csv):
-        say("note: for CSV and plots, name a directory with -o")
+        note("for CSV and plots, name a directory with -o")
 
 
 def _csv(results: "Results") -> str:
@@ -103,6 +96,7 @@ def _csv(results: "Results") -> str:
 
 
 def _write(name: str, results: "Results", directory: Path) -> None:
+    from areaflip.formats.files import write_results
     from areaflip.studies.plots import png
 
     files = {f"{name}.csv": _csv(results).encode()}

@@ -8,15 +8,14 @@ from typer import Argument, Option
 
 from areaflip.cli import options as o
 from areaflip.cli.console import print_json, print_table
-from areaflip.controller.address import DEFAULT_API, Address
-from areaflip.controller.api.client import Client
-from areaflip.controller.tokens import find_token
+from areaflip.controller.address import DEFAULT_API
 from areaflip.model.errors import AreaflipError, counted
+from areaflip.model.network import Metric
 from areaflip.model.units import format_bandwidth, parse_bandwidth, parse_delay
 
 
 def lsdb(
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.pcap", help="Where to write.")],
+    output: Annotated[Path, o.output("FILE.pcap", "Where to write.")],
     source: Annotated[
         str | None, Argument(metavar="[PLAN]", help="Its healthy network, and no controller's.")
     ] = None,
@@ -33,7 +32,7 @@ def lsdb(
     from areaflip.schemes.restoration.te_links import database
 
     if source is None:
-        found = Client(Address.parse(api, "--api"), find_token(token_file)).resource("te")
+        found = o.client(api, token_file).resource("te")
         links = [TeLink(**link | {"ports": tuple(link["ports"])}) for link in found["te_links"]]
         at = time.time()
     else:
@@ -49,7 +48,7 @@ def route(
     second: Annotated[str, Argument(metavar="TO")],
     bandwidth: Annotated[str, Option(help="That every link must have free.")] = "1 bps",
     max_delay: Annotated[str | None, Option(metavar="DELAY", help="One way.")] = None,
-    metric: Annotated[o.MetricChoice, Option(help="What to keep low.")] = o.MetricChoice.PATH_COUNT,
+    metric: Annotated[Metric, Option(help="What to keep low.")] = "path-count",
     as_json: o.Json = False,
 ) -> None:
     """Find a route in a capture of OSPF-TE LSAs."""
@@ -61,7 +60,7 @@ def route(
     bandwidth_bps = quantity(bandwidth, parse_bandwidth, "--bandwidth") or 0
     max_delay_us = quantity(max_delay, parse_delay, "--max-delay")
     links = parse_capture(read_bytes(capture), str(capture))
-    hops = route_in(links, (first, second), bandwidth_bps, max_delay_us, metric.value)
+    hops = route_in(links, (first, second), bandwidth_bps, max_delay_us, metric)
     path, delay_ms = [first, *(hop.target for hop in hops)], sum(h.delay_us for h in hops) / 1000
     if as_json:
         found = {"path": path, "delay_ms": delay_ms, "links": [hop._asdict() for hop in hops]}

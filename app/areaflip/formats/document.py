@@ -56,6 +56,13 @@ class Document:
             found.add((self.line_of(place), message))
         return listed([f"{self._source}:{n}: {text}" for n, text in sorted(found)], self._source)
 
+    def check_version(self, newest: int) -> None:
+        """Refuse a file whose "version" is above the newest that this release reads."""
+        version = self.data.get("version") if isinstance(self.data, dict) else None
+        if isinstance(version, str) and version.isdecimal() and float(version) > newest:
+            message = f"the file has version {version}, and this areaflip reads up to {newest}"
+            raise self.error([(("version",), f"{message}. Upgrade areaflip")])
+
     def line_of(self, place: Place) -> int:
         while place not in self._lines:
             place = place[:-1]

@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 import stat
+from collections.abc import Mapping
 from pathlib import Path
 
 from areaflip.model import limits
@@ -83,6 +84,15 @@ def write_atomically(path: Path, data: bytes, mode: int | None = None) -> None:
             _replace(path.resolve() if path.is_symlink() else path, data, mode)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def write_results(directory: Path, files: Mapping[str, bytes]) -> None:
+    """Write files by name. Under sudo they belong to the directory's owner, and not to root."""
+    owner = directory.stat()
+    for name, content in files.items():
+        write_atomically(directory / name, content)
+        if os.geteuid() == 0 and "SUDO_UID" in os.environ:
+            os.lchown(directory / name, owner.st_uid, owner.st_gid)
 
 
 def _replace(path: Path, data: bytes, mode: int | None) -> None:

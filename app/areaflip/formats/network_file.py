@@ -32,10 +32,7 @@ def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
     document = Document(text, source, known_keys())
     if document.data is None:
         raise InputError(f'{source}:1: the file is empty. A network needs at least "nodes"')
-    version = document.data.get("version") if isinstance(document.data, dict) else None
-    if isinstance(version, str) and version.isdecimal() and float(version) > VERSION:
-        message = f"the file has version {version}, and this areaflip reads up to {VERSION}"
-        raise document.error([(("version",), f"{message}. Upgrade areaflip")])
+    document.check_version(VERSION)
     try:
         spec = full_spec().model_validate(document.data)
     except ValidationError as error:

@@ -80,12 +80,9 @@ def read_scenario(path: Path, load: Callable[[str], Plan]) -> Scenario:
 
 
 def _shape_of(document: Document) -> _ScenarioSpec:
-    given = document.data if isinstance(document.data, dict) else {}
-    if "nodes" in given:
+    if isinstance(document.data, dict) and "nodes" in document.data:
         raise document.error([((), 'this is a network. A scenario names one under "network"')])
-    if (version := str(given.get("version"))).isdecimal() and float(version) > VERSION:
-        words = f"the file has version {version}, and this areaflip reads up to {VERSION}"
-        raise document.error([(("version",), f"{words}. Upgrade areaflip")])
+    document.check_version(VERSION)
     try:
         return _ScenarioSpec.model_validate(document.data)
     except ValidationError as error:
@@ -100,7 +97,7 @@ class _Reader:
         self.problems: list[Problem] = []
 
     def services(self, words: list[str]) -> list[int]:
-        index = {service.name: number for number, service in enumerate(self._network.services)}
+        index = self._network.service_index
         names = dict.fromkeys(split_names(words, index))
         for name in (name for name in names if name not in index):
             advice = did_you_mean(name, index)

@@ -1,13 +1,16 @@
-"""One configuration as the JSON of ``areaflip show``: its routes, or those through one switch."""
+"""The JSON of ``areaflip show``, and the size of a network for ``check`` and ``import``."""
 
 from typing import Any
 
 from areaflip.areas.stand_in import UNPLANNED, best_row, outcomes, planned_row, reason_text
-from areaflip.model.errors import InputError, did_you_mean
+from areaflip.model.errors import InputError, counted, did_you_mean
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.schemes.registry import schemes
 
 View = dict[str, Any]
+
+_KINDS = ("node", "link", "area", "site", "service", "risk")
 
 
 class Viewer:
@@ -48,10 +51,8 @@ class Viewer:
             path = [None, *dict.fromkeys([first, *(entry["path"] or ()), second]), None]
             if entry["path"] and switch in path:
                 place = path.index(switch)
-                through[service.name] = {
-                    "previous": path[place - 1],
-                    "next": path[place + 1],
-                } | entry
+                neighbours = {"previous": path[place - 1], "next": path[place + 1]}
+                through[service.name] = neighbours | entry
         return view | {"services": through}
 
 
@@ -68,3 +69,12 @@ def configuration(plan: Plan, failed: list[str] | None, recovery_id: int | None)
     except InputError as error:
         advice = '. "show --layers" lists the IDs of the layers' if extra_ids else ""
         raise InputError(f"{error}{advice}") from None
+
+
+def counts(network: Network) -> dict[str, str | int]:
+    return {"name": network.name} | {f"{k}s": len(getattr(network, f"{k}s")) for k in _KINDS}
+
+
+def counts_in_words(network: Network) -> str:
+    kinds = _KINDS if network.risks else _KINDS[:-1]
+    return ", ".join(counted(len(getattr(network, f"{kind}s")), kind) for kind in kinds)

@@ -1,25 +1,29 @@
 """A chaos drill: step after step under traffic, each held against an independent calculation."""
 
+import random
 import signal
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from areaflip.controller.api.client import Client
 from areaflip.dataplane.entries import FlipMode
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import ChaosStep, script
-from areaflip.lab.lab import Status, Testbed
+from areaflip.lab.lab import Launch, Status, Testbed
 from areaflip.lab.packets.loop_watch import LoopWatch
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.rest import await_rest
 from areaflip.lab.waiting import TimedOut, wait_for
-from areaflip.model.errors import AreaflipError, counted, first_few
+from areaflip.model.errors import AreaflipError, InputError, counted, first_few
 from areaflip.model.plan import Plan
 from areaflip.pipeline.program import compile_program
+from areaflip.schemes.registry import named
 
+_BFD_MS, _WAIT_TO_RESTORE_S = 200, 0.3
 _INTERVAL_S = 0.01
 _MOST_STREAMS = 24
 _MOST_GROWTH = 1.1
@@ -42,6 +46,23 @@ class Tally:
     surplus_entries: int = 0
     resident_bytes: list[int] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    def report(self, network_name: str, seed: int) -> dict[str, Any]:
+        """The JSON of ``areaflip drill --chaos``."""
+        return {"network": network_name, "seed": seed, "ok": not self.problems} | vars(self)
+
+
+def testbed_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Testbed:
+    """A lab with BFD, in which two random nodes can lose power alone."""
+    if named("restoration").settings(plan.network).scheme != "central":
+        raise InputError("--chaos expects every possible route to be found: --restoration central")
+    if bfd_ms == 0:
+        raise InputError("--chaos freezes areas, and needs BFD to find them")
+    nodes = list(plan.network.node_index)
+    apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
+    return launch.testbed(
+        plan, wait_to_restore_s=_WAIT_TO_RESTORE_S, apart=apart, bfd_ms=bfd_ms or _BFD_MS
+    )
 
 
 def chaos(lab: Testbed, plans: Sequence[Plan], seed: int, count: int) -> Tally:
@@ -74,7 +95,7 @@ def _tell_events(lab: Testbed, since: float) -> None:
 class _Run:
     def __init__(self, lab: Testbed, plans: Sequence[Plan], watch: LoopWatch) -> None:
         self._lab, self._plans, self._watch = lab, plans, watch
-        self._names = [service.name for service in lab.plan.network.services]
+        self._names = list(lab.plan.network.service_index)
         self._plan, self._drained, self.tally = plans[0], set[str](), Tally()
         self._up = oracle.expected(self._plan.network, lab.broken).must
         self._problems: list[str] = []
@@ -163,8 +184,8 @@ class _Run:
         tally.services_checked += len(self._names)
         tally.wrongly_down += self._complain("down that should be up", expected.must - self._up)
         tally.wrongly_up += self._complain("up that cannot be", self._up - expected.may)
-        stale = (self._names[number] for number in astray | found.astray)
-        tally.misdelivered += self._complain("came out at a wrong port", stale)
+        astray_names = (self._names[number] for number in astray | found.astray)
+        tally.misdelivered += self._complain("came out at a wrong port", astray_names)
         if sightings := self._watch.sightings():
             tally.loops += 1
             self._problems.append(f"packets went round a loop, and were seen {sightings:,} times")
@@ -179,10 +200,8 @@ class _Run:
             self._problems.append(f"the switches sent {counted(errors, 'OpenFlow error')}")
         if status["miswired"]:
             self._problems.append(f"the controller finds cables miswired: {status['miswired']}")
-        if "Traceback" in controller.log():
-            self._problems.append(
-                f"the controller has logged an exception:\n{controller.log()[-2000:]}"
-            )
+        if "Traceback" in (log := controller.log()):
+            self._problems.append(f"the controller has logged an exception:\n{log[-2000:]}")
 
     def _check_tables(self, status: Status) -> None:
         """With all repaired, each switch must hold just what a fresh one would be given."""

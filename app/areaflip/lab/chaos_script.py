@@ -62,20 +62,16 @@ def variants(network: Network, seed: int) -> list[Network]:
     return made
 
 
-def _last_kill(count: int) -> int:
-    """No later step kills the controller, so that its memory can be watched for a long stretch."""
-    return count * 2 // 3
-
-
 def script(network: Network, seed: int, count: int) -> Iterator[ChaosStep]:
     """Every kind of step comes up early. All is repaired now and then, and at the end."""
     writer = _Writer(network, random.Random(seed))
+    last_kill = count * 2 // 3  # leaves a long stretch in which to watch the controller's memory
     for number in range(1, count + 1):
         if (number % _WHOLE_EVERY == 0 or number == count) and writer.faults:
             yield ChaosStep("repair", tuple(writer.faults))
             writer.faults.clear()
         else:
-            yield writer.next_step(may_kill=number <= _last_kill(count), is_last=number == count)
+            yield writer.next_step(may_kill=number <= last_kill, is_last=number == count)
 
 
 class _Writer:
@@ -89,8 +85,8 @@ class _Writer:
             "node": labels[len(network.links) :],
         }
         self.faults: list[str] = []
-        self._unseen = ["kill", *rng.sample([*_FAULTS, "reload"], 5)]
-        self._unseen.insert(2, self._unseen.pop(0))
+        self._unseen = rng.sample([*_FAULTS, "reload"], 5)  # the kinds to take first
+        self._unseen.insert(2, "kill")
         self._variant, self._drained = 0, tuple[str, ...]()
 
     def next_step(self, may_kill: bool, is_last: bool) -> ChaosStep:

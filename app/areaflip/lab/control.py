@@ -5,7 +5,6 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from subprocess import DEVNULL, STDOUT
 from typing import Any, TypeVar
 
 from areaflip.controller.address import DEFAULT_API, Address
@@ -73,16 +72,9 @@ class LabController:
         self._client = Client(self.api, self.token)
         state = f"--etcd={ETCD_URL}" if options.standbys else f"--state={HOME / 'state'}"
         addresses = f"--listen={options.listen(number)}", f"--api={self.api}"
-        command = own_command("controller", str(PLAN), *addresses, state)
-        with self._log.open("ab") as log:
-            self.process = sandbox.spawn(
-                [*sandbox.enter(), *command, *options.arguments()],
-                stdin=DEVNULL,
-                stdout=log,
-                stderr=STDOUT,
-                env=os.environ | {VARIABLE: self.token},
-                start_new_session=True,
-            )
+        command = own_command("controller", str(PLAN), *addresses, state, *options.arguments())
+        environment = os.environ | {VARIABLE: self.token}
+        self.process = sandbox.start_daemon(command, self._log, env=environment)
 
     def log(self) -> str:
         return self._log.read_text(errors="replace")

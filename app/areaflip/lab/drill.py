@@ -6,12 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from areaflip.controller.decisions.forecast import Forecast
-from areaflip.lab.lab import Status, Testbed
+from areaflip.lab.lab import FREEZE_BFD_MS, Launch, Status, Testbed
+from areaflip.lab.layout import service_index
 from areaflip.lab.packets.stream import Loss
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.rest import HANDS_OFF_S
 from areaflip.lab.waiting import TimedOut, wait_for
-from areaflip.model.errors import counted, first_few
+from areaflip.model.domains import split_names
+from areaflip.model.elements import Failure
+from areaflip.model.errors import InputError, counted, first_few
+from areaflip.model.plan import Plan
 
 _WARM_UP_S = 0.5
 _DETECTION_TIMEOUT_S = 15.0
@@ -31,6 +35,26 @@ class DrillOutcome:
     up: set[int] = field(default_factory=set)  # during the disaster
     repair_s: float | None = None
     problems: list[str] = field(default_factory=list)
+
+
+def testbed_for(
+    launch: Launch, plan: Plan, failure: Failure, freezes: bool, bfd_ms: int | None
+) -> Testbed:
+    """A lab that is built for just this failure."""
+    elements = plan.network.elements
+    if freezes and (not elements.are_areas(failure) or bfd_ms == 0):
+        raise InputError("--freeze takes areas only, and needs BFD to find them")
+    apart, only = elements.nodes_among(failure.elements), elements.labels(failure)
+    return launch.testbed(plan, apart=apart, only=only, bfd_ms=bfd_ms or FREEZE_BFD_MS * freezes)
+
+
+def timed_services(
+    plan: Plan, failure: Failure, words: list[str], sample: int, with_controller: bool
+) -> list[int]:
+    """The services that ``words`` name, or else a sample of that size."""
+    if names := split_names(words, plan.network.service_index):
+        return [service_index(plan.network, name) for name in names]
+    return Forecast(plan, failure, with_controller).sample(sample)
 
 
 def drill(
@@ -56,7 +80,7 @@ class _Drill:
         self._verb, self._strike = ("Freezing", lab.freeze) if freezes else ("Destroying", lab.fail)
         self._lab, self._forecast, self._timed = lab, forecast, timed
         self._names = lab.plan.network.elements.labels(forecast.failure)
-        self._outcome = DrillOutcome(self._forecast)
+        self._outcome = DrillOutcome(forecast)
 
     def run(self) -> DrillOutcome:
         lab, forecast = self._lab, self._forecast
@@ -83,8 +107,7 @@ class _Drill:
             lab.say(
                 f"{self._verb} {lab.plan.network.elements.in_words(forecast.failure)} under traffic"
             )
-            traffic.mark(forecast.up_before)
-            starts = traffic.mark(forecast.up_before)
+            starts = traffic.flush(forecast.up_before)
             time.sleep(_WARM_UP_S)
             outcome.failed_at = self._strike(self._names)
             time.sleep(HANDS_OFF_S)
@@ -93,8 +116,7 @@ class _Drill:
                 with suppress(TimedOut):
                     lab.wait_until_settled(forecast.recovery_id, patience_s)
                 self._await_restoration()
-            traffic.mark(forecast.up_after)
-            stops = traffic.mark(forecast.up_after)
+            stops = traffic.flush(forecast.up_after)
         if forecast.with_controller:
             outcome.status = lab.status()
         outcome.flips = [f for f in outcome.status["flips"] if f["number"] > earlier_flips]
@@ -105,7 +127,7 @@ class _Drill:
     def _await_restoration(self) -> None:
         """Where room is short, traffic must bear out the controller's word on who got it."""
         lab, forecast = self._lab, self._forecast
-        index = {service.name: n for n, service in enumerate(lab.plan.network.services)}
+        index = lab.plan.network.service_index
 
         def is_done() -> bool:
             state = lab.status()["restoration"]

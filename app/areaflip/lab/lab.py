@@ -4,25 +4,30 @@ import threading
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from areaflip.controller.api.status_text import failed
+from areaflip.controller.framework import choose
 from areaflip.lab import machine
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
 from areaflip.lab.emulation import Abilities, Emulation, scaled
 from areaflip.lab.fabric import Fabric
 from areaflip.lab.layout import lay_out
 from areaflip.lab.machinery.etcd import start_etcd
-from areaflip.lab.machinery.faults import Faults, freezable
+from areaflip.lab.machinery.faults import Faults
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for
 from areaflip.model.elements import Failure
-from areaflip.model.errors import counted
+from areaflip.model.errors import InputError, counted
 from areaflip.model.plan import Plan
 from areaflip.pipeline.compiler import check_limits
 from areaflip.pipeline.plan_file import write_plan
 
 Status = dict[str, Any]
 Say = Callable[[str], None]
+
+FREEZE_BFD_MS = 100
+"""The default BFD interval in a lab that freezes areas."""
 
 _PATIENCE_A_SERVICE_S = 0.02
 
@@ -146,9 +151,11 @@ class Testbed:
 
     def freeze(self, names: Collection[str]) -> float:
         """Like `fail`, but the switches of areas only stop, and their links stay up."""
-        pattern = freezable(self.plan.network, names)
+        failure = self.plan.network.elements.failure(names)
+        if not self.plan.network.elements.are_areas(failure):  # nothing smaller has its own daemon
+            raise InputError("only whole areas can freeze")
         with self._one_at_a_time:
-            return self.fabric.freeze(pattern)
+            return self.fabric.freeze(failure.pattern)
 
     def repair(self, names: Collection[str]) -> None:
         bits = self._faults.bits(self.plan.network.elements.failure(names)) if names else 0
@@ -200,15 +207,36 @@ class Testbed:
             instance.deepen_queues()
 
 
+class Launch(NamedTuple):
+    """The choices that a user has for any lab."""
+
+    flip: str
+    framework: str | None
+    openflow: str
+    datapath: str
+    say: Say
+
+    def testbed(
+        self,
+        plan: Plan,
+        scale: int | None = None,
+        wait_to_restore_s: float = ControllerOptions.wait_to_restore_s,
+        apps: tuple[str, ...] = (),
+        **more: Any,
+    ) -> Testbed:
+        """A lab that is checked but not started, which needs no root. `Testbed` takes ``more``."""
+        framework = choose(self.framework).name
+        options = ControllerOptions(
+            self.flip, framework, wait_to_restore_s, apps, openflow=self.openflow
+        )
+        emulation = Emulation(self.datapath, delays=True, scale=scale)
+        return Testbed(plan, options, say=self.say, emulation=emulation, **more)
+
+
 def is_whole(status: Status) -> bool:
     """Whether the controller knows of nothing that is broken, and all is as planned."""
     switches = status["switches"]
-    faults = (
-        status["failed_areas"],
-        status["failed_risks"],
-        status["ports_down"],
-        switches["silent"],
-    )
+    faults = failed(status), status["ports_down"], switches["silent"]
     if status["restoration"]["restored"] or not status["restoration"]["tidy"]:
         return False
     return switches["connected"] == switches["total"] and not any(faults)

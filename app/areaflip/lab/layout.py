@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from areaflip.model.errors import InputError, did_you_mean
 from areaflip.model.network import Access, Network, Port
@@ -92,10 +92,25 @@ def first_services(network: Network) -> list[str]:
 
 
 def service_index(network: Network, name: str) -> int:
-    names = [service.name for service in network.services]
-    if name not in names:
-        raise InputError(f'{network.name} has no service "{name}".{did_you_mean(name, names)}')
-    return names.index(name)
+    if name not in (known := network.service_index):
+        raise InputError(f'{network.name} has no service "{name}".{did_you_mean(name, known)}')
+    return known[name]
+
+
+def wiring_report(network: Network) -> dict[str, Any]:
+    """The JSON of ``areaflip wiring``: every dpid, port and VLAN."""
+    areas, short = {n.name: n.area for n in network.nodes}, mininet_names(list(network.dpids))
+    return {
+        "switches": [
+            {"name": name, "dpid": dpid, "area": areas.get(name), "mininet_name": short[name]}
+            for name, dpid in network.dpids.items()
+        ],
+        "cables": [[end._asdict() for end in cable] for cable in network.cables],
+        "services": [
+            {"name": s.name, "ends": [port._asdict() | {"vlan": vlan} for port, vlan in s.access]}
+            for s in network.services
+        ],
+    }
 
 
 def mininet_names(switches: list[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import lg, output
 
-from areaflip.controller.api.status_text import drained, status_lines
+from areaflip.controller.api.status_text import drained, failed, status_lines
 from areaflip.controller.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
 from areaflip.lab.lab import Status, Testbed, is_whole
@@ -55,7 +55,7 @@ class _Prompt(CLI):
         dead = {node for bit in bits_of(pattern) for node in domains.nodes[bit]}
 
         def noticed(status: Status) -> bool:
-            found = domains.pattern(_failed(status))
+            found = domains.pattern(failed(status))
             if not self._cables(failure) <= self._cables_down(status):
                 return False
             return domains.covers(found, pattern) and (status["switches"]["silent"] or not dead)
@@ -67,7 +67,7 @@ class _Prompt(CLI):
         """Stop the switches of areas, and leave their links up. Only BFD can find that (--bfd).
         Usage: freeze AREA [AREA ...]"""
         self._lab.freeze(names := self._names(line))
-        self._show_when(lambda status: not self._lab.bfd_ms or {*names} <= {*_failed(status)})
+        self._show_when(lambda status: not self._lab.bfd_ms or {*names} <= {*failed(status)})
 
     def do_repair(self, line: str) -> None:
         """Thaw what is frozen, and start what was destroyed with empty tables. Without a name, all.
@@ -80,7 +80,7 @@ class _Prompt(CLI):
             if failure.elements and not rest:
                 return is_whole(status)
             mended = self._cables(failure) - self._cables(rest) if not rest.pattern else set()
-            return names.isdisjoint(_failed(status)) and not mended & self._cables_down(status)
+            return names.isdisjoint(failed(status)) and not mended & self._cables_down(status)
 
         self._show_when(noticed, _REPAIR_TIMEOUT_S)
 
@@ -114,8 +114,8 @@ class _Prompt(CLI):
     def do_pingall(self, _: str) -> None:
         """Ping across each service. Hosts of different services cannot reach each other."""
         for one, other in self._pairs():
-            _, _, failed = self.mn[one.name].pexec("ping", "-c1", "-W1", other.ipv4)
-            output(f"{one.service}: {one.name} -> {other.name} {'X' if failed else 'ok'}\n")
+            _, _, code = self.mn[one.name].pexec("ping", "-c1", "-W1", other.ipv4)
+            output(f"{one.service}: {one.name} -> {other.name} {'X' if code else 'ok'}\n")
 
     def do_iperf(self, line: str) -> None:
         """Measure TCP across a service. Without hosts, across the first.
@@ -170,8 +170,8 @@ class _Prompt(CLI):
 
     def _iperf(self, names: list[str], options: list[str]) -> None:
         """Mininet's own kills by name, and waits for ever for a line that iperf 2.1 leaves out."""
-        ways = [way for pair in self._pairs() for way in (pair, pair[::-1])]
-        chosen = [way for way in ways if names in ([], [host.name for host in way])]
+        orders = [order for pair in self._pairs() for order in (pair, pair[::-1])]
+        chosen = [order for order in orders if names in ([], [host.name for host in order])]
         if not chosen:
             raise InputError('name the two hosts of one service. "hosts" lists them')
         client, server = chosen[0]
@@ -212,10 +212,6 @@ class _Prompt(CLI):
 
 def _is_calm(status: Status) -> bool:
     return bool(status["ready"] and not status["restoration"]["busy"])
-
-
-def _failed(status: Status) -> list[str]:
-    return [*status["failed_areas"], *status["failed_risks"]]
 
 
 def _without_force(line: str) -> tuple[str, bool]:

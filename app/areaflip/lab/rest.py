@@ -2,6 +2,7 @@
 
 import time
 
+from areaflip.controller.api.status_text import failed
 from areaflip.lab import oracle
 from areaflip.lab.lab import Status, Testbed, is_whole
 from areaflip.lab.waiting import TimedOut
@@ -26,7 +27,7 @@ def await_rest(lab: Testbed, may_go_back: bool = True) -> Status:
         unrest = _unrest(status, dead, lost) if status else "it does not answer"
         if unrest or not status:
             doing = None
-        elif doing != (doing := _doings(status)):
+        elif doing != (doing := _decisions(status)):
             still_at = now + may_go_back * lab.options.wait_to_restore_s + _STILL_S
         elif now > still_at:
             lab.deepen_queues()
@@ -36,9 +37,8 @@ def await_rest(lab: Testbed, may_go_back: bool = True) -> Status:
         time.sleep(_POLL_S)
 
 
-def _doings(status: Status) -> list[object]:
-    failed = status["failed_areas"], status["failed_risks"]
-    return [status["recovery_id"], failed, status["restoration"]["restored"]]
+def _decisions(status: Status) -> list[object]:
+    return [status["recovery_id"], failed(status), status["restoration"]["restored"]]
 
 
 def _unrest(status: Status, dead: set[str], lost: set[Port]) -> str | None:

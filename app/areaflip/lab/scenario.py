@@ -1,23 +1,18 @@
-"""Running a scenario under traffic, and its results as rows."""
+"""Running a scenario under traffic."""
 
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from areaflip.controller.api.status_text import drained
 from areaflip.controller.decisions.forecast import Forecast
 from areaflip.formats.scenario_file import Scenario, ScenarioEvent
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import FREEZE_BFD_MS, Launch, Testbed
 from areaflip.lab.packets.capture import Capture
 from areaflip.lab.packets.stopwatch import Lap, Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
-from areaflip.model.network import Network
-
-COLUMNS = (
-    *("run", "event", "at_s", "action", "target", "service"),
-    *("result", "outage_ms", "interval_ms", "sent", "lost"),
-)
+from areaflip.model.errors import InputError
 
 
 class ScenarioRun(NamedTuple):
@@ -28,7 +23,22 @@ class ScenarioRun(NamedTuple):
     frames_missed: int
 
 
-def timed_services(scenario: Scenario, size: int) -> list[int]:
+def prepare_scenario(
+    launch: Launch, scenario: Scenario, source: str, bfd_ms: int | None, sample: int
+) -> tuple[Testbed, list[int]]:
+    """The lab for a scenario, not yet started, and the services to time. Errors name ``source``."""
+    network, events = scenario.plan.network, scenario.events
+    freezes = any(event.action == "freeze" for event in events)
+    if freezes and bfd_ms == 0:
+        raise InputError(f"{source} freezes areas, and needs BFD to find them")
+    if not (timed := _timed_services(scenario, sample)):
+        raise InputError(f"{source}: {network.name} has no service to time")
+    apart = network.elements.nodes_among({n for event in events for n in event.target.elements})
+    bfd_ms = bfd_ms or FREEZE_BFD_MS * freezes
+    return launch.testbed(scenario.plan, apart=apart, bfd_ms=bfd_ms), timed
+
+
+def _timed_services(scenario: Scenario, size: int) -> list[int]:
     """Those that the file names. Else a sample, with a share for each event that does harm."""
     plan = scenario.plan
     if scenario.services or len(plan.network.services) <= size:
@@ -42,7 +52,7 @@ def timed_services(scenario: Scenario, size: int) -> list[int]:
     )
 
 
-def runs(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
+def run_scenario(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
     """Each starts from the healthy network."""
     for number in range(1, scenario.repeat + 1):
         lab.say(f"Run {number} of {scenario.repeat}")
@@ -60,30 +70,6 @@ def runs(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[Scen
                 time.sleep(HANDS_OFF_S)
                 await_rest(lab)
             yield ScenarioRun(number, began_at, watch.laps, capture.files(), capture.missed())
-
-
-def rows(scenario: Scenario, run: ScenarioRun) -> list[dict[str, Any]]:
-    network = scenario.plan.network
-    return [
-        dict(
-            zip(
-                COLUMNS,
-                (
-                    *(run.number, number, round(lap.began_at - run.began_at, 3)),
-                    *(event.action, target_of(network, event), network.services[service].name),
-                    *(lap.result, lap.outage_ms, round(1000 * lap.interval_s, 2)),
-                    *(lap.loss.sent, lap.loss.lost),
-                ),
-                strict=True,
-            )
-        )
-        for number, (event, laps) in enumerate(zip(scenario.events, run.laps, strict=True), 1)
-        for service, lap in laps.items()
-    ]
-
-
-def target_of(network: Network, event: ScenarioEvent) -> str:
-    return network.elements.in_words(event.target)
 
 
 def _wait_until(due_at: float, capture: Capture) -> None:

@@ -2,6 +2,8 @@
 
 import http.client
 import json
+import time
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +13,7 @@ from areaflip.controller.address import Address
 from areaflip.model.errors import AreaflipError, InputError
 
 _TIMEOUT_S = 10
+_CONFIRM_TIMEOUT_S = 10
 _KNOWN_KEYS = {"recovery_id", "te_links", "tiers", "events", "reload", "error"}
 
 
@@ -24,7 +27,7 @@ class Client:
     token: str | None = None
 
     def status(self) -> dict[str, Any]:
-        return self._request("GET", "/api/v1/status")
+        return self.resource("status")
 
     def resource(self, name: str) -> dict[str, Any]:
         return self._request("GET", f"/api/v1/{name}")
@@ -33,30 +36,52 @@ class Client:
         body = {"drain": drain, "release": release, "force": force}
         return self._request("POST", "/api/v1/flip", json.dumps(body))
 
+    def await_flip(self, status: dict[str, Any]) -> dict[str, Any]:
+        """Given the reply to `flip`, the status once all switches confirm, or after 10 s."""
+        deadline = time.monotonic() + _CONFIRM_TIMEOUT_S
+        while is_flip_pending(status) and time.monotonic() < deadline:
+            time.sleep(0.02)
+            status = self.status()
+        return status
+
     def reload(self, plan: bytes | None = None) -> int:
-        """Begin to take up a plan file, or the controller's own. Returns the reload's number."""
+        """Start a reload of ``plan``, or else of the controller's own file. Returns its number."""
         return int(self._request("POST", "/api/v1/reload", plan or b"")["reload"]["number"])
 
+    def await_reload(self, number: int, on_stage: Callable[[str], None]) -> dict[str, Any]:
+        """The status once a reload is done or has failed. ``on_stage`` gets each stage seen."""
+        stage = None
+        while stage not in ("done", "failed"):
+            progress = (status := self.status())["reload"]
+            if not progress or progress["number"] != number:
+                raise AreaflipError(
+                    'the controller has restarted or reloaded again. See "areaflip status"'
+                )
+            if stage != progress["stage"]:
+                on_stage(stage := progress["stage"])
+            time.sleep(0.05)
+        return status
+
     def plan(self) -> bytes:
-        self.status()  # which says what is wrong, if anything is
+        self.status()  # raises a clear error if no controller answers or the token is wrong
         return self.fetch("GET", "/api/v1/plan")[1]
 
     def events(self) -> list[dict[str, Any]]:
-        return list(self._request("GET", "/api/v1/events")["events"])
+        return list(self.resource("events")["events"])
 
     def services(self) -> list[dict[str, Any]]:
         found: list[dict[str, Any]] = []
         while True:
-            page = self._request("GET", f"/api/v1/services?offset={len(found)}")
+            page = self.resource(f"services?offset={len(found)}")
             found += page["services"]
             if len(found) >= page["total"] or not page["services"]:
                 return found
 
     def service(self, name: str) -> dict[str, Any]:
-        return dict(self._request("GET", f"/api/v1/services?name={quote(name)}")["services"][0])
+        return dict(self.resource(f"services?name={quote(name)}")["services"][0])
 
     def fetch(self, method: str, path: str, body: str | bytes | None = None) -> tuple[int, bytes]:
-        """The status code and the body of any reply. What is not HTTP has the code 0."""
+        """The status code and the body of any reply. A reply that is not HTTP has the code 0."""
         kind = "octet-stream" if isinstance(body, bytes) else "json"
         headers = {"Content-Type": f"application/{kind}"}
         if self.token:
@@ -91,3 +116,17 @@ class Client:
         if code not in (200, 202):
             raise (InputError if code == 400 else AreaflipError)(answer.get("error"))
         return answer
+
+
+def is_flip_pending(status: dict[str, Any]) -> bool:
+    return bool(status["switches"]["errors"] or any(f["waiting_for"] for f in status["flips"][-1:]))
+
+
+def check_reload(status: dict[str, Any]) -> None:
+    """Raise the error of the last reload, if it failed."""
+    if error := status["reload"]["error"]:
+        kind = InputError if status["reload"]["bad_input"] else AreaflipError
+        outcome = "The old plan is still running"
+        if status["role"] == "standby":
+            outcome = f"Ask the new leader, {status['leader']}, which plan it runs"
+        raise kind(f"{error}\n{outcome}")

@@ -1,4 +1,4 @@
-"""The status document, for a person."""
+"""Reading the controller's status document, and putting it in words."""
 
 from typing import Any
 
@@ -52,6 +52,10 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
 
 
+def failed(status: dict[str, Any]) -> list[str]:
+    return [*status["failed_areas"], *status["failed_risks"]]
+
+
 def drained(status: dict[str, Any]) -> list[str]:
     return [*status["drained_areas"], *status.get("drained_risks", [])]
 
@@ -71,7 +75,8 @@ def _role(status: dict[str, Any]) -> str:
 
 
 def _connection(connection: dict[str, Any]) -> str:
-    return f"{connection['name'] or 'a switch'} (dpid {connection['dpid']:#x}, at {connection['address']})"
+    name = connection["name"] or "a switch"
+    return f"{name} (dpid {connection['dpid']:#x}, at {connection['address']})"
 
 
 def _reload(reload: dict[str, Any] | None) -> str:

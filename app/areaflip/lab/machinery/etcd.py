@@ -1,7 +1,7 @@
 """A one-member etcd in the sandbox, for the lab's controllers to elect a leader in."""
 
 import shutil
-from subprocess import DEVNULL, STDOUT, Popen
+from subprocess import Popen
 from typing import Any
 
 from areaflip.lab.machinery.sandbox import HOME, Sandbox
@@ -17,11 +17,5 @@ def start_etcd(sandbox: Sandbox) -> "Popen[Any]":
             "standbys need etcd. On Debian or Ubuntu: sudo apt-get install etcd-server"
         )
     urls = f"--listen-client-urls={ETCD_URL}", f"--advertise-client-urls={ETCD_URL}"
-    with sandbox.outside(HOME / "etcd.log").open("ab") as log:
-        return sandbox.spawn(
-            [*sandbox.enter(), "etcd", f"--data-dir={HOME / 'etcd'}", *urls],
-            stdin=DEVNULL,
-            stdout=log,
-            stderr=STDOUT,
-            start_new_session=True,
-        )
+    command = ["etcd", f"--data-dir={HOME / 'etcd'}", *urls]
+    return sandbox.start_daemon(command, sandbox.outside(HOME / "etcd.log"))

@@ -12,14 +12,6 @@ _MAX_INSTANCES = 253  # each has an address beside the controller's
 _MAX_PATCHED = 16  # switches. Open vSwitch follows a packet through only 64 tables and groups
 
 
-def freezable(network: Network, names: Collection[str], lead: str = "") -> int:
-    """The pattern of these areas. Nothing smaller has a daemon of its own to stop."""
-    failure = network.elements.failure(names, lead)
-    if not network.elements.are_areas(failure):
-        raise InputError(f"{lead}only whole areas can freeze")
-    return failure.pattern
-
-
 class Faults:
     """The nodes named ``apart`` get a rack each, so that they can lose power alone."""
 

@@ -77,6 +77,14 @@ class Sandbox:
             self._children.append(Popen(command, **options))
         return self._children[-1]
 
+    def start_daemon(self, command: Sequence[str], log: Path, **options: Any) -> "Popen[Any]":
+        """Start a command in the sandbox, in its own session, appending its output to ``log``."""
+        with log.open("ab") as file:
+            streams = {"stdin": DEVNULL, "stdout": file, "stderr": STDOUT}
+            return self.spawn(
+                [*self.enter(), *command], start_new_session=True, **streams, **options
+            )
+
     def run(self, *command: str, pid: int | None = None) -> str:
         """The output of a command in the sandbox. Raises LabError if it fails."""
         process = self.spawn(

@@ -25,10 +25,8 @@ class Capture:
         with ExitStack() as stack:
             for link in self._files:
                 port = lab.plan.network.links[link].ends[0]
-                pid, interface = (
-                    lab.fabric.instance_of(port.switch).pid,
-                    lab.layout.plug(port).interface,
-                )
+                pid = lab.fabric.instance_of(port.switch).pid
+                interface = lab.layout.plug(port).interface
                 self._sockets[link] = stack.enter_context(open_raw(pid, interface))
             self.close = stack.pop_all().close
         self._heard: set[int] = set()

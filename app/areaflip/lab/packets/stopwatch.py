@@ -53,19 +53,18 @@ class Stopwatch:
         self._lab.forget_flows()
         self._up = self._said_to_be_up()
         self._traffic.__enter__()
-        self._starts = self._flush(self._up)
+        self._starts = self._traffic.flush(self._up)
         time.sleep(_WARM_UP_S)
         return self
 
-    def lap(self) -> float:
-        """Call it just before an event. Returns when that is."""
+    def lap(self) -> None:
+        """Call this just before each event."""
         self._events_at.append(time.time())
-        return self._events_at[-1]
 
     def __exit__(self, error: object, *_: object) -> None:
         ended_at = time.time()
         try:
-            stops = None if error else self._flush(self._said_to_be_up())
+            stops = None if error else self._traffic.flush(self._said_to_be_up())
         finally:
             self._traffic.__exit__()
         if stops is not None:
@@ -85,10 +84,6 @@ class Stopwatch:
             laps.append(Lap(*span, is_up, loss, gaps, stream.mean_interval_s))
             is_up = loss.outage_s is not None if loss.sent else is_up
         return laps
-
-    def _flush(self, up: set[int]) -> dict[int, int]:
-        self._traffic.mark(up)
-        return self._traffic.mark(up)
 
     def _said_to_be_up(self) -> set[int]:
         """Only so as to know whose packets to wait for. What counts is whether they arrive."""

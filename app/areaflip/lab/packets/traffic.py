@@ -62,6 +62,11 @@ class Traffic:
             )
         return marks
 
+    def flush(self, up: Collection[int]) -> dict[int, int]:
+        """Like `mark`, but first waits until the services in ``up`` deliver packets."""
+        self.mark(up)
+        return self.mark(up)
+
     def _run(self) -> None:
         due_at = dict.fromkeys(self.streams, time.monotonic())
         while due_at and not self._stop.wait(min(due_at.values()) - time.monotonic()):
