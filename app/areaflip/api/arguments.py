@@ -1,4 +1,4 @@
-"""Checks of the arguments that a type checker cannot vouch for in a script."""
+"""Run-time checks of the arguments that a script passes."""
 
 from collections.abc import Collection, Iterable
 from numbers import Integral

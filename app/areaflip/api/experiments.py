@@ -28,12 +28,12 @@ _Name = str | int
 
 @dataclass
 class Measurement:
-    """By service. It is filled in when the ``with`` block of `Lab.measure` ends.
+    """The results by service name. It is filled in when the ``with`` block of `Lab.measure` ends.
 
     ``outages_ms`` has the length of each outage that ended, from the sending of its first lost
-    packet to the first arrival after its last. A tenth of a second without loss ends one.
-    ``outage_ms`` is the longest: 0 if there was none, and None if the service is down at the end.
-    One that is shorter than twice ``interval_ms``, the spacing of the packets, may not be seen.
+    packet to the first arrival after its last. Losses more than 100 ms apart count as separate
+    outages. ``outage_ms`` is the longest: 0 if there was none, and None if the service is down at
+    the end. An outage shorter than twice ``interval_ms``, the gap between packets, may not be seen.
     """
 
     outage_ms: dict[str, float | None] = field(default_factory=dict)
@@ -107,21 +107,21 @@ class Lab:
     def fail(self, *what: _Name, wait: bool = True) -> None:
         """Destroy areas, risks, nodes or links. The controller has to find out for itself."""
         self._lab.fail(names(*what))
-        self._after_harm(wait)
+        self._after_failure(wait)
 
     def freeze(self, *areas: _Name, wait: bool = True) -> None:
         """Stop the switches of areas, and leave their links up."""
         if not self._lab.bfd_ms:
             raise InputError("only BFD finds a frozen area. Start with Lab(plan, bfd_ms=100)")
         self._lab.freeze(names(*areas))
-        self._after_harm(wait)
+        self._after_failure(wait)
 
     def repair(self, *what: _Name, wait: bool = True) -> None:
-        """Bring these back, or without a name all. Destroyed switches return empty."""
+        """Repair these, or everything if none is named. Destroyed switches return with no flows."""
         if what:
             elements = self._lab.plan.network.elements
-            if sound := elements.failure(names(*what)).without(self._lab.broken):
-                raise InputError(f"{elements.in_words(sound)} was not itself destroyed or frozen")
+            if intact := elements.failure(names(*what)).without(self._lab.broken):
+                raise InputError(f"{elements.in_words(intact)} was not itself destroyed or frozen")
             self._lab.repair(names(*what))
         else:
             self._lab.repair_all()
@@ -139,7 +139,7 @@ class Lab:
         return self._lab.status()
 
     def route(self, service: _Name) -> list[str] | None:
-        """The nodes that the controller has a service cross now, or None if it is down."""
+        """The nodes on a service's current path, as the controller sees it. None if it is down."""
         service_index(self._lab.plan.network, str(service))
         return self._lab.controller.route(str(service))
 
@@ -166,7 +166,7 @@ class Lab:
             raise LabError('the lab is not running. Use it inside "with Lab(plan) as lab:"')
         return self._made
 
-    def _after_harm(self, wait: bool) -> None:
+    def _after_failure(self, wait: bool) -> None:
         may_go_back, self._is_at_rest = not self._is_at_rest, wait
         if wait:
             time.sleep(HANDS_OFF_S)

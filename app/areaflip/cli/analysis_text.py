@@ -1,4 +1,4 @@
-"""Weaknesses and the answers of ``analyze``, for a person."""
+"""Printing a network's weaknesses and the answers of ``analyze`` as text."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any

@@ -27,7 +27,7 @@ _OPENED = "AREAFLIP_BROWSER_IS_WAITING"
 
 @contextmanager
 def lab_with_map(lab: "Testbed", address_text: str) -> Iterator["Testbed"]:
-    """Starts the lab, as root, and serves its map."""
+    """Become root, start the lab and serve its map."""
     from areaflip.controller.plans.preparing import own_python
     from areaflip.lab.web import serving
 

@@ -24,14 +24,14 @@ def print_json(document: Any) -> None:
 
 
 def print_file(text: str) -> None:
-    """In UTF-8 whatever the locale, since it is likely to be saved."""
+    """Print in UTF-8 whatever the locale, since the output is likely to be saved."""
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode())
     sys.stdout.buffer.flush()
 
 
 def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> None:
-    """Aligned columns, never wrapped or cut. The ``numeric`` ones are set to the right."""
+    """Print aligned columns, never wrapped or cut. The ``numeric`` ones are right-aligned."""
     from rich.cells import cell_len
 
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
@@ -45,7 +45,7 @@ def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> N
 
 @contextmanager
 def progress_bar(title: str, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
-    """A function to tell how much is done, of how much. None unless stderr is a terminal."""
+    """Yields a function to call with (done, total), or None if stderr is not a terminal."""
     if quiet or not sys.stderr.isatty():
         yield None
         return

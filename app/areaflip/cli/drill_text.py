@@ -1,4 +1,4 @@
-"""A drill's report, for a person."""
+"""Printing a drill's report as text."""
 
 from collections import Counter
 from typing import Any

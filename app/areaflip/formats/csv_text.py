@@ -1,4 +1,4 @@
-"""Rows as CSV in which a name stays text."""
+"""Writing CSV that a spreadsheet cannot mistake for formulas."""
 
 import csv
 import io

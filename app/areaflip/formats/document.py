@@ -27,10 +27,10 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Document:
-    """``faults`` are those that leave the rest readable, such as repeated keys, by line.
+    """A parsed file. ``faults`` has the line and message of each mistake that did not stop parsing.
 
-    A key without a colon is one too, unless it is among the ``known_keys``: it is then only empty,
-    and not the tail of a value with a comma.
+    A repeated key is such a mistake. So is a key without a colon: in ``{name: a, b}``, "b" is
+    probably the rest of a value with a comma. One of the ``known_keys`` is just taken as empty.
     """
 
     def __init__(self, text: str, source: str, known_keys: Container[str] = ()) -> None:

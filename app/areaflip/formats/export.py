@@ -18,19 +18,19 @@ def export_tables(network: Network, tables: Tables, row: int, directory: Path) -
     Returns the files of those kinds that were there before and belong to no switch.
     """
     make_directory(directory)
-    strangers = {p for p in directory.iterdir() if p.suffix in (".meters", ".groups", ".flows")}
+    others = {p for p in directory.iterdir() if p.suffix in (".meters", ".groups", ".flows")}
     for name, switch in tables.items():
-        parts: dict[str, tuple[Entry, ...]] = {
+        by_suffix: dict[str, tuple[Entry, ...]] = {
             "meters": switch.meters,
             "groups": (*switch.groups, *switch.pointer_groups(row)),
             "flows": switch.flows,
         }
-        for suffix, entries in parts.items():
+        for suffix, entries in by_suffix.items():
             text = "".join(f"{entry_text(entry)}\n" for entry in entries)
             path = directory / f"{file_stem(name, network.dpids[name])}.{suffix}"
             write_atomically(path, text.encode())
-            strangers.discard(path)
-    return sorted(strangers)
+            others.discard(path)
+    return sorted(others)
 
 
 def file_stem(name: str, dpid: int) -> str:

@@ -21,7 +21,7 @@ _MARKS = (
 
 
 class NotUnicode(InputError):
-    """A file in a legacy code page. Nothing in it says which."""
+    """The file is in a legacy code page, and nothing in it says which one."""
 
 
 def read_bytes(path: Path) -> bytes:

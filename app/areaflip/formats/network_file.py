@@ -1,4 +1,4 @@
-"""Reading a network file: text, then shape, then references, then wiring."""
+"""Reading a network file: parse it, check its schema and its names, then assign the ports."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A network as the plain values of its file."""
+"""Turning a network into the dicts and lists of a network file."""
 
 from decimal import Decimal
 from typing import Any
@@ -10,7 +10,7 @@ from areaflip.schemes.registry import schemes
 
 
 def network_document(network: Network) -> dict[str, Any]:
-    """A network file's content that leaves nothing to defaults or to assignment."""
+    """The content of a network file that states every value, dpid, port and VLAN."""
     return {
         "version": VERSION,
         "name": network.name,

@@ -1,4 +1,4 @@
-"""Checks that the names in a network file refer to things that exist, and to one each."""
+"""Checks that each name in a network file refers to exactly one thing."""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import accumulate

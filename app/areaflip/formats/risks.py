@@ -1,4 +1,4 @@
-"""From the words of a risk in a network file to the nodes and links that it takes."""
+"""Finding the nodes and links of the SRLG that an entry under ``risks`` describes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ class RiskResolver:
                 index
                 for index, one, other, length_km in self._spans
                 if one not in nodes and other not in nodes
-                if gap_km[one] + gap_km[other] <= length_km + 1  # else it is too short to get there
+                if gap_km[one] + gap_km[other] <= length_km + 1  # long enough to reach the circle
                 and circle.cuts(points[one], points[other])
             )
         in_order = sorted(nodes, key=self._order.__getitem__)

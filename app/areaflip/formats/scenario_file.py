@@ -114,7 +114,7 @@ class _Reader:
         return sorted(named.elements)
 
     def events(self, specs: list[_EventSpec]) -> Iterator[ScenarioEvent]:
-        standing = dict.fromkeys(_UNDOES, Failure(0))
+        in_effect = dict.fromkeys(_UNDOES, Failure(0))
         for number, spec in enumerate(specs):
             place, actions = ("events", number), [a for a in _ACTIONS if getattr(spec, a)]
             if number and spec.at < specs[number - 1].at:
@@ -127,20 +127,22 @@ class _Reader:
                 continue
             words = getattr(spec, action := actions[0])
             undo = next(key for key, done in _UNDOES.items() if action in (key, *done))
-            before = standing[undo]
+            before = in_effect[undo]
             is_all = action == undo and self._means_all(words)
             target = before if is_all else self._failure(words, (*place, action))
-            if complaint := self._misfit(action, target, before, is_all):
+            if complaint := self._problem_with(action, target, before, is_all):
                 self.problems.append(((*place, action), complaint))
-            standing[undo] = before.without(target) if action == undo else before.plus(target)
+            in_effect[undo] = before.without(target) if action == undo else before.plus(target)
             yield ScenarioEvent(spec.at / 1e6, action, target)
 
-    def _misfit(self, action: str, target: Failure, standing: Failure, is_all: bool) -> str | None:
+    def _problem_with(
+        self, action: str, target: Failure, in_effect: Failure, is_all: bool
+    ) -> str | None:
         if action == "freeze" and not self._network.elements.are_areas(target):
             return "only whole areas can freeze"
         if action in ("drain", "release") and target.elements:
             return f"{action} takes areas and risks"
-        if action in _UNDOES and (surplus := target.without(standing)):
+        if action in _UNDOES and (surplus := target.without(in_effect)):
             return f"no earlier event leaves {self._network.elements.in_words(surplus)} to {action}"
         return f"no earlier event leaves anything to {action}" if is_all and not target else None
 

@@ -1,4 +1,4 @@
-"""Plain words for each way to miss the shape of a network file, or of a scenario."""
+"""Plain messages for the schema errors in a network file or a scenario."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -60,9 +60,9 @@ def _subject(place: Place) -> str:
 
 
 def salvage(data: Any, error: ValidationError) -> NetworkSpec | None:
-    """The file without its faulty values, if its names can still be checked in the same run.
+    """The file without its faulty values, so that its names can be checked in the same run.
 
-    It takes the values out of ``data``.
+    It is None if the names cannot be checked without them. The values are removed from ``data``.
     """
     for detail in error.errors():
         if not (place := detail["loc"]) or (

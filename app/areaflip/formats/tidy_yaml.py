@@ -12,10 +12,10 @@ from typing import Any
 from areaflip.model.errors import visible
 
 _ONE_A_LINE = ("nodes", "links", "sites", "services", "risks")
-_LONGEST_KEY = 250  # YAML looks only so far ahead for a colon, counted in bytes at worst
+_LONGEST_KEY = 250  # a YAML parser looks only so far ahead for the colon, perhaps counting bytes
 _BREAK = "\n  "
 _BARE = re.compile(r"(\w[\w.+/()-]*)( [\w.+/()-]+)*")
-_TYPED = re.compile(  # what some version of YAML takes for a number, a date, a truth or nothing
+_TYPED = re.compile(  # what some version of YAML takes for a number, a date, a boolean or null
     r"[\d_][\d_.e+-]*|0[xob]\w+|y|n|yes|no|true|false|on|off|null", re.IGNORECASE
 )
 

@@ -14,7 +14,7 @@ _KINDS = ("node", "link", "area", "site", "service", "risk")
 
 
 class Viewer:
-    """A configuration is a pattern, or else an ``extra_row`` that a scheme has added."""
+    """A configuration is given as a pattern, or as an ``extra_row`` that a scheme has added."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan

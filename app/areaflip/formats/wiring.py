@@ -1,8 +1,8 @@
-"""Settling the dpids, ports and VLANs that a network file leaves out.
+"""Assigning the dpids, ports and VLANs that a network file leaves out.
 
-Each kind counts up from a start of its own, in file order, past whatever the file states. So
-adding to the end of any list renumbers nothing. Real cabling depends on these numbers: they must
-stay the same in every release.
+Each kind counts up from its own first number, in file order, and skips the numbers that the file
+states. So adding to the end of any list renumbers nothing. Real cabling depends on these numbers:
+they must stay the same in every release.
 """
 
 from collections.abc import Hashable, Sequence
@@ -35,7 +35,7 @@ class _Numbers:
 
 
 class Wiring:
-    """Notes the numbers that a file states, with their clashes, then assigns the others."""
+    """Records the numbers that a file states, and any clashes. Then it assigns the others."""
 
     def __init__(self, spec: NetworkSpec) -> None:
         self.problems: list[Problem] = []
@@ -71,7 +71,7 @@ class Wiring:
         return Uplink(*self.cable((site, node), stated, FIRST_UPLINK_PORT))
 
     def access(self, service: ServiceSpec, side: int, copy: int) -> Access:
-        """Where one end of one of an entry's ``count`` services meets its switch."""
+        """The port and VLAN at one end of a service. ``copy`` says which of the ``count``."""
         end = service.ends[side]
         if service.ports or service.vlan:
             port = Port(end, service.ports[side]) if service.ports else self._shared(end)[0]

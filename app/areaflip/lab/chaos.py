@@ -1,4 +1,4 @@
-"""A chaos drill: step after step under traffic, each held against an independent calculation."""
+"""A chaos drill: random steps under traffic, each checked against `oracle`."""
 
 import random
 import signal
@@ -31,7 +31,7 @@ _MOST_GROWTH = 1.1
 
 @dataclass
 class Tally:
-    """``resident_bytes`` has the last controller's memory after each step of its life."""
+    """``resident_bytes`` has the controller's memory after each step since it last started."""
 
     steps: Counter[str] = field(default_factory=Counter)
     services_checked: int = 0
@@ -66,7 +66,7 @@ def testbed_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Te
 
 
 def chaos(lab: Testbed, plans: Sequence[Plan], seed: int, count: int) -> Tally:
-    """``plans`` are those to reload, from the lab's own on. It stops at the first problem."""
+    """Take ``count`` steps, up to the first problem. Reloads use ``plans``, the lab's own first."""
     with closing(LoopWatch(lab)) as watch:
         run = _Run(lab, plans, watch)
         for number, step in enumerate(script(lab.plan.network, seed, count), 1):
@@ -129,7 +129,10 @@ class _Run:
         return self._problems
 
     def _excused(self, step: ChaosStep, service: int) -> int:
-        """In mid-flip a site may send to a node that stands by, on an LSP that is cut."""
+        """How many packets a service may lose in a hitless step.
+
+        During a flip, a site may send to a standby node whose LSP is cut.
+        """
         network = self._lab.plan.network
         has_a_site = not network.node_index.keys() >= set(network.services[service].ends)
         return 2 * bool(has_a_site and self._lab.broken and step.kind not in ("kill", "reload"))

@@ -43,7 +43,7 @@ class ChaosStep(NamedTuple):
 
 
 def variants(network: Network, seed: int) -> list[Network]:
-    """The network, and others on the same cables: with other services, protection and delays."""
+    """The network, then variants with the same cables and other services, protection and delays."""
     rng, made = random.Random(seed), [network]
     for _ in range(VARIANTS - 1):
         links = [
@@ -63,7 +63,7 @@ def variants(network: Network, seed: int) -> list[Network]:
 
 
 def script(network: Network, seed: int, count: int) -> Iterator[ChaosStep]:
-    """Every kind of step comes up early. All is repaired now and then, and at the end."""
+    """Every kind of step comes up early. Everything is repaired now and then, and at the end."""
     writer = _Writer(network, random.Random(seed))
     last_kill = count * 2 // 3  # leaves a long stretch in which to watch the controller's memory
     for number in range(1, count + 1):

@@ -77,7 +77,7 @@ def _package(name: str, module: str, needed_for: str, advice: str) -> Requiremen
 
 
 def _kernel() -> Iterator[Requirement]:
-    """Root tries each thing, in namespaces that end at once. Others can only look for modules."""
+    """As root, try each feature in a temporary sandbox. Otherwise just look for its module."""
     has_namespaces, able = None, [_has_module(module) for module in _MODULES]
     if os.geteuid() == 0 and all(map(shutil.which, ("unshare", "nsenter", "ip"))):
         try:

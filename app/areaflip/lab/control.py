@@ -1,4 +1,4 @@
-"""The lab's controllers: the ordinary command, which knows the plan and nothing of the lab."""
+"""The lab's controllers. Each is a plain ``areaflip controller``, unaware of the lab."""
 
 import os
 import secrets
@@ -25,9 +25,9 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class ControllerOptions:
-    """Experiments repeat a failure on purpose, so flaps are damped only up to ``max_wait_s``.
+    """The flags of a lab's controller. ``tls`` has the controller's files, then the switches'.
 
-    ``tls`` has the controller's files, and then the switches'.
+    Experiments repeat a failure on purpose, so flap damping is limited to ``max_wait_s``.
     """
 
     flip: str = "auto"
@@ -43,7 +43,7 @@ class ControllerOptions:
         return Address(HOST, _FIRST_PORT + number)
 
     def targets(self) -> list[str]:
-        """The controllers, as a switch names them."""
+        """The controllers' addresses, as Open vSwitch writes them."""
         kind = "ssl" if self.tls else "tcp"
         return [f"{kind}:{self.listen(number)}" for number in range(1 + self.standbys)]
 
@@ -61,7 +61,7 @@ class ControllerOptions:
 
 
 class LabController:
-    """Controllers with other numbers listen on the following ports."""
+    """One controller process. Its ``number`` is added to its OpenFlow port and its API port."""
 
     def __init__(self, sandbox: Sandbox, options: ControllerOptions, number: int = 0) -> None:
         self._sandbox, self.number = sandbox, number
@@ -105,6 +105,6 @@ class LabController:
         return self.ask(lambda client: client.flip(drain, release, force))
 
     def route(self, service: str) -> list[str] | None:
-        """The nodes that it believes a service to cross, or None if it believes it down."""
+        """The nodes on a service's path, as the controller sees it. None if it is down."""
         path: list[str] | None = self.ask(lambda client: client.service(service))["path"]
         return path

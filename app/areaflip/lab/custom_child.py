@@ -1,6 +1,6 @@
 """Runs a Mininet ``--custom`` file and prints its topology. It is a process of its own.
 
-The file may build a topology, but not a network: Mininet's own class only takes notes here, and
+The file may build a topology, but not a network: the Mininet class is replaced by a recorder, and
 no other program can be started. That stops accidents. It is no defence against hostile code.
 """
 

@@ -1,4 +1,4 @@
-"""A drill: traffic, a disaster and its repair, held against what the plan says."""
+"""A drill: traffic, a disaster and its repair, checked against the plan."""
 
 import time
 from collections.abc import Collection, Iterable, Sequence
@@ -19,7 +19,7 @@ from areaflip.model.plan import Plan
 
 _WARM_UP_S = 0.5
 _DETECTION_TIMEOUT_S = 15.0
-_SILENCE_S = 2.0  # for a controller without witnesses to notice that nobody answers
+_SILENCE_S = 2.0  # for the controller to notice silent switches when none is left to report
 
 
 @dataclass
@@ -67,7 +67,7 @@ def drill(
     """Fail areas, risks, nodes or links in a healthy lab and repair them, timing some outages.
 
     Without the controller, it is killed before the failure and started again before the repair.
-    If it ``freezes``, the switches stop and their links stay up.
+    With ``freezes``, the switches stop and their links stay up.
     """
     forecast = Forecast(lab.plan, lab.plan.network.elements.failure(names), with_controller)
     return _Drill(lab, forecast, timed, freezes).run()
@@ -125,7 +125,7 @@ class _Drill:
         self._judge_disaster(traffic.astray)
 
     def _await_restoration(self) -> None:
-        """Where room is short, traffic must bear out the controller's word on who got it."""
+        """If capacity is short, the controller says who got it. Traffic is checked against that."""
         lab, forecast = self._lab, self._forecast
         index = lab.plan.network.service_index
 
@@ -141,8 +141,8 @@ class _Drill:
 
     def _judge_disaster(self, astray: set[int]) -> None:
         forecast, outcome = self._forecast, self._outcome
-        # With nothing left to save, there may be no switch left to tell of the disaster either.
-        # And the first reports of several dead nodes can look just like the loss of their area.
+        # The ID is not checked if no service survives, as no switch may be left to report. Nor is
+        # an ID of 0 for several dead nodes, whose first reports can look like the loss of an area.
         found, elements = outcome.status["recovery_id"], forecast.failure.elements
         is_clear = forecast.up_after and (len(elements) < 2 or forecast.recovery_id)
         if found != forecast.recovery_id and is_clear:

@@ -1,4 +1,4 @@
-"""How faithful the lab's links and switches are, and what this kernel allows of that."""
+"""How closely the lab emulates links and switches, and what this kernel supports of that."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Abilities(NamedTuple):
 
     @classmethod
     def found_in(cls, sandbox: Sandbox) -> "Abilities":
-        """By trying each, since a module may be built in, or may load on first use."""
+        """Try each feature, since its module may be built in, or may load on first use."""
 
         def works(script: str) -> bool:
             try:
@@ -47,7 +47,7 @@ class Abilities(NamedTuple):
 
 @dataclass(frozen=True)
 class Emulation:
-    """With a ``scale``, every rate is divided by it, and links are held to their capacity."""
+    """With a ``scale``, every rate is divided by it, and links are shaped to their capacity."""
 
     datapath: str = "userspace"
     delays: bool = False
@@ -94,7 +94,7 @@ class Emulation:
 
 
 def fitting_scale(network: Network, hosted: Collection[str]) -> int:
-    """The power of ten that lets this machine fill any link, unless a host would starve."""
+    """The power of ten that lets this machine fill any link, unless a host's rate gets too low."""
     fastest_bps = max((link.capacity_bps for link in network.links), default=0)
     rates_bps = (s.bandwidth_bps for s in network.services if s.name in hosted)
     slowest_bps, scale = min(rates_bps, default=fastest_bps), 1

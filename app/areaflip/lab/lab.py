@@ -33,10 +33,11 @@ _PATIENCE_A_SERVICE_S = 0.02
 
 
 class Testbed:
-    """``hosted`` names the services that get IP hosts, and ``say`` is told of progress.
+    """``hosted`` names the services that get IP hosts, and ``say`` gets progress messages.
 
-    The nodes named ``apart`` can lose power alone, without a word. Any other node that fails alone
-    loses its cables first. With ``bfd_ms``, both ends of each cable run BFD at that interval.
+    Each node in ``apart`` has its own Open vSwitch instance, so it can lose power silently. Any
+    other node that fails alone loses its cables first. With ``bfd_ms``, both ends of each cable run
+    BFD at that interval.
 
     If ``only`` names all that will ever fail, the cables within an area become patch ports where
     they need no queue or BFD. A packet then crosses the area in one step, not one for each link.
@@ -63,7 +64,7 @@ class Testbed:
         self.options = options or ControllerOptions()
         self.say, self.bfd_ms = say, bfd_ms
         self.standbys: list[LabController] = []
-        self._one_at_a_time = threading.Lock()  # the map may strike while the prompt does
+        self._one_at_a_time = threading.Lock()  # the map and the prompt may act at the same time
 
     def __enter__(self) -> "Testbed":
         machine.prepare()
@@ -91,7 +92,7 @@ class Testbed:
             if not self.bfd_ms:
                 self._start_controllers()
             self.fabric.build(self.emulation)
-            if self.bfd_ms:  # a port is dead until its session is up, which would be a disaster
+            if self.bfd_ms:  # until BFD is up, a controller would see every port as down
                 wait_for(self.fabric.has_all_bfd_sessions, "BFD to come up", every_s=0.2)
                 self._start_controllers()
             if self.standbys:
@@ -172,7 +173,7 @@ class Testbed:
             self.fabric.stop_destroyed()
 
     def forget_flows(self) -> None:
-        """Drop what datapaths have cached of traffic that has ended. It would slow a flip."""
+        """Empty the datapaths' flow caches. Entries of earlier traffic would slow a flip."""
         for instance in self.fabric.instances.values():
             instance.forget_flows()
 
@@ -182,7 +183,7 @@ class Testbed:
     def wait_until_settled(
         self, recovery_id: int, timeout_s: float | None = None, whole: bool = False
     ) -> Status:
-        """Wait until every living switch has confirmed a recovery ID, and all live if ``whole``."""
+        """Wait until all live switches confirm an ID, and with ``whole`` for `is_whole` too."""
         latest: list[Status | None] = [None]
 
         def settled() -> Status | None:
@@ -202,7 +203,7 @@ class Testbed:
         return status
 
     def deepen_queues(self) -> None:
-        """Due whenever a daemon has opened its ports."""
+        """Enlarge the daemons' socket buffers. Call it whenever a daemon has opened its ports."""
         for instance in self.fabric.instances.values():
             instance.deepen_queues()
 
@@ -234,7 +235,7 @@ class Launch(NamedTuple):
 
 
 def is_whole(status: Status) -> bool:
-    """Whether the controller knows of nothing that is broken, and all is as planned."""
+    """Whether the controller knows of no failure, and every service is on its planned path."""
     switches = status["switches"]
     faults = failed(status), status["ports_down"], switches["silent"]
     if status["restoration"]["restored"] or not status["restoration"]["tidy"]:

@@ -12,14 +12,14 @@ from areaflip.model.errors import InputError, did_you_mean
 from areaflip.model.network import Access, Network, Port
 
 TESTER = "tester"
-"""The host on every service port that has no IP host. It speaks in raw, tagged frames."""
+"""The host on every service port that has no IP host. It sends raw, tagged frames."""
 
 MAX_HOSTED = 250
 _HOSTED_BY_DEFAULT = 8
 _FIRST_HOST_PORT = 3001
 _NAME_LENGTH = 9  # with "-65279", an interface's limit of 15
 
-# A switch's name starts a line at the prompt, and is also the name of an interface.
+# Names that a switch cannot have, since its name is a command at the prompt and an interface too.
 _RESERVED = re.compile(
     r"[^A-Za-z].*|h\d+|tester|lo|mgmt|EOF|dpctl|drain|dump|exit|fail|freeze|gterm|help|hosts|intfs"
     r"|iperf.*|links?|net|nodes|noecho|ping.*|ports|p[xy]|quit|release|repair|sh|source|status"
@@ -87,7 +87,7 @@ def lay_out(network: Network, hosted: Sequence[str] = ()) -> Layout:
 
 
 def first_services(network: Network) -> list[str]:
-    """Those that get hosts unless others are chosen."""
+    """The services that get hosts by default."""
     return [service.name for service in network.services[:_HOSTED_BY_DEFAULT]]
 
 

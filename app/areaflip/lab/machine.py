@@ -22,13 +22,13 @@ _OPEN_FILES = 16_384  # no more, because mnexec closes every possible one in tur
 
 
 def widen_path() -> None:
-    """Debian leaves the administrator's programs off a user's path."""
+    """Add /usr/sbin and /sbin to PATH. Debian leaves them out for ordinary users."""
     path = os.environ.get("PATH", os.defpath).split(os.pathsep)
     os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*path, "/usr/sbin", "/sbin"]))
 
 
 def check_programs() -> None:
-    """Raise InputError, with the command that mends it, if a program is missing."""
+    """If a program is missing, raise InputError with the command that installs it."""
     if sys.platform != "linux":
         raise InputError("the lab needs Linux. Planning, verifying and the controller do not")
     widen_path()

@@ -17,7 +17,7 @@ _SAMPLE = 8
 
 
 class MapActions:
-    """Hold ``hands_off`` to ask the controller anything, so as not to slow a flip."""
+    """Hold the ``hands_off`` lock for each request to the controller, so that none slows a flip."""
 
     def __init__(self, lab: Testbed) -> None:
         self._lab, self.hands_off, self._busy = lab, threading.Lock(), threading.Lock()
@@ -30,13 +30,13 @@ class MapActions:
         return {
             "broken": [*(f"h{n}" for n in places(pattern)), *(f"p{n}" for n in sorted(elements))],
             "doing": self._doing,
-            "last": self._last if self._left == lab.broken else None,  # the prompt may have struck
+            "last": self._last if self._left == lab.broken else None,  # unless the prompt has acted
             "scale": lab.emulation.scale,
             "emulation": lab.emulation.in_words(lab.plan.network),
         }
 
     def begin(self, target: Failure, repairs: bool, chosen: int | None) -> None:
-        """The ``chosen`` service is timed, beside a sample."""
+        """Start a step in a thread. It times a sample of services, and the ``chosen`` one."""
         if not self._busy.acquire(blocking=False):
             raise NotNow("the lab is still busy with the last step")
         what = self._lab.plan.network.elements.in_words(target)
@@ -44,7 +44,7 @@ class MapActions:
         threading.Thread(target=self._take, args=(target, repairs, chosen), daemon=True).start()
 
     def wait(self) -> None:
-        """Until the step under way is done. No other begins after it."""
+        """Wait until the current step is done, and let no other begin."""
         self._busy.acquire()
 
     def _take(self, target: Failure, repairs: bool, chosen: int | None) -> None:
@@ -77,7 +77,7 @@ class MapActions:
         ]
 
     def _sample(self, target: Failure) -> list[int]:
-        """Mostly services that this step moves, and not an earlier one."""
+        """The services to time: mostly those that this step moves, not an earlier one."""
         plan = self._lab.plan
         alone, with_all = Forecast(plan, target), Forecast(plan, self._lab.broken.plus(target))
         candidates = alone.sample(8 * _SAMPLE)

@@ -1,4 +1,4 @@
-"""Which services should be up, from the graph alone. It knows no plan and no controller."""
+"""Which services should be up, worked out from the graph alone, without the plan."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from areaflip.model.network import Network, Port, Service
 
 
 class Expected(NamedTuple):
-    """Names of services. Those that ``may`` be up and need not be are short of room or of time."""
+    """Names of services. One in ``may`` but not ``must`` may lack capacity or exceed its delay."""
 
     must: set[str]
     may: set[str]
@@ -34,7 +34,7 @@ def lost_cables(network: Network, failure: Failure) -> list[tuple[Port, Port]]:
 
 
 def expected(network: Network, failure: Failure) -> Expected:
-    """A service must be up if it has a way, within its delay, over links with room for all."""
+    """A service must be up if it has a path within its delay, over links with room for all."""
     dead, lost = dead_nodes(network, failure), set(lost_cables(network, failure))
     everything_bps = 2 * sum(service.bandwidth_bps for service in network.services)  # with U-turns
     whole: nx.MultiGraph[str] = nx.MultiGraph()
@@ -44,12 +44,12 @@ def expected(network: Network, failure: Failure) -> Expected:
         for graph in (whole, roomy) if link.capacity_bps >= everything_bps else (whole,):
             graph.add_edge(*link.nodes, weight=link.delay_us)
 
-    def has_a_way(graph: "nx.MultiGraph[str]", service: Service, bound_us: int | None) -> bool:
+    def has_path(graph: "nx.MultiGraph[str]", service: Service, bound_us: int | None) -> bool:
         starts, goals = ({*network.attachments[end]} - dead for end in service.ends)
         reached = nx.multi_source_dijkstra_path_length(graph, starts, bound_us) if starts else {}
         return not goals.isdisjoint(reached)
 
     return Expected(
-        {s.name for s in network.services if has_a_way(roomy, s, s.max_delay_us)},
-        {s.name for s in network.services if has_a_way(whole, s, None)},
+        {s.name for s in network.services if has_path(roomy, s, s.max_delay_us)},
+        {s.name for s in network.services if has_path(whole, s, None)},
     )

@@ -154,7 +154,7 @@ class _Prompt(CLI):
             print(error, file=sys.stderr)
         except BrokenPipeError:
             raise
-        except Exception as error:  # one of Mininet's commands. It is no reason to lose the lab
+        except Exception as error:  # from one of Mininet's commands, and no reason to end the lab
             print(f"{line}: failed: {error}", file=sys.stderr)
         return False
 
@@ -169,7 +169,7 @@ class _Prompt(CLI):
             output(node.monitor())
 
     def _iperf(self, names: list[str], options: list[str]) -> None:
-        """Mininet's own kills by name, and waits for ever for a line that iperf 2.1 leaves out."""
+        """Mininet's version kills by name, and hangs waiting for a line that iperf 2.1 omits."""
         orders = [order for pair in self._pairs() for order in (pair, pair[::-1])]
         chosen = [order for order in orders if names in ([], [host.name for host in order])]
         if not chosen:
@@ -204,7 +204,7 @@ class _Prompt(CLI):
         return {self._arcs.leaving[Port(*port)] >> 1 for port in status["ports_down"]}
 
     def _show_when(self, done: Callable[[Status], Any], timeout_s: float = _FLIP_TIMEOUT_S) -> None:
-        """Show the status once it is ready and as expected, or else whatever it has become."""
+        """Show the status once the controller is idle and ``done`` holds, or after the timeout."""
         with suppress(TimedOut):
             wait_for(lambda: _is_calm(s := self._lab.status()) and done(s), "a flip", timeout_s)
         self.do_status("")

@@ -1,4 +1,4 @@
-"""Waiting until the controller has found out what is broken, and has done all that it will."""
+"""Waiting until the controller has detected every failure and has finished reacting."""
 
 import time
 
@@ -10,30 +10,30 @@ from areaflip.model.errors import first_few
 from areaflip.model.network import Port
 
 HANDS_OFF_S = 0.5
-"""After a failure the lab asks the controller nothing for so long, so as not to slow the flip."""
+"""How long the lab sends the controller no request after a failure, so as not to slow the flip."""
 
 _PATIENCE_S, _POLL_S = 40.0, 0.05
 _STILL_S = 0.15
 
 
 def await_rest(lab: Testbed, may_go_back: bool = True) -> Status:
-    """After a repair the controller must also be still for longer than it waits to restore."""
+    """With ``may_go_back``, as after a repair, the calm must also outlast the wait to restore."""
     network, broken = lab.plan.network, lab.broken
     dead = oracle.dead_nodes(network, broken)
     lost = {end for cable in oracle.lost_cables(network, broken) for end in cable}
-    deadline, doing, still_at = time.monotonic() + _PATIENCE_S, None, 0.0
+    deadline, decisions, still_at = time.monotonic() + _PATIENCE_S, None, 0.0
     while True:
         status, now = lab.controller.status(), time.monotonic()
-        unrest = _unrest(status, dead, lost) if status else "it does not answer"
-        if unrest or not status:
-            doing = None
-        elif doing != (doing := _decisions(status)):
+        why_not = _why_not_at_rest(status, dead, lost) if status else "it does not answer"
+        if why_not or not status:
+            decisions = None
+        elif decisions != (decisions := _decisions(status)):
             still_at = now + may_go_back * lab.options.wait_to_restore_s + _STILL_S
         elif now > still_at:
             lab.deepen_queues()
             return status
         if now > deadline:
-            raise TimedOut(f"the controller did not come to rest: {unrest or 'it keeps flipping'}")
+            raise TimedOut(f"the controller did not come to rest: {why_not or 'it keeps flipping'}")
         time.sleep(_POLL_S)
 
 
@@ -41,7 +41,7 @@ def _decisions(status: Status) -> list[object]:
     return [status["recovery_id"], failed(status), status["restoration"]["restored"]]
 
 
-def _unrest(status: Status, dead: set[str], lost: set[Port]) -> str | None:
+def _why_not_at_rest(status: Status, dead: set[str], lost: set[Port]) -> str | None:
     switches = status["switches"]
     answering = switches["connected"] - len(switches["silent"])
     reported = {

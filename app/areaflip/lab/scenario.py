@@ -39,7 +39,7 @@ def prepare_scenario(
 
 
 def _timed_services(scenario: Scenario, size: int) -> list[int]:
-    """Those that the file names. Else a sample, with a share for each event that does harm."""
+    """The services that the file names. Else a sample, shared among its failures and drains."""
     plan = scenario.plan
     if scenario.services or len(plan.network.services) <= size:
         return scenario.services or list(range(len(plan.network.services)))
@@ -53,7 +53,7 @@ def _timed_services(scenario: Scenario, size: int) -> list[int]:
 
 
 def run_scenario(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
-    """Each starts from the healthy network."""
+    """Each run starts from the healthy network."""
     for number in range(1, scenario.repeat + 1):
         lab.say(f"Run {number} of {scenario.repeat}")
         if lab.broken or drained(lab.status()):
@@ -73,7 +73,7 @@ def run_scenario(lab: Testbed, scenario: Scenario, services: list[int]) -> Itera
 
 
 def _wait_until(due_at: float, capture: Capture) -> None:
-    """The capture is read only while no event is near."""
+    """Meanwhile read the captured frames, except in the last second before the event."""
     while (left_s := due_at - time.time()) > 0:
         time.sleep(min(left_s, 2 * HANDS_OFF_S))
         if due_at - time.time() > 2 * HANDS_OFF_S:

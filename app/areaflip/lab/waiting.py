@@ -1,4 +1,4 @@
-"""Polling for a condition, and the error for a lab that does not do as it should."""
+"""Polling for a condition, and the lab's errors."""
 
 import time
 from collections.abc import Callable

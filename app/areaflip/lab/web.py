@@ -1,4 +1,4 @@
-"""The map of a lab. It shows what the controller believes, and its clicks go to the cables."""
+"""A lab's map. It shows the controller's view, and a click fails or repairs part of the lab."""
 
 import json
 import logging
@@ -31,26 +31,26 @@ class _Step(BaseModel):
 def serving(lab: Testbed, listener: socket.socket, token: str) -> Iterator[None]:
     """``listener`` is in the machine's own network, which the lab's controller cannot reach."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    stage = MapActions(lab)
+    actions = MapActions(lab)
     host, port, *_ = listener.getsockname()
-    server = make_server(host, port, _app(lab, stage, token), threaded=True, fd=listener.fileno())
+    server = make_server(host, port, _app(lab, actions, token), threaded=True, fd=listener.fileno())
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
         yield
     finally:
         server.shutdown()
-        stage.wait()
+        actions.wait()
 
 
-def _app(lab: Testbed, stage: MapActions, token: str) -> Flask:
+def _app(lab: Testbed, actions: MapActions, token: str) -> Flask:
     app = guarded_app(token, "lab")
 
     @app.get("/map/atlas")
     @app.get("/map/scene")
     @app.get("/api/v1/incidents")
     def of_the_controller() -> Response:
-        path, state = request.full_path, stage.state()
-        with stage.hands_off:
+        path, state = request.full_path, actions.state()
+        with actions.hands_off:
             code, body = lab.controller.ask(lambda client: client.fetch("GET", path))
         if code == 200 and request.path == "/map/scene":
             body = json.dumps(json.loads(body) | {"lab": state}).encode()
@@ -58,10 +58,10 @@ def _app(lab: Testbed, stage: MapActions, token: str) -> Flask:
 
     @app.post("/map/step")
     def step() -> tuple[dict[str, Any], int]:
-        wish = parsed(_Step, request.get_data())
-        if wish.service is not None and wish.service >= len(lab.plan.network.services):
-            raise InputError(f"there is no service number {wish.service}")
-        stage.begin(failure_of(lab.plan, wish.targets), wish.action == "repair", wish.service)
-        return stage.state(), 202
+        asked = parsed(_Step, request.get_data())
+        if asked.service is not None and asked.service >= len(lab.plan.network.services):
+            raise InputError(f"there is no service number {asked.service}")
+        actions.begin(failure_of(lab.plan, asked.targets), asked.action == "repair", asked.service)
+        return actions.state(), 202
 
     return app

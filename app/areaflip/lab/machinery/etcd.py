@@ -11,7 +11,7 @@ ETCD_URL = "http://127.0.0.1:2379"
 
 
 def start_etcd(sandbox: Sandbox) -> "Popen[Any]":
-    """It finds the data of any that ran here before."""
+    """It keeps the data of any etcd that ran in this sandbox before."""
     if not shutil.which("etcd"):
         raise InputError(
             "standbys need etcd. On Debian or Ubuntu: sudo apt-get install etcd-server"

@@ -1,4 +1,4 @@
-"""All that the lab can break, as the bits of one integer: failure domains first, then single elements."""
+"""All that the lab can break, as the bits of one integer: failure domains, then elements."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -13,7 +13,7 @@ _MAX_PATCHED = 16  # switches. Open vSwitch follows a packet through only 64 tab
 
 
 class Faults:
-    """The nodes named ``apart`` get a rack each, so that they can lose power alone."""
+    """Each node in ``apart`` gets its own Open vSwitch instance, so it can lose power alone."""
 
     def __init__(self, network: Network, apart: Collection[str] = ()) -> None:
         self._far_end = network.far_end
@@ -30,12 +30,12 @@ class Faults:
         }
         if (instances := len(set(self.of_instance.values()))) > _MAX_INSTANCES:
             raise InputError(
-                f"the areas and risks of {network.name} cut it into {instances} parts that can fail "
-                f"apart, and the lab runs at most {_MAX_INSTANCES}. Leave some risks out"
+                f"the areas and risks of {network.name} cut it into {instances} parts that can "
+                f"fail apart, and the lab runs at most {_MAX_INSTANCES}. Leave some risks out"
             )
 
     def inner_ports(self, failure: Failure) -> set[Port]:
-        """Those of the cables within one small rack, unless a failure may take them without it."""
+        """The ports of cables inside a small instance that ``failure`` cuts only along with it."""
         bits, sizes = self.bits(failure), Counter(self.of_instance.values())
         return {
             near

@@ -43,7 +43,7 @@ def set_up(handle: socket.socket, interface: str, up: bool) -> None:
 def deepen_packet_queues(pid: int, size_bytes: int) -> None:
     """Enlarge the buffers of a child's packet sockets, where the kernel lets us.
 
-    The other way to do that is a setting for the whole machine. Open vSwitch sends to all ports on
+    The alternative is a setting for the whole machine. Open vSwitch sends to all ports on
     one socket, which the queue of one shaped link would otherwise fill.
     """
     with suppress(OSError), ExitStack() as stack:
@@ -64,8 +64,8 @@ def run_in_short_turns(pid: int, niceness: int, turn_ns: int) -> None:
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, niceness)
         if number := _SYS_SCHED_SETATTR.get(os.uname().machine):
-            wish = _SCHED_ATTR.pack(_SCHED_ATTR.size, os.SCHED_OTHER, niceness, turn_ns)
-            _checked(_libc.syscall(number, pid, wish, 0))
+            attributes = _SCHED_ATTR.pack(_SCHED_ATTR.size, os.SCHED_OTHER, niceness, turn_ns)
+            _checked(_libc.syscall(number, pid, attributes, 0))
 
 
 def _checked(result: int) -> int:

@@ -12,7 +12,7 @@ from areaflip.lab.machinery.sandbox import Sandbox
 
 
 class _Sandboxed:
-    """Starts a node's shell and commands in the sandbox, beside the process ``beside``."""
+    """Runs a node's shell and commands in the sandbox, in the namespaces of process ``beside``."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class LabHost(_Sandboxed, Host):
 
 
 class LabSwitch(_Sandboxed, Switch):
-    """One bridge. Its shell is in its daemon's network, where Open vSwitch's tools find it."""
+    """One bridge. Its shell is in its daemon's namespace, where Open vSwitch's tools find it."""
 
     def dpctl(self, command: str, *arguments: str) -> str:
         return str(self.cmd("ovs-ofctl -O OpenFlow13", command, self.name, *arguments))

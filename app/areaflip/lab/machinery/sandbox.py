@@ -1,8 +1,8 @@
-"""Private process, mount and network namespaces that cannot outlive their maker.
+"""Private process, mount and network namespaces that end when this process does.
 
-The first process in them only waits for a pipe from us to close. When it ends, for whatever
-reason we did, the kernel kills the others, and their interfaces and files go with them. So there
-is no clean-up code that could fail, and none that looks for things by name.
+The first process in them only waits for a pipe from this process to close. However this process
+ends, that one then exits, the kernel kills the others, and their interfaces and files go with them.
+So there is no clean-up code that could fail, and none that looks for things by name.
 """
 
 import subprocess
@@ -19,7 +19,7 @@ from areaflip.model.errors import InputError
 HOME = PurePath("/run/areaflip")
 
 _UNSHARE = ["unshare", "--pid", "--fork", "--mount-proc", "--net", "--kill-child"]
-_KEEPER = f"""
+_INIT_SCRIPT = f"""
 set -e
 mount --no-mtab -t tmpfs -o mode=755 areaflip /run
 mkdir {HOME} /run/openvswitch
@@ -33,17 +33,17 @@ _CLOSE_TIMEOUT_S = 10
 class Sandbox:
     def __init__(self) -> None:
         self._children: list[Popen[Any]] = []
-        self._keeper = Popen(
-            [*_UNSHARE, "bash", "-c", _KEEPER, "areaflip-lab"],
+        self._init = Popen(
+            [*_UNSHARE, "bash", "-c", _INIT_SCRIPT, "areaflip-lab"],
             stdin=PIPE,
             stdout=PIPE,
             stderr=STDOUT,
             text=True,
             start_new_session=True,  # Ctrl-C is for us alone
         )
-        assert self._keeper.stdout
+        assert self._init.stdout
         said = []
-        with self._keeper.stdout as lines:
+        with self._init.stdout as lines:
             for line in lines:
                 if line == "ready\n":
                     return
@@ -57,21 +57,21 @@ class Sandbox:
     @property
     def pid(self) -> int:
         """A process in the sandbox's mount and network namespaces."""
-        return self._keeper.pid
+        return self._init.pid
 
     def outside(self, path: PurePath) -> Path:
-        """Our way to a path in the sandbox."""
+        """The path by which this process reaches a file in the sandbox."""
         return Path(f"/proc/{self.pid}/root{path}")
 
     def network(self) -> AbstractContextManager[None]:
         return linux.inside(self.pid, "net")
 
     def enter(self, pid: int | None = None) -> list[str]:
-        """The words that give a command the files and network of the sandbox, or of a member."""
+        """A prefix that runs a command in the namespaces of the sandbox, or of ``pid``."""
         return ["nsenter", f"--target={pid or self.pid}", "--mount", "--net", "--wd=."]
 
     def spawn(self, command: Sequence[str], **options: Any) -> "Popen[Any]":
-        """Start a process that dies with the sandbox. It is our child, so its pid is ours too."""
+        """Start a process that dies with the sandbox. Its ``pid`` is the one seen from outside."""
         self._children = [child for child in self._children if child.poll() is None]
         with linux.inside(self.pid, "pid_for_children"):
             self._children.append(Popen(command, **options))
@@ -106,7 +106,7 @@ class Sandbox:
         return str(output)
 
     def ip(self, commands: Sequence[str], pid: int | None = None, program: str = "ip") -> None:
-        """Run ``ip`` or ``tc`` commands in one network. A process is named by our pid for it."""
+        """Run ``ip`` or ``tc`` commands in one network namespace. Pids are as seen from outside."""
         with linux.inside(pid or self.pid, "net"):
             done = subprocess.run(
                 [program, "-batch", "-"], input="\n".join(commands), capture_output=True, text=True
@@ -115,8 +115,8 @@ class Sandbox:
             raise LabError(f"{program} failed in the lab: {' '.join(done.stderr.split())}")
 
     def close(self) -> None:
-        assert self._keeper.stdin
-        self._keeper.stdin.close()
-        for process in (*self._children, self._keeper):  # the keeper ends once they are reaped
+        assert self._init.stdin
+        self._init.stdin.close()
+        for process in (*self._children, self._init):  # init ends once they are reaped
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_CLOSE_TIMEOUT_S)

@@ -1,1 +1,1 @@
-"""Sending and catching real packets, and what they say of an outage."""
+"""Sending and receiving real packets, and measuring outages with them."""

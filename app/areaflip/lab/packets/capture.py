@@ -33,7 +33,7 @@ class Capture:
 
     def drain(self) -> None:
         for link, raw in self._sockets.items():
-            raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # that the link has been down
+            raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # clears any link-down error
             with suppress(BlockingIOError):
                 while True:
                     frame, ancillary, *_ = raw.recvmsg(_SNAP_BYTES, 128)
@@ -46,7 +46,7 @@ class Capture:
         return {link: self._files[link].getvalue() for link in sorted(self._heard)}
 
     def missed(self) -> int:
-        """The frames that the kernel has had no room to hold."""
+        """How many frames the kernel has dropped for lack of buffer space."""
         counts = (
             raw.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8) for raw in self._sockets.values()
         )

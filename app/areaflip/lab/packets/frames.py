@@ -1,4 +1,4 @@
-"""The probe packet: a small UDP datagram that says whose it is, and its number."""
+"""The probe packet: a small UDP datagram that holds its service and its sequence number."""
 
 import struct
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Catching packets that go round in circles, by the MPLS TTL that they have used up."""
+"""Detecting packets that loop, by the MPLS TTL that they have used up."""
 
 import ctypes
 import socket
@@ -18,7 +18,7 @@ _TOP_TTL_AT = 17
 class LoopWatch:
     """A route with its detours passes no node more than three times, so more hops are a loop.
 
-    The kernel looks at every labelled frame that enters a switch, and hands over only those.
+    A kernel filter sees every MPLS frame that enters a switch, and passes on only such packets.
     """
 
     def __init__(self, lab: Testbed) -> None:
@@ -40,7 +40,7 @@ class LoopWatch:
                 raw.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
                 raw.setblocking(False)
             self.close = stack.pop_all().close
-        self.sightings()  # of any frame that came before its filter
+        self.sightings()  # discards frames that arrived before the filter was attached
 
     def sightings(self) -> int:
         """How many there have been since the last call."""

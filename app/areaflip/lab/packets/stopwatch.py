@@ -11,7 +11,7 @@ from areaflip.lab.packets.stream import Loss, Stream
 from areaflip.lab.packets.traffic import Traffic
 
 _WARM_UP_S, _CALM_S = 0.3, 0.1
-_ON_THE_WAY_S = 0.15  # a failure also takes the packets that were sent just before it
+_IN_FLIGHT_S = 0.15  # a failure also drops the packets that were sent just before it
 
 
 class Lap(NamedTuple):
@@ -75,7 +75,7 @@ class Stopwatch:
     def _laps_of(self, service: int, stream: Stream, stop: int, ended_at: float) -> list[Lap]:
         borders = [self._starts[service]]
         for earlier, at in pairwise(self._events_at):
-            border_at = max(at - _ON_THE_WAY_S, (earlier + at) / 2)
+            border_at = max(at - _IN_FLIGHT_S, (earlier + at) / 2)
             borders.append(max(bisect_left(stream.sent_at, border_at, hi=stop), borders[-1]))
         laps, is_up = [], service in self._up
         times = pairwise([*self._events_at, ended_at])
@@ -86,6 +86,6 @@ class Stopwatch:
         return laps
 
     def _said_to_be_up(self) -> set[int]:
-        """Only so as to know whose packets to wait for. What counts is whether they arrive."""
+        """The controller's view. It only decides whose packets to wait for, not any result."""
         services, controller = self._lab.plan.network.services, self._lab.controller
         return {n for n in self._traffic.streams if controller.route(services[n].name) is not None}

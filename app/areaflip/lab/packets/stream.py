@@ -40,10 +40,10 @@ class Stream:
         return {n % 2 for n in later if n in self.arrived_at} == {0, 1}
 
     def loss(self, start: int, stop: int) -> Loss:
-        """What became of a range of numbers. Ask once they have had time to arrive.
+        """The loss among packets ``start`` to ``stop - 1``. Call it once they had time to arrive.
 
-        The outage runs from the sending of the first lost packet to the first arrival of one
-        sent after the last. So it includes one trip across the network, and is never too short.
+        The outage runs from the sending of the first lost packet to the first arrival of one sent
+        after the last. So it includes one trip across the network, and is never too short.
 
         >>> Stream(1, [0, 1, 2, 3, 4], {0: 0.5, 3: 3.5, 4: 4.5}).loss(0, 5).outage_s
         2.5
@@ -56,7 +56,7 @@ class Stream:
         return Loss(stop - start, len(lost), self.sent_at[lost[0]], back_at)
 
     def gaps(self, start: int, stop: int, calm_s: float) -> list[Loss]:
-        """Like `loss`, but losses that are further apart than ``calm_s`` are told apart.
+        """Like `loss`, but losses more than ``calm_s`` apart count as separate outages.
 
         >>> stream = Stream(1, list(range(12)), {n: n for n in range(12) if n not in (1, 3, 9)})
         >>> [gap.outage_s for gap in stream.gaps(0, 12, calm_s=3)]

@@ -1,4 +1,4 @@
-"""Putting probes on services' ports, and taking them off with the kernel's time of arrival."""
+"""Sending probes into services' ports, and receiving them with the kernel's timestamps."""
 
 import secrets
 import select

@@ -1,4 +1,4 @@
-"""Test traffic: steady numbered packets on some services, and a roll call of all."""
+"""Test traffic: steady numbered packets on some services, and a one-off check of all."""
 
 import threading
 import time
@@ -16,7 +16,7 @@ INTERVAL_S = 0.001
 
 _CHECK_TIMEOUT_S = 10.0
 _CHECK_PAUSE_S = 0.2
-_CHECK_GAP_S = 0.0003  # each first packet is slow, as every switch on its way looks it up
+_CHECK_GAP_S = 0.0003  # each first packet is slow, as every switch on its path looks it up
 _FLUSH_TIMEOUT_S = 10.0
 
 
@@ -96,7 +96,7 @@ class DeliveryCheck:
 def check_delivery(
     lab: Testbed, expected: Collection[int], among: Collection[int] = ()
 ) -> DeliveryCheck:
-    """Try some services, or all, both ways: at least twice, and until the expected answer."""
+    """Probe all services, or those ``among``, both ways: twice, then until ``expected`` arrive."""
     result, among = DeliveryCheck(), among or range(len(lab.plan.network.services))
     unheard = {(index, side) for index in among for side in (0, 1)}
     deadline = time.monotonic() + _CHECK_TIMEOUT_S + 3 * _CHECK_GAP_S * len(unheard)
