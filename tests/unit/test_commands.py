@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from areaflip.dataplane import ends
+from areaflip.dataplane import ends, entries
 from areaflip.model.errors import AreaflipError, InputError
 from support import PAPER_32, PAPER_96, RING, SAMPLES, invoked, printed, run
 
@@ -50,7 +50,7 @@ def test_verify_covers_both_flips():
 
 
 def test_verify_fails_for_faulty_tables(monkeypatch):
-    monkeypatch.setattr(ends, "_PUSH", ends.PushVlan())
+    monkeypatch.setattr(ends, "_PUSH", entries.PushVlan())
     result = invoked("verify", RING)
     assert type(result.exception) is AreaflipError
     assert 'recovery ID 0: IPv4 of "across"' in result.stdout

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.areas.kernel.ample import route_amply
-from areaflip.areas.kernel.job import Demands, PatternBatch, new_workspace
+from areaflip.areas.kernel.job import Demands, KernelCall, PatternBatch, new_workspace
 from areaflip.areas.kernel.packing import new_bench, route_and_pack
 from areaflip.areas.kernel.rules import route_by_the_rules
 from areaflip.model.exposure import Exposure
@@ -90,17 +90,17 @@ class PatternRouter:
         is_tight = np.ones(len(patterns), np.bool_)
         if self._may_be_ample:
             kinds = self._kinds._replace(working=working)
-            store = _run(route_amply, graph, kinds, store, space, ample, is_tight)
+            store = _run(route_amply, KernelCall(graph, kinds, store, space, ample), is_tight)
         choices, held = ample.choices.take(self._columns, 1), ample.held.take(self._columns, 1)
         if is_tight.any():
             demands = self._demands._replace(working=working[self._kind_of])
             spared = ample.spared[is_tight].take(self._kind_of, 1)
             tight = _batch(ample.node_up[is_tight], ample.link_up[is_tight], spared)
+            call = KernelCall(graph, demands, store, space, tight)
             if terms.effort:
-                bench = new_bench(graph, services, terms.effort)
-                store = _run(route_and_pack, graph, demands, store, space, tight, bench)
+                store = _run(route_and_pack, call, new_bench(graph, services, terms.effort))
             else:
-                store = _run(route_by_the_rules, graph, demands, store, space, tight)
+                store = _run(route_by_the_rules, call)
             choices[is_tight] = tight.choices.take(self._place, 1)
             held[is_tight] = tight.held.take(self._place, 1)
         return Routed(take_out(store, choices), choices, held)
@@ -112,19 +112,12 @@ def _batch(node_up: Flags, link_up: Flags, spared: Flags) -> PatternBatch:
     )
 
 
-def _run(
-    kernel: Callable[..., int],
-    graph: Graph,
-    demands: Demands,
-    store: RouteStore,
-    space: object,
-    batch: PatternBatch,
-    *more: object,
-) -> RouteStore:
+def _run(kernel: Callable[..., int], call: KernelCall, *more: object) -> RouteStore:
+    """A kernel cannot allocate. When its route store is full, enlarge that and call it again."""
     row = 0
-    while (row := kernel(graph, demands, store, space, batch, row, *more)) < len(batch.choices):
-        store = enlarged(store)
-    return store
+    while (row := kernel(call, row, *more)) < len(call.batch.choices):
+        call = call._replace(store=enlarged(call.store))
+    return call.store
 
 
 def _demands(network: Network, order: list[int]) -> Demands:

@@ -7,22 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from areaflip.dataplane.entries import (
-    MAX_GROUP_ID,
-    MPLS,
-    Action,
-    Bucket,
-    FailoverGroup,
-    FlipMode,
-    Flow,
-    Group,
-    Match,
-    Meter,
-    Resubmit,
-    SetField,
-    Table,
-    ToGroup,
-)
+from areaflip.dataplane import entries as e
 from areaflip.dataplane.numbering import Numbering, Numbers
 from areaflip.dataplane.selector import RuleMaker
 from areaflip.dataplane.tables import SwitchTables
@@ -31,7 +16,7 @@ from areaflip.model.plan import Plan
 # Groups that point at others have the lower IDs. There are two selectors, for a change of plan.
 SELECTOR_GROUPS = range(1, 1_000_001, 999_999)
 POINTER_GROUPS = range(2, 1_000_000)
-PATH_GROUPS = range(1_000_001, MAX_GROUP_ID + 1)
+PATH_GROUPS = range(1_000_001, e.MAX_GROUP_ID + 1)
 METERS = range(1, 2**24)
 DROP = 0
 """In steering, stands for no group."""
@@ -40,14 +25,14 @@ DROP = 0
 RESTORE, FORWARD, REFUSE = 3000, 2000, 1000
 
 _TOP_PRIORITY = 0xFFFF
-_IS_MPLS, _IS_BOTTOM = Match("eth_type", MPLS), (Match("mpls_bos", 0), Match("mpls_bos", 1))
+_IS_MPLS, _IS_BOTTOM = e.Match("eth_type", e.MPLS), (e.Match("mpls_bos", 0), e.Match("mpls_bos", 1))
 _BURST_S = 0.1
 _MIN_BURST_KBITS = 50  # four full frames
 
 
-def meter(meter_id: int, bandwidth_bps: int) -> Meter:
+def meter(meter_id: int, bandwidth_bps: int) -> e.Meter:
     rate_kbps = -(-bandwidth_bps // 1000)
-    return Meter(meter_id, rate_kbps, max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S)))
+    return e.Meter(meter_id, rate_kbps, max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S)))
 
 
 def meter_ids(numbering: Numbering, switch: str) -> Numbers:
@@ -60,9 +45,9 @@ def digest(*parts: object) -> bytes:
     return hashlib.blake2b(repr(parts).encode(), digest_size=16).digest()
 
 
-def label_flow(label: int, bottom: bool, actions: tuple[Action, ...]) -> Flow:
-    match = _IS_MPLS, Match("mpls_label", label), _IS_BOTTOM[bottom]
-    return Flow(Table.LABELS, FORWARD, match, actions)
+def label_flow(label: int, bottom: bool, actions: tuple[e.Action, ...]) -> e.Flow:
+    match = _IS_MPLS, e.Match("mpls_label", label), _IS_BOTTOM[bottom]
+    return e.Flow(e.Table.LABELS, FORWARD, match, actions)
 
 
 class Selector:
@@ -75,9 +60,11 @@ class Selector:
         self.pointers = np.arange(len(recovery_ids), dtype=np.int32).reshape(-1, 1)
 
     @cached_property
-    def versions(self) -> tuple[Group, ...]:
+    def versions(self) -> tuple[e.Group, ...]:
         return tuple(
-            Group(self.group_id, (SetField("metadata", recovery_id), Resubmit(Table.SELECT)))
+            e.Group(
+                self.group_id, (e.SetField("metadata", recovery_id), e.Resubmit(e.Table.SELECT))
+            )
             for recovery_id in self.recovery_ids
         )
 
@@ -87,11 +74,15 @@ class Selector:
 
 
 class SwitchBuilder:
-    def __init__(self, name: str, mode: FlipMode, selector: Selector, numbering: Numbering) -> None:
+    def __init__(
+        self, name: str, mode: e.FlipMode, selector: Selector, numbering: Numbering
+    ) -> None:
         self.mode, self._selector = mode, selector
-        self.flows: list[Flow] = []
-        self._meters: list[Meter] = []
-        self._groups: dict[tuple[Action, ...] | tuple[Bucket, ...], Group | FailoverGroup] = {}
+        self.flows: list[e.Flow] = []
+        self._meters: list[e.Meter] = []
+        self._groups: dict[
+            tuple[e.Action, ...] | tuple[e.Bucket, ...], e.Group | e.FailoverGroup
+        ] = {}
         self._steering: dict[int, NDArray[np.int32]] = {}  # by pointer
         self._meter_id = meter_ids(numbering, name)
         self._group_id = numbering.of(f'{mode.value} groups of "{name}"', PATH_GROUPS)
@@ -102,29 +93,29 @@ class SwitchBuilder:
         self._meters.append(meter(self._meter_id((policed, bandwidth_bps)), bandwidth_bps))
         return self._meters[-1].meter_id
 
-    def group(self, *actions: Action) -> int:
+    def group(self, *actions: e.Action) -> int:
         """The ID of the group with these actions, which is added if it is new."""
         if actions not in self._groups:
-            self._groups[actions] = Group(self._group_id(actions), actions)
+            self._groups[actions] = e.Group(self._group_id(actions), actions)
         return self._groups[actions].group_id
 
-    def failover(self, *buckets: Bucket) -> int:
+    def failover(self, *buckets: e.Bucket) -> int:
         """The same for a group that falls back from one bucket to the next, if there is one."""
         if len(buckets) == 1:
             return self.group(*buckets[0].actions)
         if buckets not in self._groups:
-            self._groups[buckets] = FailoverGroup(self._group_id(buckets), buckets)
+            self._groups[buckets] = e.FailoverGroup(self._group_id(buckets), buckets)
         return self._groups[buckets].group_id
 
-    def steer(self, group_ids: NDArray[np.int32]) -> tuple[Action, ...]:
+    def steer(self, group_ids: NDArray[np.int32]) -> tuple[e.Action, ...]:
         """Actions that hand a packet to ``group_ids[row]`` in each configuration."""
         if (group_ids == group_ids[0]).all():
             return _bucket(int(group_ids[0]))
         pointer = self._pointer_id((self._selector.meaning, group_ids.tobytes()))
         self._steering.setdefault(pointer, group_ids)
-        if self.mode is FlipMode.POINTERS:
-            return (ToGroup(pointer),)
-        return SetField("reg0", pointer - 1), ToGroup(self._selector.group_id)
+        if self.mode is e.FlipMode.POINTERS:
+            return (e.ToGroup(pointer),)
+        return e.SetField("reg0", pointer - 1), e.ToGroup(self._selector.group_id)
 
     def finish(self) -> SwitchTables:
         selector, columns = self._selector, list(self._steering.values())
@@ -132,7 +123,7 @@ class SwitchBuilder:
         steering = np.ascontiguousarray(np.array(columns, np.int32).reshape(-1, rows).T)
         pointers: NDArray[np.int32]
         flows = self.flows
-        if self.mode is FlipMode.SELECTOR and self._steering:
+        if self.mode is e.FlipMode.SELECTOR and self._steering:
             versions, pointers = selector.versions, selector.pointers
             flows = flows + self._select_flows(selector.rule_maker)
         else:
@@ -147,29 +138,29 @@ class SwitchBuilder:
             behaviour=tuple(kinds.setdefault(row.tobytes(), len(kinds)) for row in steering),
         )
 
-    def _select_flows(self, rule_maker: RuleMaker) -> list[Flow]:
+    def _select_flows(self, rule_maker: RuleMaker) -> list[e.Flow]:
         flows = []
         for pointer, group_ids in self._steering.items():
             for rank, rule in enumerate(rule_maker.rules(group_ids)):
-                match = [Match("reg0", pointer - 1)]
+                match = [e.Match("reg0", pointer - 1)]
                 if rule.mask:
-                    match.append(Match("metadata", rule.value, rule.mask))
+                    match.append(e.Match("metadata", rule.value, rule.mask))
                 actions = _bucket(rule.choice)
-                flows.append(Flow(Table.SELECT, _TOP_PRIORITY - rank, tuple(match), actions))
+                flows.append(e.Flow(e.Table.SELECT, _TOP_PRIORITY - rank, tuple(match), actions))
         return flows
 
 
-def _bucket(group_id: int) -> tuple[Action, ...]:
-    return () if group_id == DROP else (ToGroup(group_id),)
+def _bucket(group_id: int) -> tuple[e.Action, ...]:
+    return () if group_id == DROP else (e.ToGroup(group_id),)
 
 
 def _pointer_versions(
     ids: list[int], steering: NDArray[np.int32]
-) -> tuple[tuple[Group, ...], NDArray[np.int32]]:
-    versions: list[Group] = []
+) -> tuple[tuple[e.Group, ...], NDArray[np.int32]]:
+    versions: list[e.Group] = []
     pointers = np.empty(steering.shape, np.int32)
     for pointer, column in enumerate(steering.T):
         targets, which = np.unique(column, return_inverse=True)
         pointers[:, pointer] = len(versions) + which
-        versions += (Group(ids[pointer], _bucket(t)) for t in targets.tolist())
+        versions += (e.Group(ids[pointer], _bucket(t)) for t in targets.tolist())
     return tuple(versions), pointers

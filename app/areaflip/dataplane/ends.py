@@ -2,30 +2,16 @@
 
 from typing import NamedTuple
 
+from areaflip.dataplane import entries as e
 from areaflip.dataplane.builder import FORWARD, label_flow
-from areaflip.dataplane.entries import (
-    PAYLOAD_TYPES,
-    VLAN_PRESENT,
-    Action,
-    Flow,
-    Match,
-    Output,
-    PopMpls,
-    PopVlan,
-    PushMpls,
-    PushVlan,
-    SetField,
-    SetMplsTtl,
-    Table,
-)
 from areaflip.dataplane.lsps import FIRST_SERVICE_LABEL, MAX_HOPS
 from areaflip.dataplane.numbering import Numbering
 from areaflip.model.network import MAX_VLAN, Access, Network
 
-LABELS_A_SERVICE = 2 * len(PAYLOAD_TYPES)
+LABELS_A_SERVICE = 2 * len(e.PAYLOAD_TYPES)
 MAX_SERVICES = (2**20 - FIRST_SERVICE_LABEL) // LABELS_A_SERVICE
 
-Actions = tuple[Action, ...]
+Actions = tuple[e.Action, ...]
 
 
 class End(NamedTuple):
@@ -41,15 +27,15 @@ class Direction(NamedTuple):
     far: End
     first_label: int
 
-    def site_flow(self, steer: Actions, priority: int = FORWARD) -> Flow:
+    def site_flow(self, steer: Actions, priority: int = FORWARD) -> e.Flow:
         """What the near site does with the customer's frames."""
         access = self.near.access
         actions = *_retag(access.vlan, self.near.site_vlan), *steer
-        return Flow(Table.PORTS, priority, access_match(access), actions)
+        return e.Flow(e.Table.PORTS, priority, access_match(access), actions)
 
     def ingress_flows(
         self, node: str, steer: Actions, meter_id: int, priority: int = FORWARD
-    ) -> list[Flow]:
+    ) -> list[e.Flow]:
         """Without ``steer``, a node to which both ends attach hands the frames over itself."""
         entrance, flows = self.near.at_node[node], []
         match, untag = access_match(entrance), _retag(entrance.vlan, None)
@@ -57,21 +43,21 @@ class Direction(NamedTuple):
             if node in self.far.at_node and not steer:
                 actions = deliver(entrance.vlan, self.far.at_node[node])
             else:
-                actions = (*untag, _PUSH, SetField("mpls_label", label), _FULL_TTL, *steer)
-            flows.append(Flow(Table.PORTS, priority, (*match, is_payload), actions, meter_id))
+                actions = (*untag, _PUSH, e.SetField("mpls_label", label), _FULL_TTL, *steer)
+            flows.append(e.Flow(e.Table.PORTS, priority, (*match, is_payload), actions, meter_id))
         return flows
 
-    def egress_flows(self, node: str) -> list[Flow]:
+    def egress_flows(self, node: str) -> list[e.Flow]:
         out = deliver(None, self.far.at_node[node])
         pops = enumerate(_POPS, self.first_label)
         return [label_flow(label, True, (pop, *out)) for label, pop in pops]
 
 
 # These are in very many flows, which share them.
-_PAYLOAD_MATCHES = [Match("eth_type", payload) for payload in PAYLOAD_TYPES]
-_POPS = [PopMpls(payload) for payload in PAYLOAD_TYPES]
-_PUSH = PushMpls()
-_FULL_TTL = SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which may be too low
+_PAYLOAD_MATCHES = [e.Match("eth_type", payload) for payload in e.PAYLOAD_TYPES]
+_POPS = [e.PopMpls(payload) for payload in e.PAYLOAD_TYPES]
+_PUSH = e.PushMpls()
+_FULL_TTL = e.SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which may be too low
 
 
 def directions(network: Network, numbering: Numbering) -> list[tuple[Direction, Direction]]:
@@ -94,23 +80,22 @@ def directions(network: Network, numbering: Numbering) -> list[tuple[Direction, 
     for service in network.services:
         one, other = map(end, service.access)
         label = FIRST_SERVICE_LABEL + places(service.access) * LABELS_A_SERVICE
-        both.append(
-            (Direction(one, other, label), Direction(other, one, label + len(PAYLOAD_TYPES)))
-        )
+        back_label = label + len(e.PAYLOAD_TYPES)
+        both.append((Direction(one, other, label), Direction(other, one, back_label)))
     return both
 
 
-def access_match(access: Access) -> tuple[Match, Match]:
-    vlan_vid = 0 if access.vlan is None else VLAN_PRESENT | access.vlan
-    return Match("in_port", access.port.number), Match("vlan_vid", vlan_vid)
+def access_match(access: Access) -> tuple[e.Match, e.Match]:
+    vlan_vid = 0 if access.vlan is None else e.VLAN_PRESENT | access.vlan
+    return e.Match("in_port", access.port.number), e.Match("vlan_vid", vlan_vid)
 
 
 def deliver(vlan: int | None, exit_: Access) -> Actions:
-    return *_retag(vlan, exit_.vlan), Output(exit_.port.number)
+    return *_retag(vlan, exit_.vlan), e.Output(exit_.port.number)
 
 
 def _retag(old: int | None, new: int | None) -> Actions:
     if new is None:
-        return () if old is None else (PopVlan(),)
-    tag = SetField("vlan_vid", VLAN_PRESENT | new)
-    return (PushVlan(), tag) if old is None else (tag,)
+        return () if old is None else (e.PopVlan(),)
+    tag = e.SetField("vlan_vid", e.VLAN_PRESENT | new)
+    return (e.PushVlan(), tag) if old is None else (tag,)

@@ -3,19 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+from areaflip.dataplane import entries as e
 from areaflip.dataplane.builder import SwitchBuilder, label_flow
-from areaflip.dataplane.entries import (
-    IN_PORT,
-    MPLS,
-    Action,
-    Bucket,
-    DecMplsTtl,
-    Output,
-    PopMpls,
-    PushMpls,
-    SetField,
-    ToGroup,
-)
+from areaflip.dataplane.entries import Action, Bucket, Output
 from areaflip.dataplane.numbering import Numbering
 from areaflip.model.arcs import Arcs, Path, backwards
 from areaflip.model.errors import InputError
@@ -44,14 +34,14 @@ class LspEnds(NamedTuple):
 
 def push(label: int | None, port: int) -> tuple[Action, ...]:
     """What a head end does. There is no label if the next node is the egress."""
-    return *(() if label is None else (PushMpls(), SetField("mpls_label", label))), Output(port)
+    return *(() if label is None else (e.PushMpls(), e.SetField("mpls_label", label))), Output(port)
 
 
 def swap(label: int | None, port: int) -> tuple[Action, ...]:
     """What a transit node does."""
     if label is None:
-        return PopMpls(MPLS), Output(port)
-    return DecMplsTtl(), SetField("mpls_label", label), Output(port)
+        return e.PopMpls(e.MPLS), Output(port)
+    return e.DecMplsTtl(), e.SetField("mpls_label", label), Output(port)
 
 
 class Fallbacks(Protocol):
@@ -101,7 +91,7 @@ class LspBuilder:
             ways = [(arc,), detour] if detour else [(arc,)]
             others = fallbacks.exits(arc, goal) if fallbacks else []
             if arcs.tail[arc] < arcs.nodes:
-                exits = (e for way in ways for e in self._enter(way, onward[arcs.head[way[-1]]]))
+                exits = (x for way in ways for x in self._enter(way, onward[arcs.head[way[-1]]]))
                 onward[arcs.tail[arc]] = *exits, *(exit_ for _, exit_ in others)
                 continue
             for uplink, *rest in ways:  # the site picks a head end, and that pushes the label
@@ -142,13 +132,13 @@ class LspBuilder:
                 raise InputError(f"{error}. Lower max_failed_areas") from None
             switch, actions = self.switches[node], buckets[0].actions
             if buckets[1:]:
-                actions = (ToGroup(switch.failover(*buckets)),)
+                actions = (e.ToGroup(switch.failover(*buckets)),)
             switch.flows.append(label_flow(label, False, actions))
         return labels[key]
 
     def _transit_bucket(self, exit_: Exit, back: int) -> Bucket:
         port = self._arcs.port[exit_.arc].number
-        return self._bucket(exit_, swap(exit_.label, IN_PORT if exit_.arc == back else port))
+        return self._bucket(exit_, swap(exit_.label, e.IN_PORT if exit_.arc == back else port))
 
     def _head_end(self, exits: _Exits) -> dict[str, int]:
         if not exits:

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from areaflip.dataplane.builder import RESTORE, label_flow, meter, meter_ids
-from areaflip.dataplane.ends import Actions, Direction, access_match, directions
+from areaflip.dataplane.ends import Actions, access_match, directions
 from areaflip.dataplane.entries import Entry, Flow, Match, Meter, Output, SetField, Table
 from areaflip.dataplane.lsps import FIRST_LSP_LABEL, FIRST_SERVICE_LABEL, push, swap
 from areaflip.dataplane.numbering import Numbering
@@ -141,12 +141,12 @@ class Overlay:
             for node, entrance in direction.near.at_node.items()
         }
 
-    def lay(self, service: int, way: Path, labels: Allocators) -> OverlayEntries:
+    def lay(self, service: int, path: Path, labels: Allocators) -> OverlayEntries:
         """The entries for a way, whose labels are then taken. An empty way stops the service."""
         laid = OverlayEntries({}, [])
-        for direction, path in zip(self.directions[service], (way, backwards(way)), strict=True):
+        for side, direction in enumerate(self.directions[service]):
             if path:
-                self._lay(laid, service, direction, path, labels)
+                self._lay(laid, service, side, backwards(path) if side else path, labels)
             else:
                 access = direction.near.access
                 priority = RESTORE if direction.near.site_vlan else RESTORE - 1  # never a tie
@@ -155,14 +155,9 @@ class Overlay:
         return laid
 
     def _lay(
-        self,
-        laid: OverlayEntries,
-        service: int,
-        direction: Direction,
-        path: Path,
-        labels: Allocators,
+        self, laid: OverlayEntries, service: int, side: int, path: Path, labels: Allocators
     ) -> None:
-        arcs, entries = self._arcs, laid.entries
+        arcs, entries, direction = self._arcs, laid.entries, self.directions[service][side]
         ports = [arcs.port[arc] for arc in path if arcs.is_link(arc)]
         from_site = direction.near.site_vlan is not None
         ingress, label, steer = arcs.port[path[0] ^ from_site].switch, None, Actions()
@@ -180,11 +175,9 @@ class Overlay:
         if meter_id not in self._planned_meters[ingress]:
             bandwidth_bps = self._network.services[service].bandwidth_bps
             entries[ingress, meter_id] = EntryRole.SUPPORT, meter(meter_id, bandwidth_bps)
+        role = EntryRole.HEAD_END if from_site else EntryRole.POINTER
         for flow in direction.ingress_flows(ingress, steer, meter_id, RESTORE):
-            entries[ingress, flow.match] = (
-                EntryRole.HEAD_END if from_site else EntryRole.POINTER,
-                flow,
-            )
+            entries[ingress, flow.match] = role, flow
         if from_site:
             site, uplink = arcs.port[path[0]]
             flow = direction.site_flow((Output(uplink),), RESTORE)

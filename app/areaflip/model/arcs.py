@@ -63,10 +63,8 @@ class Arcs:
 
     def cut_by(self, elements: Iterable[int]) -> set[int]:
         """The arcs that go down with some elements."""
-        elements = set(elements)
-        ahead = [
-            a for a in range(len(self.port)) if not elements.isdisjoint(self.elements_ahead(a))
-        ]
+        failed = set(elements)
+        ahead = [a for a in range(len(self.port)) if not failed.isdisjoint(self.elements_ahead(a))]
         return {*ahead, *backwards(ahead)}
 
     def way(self, ends: tuple[str, str], first_node: str, links: Iterable[int]) -> Path:

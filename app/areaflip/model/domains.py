@@ -8,7 +8,8 @@ with thousands of risks an ID still fits a switch's 64 bits.
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 from areaflip.model.errors import InputError, did_you_mean, first_few
 
@@ -25,10 +26,7 @@ def bits_of(pattern: int) -> Iterator[int]:
 
 
 def union(patterns: Iterable[int]) -> int:
-    result = 0
-    for pattern in patterns:
-        result |= pattern
-    return result
+    return reduce(or_, patterns, 0)
 
 
 def split_names(words: Iterable[str], known: Container[str]) -> list[str]:

@@ -53,9 +53,8 @@ class Elements:
                 self._element.setdefault(f"link:{name}", element)
         self.names += nodes
         self._element |= {f"node:{name}": self._links + n for n, name in enumerate(nodes)}
-        self._element = {
-            name.partition(":")[2]: p for name, p in self._element.items()
-        } | self._element
+        unprefixed = {name.partition(":")[2]: element for name, element in self._element.items()}
+        self._element = unprefixed | self._element
 
     def kind(self, element: int) -> str:
         return "link" if element < self._links else "node"
@@ -102,9 +101,8 @@ class Elements:
     def in_words(self, failure: Failure) -> str:
         domains, pattern = self._domains, failure.pattern
         whole = [in_words(domains.names(pattern), domains.risk_names(pattern))] if pattern else []
-        return " and ".join(
-            whole + [f"{self.kind(p)} {self.names[p]}" for p in sorted(failure.elements)]
-        )
+        single = [f"{self.kind(each)} {self.names[each]}" for each in sorted(failure.elements)]
+        return " and ".join(whole + single)
 
     def _advice(self) -> str:
         example = f' A link is written like "{self.names[0]}".' if self._links else ""

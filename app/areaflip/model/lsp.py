@@ -31,14 +31,6 @@ class Unprotected(IntEnum):
         return self.name.lower()
 
 
-class Shift(NamedTuple):
-    """How one direction of a service moves while an element is down."""
-
-    element: int
-    onto: Path
-    off: Path
-
-
 class LspDirection(NamedTuple):
     """One direction of a service's route, from end to end, with an entry for each hop.
 
@@ -61,15 +53,10 @@ class LspDirection(NamedTuple):
             for element in uncovered(arcs, self.path, hop, detour):
                 yield element, self.lacks[hop]
 
-    def shifts(self, arcs: Arcs) -> Iterator[Shift]:
-        """A detour that leads into the failed node saves nothing, and nothing is kept for it."""
-        places = arcs.places(self.path)
-        for arc, detour in zip(self.path, self.detours, strict=True):
-            if detour:
-                off = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
-                for element in arcs.elements_ahead(arc):
-                    if element != arcs.links + arcs.head[detour[-1]]:
-                        yield Shift(element, detour, off)
+    def bypassed(self, arcs: Arcs, hop: int) -> Path:
+        """The arcs of the path from the start of a hop's detour to its merge point."""
+        detour, places = self.detours[hop], arcs.places(self.path)
+        return self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
 
     def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
         """The way that a packet takes while some arcs are down, or None if it is lost."""
@@ -91,9 +78,7 @@ class LspDirection(NamedTuple):
 
     def switching_delay_us(self, arcs: Arcs, hop: int) -> int:
         """How much later a packet arrives by a hop's detour than by the path."""
-        detour, places = self.detours[hop], arcs.places(self.path)
-        spared = self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
-        return arcs.delay_of(detour) - arcs.delay_of(spared)
+        return arcs.delay_of(self.detours[hop]) - arcs.delay_of(self.bypassed(arcs, hop))
 
     def first_portion(self, hop: int) -> int:
         """The links from where a hop's detour leaves the lane, up to and with that hop."""

@@ -176,9 +176,7 @@ class Network:
     @cached_property
     def port_domains(self) -> dict[Port, int]:
         """For each port on a link or uplink, the failure domains that take its cable down."""
-        of_uplink = (
-            self.domains.of_switch[node.switch] for _, node in self.cables[len(self.links) :]
-        )
+        of_uplink = (self.domains.of_switch[u.node.switch] for s in self.sites for u in s.uplinks)
         of_cable = zip(self.cables, (*self.domains.of_link, *of_uplink), strict=True)
         return {port: pattern for cable, pattern in of_cable for port in cable}
 

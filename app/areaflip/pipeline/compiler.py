@@ -130,17 +130,15 @@ class _Compiler:
             site = near.access.port.switch
             flows = self._switches[site].flows
             flows.append(direction.site_flow(steering.actions.get(site, ())))
+            hand_over = deliver(near.site_vlan, near.access)
             for uplink in self._uplinks[site]:
                 match = access_match(Access(uplink.site, near.site_vlan))
-                flows.append(
-                    Flow(Table.PORTS, FORWARD, match, deliver(near.site_vlan, near.access))
-                )
+                flows.append(Flow(Table.PORTS, FORWARD, match, hand_over))
         for node in filter(steering.actions.__contains__, near.at_node):
             switch = self._switches[node]
             steer = () if node in far.at_node else steering.actions[node]  # no route is shorter
-            switch.flows += direction.ingress_flows(
-                node, steer, switch.meter(near.at_node[node], service.bandwidth_bps)
-            )
+            meter_id = switch.meter(near.at_node[node], service.bandwidth_bps)
+            switch.flows += direction.ingress_flows(node, steer, meter_id)
         for node in far.at_node:
             if node in steering.egresses and node not in near.at_node:
                 self._switches[node].flows += direction.egress_flows(node)

@@ -5,20 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise, takewhile
 
+from areaflip.dataplane import entries as e
 from areaflip.dataplane.builder import FORWARD, meter_ids
-from areaflip.dataplane.entries import (
-    CONTROLLER_PORT,
-    LLDP,
-    Entry,
-    FlipMode,
-    Flow,
-    Group,
-    Key,
-    Kind,
-    Match,
-    Output,
-    Table,
-)
 from areaflip.dataplane.numbering import Numbering, Runs
 from areaflip.dataplane.overlay import Overlay
 from areaflip.dataplane.tables import SwitchTables, Tables
@@ -35,7 +23,7 @@ class Batch:
     """Entries that go to an empty switch together. ``first`` counts those before them."""
 
     first: int
-    entries: dict[Key, Entry]
+    entries: dict[e.Key, e.Entry]
     is_fixed: bool  # whether it is sent as it is, whatever has failed
 
 
@@ -48,14 +36,14 @@ class SwitchProgram:
     highest_meter_id: int = 0  # spare ones included
 
     @cached_property
-    def entries(self) -> dict[Key, Entry]:
+    def entries(self) -> dict[e.Key, e.Entry]:
         return self.tables.entries()
 
     @cached_property
-    def pointers(self) -> dict[Key, int]:
+    def pointers(self) -> dict[e.Key, int]:
         """The column of each in ``tables.pointers``."""
         groups = self.tables.pointer_groups(0)
-        return {Key(Kind.GROUP, group.group_id): column for column, group in enumerate(groups)}
+        return {e.Key(e.Kind.GROUP, group.group_id): column for column, group in enumerate(groups)}
 
     @cached_property
     def batches(self) -> list[Batch]:
@@ -65,7 +53,7 @@ class SwitchProgram:
         not fixed.
         """
         groups, entries, batches = self.tables.groups, iter(self.entries.items()), []
-        plain = sum(1 for _ in takewhile(lambda group: isinstance(group, Group), groups))
+        plain = sum(1 for _ in takewhile(lambda group: isinstance(group, e.Group), groups))
         varying = range(plain, len(groups) + len(self.pointers))
         for start, stop in pairwise((0, varying.start, varying.stop, len(self.entries))):
             for first in range(start, stop, BATCH_SIZE):
@@ -73,9 +61,9 @@ class SwitchProgram:
                 batches.append(Batch(first, part, is_fixed=first not in varying))
         return batches
 
-    def is_ingress(self, key: Key) -> bool:
+    def is_ingress(self, key: e.Key) -> bool:
         """Whether a key is that of a flow which takes in a customer's frames."""
-        if key.kind is not Kind.FLOW or key.number != Table.PORTS or key.priority < FORWARD:
+        if key.kind is not e.Kind.FLOW or key.number != e.Table.PORTS or key.priority < FORWARD:
             return False
         return any(m.field == "in_port" and m.value not in self.cabled for m in key.match)
 
@@ -85,7 +73,7 @@ class Program:
     """``loads`` has the flips that switches may use, with the one that most will use first."""
 
     plan: Plan
-    loads: dict[FlipMode, dict[str, SwitchProgram]]
+    loads: dict[e.FlipMode, dict[str, SwitchProgram]]
     overlay: Overlay
     numbers: StoredNumbers
 
@@ -93,7 +81,7 @@ class Program:
     def usual(self) -> dict[str, SwitchProgram]:
         return next(iter(self.loads.values()))
 
-    def load(self, mode: FlipMode, switch: str) -> SwitchProgram:
+    def load(self, mode: e.FlipMode, switch: str) -> SwitchProgram:
         """It is empty for a switch that only the plan before or after this one has."""
         return self.loads[mode].get(switch) or self._no_load
 
@@ -103,21 +91,21 @@ class Program:
 
 
 def compile_program(
-    plan: Plan, modes: Sequence[FlipMode], again: StoredNumbers | None = None
+    plan: Plan, modes: Sequence[e.FlipMode], again: StoredNumbers | None = None
 ) -> Program:
     """With the ``numbers`` of an earlier program for this plan, the tables are that program's."""
     return _compile(plan, modes, Numbering(again))
 
 
 def compile_next(
-    plan: Plan, modes: Sequence[FlipMode], running: Plan, numbers: StoredNumbers
+    plan: Plan, modes: Sequence[e.FlipMode], running: Plan, numbers: StoredNumbers
 ) -> Program:
     """A program that fits in the switches beside the running one."""
     _compile(running, modes, before := Numbering(numbers))
     return _compile(plan, modes, Numbering(before=before))
 
 
-def _compile(plan: Plan, modes: Sequence[FlipMode], numbering: Numbering) -> Program:
+def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> Program:
     network = plan.network
     tables = {mode: compile_tables(plan, mode, numbering) for mode in modes}
     overlay = Overlay(network, tables[modes[0]], numbering)  # both flips have the same labels
@@ -138,7 +126,7 @@ def _compile(plan: Plan, modes: Sequence[FlipMode], numbering: Numbering) -> Pro
     return Program(plan, {mode: loads(tables[mode]) for mode in modes}, overlay, numbering.runs())
 
 
-def _listen(port: int) -> Flow:
+def _listen(port: int) -> e.Flow:
     """LLDP counts only on the network's own cables, where no customer can send it."""
-    match = Match("in_port", port), Match("eth_type", LLDP)
-    return Flow(Table.PORTS, FORWARD, match, (Output(CONTROLLER_PORT),))
+    match = e.Match("in_port", port), e.Match("eth_type", e.LLDP)
+    return e.Flow(e.Table.PORTS, FORWARD, match, (e.Output(e.CONTROLLER_PORT),))

@@ -84,7 +84,7 @@ class _Promises(NamedTuple):
 class _Verifier:
     def __init__(self, plan: Plan, tables: Tables) -> None:
         self.verdict, self.bookings = Verdict(), Bookings()
-        self._plan, self._network = plan, plan.network
+        self._plan, self._network, self._arcs = plan, plan.network, plan.network.arcs
         self._checkers = [scheme.checker(plan) for scheme in in_plan(plan)]
         self._walker = Walker(plan.network, tables, sum(each.returns for each in self._checkers))
         self._walks_all = any(each.watches_all for each in self._checkers)
@@ -93,9 +93,6 @@ class _Verifier:
         }
         self._all_rows = (1 << len(plan.recovery_ids)) - 1
         self._rows_with = rows_by_bit(plan.patterns)
-        self._link_at = {
-            port: index for index, link in enumerate(plan.network.links) for port in link.ends
-        }
         self._forgeries = {name: _first_labels(switch) for name, switch in tables.items()}
         self._failovers = FailoverCheck(plan, self._cut_rows)
         self._tunnels = Tunnels(self._walker, plan.network.far_end)
@@ -203,11 +200,8 @@ class _Verifier:
         if (walk.delivered, vlans, labels) != (goal.port, tags(goal), ()):
             switch, number = walk.delivered
             headers = f"VLANs {list(vlans)} and labels {[label.value for label in labels]}"
-            return (
-                "misdelivered",
-                walk.rows,
-                f'{who} leaves port {number} of "{switch}" with {headers}',
-            )
+            message = f'{who} leaves port {number} of "{switch}" with {headers}'
+            return "misdelivered", walk.rows, message
         if not self._polices(walk.meters, service, side):
             return "policing", walk.rows, f"{who} has no meter of its own at its rate"
         return None
@@ -234,8 +228,8 @@ class _Verifier:
             yield "unplanned", rows, f"{who} is delivered, and the plan has no room for it"
         if rows := served & cut:
             yield "failed_area", rows, f"{who} crosses what has failed: {_path(walk)}"
-        links = tuple(self._link_at[port] for port in walk.exits if port in self._link_at)
-        delay_us = sum(self._network.links[link].delay_us for link in links)
+        path = walk.path(self._arcs)
+        links, delay_us = tuple(self._arcs.links_of(path)), self._arcs.delay_of(path)
         if served and service.max_delay_us is not None and delay_us > service.max_delay_us:
             bound = format_delay(service.max_delay_us)
             yield "delay", served, f"{who} takes {format_delay(delay_us)}, over {bound}"
@@ -250,17 +244,15 @@ class _Verifier:
                 if self._walker.models[port.switch].drops(forged):
                     continue
                 for walk in self._walker.walk(port, forged):
-                    if walk.delivered or not self._link_at.keys().isdisjoint(walk.exits):
+                    if walk.delivered or self._arcs.links_of(walk.path(self._arcs)):
                         message = f'labelled frames on the port of "{service.name}" get through'
                         self._report(("isolation", walk.rows & self._all_rows, message))
                         return
 
     def _cut_rows(self, walk: Walk) -> int:
         """The rows whose patterns destroy a switch or cut a link on a walk."""
-        domains = self._network.domains
-        links = (self._link_at[port] for port in walk.exits if port in self._link_at)
-        met = union(domains.of_switch[switch] for switch in walk.switches)
-        met |= union(domains.of_link[link] for link in links)
+        met = self._network.domains.of_switch[walk.switches[0]]
+        met |= union(self._arcs.domains[arc] for arc in walk.path(self._arcs))
         return union(self._rows_with.get(bit, 0) for bit in bits_of(met))
 
     def _report(self, *findings: Finding) -> None:

@@ -30,12 +30,12 @@ class Tree:
 class Digraph:
     def __init__(self, vertices: int, tail: Sequence[int], head: Sequence[int]) -> None:
         self.vertices, self.tail, self.head = vertices, tail, head
-        self._arcs = np.argsort(np.array(tail, np.int64), kind="stable")
-        self._first = np.searchsorted(np.array(tail, np.int64)[self._arcs], range(vertices + 1))
-        self._heads = np.array(head, np.int64)[self._arcs]
+        arcs = np.argsort(np.array(tail, np.int64), kind="stable")
+        first = np.searchsorted(np.array(tail, np.int64)[arcs], range(vertices + 1))
+        self._adjacency = first, np.array(head, np.int64)[arcs], arcs
         self._scratch = np.empty((2, len(tail) + vertices), np.int64)
         self._alive = np.ones(vertices, np.bool_)
-        self.out_of = [arcs.tolist() for arcs in np.split(self._arcs, self._first[1:-1])]
+        self.out_of = [out.tolist() for out in np.split(arcs, first[1:-1])]
 
     def tree(self, sources: Sequence[int], cost: Ints, usable: Flags) -> Tree:
         """Between paths of equal cost, the one with fewest arcs wins.
@@ -53,17 +53,7 @@ class Digraph:
     def _grown(self, sources: Sequence[int], cost: Ints, usable: Flags) -> Ints:
         tree = np.empty((TREE_ROWS, self.vertices), np.int64)
         ends = np.array([0, len(sources), *sources], np.int64)
-        _grow(
-            self._first,
-            self._heads,
-            self._arcs,
-            cost,
-            ends,
-            self._alive,
-            usable,
-            self._scratch,
-            tree,
-        )
+        _grow(*self._adjacency, cost, ends, self._alive, usable, self._scratch, tree)
         return tree
 
 

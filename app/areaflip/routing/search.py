@@ -102,28 +102,13 @@ def delay_to(graph: Graph, tree: Ints, node: int) -> int:
 
 
 @compiled
-def with_weights(graph: Graph, weight: Ints) -> Graph:
-    """The graph with other weights in place of its delays."""
+def altered(graph: Graph, weight: Ints, node_up: Flags, link_up: Flags) -> Graph:
+    """A copy with other link weights and survivors. Numba does not support ``_replace``."""
     return Graph(
         graph.first_arc,
         graph.arc_head,
         graph.arc_link,
         weight,
-        graph.link_capacity_bps,
-        graph.first_attachment,
-        graph.attachment,
-        graph.node_up,
-        graph.link_up,
-    )
-
-
-@compiled
-def with_survivors(graph: Graph, node_up: Flags, link_up: Flags) -> Graph:
-    return Graph(
-        graph.first_arc,
-        graph.arc_head,
-        graph.arc_link,
-        graph.link_delay_us,
         graph.link_capacity_bps,
         graph.first_attachment,
         graph.attachment,

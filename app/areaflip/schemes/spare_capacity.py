@@ -27,11 +27,15 @@ class Footprints(dict[LspDirection, dict[Cell, int]]):
         self.arcs, self.shared = arcs, shared
 
     def __missing__(self, lsp: LspDirection) -> dict[Cell, int]:
-        cells: Counter[Cell] = Counter()
+        arcs, cells = self.arcs, Counter[Cell]()
         if self.shared:
-            for element, onto, off in lsp.shifts(self.arcs):
-                cells.update((arc, element) for arc in onto)
-                cells.subtract((arc, element) for arc in off)
+            for hop in (hop for hop, detour in enumerate(lsp.detours) if detour):
+                onto, off = lsp.detours[hop], lsp.bypassed(arcs, hop)
+                for element in arcs.elements_ahead(lsp.path[hop]):
+                    # If the merge point itself has failed, the detour is no use and books nothing.
+                    if element != arcs.links + arcs.head[onto[-1]]:
+                        cells.update((arc, element) for arc in onto)
+                        cells.subtract((arc, element) for arc in off)
         else:
             cells.update({(arc, _ALWAYS) for detour in lsp.detours for arc in detour})
         self[lsp] = {cell: count for cell, count in cells.items() if count}
@@ -67,10 +71,8 @@ class SpareCapacity:
         shifted_bps = self.shifted_bps
         for arc, room_bps in self._room_bps.items():
             for element in elements if self._footprints.shared else [_ALWAYS]:
-                if (
-                    shifted_bps.get((arc, element), 0) + bandwidth_bps > room_bps
-                    and arc not in freed
-                ):
+                needed_bps = shifted_bps.get((arc, element), 0) + bandwidth_bps
+                if needed_bps > room_bps and arc not in freed:
                     yield arc
 
     def spare_bps(self) -> dict[int, int]:

@@ -5,31 +5,23 @@ routes of the others, then each would have fitted in its turn, and `rules` would
 Services that differ only in bandwidth and priority then fare alike, so they are routed as one.
 """
 
-from areaflip.areas.kernel.job import CAPACITY, Demands, PatternBatch, Workspace, copy, job_of
+from areaflip.areas.kernel.job import CAPACITY, KernelCall, copy, job_of
 from areaflip.areas.kernel.rules import obstacle, shortest_route
 from areaflip.routing.compiled import Flags, entry_point
-from areaflip.routing.graph import Graph
-from areaflip.routing.routes import RouteStore, book, is_full
+from areaflip.routing.routes import book, is_full
 
 
 @entry_point
-def route_amply(
-    graph: Graph,
-    kinds: Demands,
-    store: RouteStore,
-    space: Workspace,
-    batch: PatternBatch,
-    first: int,
-    is_tight: Flags,
-) -> int:
+def route_amply(call: KernelCall, first: int, is_tight: Flags) -> int:
     """Like `route_by_the_rules`, but the rows that it marks as tight are left unfinished."""
+    graph, kinds, store, space, batch = call
     working, usual_bps, free_bps = kinds.working, space.claimable_bps, space.free_bps
     copy(graph.link_capacity_bps, usual_bps)
     for kind in range(len(working)):
         if working[kind] >= 0:
             book(store, working[kind], usual_bps, kinds.bandwidth_bps[kind])
     for row in range(first, len(batch.choices)):
-        job = job_of(graph, kinds, store, space, batch, row)
+        job = job_of(call, row)
         copy(usual_bps, free_bps)
         for kind in range(len(working)):
             choice = working[kind] if job.spared[kind] else obstacle(job, kind)

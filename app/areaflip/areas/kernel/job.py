@@ -9,7 +9,7 @@ from areaflip.routing.compiled import Flags, Ints, compiled
 from areaflip.routing.graph import Graph
 from areaflip.routing.islands import find_islands
 from areaflip.routing.routes import RouteStore
-from areaflip.routing.search import TREE_ROWS, Heap, new_heap, with_survivors
+from areaflip.routing.search import TREE_ROWS, Heap, altered, new_heap
 from areaflip.routing.spelling import Choices
 
 ENDPOINT_DOWN = Reason.ENDPOINT_DOWN.value
@@ -85,17 +85,21 @@ class PatternBatch(NamedTuple):
     held: Flags
 
 
+class KernelCall(NamedTuple):
+    """What every entry point of the kernel is given."""
+
+    graph: Graph
+    demands: Demands
+    store: RouteStore
+    space: Workspace
+    batch: PatternBatch
+
+
 @compiled
-def job_of(
-    graph: Graph,
-    demands: Demands,
-    store: RouteStore,
-    space: Workspace,
-    batch: PatternBatch,
-    row: int,
-) -> Job:
+def job_of(call: KernelCall, row: int) -> Job:
     """The job for one row, in a workspace that has forgotten the row before."""
-    left = with_survivors(graph, batch.node_up[row], batch.link_up[row])
+    graph, demands, store, space, batch = call
+    left = altered(graph, graph.link_delay_us, batch.node_up[row], batch.link_up[row])
     space.tree_ends[:] = -1
     find_islands(left, graph.link_capacity_bps, 0, space.heap.node, space.island)
     return Job(left, demands, store, space, batch.spared[row], batch.choices[row], batch.held[row])

@@ -12,21 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.areas.kernel.job import (
-    CAPACITY,
-    Demands,
-    Job,
-    PatternBatch,
-    Workspace,
-    copy,
-    job_of,
-)
+from areaflip.areas.kernel.job import CAPACITY, Job, KernelCall, copy, job_of
 from areaflip.areas.kernel.rules import book_survivors, hold, is_displaced, move, settle
 from areaflip.routing.compiled import Ints, compiled, entry_point, inlined
 from areaflip.routing.graph import Graph
 from areaflip.routing.islands import are_joined, find_islands
-from areaflip.routing.routes import RouteStore, book, fits, intern, is_full
-from areaflip.routing.search import delay_to, nearest, search_to, with_weights
+from areaflip.routing.routes import book, fits, intern, is_full
+from areaflip.routing.search import altered, delay_to, nearest, search_to
 
 _FEWEST_STEPS = 50  # for each unit of effort, which else takes one for each service
 _HOP_COST = 0.02  # of a unit of bandwidth on one link, beside 1 for serving it
@@ -48,35 +40,25 @@ class SearchSpace(NamedTuple):
 
 def new_bench(graph: Graph, services: int, effort: int) -> SearchSpace:
     lists = (np.empty(services, np.int64) for _ in range(5))
-    room_bps, island = (
-        np.empty_like(graph.link_capacity_bps),
-        np.empty(len(graph.node_up), np.int64),
-    )
+    room_bps = np.empty_like(graph.link_capacity_bps)
+    island = np.empty(len(graph.node_up), np.int64)
     return SearchSpace._make([effort, np.empty(1, np.int64), *lists, room_bps, island])
 
 
 @entry_point
-def route_and_pack(
-    graph: Graph,
-    demands: Demands,
-    store: RouteStore,
-    space: Workspace,
-    batch: PatternBatch,
-    first: int,
-    bench: SearchSpace,
-) -> int:
+def route_and_pack(call: KernelCall, first: int, bench: SearchSpace) -> int:
     """Like `route_by_the_rules`, with the pass for each priority from the highest."""
-    for row in range(first, len(batch.choices)):
-        job = job_of(graph, demands, store, space, batch, row)
+    for row in range(first, len(call.batch.choices)):
+        job = job_of(call, row)
         bench.random[0] = 1
         book_survivors(job)
-        for rank in range(len(demands.first_of_class) - 1):
+        for rank in range(len(call.demands.first_of_class) - 1):
             if not (settle(job) and _pack(job, bench, rank)):
                 return row
         if not settle(job):
             return row
         hold(job)
-    return len(batch.choices)
+    return len(call.batch.choices)
 
 
 @compiled
@@ -208,7 +190,7 @@ def _sparing_route(job: Job, bench: SearchSpace, service: int, room_bps: Ints) -
     for link in range(len(room_bps)):
         left_bps = max(space.free_bps[link], 0)
         space.weight[link] = 16 + int(256 * (bandwidth_bps / (left_bps + bandwidth_bps)))
-    weighted = with_weights(graph, space.weight)
+    weighted = altered(graph, space.weight, graph.node_up, graph.link_up)
     for each in (weighted, graph):
         search_to(each, demands.source[service], target, room_bps, bandwidth_bps, space.heap, tree)
         node = nearest(graph, tree, target)

@@ -20,46 +20,28 @@ from areaflip.areas.kernel.job import (
     DELAY,
     DISCONNECTED,
     ENDPOINT_DOWN,
-    Demands,
     Job,
-    PatternBatch,
-    Workspace,
+    KernelCall,
     copy,
     job_of,
 )
 from areaflip.routing.compiled import Ints, compiled, entry_point, inlined
-from areaflip.routing.graph import Graph
 from areaflip.routing.islands import are_joined, is_down
 from areaflip.routing.path_count import EASING, weigh
-from areaflip.routing.routes import DELAY_US, RouteStore, book, fits, intern, is_full
-from areaflip.routing.search import (
-    COST,
-    HOP_BITS,
-    delay_to,
-    nearest,
-    search,
-    search_to,
-    with_weights,
-)
+from areaflip.routing.routes import DELAY_US, book, fits, intern, is_full
+from areaflip.routing.search import COST, HOP_BITS, altered, delay_to, nearest, search, search_to
 
 
 @entry_point
-def route_by_the_rules(
-    graph: Graph,
-    demands: Demands,
-    store: RouteStore,
-    space: Workspace,
-    batch: PatternBatch,
-    first: int,
-) -> int:
+def route_by_the_rules(call: KernelCall, first: int) -> int:
     """Fill in rows from the first on. Returns the row to go on from, in a larger store."""
-    for row in range(first, len(batch.choices)):
-        job = job_of(graph, demands, store, space, batch, row)
+    for row in range(first, len(call.batch.choices)):
+        job = job_of(call, row)
         book_survivors(job)
         if not settle(job):
             return row
         hold(job)
-    return len(batch.choices)
+    return len(call.batch.choices)
 
 
 @compiled
@@ -172,14 +154,13 @@ def _route_with_room(job: Job, service: int, shortest: int, room_bps: Ints) -> i
 @compiled
 def _least_shared_route(job: Job, service: int, room_bps: Ints) -> int:
     graph, demands, space, tree = job.graph, job.demands, job.space, job.space.scratch_tree
-    weighted, toll = with_weights(graph, space.weight), space.toll
-    source, bandwidth_bps = demands.source[service], demands.bandwidth_bps[service]
+    weighted, toll = altered(graph, space.weight, graph.node_up, graph.link_up), space.toll
+    source, target = demands.source[service], demands.target[service]
+    bandwidth_bps = demands.bandwidth_bps[service]
     while True:
         weigh(graph.link_delay_us, space.paths, toll, space.weight)
-        search_to(
-            weighted, source, demands.target[service], room_bps, bandwidth_bps, space.heap, tree
-        )
-        node = nearest(graph, tree, demands.target[service])
+        search_to(weighted, source, target, room_bps, bandwidth_bps, space.heap, tree)
+        node = nearest(graph, tree, target)
         if node >= 0 and delay_to(graph, tree, node) <= demands.max_delay_us[service]:
             return intern(job.store, graph, tree, node)
         if node < 0 or toll == 0:

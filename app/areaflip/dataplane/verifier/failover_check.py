@@ -19,7 +19,8 @@ class FailoverCheck:
         bound_us = self._network.services[index].max_delay_us
         for walk in walks:
             if walk.failed and walk.rows and walk.delivered:
-                path, when = walk.path(self._arcs), self._when(min(walk.failed))
+                path = walk.path(self._arcs)
+                when = f"with {self._network.elements.describe(min(walk.failed))} down "
                 if rows := walk.rows & self._cut_rows(walk):
                     yield "failed_area", rows, f"{who} {when}crosses what has failed"
                 if bound_us is not None and (delay_us := self._arcs.delay_of(path)) > bound_us:
@@ -37,6 +38,3 @@ class FailoverCheck:
                     for arc, count in change.items():
                         for element in walk.failed if count else ():
                             bookings.shifted_bps[arc, element, both] += count * bandwidth_bps
-
-    def _when(self, element: int) -> str:
-        return f"with {self._network.elements.describe(element)} down "

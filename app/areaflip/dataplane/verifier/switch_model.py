@@ -3,24 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from areaflip.dataplane.entries import (
-    IN_PORT,
-    Action,
-    DecMplsTtl,
-    FailoverGroup,
-    Group,
-    Match,
-    Output,
-    PopMpls,
-    PopVlan,
-    PushMpls,
-    PushVlan,
-    Resubmit,
-    SetField,
-    SetMplsTtl,
-    Table,
-    ToGroup,
-)
+from areaflip.dataplane import entries as e
+from areaflip.dataplane.entries import IN_PORT, Action, Output, Resubmit, Table, ToGroup
 from areaflip.dataplane.rowsets import rows_by_value
 from areaflip.dataplane.tables import SwitchTables
 from areaflip.dataplane.verifier.flow_table import FlowTable, holds
@@ -36,7 +20,7 @@ Watched = tuple[tuple[int, bool], ...]
 
 # An action set runs in this order, whatever order it was written in. The last three exclude
 # one another, and the first of them that is present wins.
-_SET_ORDER = (PopVlan, PopMpls, PushMpls, PushVlan, DecMplsTtl, SetMplsTtl, SetField)
+_SET_ORDER = (e.PopVlan, e.PopMpls, e.PushMpls, e.PushVlan, e.DecMplsTtl, e.SetMplsTtl, e.SetField)
 _SET_ENDINGS = (ToGroup, Output, Resubmit)
 
 
@@ -79,9 +63,9 @@ class _Loads:
         for value, rows in rows_by_value.items():
             for bit in bits_of(value):
                 self._with_bit[bit] = self._with_bit.get(bit, 0) | rows
-        self._matching: dict[Match, int] = {}
+        self._matching: dict[e.Match, int] = {}
 
-    def matching(self, match: Match) -> int:
+    def matching(self, match: e.Match) -> int:
         if match not in self._matching:
             mask = 2**64 - 1 if match.mask is None else match.mask
             rows = 0 if match.value & ~mask else self._all
@@ -102,7 +86,7 @@ class SwitchModel:
         self.forks: set[int] = set()  # each set of rows that has had a result of its own
         self._tables = [FlowTable([f for f in tables.flows if f.table == t]) for t in Table]
         self._buckets = {
-            g.group_id: _buckets([(ALL_ROWS, g)]) if isinstance(g, Group) else _failovers(g)
+            g.group_id: _buckets([(ALL_ROWS, g)]) if isinstance(g, e.Group) else _failovers(g)
             for g in tables.groups
         }
         if (key := (id(tables.versions), id(tables.pointers))) not in cache:
@@ -208,7 +192,7 @@ def _through(bucket: _Bucket, results: Iterator[Result]) -> Iterator[Result]:
         yield result._replace(watched=bucket.watched + result.watched, link_meter_id=meter_id)
 
 
-def _failovers(group: FailoverGroup) -> list[_Bucket]:
+def _failovers(group: e.FailoverGroup) -> list[_Bucket]:
     buckets, dead = [], Watched()
     for port, actions in group.buckets:
         buckets.append(_Bucket(ALL_ROWS, _as_set(actions), None, (*dead, (port, True))))
@@ -217,7 +201,7 @@ def _failovers(group: FailoverGroup) -> list[_Bucket]:
 
 
 def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:
-    versions: dict[int, list[tuple[int, Group]]] = {}
+    versions: dict[int, list[tuple[int, e.Group]]] = {}
     for column in tables.pointers.T:
         for index, rows in rows_by_value(column).items():
             group = tables.versions[index]
@@ -225,13 +209,13 @@ def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:
     return {group_id: _buckets(each) for group_id, each in versions.items()}
 
 
-def _buckets(versions: list[tuple[int, Group]]) -> list[_Bucket]:
+def _buckets(versions: list[tuple[int, e.Group]]) -> list[_Bucket]:
     """A group's versions, merging those that differ only in the metadata that they load."""
     merged: dict[Actions, dict[int, int]] = {}
     for rows, group in versions:
         metadata, actions = 0, []
         for action in _as_set(group.actions):
-            if isinstance(action, SetField) and action.field == "metadata":
+            if isinstance(action, e.SetField) and action.field == "metadata":
                 metadata = action.value
             else:
                 actions.append(action)

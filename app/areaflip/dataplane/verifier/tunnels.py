@@ -7,7 +7,6 @@ its own flow at either end. If anything is unusual, the frame must be walked in 
 
 from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from areaflip.dataplane.entries import PAYLOAD_TYPES, Output
 from areaflip.dataplane.verifier.packet import SEALED, Label, Mishandled, Packet
@@ -24,17 +23,12 @@ class Tunnel:
     arrivals: set[tuple[Port, tuple[int, ...], int]] = field(default_factory=set)  # VLANs and TTL
 
 
-class Passage(NamedTuple):
-    tunnel: Tunnel
-    meter_id: int | None
-
-
 class Tunnels:
     def __init__(self, walker: Walker, cabled: Container[Port]) -> None:
         self._walker, self._cabled = walker, cabled
         self._tunnels: dict[tuple[object, ...], Tunnel | None] = {}
 
-    def passage(self, entrance: Access, goal: Access) -> Passage | None:
+    def passage(self, entrance: Access, goal: Access) -> tuple[Tunnel, int | None] | None:
         """The tunnel that takes every payload, if all that it brings leave intact at the goal."""
         head, egress = (self._walker.models[end.port.switch] for end in (entrance, goal))
         tags_in, tags_out = tags(entrance), tags(goal)
@@ -55,7 +49,7 @@ class Tunnels:
                         return None
         except Mishandled:
             return None
-        return Passage(*passages.pop()) if len(passages) == 1 else None
+        return passages.pop() if len(passages) == 1 else None
 
     def _tunnel(self, switch: str, handover: Handover) -> Tunnel | None:
         ending, (_, vlans, labels, in_port, reg0), _ = handover

@@ -49,42 +49,33 @@ class LayerChecker:
         """Whatever ports are down, no label leads back to itself. The links' meters are booked."""
         graph: nx.DiGraph[_State] = nx.DiGraph()
         far_end, faults = self._plan.network.far_end, dict[str, str]()
-        for switch, own in tables.items():
-            tops = (flow.match[1:3] for flow in own.flows if flow.table is Table.LABELS)
-            labels = {
-                top.value for top, bos in tops if top.value >= FIRST_LAYER_LABEL and not bos.value
-            }
-            for label in labels:
-                for port in self._entrances(switch, label):
-                    packet = Packet(IPV4, (), (Label(label, 255), _SERVICE_LABEL), port.number)
-                    for result in walker.models[switch].run(packet):
-                        if result.fault:
-                            faults[f'"{switch}" {result.fault}, in a layer'] = "mishandled"
-                        elif result.port is not None:
-                            out = Port(switch, result.port)
-                            graph.add_edge(
-                                (port, label), (far_end[out], result.packet.labels[0].value)
-                            )
-                            meter_id = result.link_meter_id or result.meter_id
-                            is_usual = all(up for _, up in result.watched)
-                            if result.link_meter_id or is_usual:
-                                meter = walker.models[switch].meters.get(meter_id or 0)
-                                rate_kbps = meter.rate_kbps if meter else None
-                                bookings.unreserved_kbps.add((out, "layers", rate_kbps))
+        for port, label in self._arrivals(tables):
+            model = walker.models[port.switch]
+            packet = Packet(IPV4, (), (Label(label, 255), _SERVICE_LABEL), port.number)
+            for result in model.run(packet):
+                if result.fault:
+                    faults[f'"{port.switch}" {result.fault}, in a layer'] = "mishandled"
+                elif result.port is not None:
+                    out = Port(port.switch, result.port)
+                    graph.add_edge((port, label), (far_end[out], result.packet.labels[0].value))
+                    if result.link_meter_id or all(up for _, up in result.watched):
+                        meter = model.meters.get(result.link_meter_id or result.meter_id or 0)
+                        rate_kbps = meter.rate_kbps if meter else None
+                        bookings.unreserved_kbps.add((out, "layers", rate_kbps))
         yield from ((kind, 1, words) for words, kind in faults.items())
         if not nx.is_directed_acyclic_graph(graph):
             ((port, _), _), *_ = nx.find_cycle(graph)
-            yield (
-                "loop",
-                1,
-                f'with some ports down, a layer\'s packet loops back to "{port.switch}"',
-            )
+            message = f'with some ports down, a layer\'s packet loops back to "{port.switch}"'
+            yield "loop", 1, message
 
-    def _entrances(self, switch: str, label: int) -> list[Port]:
-        """The ports whose neighbours send this way in a label's layer."""
+    def _arrivals(self, tables: Tables) -> Iterator[_State]:
+        """Each layer label in a switch, with each port on which a neighbour sends that label."""
         arcs, layers = self._arcs, self._layers
-        layer, place = divmod(label - FIRST_LAYER_LABEL, len(layers.destinations))
-        arrivals = (
-            arc for arc in layers.tables[layer][place].tolist() if 0 <= arc < 2 * arcs.links
-        )
-        return [arcs.port[arc ^ 1] for arc in arrivals if arcs.head[arc] == arcs.number[switch]]
+        for switch, own in tables.items():
+            tops = (flow.match[1:3] for flow in own.flows if flow.table is Table.LABELS)
+            outer = (top.value for top, is_bottom in tops if not is_bottom.value)
+            for label in {label for label in outer if label >= FIRST_LAYER_LABEL}:
+                layer, place = divmod(label - FIRST_LAYER_LABEL, len(layers.destinations))
+                for arc in layers.tables[layer][place].tolist():
+                    if 0 <= arc < 2 * arcs.links and arcs.head[arc] == arcs.number[switch]:
+                        yield arcs.port[arc ^ 1], label

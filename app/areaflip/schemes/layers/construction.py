@@ -111,6 +111,5 @@ class _Builder:
             return True
         carries = np.ones(len(self._home), np.bool_)
         carries[list(wider)] = False
-        return bool(
-            (self._graph.arrivals(first, self._hops, carries[self._tail])[others] >= 0).all()
-        )
+        arrivals = self._graph.arrivals(first, self._hops, carries[self._tail])
+        return bool((arrivals[others] >= 0).all())

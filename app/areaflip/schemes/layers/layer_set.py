@@ -4,7 +4,7 @@ In a layer, the *safe* nodes carry no transit traffic. Layer 0 is the whole netw
 """
 
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Protocol
@@ -37,12 +37,8 @@ class LayerSet:
         homes = [self.home[node] for node in failed]
 
         def merit(layer: int) -> tuple[int, ...]:
-            return (
-                len(self.safe[layer] & failed),
-                homes.count(layer),
-                -len(self.safe[layer]),
-                -layer,
-            )
+            safe = self.safe[layer]
+            return len(safe & failed), homes.count(layer), -len(safe), -layer
 
         return max(holding, key=merit, default=0)
 
@@ -97,6 +93,7 @@ class Layers(Section):
     allowance_bps: Sequence[int] = ()  # of each link: what no guarantee needs in any pattern
     services: Sequence[int] = ()
     is_static: bool = False  # whether the controller picks the layer, and not the switches
+    _moved: dict[int, dict[int, Path]] = field(default_factory=dict, init=False)
 
     @property
     def extra_rows(self) -> int:
@@ -153,17 +150,8 @@ class Layers(Section):
             self._moved[layer] = {n: path for n, path in paths if path and self._moves(layer, path)}
         return self._moved[layer]
 
-    @cached_property
-    def _moved(self) -> dict[int, dict[int, Path]]:
-        return {}
-
     def _walk(
-        self,
-        layer: int,
-        here: int,
-        goal: int,
-        down: Container[int],
-        arc: int | None = None,
+        self, layer: int, here: int, goal: int, down: Container[int], arc: int | None = None
     ) -> Path | None:
         arcs, walked = self.arcs, []
         while here != goal:

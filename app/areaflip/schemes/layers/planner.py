@@ -25,7 +25,8 @@ def plan_layers(plan: Plan, services: tuple[int, ...], old: Plan | None) -> Laye
     else:
         layers = build_layers(network, settings_of(network), goals)
     allowance_bps = reduce(np.minimum, room_bps(plan)).tolist()
-    return replace(layers, allowance_bps=allowance_bps, services=services)
+    is_static = settings_of(network).selection == "static"
+    return replace(layers, allowance_bps=allowance_bps, services=services, is_static=is_static)
 
 
 def build_layers(network: Network, settings: LayerSettings, goals: Sequence[int]) -> Layers:

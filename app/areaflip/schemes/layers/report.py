@@ -48,17 +48,11 @@ def print_layers(report: Json, console: Console, listed: bool) -> None:
         f"overlap, {report['selection']} selection. They promise reachability, not bandwidth."
     )
     if listed:
-        console.print_table(
-            [
-                (
-                    str(x["layer"]),
-                    f"ID {x['recovery_id']}" * bool(x["recovery_id"]),
-                    ", ".join(x["safe"]),
-                )
-                for x in report["layers"]
-            ],
-            numeric=[0],
-        )
+        rows = []
+        for layer in report["layers"]:
+            recovery_id = f"ID {layer['recovery_id']}" if layer["recovery_id"] else ""
+            rows.append((str(layer["layer"]), recovery_id, ", ".join(layer["safe"])))
+        console.print_table(rows, numeric=[0])
     if why := report["rebuilt_because"]:
         print(f"They were built afresh, as {why}.")
     troubles = {

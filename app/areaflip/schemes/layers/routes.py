@@ -1,6 +1,6 @@
 """The least-delay routes of a layer, as a next hop for each switch and destination."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,10 +41,7 @@ class TableMaker:
         for row, goal in zip(table, goals, strict=True):
             own, towards = usable.copy(), self._out_of[goal]
             if goal >= arcs.nodes and is_safe[head[towards]].all():
-                towards = np.concatenate([towards, *self._leaving(head[towards])])
+                towards = np.concatenate([towards, *(self._out_of[n] for n in head[towards])])
             own[towards] = allowed[towards]
             row[:] = self._graph.arrivals(goal, self.delay_us, own)
         return np.where(table < 0, np.int32(NO_ARC), table ^ 1)
-
-    def _leaving(self, nodes: Iterable[int]) -> list[NDArray[np.int64]]:
-        return [self._out_of[node] for node in nodes]

@@ -34,7 +34,7 @@ class RoutingLayers(base.Scheme):
         from areaflip.schemes.layers.planner import plan_layers
 
         old = None if NAME in job.afresh else job.old
-        return plan.with_section(NAME, _with_selection(plan_layers(plan, services, old), plan))
+        return plan.with_section(NAME, plan_layers(plan, services, old))
 
     def scaled(self, section: Layers, scale: int) -> Layers:
         return replace(section, allowance_bps=[bps // scale for bps in section.allowance_bps])
@@ -45,8 +45,7 @@ class RoutingLayers(base.Scheme):
     def load(self, plan: Plan, members: base.Members) -> Layers | None:
         if not members.has("layers.json"):
             return None
-        layers = load_layers(plan.network, self.services(plan.network), members)
-        return _with_selection(layers, plan)
+        return load_layers(plan.network, self.services(plan.network), members)
 
     def table_writer(self, plan: Plan, lsps: LspBuilder) -> base.TableWriter:
         return LayerTables(plan, layers_of(plan), plan.extra_rows(NAME), lsps)
@@ -114,19 +113,13 @@ class RoutingLayers(base.Scheme):
         safe = [network.nodes[node].name for node in sorted(layers.sets.safe[layer])]
         view |= {"layer": layer, "safe": safe}
         for number, path in layers.moved_by(plan, layer).items():
-            entry = network.arcs.as_json(layers.instead_of(layer, path)) | {
-                "guarantee": "reachability"
-            }
-            view["services"][network.services[number].name] = entry
+            entry = network.arcs.as_json(layers.instead_of(layer, path))
+            view["services"][network.services[number].name] = entry | {"guarantee": "reachability"}
 
 
 def _layer(plan: Plan, row: int) -> int:
     """The layer whose configuration a table row is, or else 0."""
     return 1 + rows.index(row) if row in (rows := plan.extra_rows(NAME)) else 0
-
-
-def _with_selection(layers: Layers, plan: Plan) -> Layers:
-    return replace(layers, is_static=settings_of(plan.network).selection == "static")
 
 
 LAYERS = RoutingLayers()

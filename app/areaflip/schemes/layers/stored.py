@@ -8,6 +8,7 @@ from areaflip.model.arcs import Arcs
 from areaflip.model.network import Network
 from areaflip.schemes.base import Members
 from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSet
+from areaflip.schemes.layers.settings import settings_of
 
 
 class _Layers(BaseModel):
@@ -53,7 +54,8 @@ def load_layers(network: Network, services: tuple[int, ...], members: Members) -
         raise ValueError("a layer's route does not lead to its destination")
     sets = LayerSet(tuple(map(frozenset, read.safe)), read.home)
     places = {goal: place for place, goal in enumerate(read.destinations)}
-    return Layers(arcs, sets, places, tables, read.built_for, read.allowance_bps, services)
+    static = settings_of(network).selection == "static"
+    return Layers(arcs, sets, places, tables, read.built_for, read.allowance_bps, services, static)
 
 
 def _arrives(arcs: Arcs, table: NDArray[np.int32], goals: list[int]) -> bool:

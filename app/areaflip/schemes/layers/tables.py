@@ -81,25 +81,21 @@ class LayerTables:
         return self._entries[key]
 
     def egresses(self, goal: int) -> frozenset[str]:
-        arcs = self._arcs
-        uplinks = (arc for arc in range(2 * arcs.links, len(arcs.tail)) if arcs.head[arc] == goal)
-        nodes = [goal] if goal < arcs.nodes else [arcs.tail[arc] for arc in uplinks]
-        return frozenset(arcs.switches[node] for node in nodes)
+        return frozenset(self._plan.network.attachments[self._arcs.switches[goal]])
 
     def policed(self, arc: int, actions: Sequence[e.Action]) -> tuple[e.Action, ...]:
         """Actions that end in an output on an arc, with its meter first if the switch allows."""
         *changes, output = actions
-        if self._switches[self._arcs.tail[arc]].mode is not e.FlipMode.SELECTOR:
+        switch = self._switches[self._arcs.tail[arc]]
+        if switch.mode is not e.FlipMode.SELECTOR:
             self._meter(arc)  # both flips have the same meters
             return tuple(actions)
         turns = output == e.Output(e.IN_PORT)
         gate = self._arcs.port[arc].number | _U_TURN * turns
         if (arc, turns) not in self._gates:
             self._gates.add((arc, turns))
-            flow = e.Flow(
-                e.Table.POLICE, FORWARD, (e.Match("reg0", gate),), (output,), self._meter(arc)
-            )
-            self._switches[self._arcs.tail[arc]].flows.append(flow)
+            match = (e.Match("reg0", gate),)
+            switch.flows.append(e.Flow(e.Table.POLICE, FORWARD, match, (output,), self._meter(arc)))
         return *changes, e.SetField("reg0", gate), e.Resubmit(e.Table.POLICE)
 
     def finish(self) -> None:
@@ -148,9 +144,8 @@ class LayerTables:
     def _meter(self, arc: int) -> int:
         """A meter counts whole kbit/s, and at least one."""
         if arc not in self._meter_ids:
-            rate_bps = min(
-                max(self._layers.allowance_bps[arc >> 1] // 1000, 1) * 1000, e.MAX_METERED_BPS
-            )
+            rate_kbps = max(self._layers.allowance_bps[arc >> 1] // 1000, 1)
+            rate_bps = min(rate_kbps * 1000, e.MAX_METERED_BPS)
             switch = self._switches[self._arcs.tail[arc]]
             self._meter_ids[arc] = switch.meter(self._arcs.port[arc], rate_bps)
         return self._meter_ids[arc]

@@ -49,8 +49,8 @@ class Candidates:
     def _pairs(self, demand: Demand, usable: Flags) -> dict[Path, dict[Path, Ints]]:
         """For each working path its recovery paths, with the measure that picks their shortcuts."""
         cost_graph, graph, ends = self._cost_graph, self._cost_graph.graph, demand.ends
-        allowed = cost_graph.leaving(ends[0], usable)
-        cheapest = cheapest_paths(graph, ends, cost_graph.cost, allowed, self._settings.paths)
+        allowed, count = cost_graph.leaving(ends[0], usable), self._settings.paths
+        cheapest = cheapest_paths(graph, ends, cost_graph.cost, allowed, count)
         pairs: dict[Path, dict[Path, Ints]] = {path: {} for path in cheapest}
         for working, recovery in permutations(cheapest, 2):
             transit = {graph.head[arc] for arc in working[:-1]}
@@ -61,9 +61,7 @@ class Candidates:
         if self._settings.candidates == "seeded":
             in_a_hurry = demand.max_delay_us is not None or self._settings.objective == "delay"
             if demand.max_delay_us is not None:
-                for path in cheapest_paths(
-                    graph, ends, cost_graph.delay, allowed, self._settings.paths
-                ):
+                for path in cheapest_paths(graph, ends, cost_graph.delay, allowed, count):
                     pairs.setdefault(path, {})
             for cost in (cost_graph.cost, cost_graph.delay)[: 1 + in_a_hurry]:
                 pair = self._disjoint.between(ends, cost, allowed)
@@ -85,13 +83,13 @@ class Candidates:
     def _option(
         self, demand: Demand, path: Path, recoveries: dict[Path, Ints], usable: Flags
     ) -> Option:
-        sides = []
+        cost_graph, settings, sides = self._cost_graph, self._settings, []
         for turn in (tuple, backwards)[: 1 + demand.both_ways]:
             maker = LadderMaker(
-                self._cost_graph, self._settings, turn(path), demand.scheme, demand.max_delay_us
+                cost_graph, settings, turn(path), demand.scheme, demand.max_delay_us
             )
             ladders = [maker.ladder(turn(r), cost, usable) for r, cost in recoveries.items()]
-            if self._settings.candidates == "seeded" and demand.scheme != MAKAM:
+            if settings.candidates == "seeded" and demand.scheme != MAKAM:
                 ladders += self._last_resort(demand, turn(path), ladders, usable)
             sides.append(tuple(dict.fromkeys(ladder for ladder in ladders if ladder.recovery)))
         return Option(path, tuple(sides))

@@ -1,6 +1,7 @@
 """How well fast reroute covers a plan, what that reserves, and whether to plan afresh."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.model.arcs import Arcs
-from areaflip.model.lsp import ProtectedLsp, Unprotected, exposed
+from areaflip.model.lsp import LspDirection, ProtectedLsp, Unprotected, exposed
 from areaflip.model.plan import Plan
 from areaflip.model.same_arcs import same_arcs
 from areaflip.schemes.reroute.settings import protected, settings_of
@@ -77,14 +78,16 @@ class Standing:
     cost: float  # working and spare bandwidth, each link's times its cost
 
 
+def working_lsps(plan: Plan, services: Iterable[int]) -> list[tuple[LspDirection, int]]:
+    """Both directions of each of these services that has a working route, with its bandwidth."""
+    served = ((n, plan.network.services[n]) for n in services if plan.choices[0, n] >= 0)
+    return [(lsp, s.bandwidth_bps) for n, s in served for lsp in plan.protected_lsp(0, n) or ()]
+
+
 def standing(plan: Plan) -> Standing:
     network, covers = plan.network, Covers(plan).healthy
     working_bps = plan.route_index.load(plan.choices[0], plan.bandwidths_bps).repeat(2)
-    lsps = [
-        (lsp, network.services[number].bandwidth_bps)
-        for number in covers
-        for lsp in plan.protected_lsp(0, number) or ()
-    ]
+    lsps = working_lsps(plan, covers)
     spare_bps, dedicated_bps = (
         list(spare_for(network.arcs, lsps, shared).spare_bps().values())
         for shared in (settings_of(network).is_shared, False)

@@ -4,6 +4,7 @@ import numpy as np
 
 from areaflip.model.lsp import Unprotected
 from areaflip.model.plan import Plan
+from areaflip.schemes.reroute.coverage import working_lsps
 from areaflip.schemes.reroute.optimiser import Optimum
 from areaflip.schemes.reroute.settings import protected, settings_of
 from areaflip.schemes.spare_capacity import spare_for
@@ -17,13 +18,8 @@ def delivered_gap(plan: Plan, optimum: Optimum, chosen: list[int]) -> float:
     network, arcs = plan.network, plan.network.arcs
     if len(optimum.lsps) == len(chosen) and optimum.gap <= settings_of(network).gap:
         return optimum.gap
-    lsps = {
-        n: plan.protected_lsp(0, n) or () for n in protected(network) if plan.choices[0, n] >= 0
-    }
-    sized = {n: [(x, network.services[n].bandwidth_bps) for x in lsps[n]] for n in lsps}
-    own = [each for number in chosen for each in sized.get(number, ())]
-    shared = settings_of(network).is_shared
-    spared = [each for both in sized.values() for each in both] if shared else own
+    own, shared = working_lsps(plan, chosen), settings_of(network).is_shared
+    spared = working_lsps(plan, protected(network)) if shared else own
     reserved_bps = np.array(list(spare_for(arcs, spared, shared).spare_bps().values()), np.float64)
     delay_us = 0
     for lsp, bandwidth_bps in own:
@@ -32,7 +28,5 @@ def delivered_gap(plan: Plan, optimum: Optimum, chosen: list[int]) -> float:
         delay_us += sum(max(lsp.switching_delay_us(arcs, hop), 0) for hop in hops)
     cost = float(optimum.prices @ reserved_bps) + optimum.delay_price * delay_us
     gap = max(1 - optimum.bound / cost, 0) if cost else 0.0
-    is_short = len(own) < 2 * len(chosen) or any(
-        Unprotected.CAPACITY in lsp.lacks for lsp, _ in own
-    )
-    return max(gap, optimum.gap) if is_short else gap
+    lacks_room = any(Unprotected.CAPACITY in lsp.lacks for lsp, _ in own)
+    return max(gap, optimum.gap) if lacks_room or len(own) < 2 * len(chosen) else gap

@@ -49,24 +49,15 @@ def optimise(
     limit_s = None if settings.time_limit_us is None else settings.time_limit_us / 1e6
     began, cost_graph = time.monotonic(), CostGraph(network)
     room_bps = (cost_graph.capacity_bps if room_bps is None else room_bps).copy()
-    candidates, writer = (
-        Candidates(cost_graph, settings, room_bps),
-        IntegerProgramWriter(cost_graph, settings),
-    )
+    candidates = Candidates(cost_graph, settings, room_bps)
+    writer = IntegerProgramWriter(cost_graph, settings)
     late, least_outside = False, 0.0
     for demand in demands:
         if writer.demands and (late or len(writer.steps) > _MOST_STEPS):
             for arc in demand.served_on:
                 room_bps[[arc, arc ^ 1][: 1 + demand.both_ways]] -= demand.bandwidth_bps
             if demand.served_on:
-                usable = cost_graph.leaving(demand.ends[0], cost_graph.capacity_bps > 0)
-                way = cost_graph.graph.tree(demand.ends[:1], cost_graph.cost, usable).path_to(
-                    demand.ends[1]
-                )
-                both_bps = demand.bandwidth_bps * (1 + demand.both_ways)
-                least_outside += (
-                    both_bps * cost_graph.price[list(way)].sum() / cost_graph.price.max()
-                )
+                least_outside += _least_cost(cost_graph, demand)
         else:
             writer.add(demand, candidates.options(demand))
             late = limit_s is not None and time.monotonic() > began + limit_s / 2
@@ -85,3 +76,11 @@ def optimise(
         prices=program.price / program.unit_bps,
         delay_price=program.delay_price,
     )
+
+
+def _least_cost(cost_graph: CostGraph, demand: Demand) -> float:
+    """What a demand would cost on its cheapest path, without detours."""
+    usable = cost_graph.leaving(demand.ends[0], cost_graph.capacity_bps > 0)
+    path = cost_graph.graph.tree(demand.ends[:1], cost_graph.cost, usable).path_to(demand.ends[1])
+    both_bps = demand.bandwidth_bps * (1 + demand.both_ways)
+    return float(both_bps * cost_graph.price[list(path)].sum() / cost_graph.price.max())

@@ -25,7 +25,6 @@ from scipy import sparse
 from areaflip.model.arcs import Arcs, Path, backwards
 from areaflip.model.lsp import LspDirection, uncovered
 from areaflip.routing.compiled import Ints
-from areaflip.routing.matrices import incidence
 from areaflip.schemes.reroute.candidates import Demand, Option
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.kernel import Dag, Floats
@@ -46,6 +45,9 @@ class Segment(NamedTuple):
     working: Path = ()
     side: int = 0
     u_path: UPath | None = None
+    load: Sequence[int] = ()  # the arcs on which it reserves the demand's bandwidth
+    misses: float = 0  # how many failures it leaves uncovered
+    moves: Sequence[int] = ()  # its detours, as indices into the writer's list of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +105,8 @@ class IntegerProgram:
         for side, way in enumerate((path, backwards(path))[: 1 + both_ways]):
             u_paths = (step.u_path for step in taken if step.u_path and step.side == side)
             detours = tuple(detour for u_path in u_paths for detour in u_path.detours)
-            lsps.append(
-                LspDirection.bare(way)._replace(detours=detours or LspDirection.bare(way).detours)
-            )
+            bare = LspDirection.bare(way)
+            lsps.append(bare._replace(detours=detours or bare.detours))
         return tuple(lsps)
 
 
@@ -119,9 +120,6 @@ class IntegerProgramWriter:
         self.steps: list[Segment] = []
         self._first_step, self._states = [0], [0]
         self._start: list[int] = []
-        self._loads: list[Sequence[int]] = []  # each step's arcs
-        self._misses: list[float] = []  # how many failures each step leaves uncovered
-        self._detours: list[list[int]] = []  # each step's, as numbers into the next list
         self._moves: list[tuple[int, Path, Path]] = []  # a hop's arc, its detour, the arcs it frees
 
     def add(self, demand: Demand, options: Sequence[Option]) -> None:
@@ -132,16 +130,16 @@ class IntegerProgramWriter:
             if demand.all_or_nothing and not all(option.ladders):
                 continue
             begin, bare = self._new_state(), [len(self.steps)]
-            self._step(Segment(_SOURCE, begin, option.path), tuple(chain(*paths)))
+            self.steps.append(Segment(_SOURCE, begin, option.path, load=tuple(chain(*paths))))
             for side, path in enumerate(paths):
                 bare.append(len(self.steps))
                 begin = self._add_side(demand, option, side, path, begin)
             if option.path == demand.served_on:
                 self._start += [*bare, len(self.steps)]
-            self._step(Segment(begin, _SINK))
+            self.steps.append(Segment(begin, _SINK))
         if not demand.served_on:
             self._start.append(len(self.steps))
-            self._step(Segment(_SOURCE, _SINK))
+            self.steps.append(Segment(_SOURCE, _SINK))
         self._first_step.append(len(self.steps))
         self._states.append(self._states[-1] + self._state + 2)
 
@@ -151,11 +149,12 @@ class IntegerProgramWriter:
         places, numbers = arcs.places(path), dict[tuple[int, Path], int]()
         misses = [len(uncovered(arcs, path, hop, ())) for hop in range(len(path))]
         if not demand.all_or_nothing:
-            self._step(Segment(begin, end), misses=sum(misses))
+            self.steps.append(Segment(begin, end, misses=sum(misses)))
         for ladder in option.ladders[side]:
             state = {u.start: 0 for u in ladder.u_paths}
             state = {place: self._new_state() for place in state} | {len(path): end}
-            self._step(Segment(begin, state[0]), () if self._shared else ladder.recovery)
+            dedicated = () if self._shared else ladder.recovery
+            self.steps.append(Segment(begin, state[0], load=dedicated))
             for u_path in ladder.u_paths:
                 missed, moves = 0, []
                 for hop, detour in enumerate(u_path.detours, u_path.start):
@@ -167,25 +166,14 @@ class IntegerProgramWriter:
                             self._moves.append((path[hop], detour, off))
                 if not (missed and demand.all_or_nothing):
                     own = () if self._shared else set(chain(*u_path.detours)) - {*ladder.recovery}
-                    step = Segment(state[u_path.start], state[u_path.stop], (), side, u_path)
-                    self._step(step, [*own], missed + u_path.is_late * _LATE, moves)
+                    ends = state[u_path.start], state[u_path.stop]
+                    lacking = missed + u_path.is_late * _LATE
+                    self.steps.append(Segment(*ends, (), side, u_path, [*own], lacking, moves))
         return end
 
     def _new_state(self) -> int:
         self._state += 1
         return self._state
-
-    def _step(
-        self,
-        step: Segment,
-        load: Sequence[int] = (),
-        misses: float = 0,
-        moves: list[int] | None = None,
-    ) -> None:
-        self.steps.append(step)
-        self._loads.append(load)
-        self._misses.append(misses)
-        self._detours.append(moves or [])
 
     def finish(self, room_bps: Ints, shifted_bps: Mapping[tuple[int, int], int]) -> IntegerProgram:
         """``room_bps`` is what other working routes leave, and ``shifted_bps`` their cells."""
@@ -195,10 +183,11 @@ class IntegerProgramWriter:
         first_step, first_state = np.array(self._first_step), np.array(self._states)
         owner = np.repeat(np.arange(len(self.demands)), np.diff(first_step))
         size = sparse.diags_array(sizes_bps[owner] / unit_bps)
-        tail, head = np.array([step[:2] for step in self.steps], np.int64).T
-        load = sparse.csc_array(incidence(self._loads, len(arcs.tail))[:links] @ size)
+        tails, heads, *_, loads, misses, detours = zip(*self.steps, strict=True)
+        tail, head = np.array([tails, heads], np.int64)
+        load = sparse.csc_array(_incidence(loads, len(arcs.tail))[:links] @ size)
         cells, moves = _cells(arcs, self._moves, [a * arcs.elements + p for a, p in shifted_bps])
-        shift = sparse.csc_array(moves @ incidence(self._detours, len(self._moves)) @ size)
+        shift = sparse.csc_array(moves @ _incidence(detours, len(self._moves)) @ size)
         shifted = np.array([shifted_bps.get(divmod(c, arcs.elements), 0) for c in cells.tolist()])
 
         price = self._cost_graph.price[:links] / self._cost_graph.price.max(initial=1e-9)
@@ -215,9 +204,7 @@ class IntegerProgramWriter:
         # To leave a demand out is worse than to leave the longest unprotected both ways.
         left_out = (tail == _SOURCE) & (head == _SINK)
         most_misses = 4 * max(len(step.working) for step in self.steps) + 1
-        penalty = (
-            np.ceil(dearest) / _LATE * weights[owner] * (left_out * most_misses + self._misses)
-        )
+        penalty = np.ceil(dearest) / _LATE * weights[owner] * (left_out * most_misses + misses)
         return IntegerProgram(
             steps=self.steps,
             first_step=first_step,
@@ -246,22 +233,25 @@ def _cells(
     """The cells whose load can rise, and what each detour does to them: `LspDirection.shifts` in bulk."""
     count, links = len(arcs.tail), 2 * arcs.links
     hops = np.array([move[0] for move in moves], np.int64)
-    onto, off = incidence([m[1] for m in moves], count), incidence([m[2] for m in moves], count)
+    onto, off = _incidence([m[1] for m in moves], count), _incidence([m[2] for m in moves], count)
     change = sparse.coo_array((onto - off)[:links])
     heads = np.array(arcs.head, np.int64)
     arc, hop = change.row.astype(np.int64), hops[change.col]
     by_link = hop < links
     merges = heads[np.array([move[1][-1] for move in moves], np.int64)]
     by_node = (heads[hop] < arcs.nodes) & (merges[change.col] != heads[hop])
-    cell = np.concatenate(
-        [
-            (arc * arcs.elements + (hop >> 1))[by_link],
-            (arc * arcs.elements + arcs.links + heads[hop])[by_node],
-        ]
-    )
+    failed = np.concatenate([(hop >> 1)[by_link], arcs.links + heads[hop][by_node]])
+    cell = np.concatenate([arc[by_link], arc[by_node]]) * arcs.elements + failed
     column, amount = (np.concatenate([v[by_link], v[by_node]]) for v in (change.col, change.data))
     cells = np.unique(np.append(cell[amount > 0], np.array(known, np.int64)))
     row = np.searchsorted(cells, cell).astype(np.int32)
     kept = np.append(cells, -1)[row] == cell
     shape = len(cells), len(moves)
     return cells, sparse.csc_array((amount[kept], (row[kept], column[kept])), shape)
+
+
+def _incidence(columns: Sequence[Sequence[int]], rows: int) -> sparse.csc_array:
+    """A matrix that counts how often each column lists each row, so that loads are products."""
+    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    listed = np.fromiter(chain.from_iterable(columns), np.int32, starts[-1])
+    return sparse.csc_array((np.ones(len(listed)), listed, starts), (rows, len(columns)))

@@ -24,10 +24,9 @@ def dump_detours(protection: Detours, prefix: str) -> dict[str, bytes]:
         (numbers.setdefault(forth, len(numbers)), numbers.setdefault(back, len(numbers)))
         for forth, back in protection.pairs
     ]
+    document = _Guards(lanes=list(numbers), guards=guards)
     return {
-        f"{prefix}guards.json": _Guards(lanes=list(numbers), guards=guards)
-        .model_dump_json()
-        .encode(),
+        f"{prefix}guards.json": document.model_dump_json().encode(),
         f"{prefix}guards.i32": protection.choices.T.astype("<i4", copy=False).tobytes(),
     }
 
@@ -48,18 +47,15 @@ def load_detours(
         raise ValueError("an array is too short")
     choices = choices.reshape(-1, len(plan.recovery_ids))
     for service, column in zip(services, choices, strict=True):
-        for choice, guard in set(
-            zip(plan.choices[:, service].tolist(), column.tolist(), strict=True)
-        ):
+        name, routes = network.services[service].name, plan.choices[:, service]
+        for choice, guard in set(zip(routes.tolist(), column.tolist(), strict=True)):
             if choice < 0 and guard == -1:
                 continue
             if choice >= 0 and 0 <= guard < len(guards):
                 path = plan.path_along(plan.routes[choice], service)
                 if [lsp.path for lsp in guards[guard]] == [path, backwards(path)]:
                     continue
-            raise ValueError(
-                f'the detours of "{network.services[service].name}" are for another route'
-            )
+            raise ValueError(f'the detours of "{name}" are for another route')
     return Detours(services, guards, np.ascontiguousarray(choices.T, np.int32), is_shared)
 
 

@@ -120,10 +120,8 @@ class LadderMaker:
     def _sections(self, recovery: Path) -> Iterator[_Section]:
         """A disjoint recovery path is one section. A bridge or a cut node elements it into more."""
         head, places = self._arcs.head, self._places
-        touches = [
-            (0, 0),
-            *((n, places[head[a]]) for n, a in enumerate(recovery, 1) if head[a] in places),
-        ]
+        touches = [(0, 0)]
+        touches += [(n, places[head[a]]) for n, a in enumerate(recovery, 1) if head[a] in places]
         covered = 0
         for (left, start), (back, stop) in pairwise(touches):
             if covered <= start < stop and recovery[left] != self._path[start]:
@@ -172,9 +170,8 @@ class LadderMaker:
         """Where a U-path from a place may end. It is too long only if no other is to be had."""
         later = [place for place in shortcuts if place > start]
         is_site = self._switches[start] >= self._arcs.nodes
-        within = [
-            p for p in later if p - start <= (1 if is_site else self._settings.max_first_portion)
-        ]
+        longest = 1 if is_site else self._settings.max_first_portion
+        within = [place for place in later if place - start <= longest]
         return (within[-1:] if self._settings.u_paths == "fixed" else within) or later[:1]
 
     def _u_path(self, start: int, options: list[list[Path]]) -> UPath:

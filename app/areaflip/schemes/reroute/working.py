@@ -51,19 +51,17 @@ def choose_working(network: Network, kept: Working) -> Working:
     arcs, demands = network.arcs, {}
     for number in protected(network):
         service, route = network.services[number], result.routes[number]
-        if number not in kept.routes and (
-            route.links if isinstance(route, Route) else route is Reason.CAPACITY
-        ):
-            demands[number] = Demand(
-                (arcs.number[service.ends[0]], arcs.number[service.ends[1]]),
-                service.bandwidth_bps,
-                service.protection,
-                service.max_delay_us,
-                rank=ranks[service.priority],
-                served_on=arcs.way(service.ends, route.nodes[0], route.links)
-                if isinstance(route, Route)
-                else (),
-            )
+        if number in kept.routes:
+            continue
+        if isinstance(route, Route) and route.links:
+            path = arcs.way(service.ends, route.nodes[0], route.links)
+        elif route is Reason.CAPACITY:
+            path = ()
+        else:
+            continue
+        ends = arcs.number[service.ends[0]], arcs.number[service.ends[1]]
+        needs = service.bandwidth_bps, service.protection, service.max_delay_us
+        demands[number] = Demand(ends, *needs, rank=ranks[service.priority], served_on=path)
     if not demands:
         return result
 
@@ -87,9 +85,8 @@ def choose_working(network: Network, kept: Working) -> Working:
 
 def with_the_refused(network: Network, working: Working) -> Working:
     """Give refused services what room the program's moves have freed, and move no other."""
-    served = Working(
-        {n: r for n, r in working.routes.items() if isinstance(r, Route)}, working.pairs
-    )
+    served = Working(pairs=working.pairs)
+    served.routes = {n: route for n, route in working.routes.items() if isinstance(route, Route)}
     return replace(working, routes=served.routes | _quickest(network, served))
 
 

@@ -89,11 +89,7 @@ class Crankback:
 
     def _kept(self, request: PathRequest, room_bps: Ints) -> list[_Visit]:
         """Intermediate restoration starts in the domain where the old route broke."""
-        ted, visits, seen = (
-            self._ted,
-            [_Visit(request.source, ())],
-            {self._home(request.source)},
-        )
+        ted, visits, seen = self._ted, [_Visit(request.source, ())], {self._home(request.source)}
         broken = request.broken[:-1] if self._settings.restart == "intermediate" else ()
         for count, arc in enumerate(broken, 1):
             if room_bps[arc >> 1] < request.bandwidth_bps:

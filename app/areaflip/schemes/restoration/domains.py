@@ -44,17 +44,15 @@ class RoutingDomain:
         Links join their ends' groups, widest first, and a pair is done when its groups meet.
         """
         group, widest_bps = list(range(len(self._place))), [0] * len(self._pairs)
-        waiting = list(enumerate(self._pairs))
+        waiting = dict(enumerate(self._pairs))
         for bps, (one, other) in sorted(zip(room_bps, self._ends, strict=True), reverse=True):
             if bps <= 0 or not waiting:
                 break
             if (old := group[one]) != (new := group[other]):
                 group = [new if each == old else each for each in group]
-                for number, _ in waiting:
+                for number in [n for n, (a, b) in waiting.items() if group[a] == group[b]]:
                     widest_bps[number] = bps
-                waiting = [each for each in waiting if group[each[1][0]] != group[each[1][1]]]
-        for number, _ in waiting:
-            widest_bps[number] = 0
+                    del waiting[number]
         return widest_bps
 
 

@@ -39,9 +39,8 @@ class Ledger:
         """By link, what a service takes if it is left alone, though its packets may be lost."""
         claim_bps: dict[int, int] = {}
         for arc, count in Counter(self._crossed(service)).items():
-            claim_bps[arc >> 1] = max(
-                claim_bps.get(arc >> 1, 0), count * self.bandwidths_bps[service]
-            )
+            link = arc >> 1
+            claim_bps[link] = max(claim_bps.get(link, 0), count * self.bandwidths_bps[service])
         return claim_bps
 
     def load_bps(self, services: Flags) -> Ints:
@@ -76,9 +75,8 @@ class Ledger:
         """Place a service over lower priorities, lowest first. Returns those that had to go."""
         booked = self.planned.copy()
         booked[list(self.placed)] = True
-        lower = np.flatnonzero(booked & ~self.fixed & (self.priorities < self.priorities[service]))[
-            ::-1
-        ]
+        is_lower = self.priorities < self.priorities[service]
+        lower = np.flatnonzero(booked & ~self.fixed & is_lower)[::-1]
         lifted, room_bps, bandwidth_bps = {}, self.ted.room_bps, self.bandwidths_bps[service]
         short = {link for link in links if room_bps[link] < bandwidth_bps}
         for other in lower[np.argsort(self.priorities[lower], kind="stable")].tolist():
@@ -95,10 +93,7 @@ class Ledger:
         """They have room for one failure. After more, those that do not fit count as down."""
         ted, arcs_bps = self.ted, Counter[int]()
         for service in sorted(services, key=lambda n: -self.priorities[n]):
-            size_bps, crossed = (
-                self.bandwidths_bps[service],
-                self._crossed(service),
-            )
+            size_bps, crossed = self.bandwidths_bps[service], self._crossed(service)
             more_bps = {arc: count * size_bps for arc, count in Counter(crossed).items()}
             if all(arcs_bps[arc] + bps <= ted.room_bps[arc >> 1] for arc, bps in more_bps.items()):
                 arcs_bps.update(more_bps)

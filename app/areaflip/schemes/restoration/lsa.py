@@ -158,9 +158,9 @@ def _short(name: str) -> bytes:
 def _bytes_a_second(bps: int) -> bytes:
     """As a 32-bit float, rounded down so that it promises nothing that is not there."""
     value = np.float32(bps / 8)
-    return struct.pack(
-        "!f", np.nextafter(value, np.float32(0)) if float(value) > bps / 8 else value
-    )
+    if float(value) > bps / 8:
+        value = np.nextafter(value, np.float32(0))
+    return struct.pack("!f", value)
 
 
 def _bps(data: bytes) -> int:
