@@ -80,7 +80,7 @@ def test_safe_nodes_carry_no_transit_stay_reachable_and_leave_the_rest_joined(ne
     if not settings_of(network).overlap:
         assert sum(map(len, layers.sets.safe)) == len(graph) - len(cannot)
     for (layer, safe), start, goal in product(enumerate(layers.sets.safe), graph, graph):
-        way = layers.way(layer, start, goal)
+        way = layers.path_in(layer, start, goal)
         assert bool(way) == (start != goal and nx.has_path(graph, start, goal))
         assert safe.isdisjoint(arcs.head[arc] for arc in way[:-1])
         assert all(map(arcs.is_link, way))
@@ -222,9 +222,9 @@ def test_growth_changes_only_the_routes_from_and_to_new_nodes(construction):
     for layer, safe in enumerate(new.sets.safe):
         assert {node for node in safe if node < 20} == old.sets.safe[layer]
         for start, goal in product(range(30), repeat=2):
-            way = new.way(layer, start, goal)
+            way = new.path_in(layer, start, goal)
             if max(start, goal) < 20:
-                assert way == tuple(map(same_arc.get, old.way(layer, start, goal)))
+                assert way == tuple(map(same_arc.get, old.path_in(layer, start, goal)))
             elif start != goal and all(
                 set(graph[n]) & set(range(20)) - safe for n in (start, goal)
             ):
@@ -299,7 +299,7 @@ def test_the_studys_packets_go_as_the_model_says():
     arcs, failed = network.arcs, frozenset({0, 5})
     down = arcs.cut_by(arcs.links + node for node in failed)
     pairs = [pair for pair in product(set(range(14)) - failed, repeat=2) if pair[0] != pair[1]]
-    ways = [way for pair in pairs if (way := layers.rescue(layers.way(0, *pair), down))]
+    ways = [way for pair in pairs if (way := layers.rescue(layers.path_in(0, *pair), down))]
     outcome = send(layers, PairFailure(failed, links_only=False), "dynamic")
     assert outcome[:3] == (len(pairs), len(ways), sum(map(len, ways)))
     assert (
@@ -342,7 +342,7 @@ def test_new_nodes_join_outward_whatever_their_order_in_the_file():
     small, large = network("abcd", "ab bc cd da"), network("abcdxyz", "ab bc cd da xy xz ya zc")
     old = build_layers(small, LayerSettings(), range(4))
     new = grow(old, large.arcs, same_arcs(small, large), range(7))
-    assert all(new.way(0, 4, node) and new.way(0, node, 4) for node in range(4))
+    assert all(new.path_in(0, 4, node) and new.path_in(0, node, 4) for node in range(4))
     assert all(new.sets.home[4:])
 
 

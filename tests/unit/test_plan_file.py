@@ -176,7 +176,7 @@ def test_version_3_with_layers_opens_whole():
         (set(), {0}, {1}, {2, 3}),
         (2, 4, 6),
     )
-    assert network.arcs.names(layers.way(2, 0, 2)) == ["a", "d", "c"]
+    assert network.arcs.names(layers.path_in(2, 0, 2)) == ["a", "d", "c"]
     assert layers.allowance_bps == [900 * 10**6] * 2 + [10**9] * 2
 
 

@@ -68,8 +68,8 @@ def all_choices(network, settings, demand):
     lsps = {
         LspDirection.bare(option.path)._replace(detours=detours)
         for option in Candidates(cost_graph, settings, cost_graph.capacity_bps).options(demand)
-        for ladder in option.ladders[0]
-        for detours in chains(ladder.u_paths, 0, len(option.path))
+        for u_set in option.u_sets[0]
+        for detours in chains(u_set.u_paths, 0, len(option.path))
     }
     return [(lsp,) for lsp in lsps if not stopped_by(network.arcs, lsp)] + [()]
 

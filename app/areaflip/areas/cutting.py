@@ -14,7 +14,7 @@ Sides = tuple[list[int], list[int]]
 
 
 class Cutter:
-    """Nodes are numbers, with a row of ``places`` each."""
+    """Nodes are numbers. ``places`` has a row of coordinates for each."""
 
     def __init__(
         self,
@@ -31,7 +31,7 @@ class Cutter:
         return float(self._places[nodes].var(axis=0).sum()) * len(nodes)
 
     def cost(self, nodes: list[int], usual_weight: float, usual_spread: float) -> float:
-        """Rounded, so that the last digit of a sum cannot decide between equals."""
+        """How bad an area is. It is rounded, so that floating-point error cannot break a tie."""
         imbalance = self.weight(nodes) / usual_weight - 1
         return round(_BALANCE * imbalance**2 + self.spread(nodes) / (usual_spread or 1), 9)
 
@@ -59,7 +59,7 @@ class Cutter:
         return [a for side, n in zip(best, counts(best), strict=True) for a in self.split(side, n)]
 
     def cuts(self, nodes: list[int], share: float) -> Iterator[Sides]:
-        """For each of several directions, the cut whose near side comes closest to a share."""
+        """For each of several directions, the cut whose near side weighs closest to ``share``."""
         offsets = self._places[nodes] - self._places[nodes].mean(axis=0)
         axes = np.linalg.eigh(offsets.T @ offsets).eigenvectors[:, -2:]
         axes *= np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])  # libraries differ in sign
@@ -69,7 +69,7 @@ class Cutter:
             yield self._best_cut(self._flood(dict(zip(nodes, heights, strict=True))), share)
 
     def _flood(self, height: dict[int, float]) -> list[int]:
-        """The order in which water from the lowest node reaches the others, along links."""
+        """Order the nodes as rising water would reach them: always the lowest neighbour next."""
         start = min(height, key=height.__getitem__)
         order, shore, seen = [], [(height[start], start)], {start}
         while shore:
@@ -81,9 +81,10 @@ class Cutter:
         return order
 
     def _best_cut(self, order: list[int], share: float) -> Sides:
-        """Stop the flood at any point: the far side is one island, and all the rest is near.
+        """Try each start of ``order``. One island of the remaining nodes becomes the far side.
 
-        Draining the water again meets every island that there ever was, in O(m log n).
+        All other nodes are the near side. Adding the nodes in reverse order, and merging islands as
+        they touch, visits every possible island in O(m log n).
         """
         wanted = (1 - share) * self.weight(order)
         island_of: dict[int, list[int]] = {}

@@ -23,41 +23,41 @@ def draw_areas(
 ) -> list[list[str]]:
     """Split the nodes into ``count`` areas. Areas and nodes come in the graph's order.
 
-    Each part of the graph is cut in two, again and again. Then every two areas that touch are
-    joined and cut afresh, for as long as that helps. A part that is too small for an area of its
-    own joins the nearest. Nodes without a position are put among their neighbours; with no
-    positions at all, nearness is counted in hops.
+    Each connected piece of the graph is cut in two, again and again. Then every two areas that
+    touch are joined and cut afresh, for as long as that helps. A piece that is too small for an
+    area of its own joins the nearest. Nodes without a position are put among their neighbours; with
+    no positions at all, nearness is counted in hops.
     """
     names = list(graph)
     number = {name: index for index, name in enumerate(names)}
     numbered: nx.Graph[int] = nx.empty_graph(len(names))
     numbered.add_edges_from((number[one], number[other]) for one, other in graph.edges)
     sizes = [weights[name] if weights else 1 for name in names]
-    parts = sorted(map(sorted, nx.connected_components(numbered)))
+    pieces = sorted(map(sorted, nx.connected_components(numbered)))
     known = {index: positions[name] for index, name in enumerate(names) if name in positions}
-    places = _completed(numbered, known) if known else _by_hops(numbered, parts)
+    places = _completed(numbered, known) if known else _by_hops(numbered, pieces)
     cutter = Cutter([list(numbered[node]) for node in numbered], places, sizes)
 
-    shares = _shares([cutter.weight(part) for part in parts], list(map(len, parts)), count)
+    shares = _shares([cutter.weight(piece) for piece in pieces], list(map(len, pieces)), count)
     areas = []
-    for part, share in zip(parts, shares, strict=True):
+    for piece, share in zip(pieces, shares, strict=True):
         if share:
-            areas += _refined(cutter, cutter.split(part, share))
+            areas += _refined(cutter, cutter.split(piece, share))
     centres = np.array([places[area].mean(axis=0) for area in areas])
-    for part in (part for part, share in zip(parts, shares, strict=True) if not share):
-        if known.keys().isdisjoint(part):
-            min(areas, key=cutter.weight).extend(part)
+    for piece in (piece for piece, share in zip(pieces, shares, strict=True) if not share):
+        if known.keys().isdisjoint(piece):
+            min(areas, key=cutter.weight).extend(piece)
         else:
-            areas[np.linalg.norm(centres - places[part].mean(axis=0), axis=1).argmin()] += part
+            areas[np.linalg.norm(centres - places[piece].mean(axis=0), axis=1).argmin()] += piece
     return [[names[node] for node in area] for area in sorted(map(sorted, areas))]
 
 
 def _shares(weights: list[int], nodes: list[int], count: int) -> list[int]:
-    """How many areas each part gets: every next one goes where areas would stay largest."""
+    """How many areas each piece gets. Each next area goes to the piece whose areas stay largest."""
     shares = [0] * len(weights)
     for _ in range(count):
-        open_parts = (part for part in range(len(shares)) if shares[part] < nodes[part])
-        shares[max(open_parts, key=lambda part: weights[part] / (shares[part] + 1))] += 1
+        open_pieces = (piece for piece in range(len(shares)) if shares[piece] < nodes[piece])
+        shares[max(open_pieces, key=lambda piece: weights[piece] / (shares[piece] + 1))] += 1
     return shares
 
 
@@ -89,14 +89,14 @@ def _completed(graph: "nx.Graph[int]", known: Mapping[int, Position]) -> NDArray
     return places
 
 
-def _by_hops(graph: "nx.Graph[int]", parts: list[list[int]]) -> NDArray[np.float64]:
+def _by_hops(graph: "nx.Graph[int]", pieces: list[list[int]]) -> NDArray[np.float64]:
     """Each node's distances from a few landmarks that lie far apart."""
     places = np.zeros((len(graph), _LANDMARKS))
-    for part in parts:
-        hops = nx.single_source_shortest_path_length(graph, part[0])
-        nearest = np.array([hops[node] for node in part])
-        for column in range(min(_LANDMARKS, len(part))):
-            hops = nx.single_source_shortest_path_length(graph, part[nearest.argmax()])
-            places[part, column] = [hops[node] for node in part]
-            nearest = places[part, : column + 1].min(axis=1)
+    for piece in pieces:
+        hops = nx.single_source_shortest_path_length(graph, piece[0])
+        nearest = np.array([hops[node] for node in piece])
+        for column in range(min(_LANDMARKS, len(piece))):
+            hops = nx.single_source_shortest_path_length(graph, piece[nearest.argmax()])
+            places[piece, column] = [hops[node] for node in piece]
+            nearest = places[piece, : column + 1].min(axis=1)
     return places

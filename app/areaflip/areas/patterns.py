@@ -1,7 +1,7 @@
 """Which patterns are planned.
 
-Without settings, every set of areas is. Three settings narrow that, and they combine: a most
-number of failed areas, adjacency, and a probability to cover.
+Without settings, every set of areas is. Three settings narrow that, and they can be combined:
+``max_failed_areas``, ``adjacent_only``, and ``coverage``, a total probability to reach.
 """
 
 from itertools import accumulate
@@ -101,7 +101,7 @@ class _Rules:
         )
 
     def _fitting_with_risks(self) -> tuple[int, int]:
-        """The widest settings, within the present ones, that fit even without adjacency."""
+        """The highest two limits, up to the present ones, that fit even without adjacent_only."""
         network, areas = self._network, len(self._network.areas)
         up_to = list(accumulate(comb(areas, size) for size in range(areas + 1)))
         most = areas if self._most is None else min(self._most, areas)

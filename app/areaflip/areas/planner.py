@@ -10,8 +10,8 @@ from areaflip.areas.router import KernelInput, PatternRouter, Routed
 from areaflip.model.bulk import without_collecting
 from areaflip.model.network import Access, Link, Network, Node, Port, Service
 from areaflip.model.plan import Plan, Reason, Route
+from areaflip.routing.flat_routes import FlatRoutes, export_routes, import_routes
 from areaflip.routing.routes import new_store
-from areaflip.routing.spelling import Spelled, put_in, take_out
 from areaflip.workers.local import Threads, Workers
 
 _CELLS_A_TASK = 2**21  # patterns times services, which bounds a worker's memory
@@ -29,20 +29,20 @@ def plan_areas(
 ) -> Plan:
     """Route every service for every planned pattern (Suzuki et al., section III.D).
 
-    The result does not depend on the ``workers``, who are all cores by default. With ample capacity
-    a pattern costs one search for each end whose services it cuts; a service that meets a full link
-    costs a search of its own.
+    The result does not depend on ``workers``, which defaults to all cores. With ample capacity, a
+    pattern costs one search for each switch at which a cut service starts. A service that meets a
+    full link costs a search of its own.
 
-    ``progress`` is told how many patterns are done, and of how many. ``patterns`` takes the place
-    of those that the network calls for. ``start`` gives each service a route to begin with in the
-    healthy network. Unless that is final, those without one are routed, and may evict others.
-    ``effort`` is that of the improvement pass.
+    ``progress`` is told how many patterns are done, and of how many. ``patterns`` replaces those
+    that the network's settings give. ``start`` gives each service a first route in the healthy
+    network. Unless ``start_is_final``, services without one are then routed, and may evict others.
+    ``effort`` says how long the improvement pass (`packing`) searches.
     """
-    patterns, terms = patterns or planned_patterns(network), KernelInput.of(network, effort)
+    patterns, given = patterns or planned_patterns(network), KernelInput.of(network, effort)
 
     def router(working: Routed) -> PatternRouter:
-        spelled = working.spelled
-        return PatternRouter(terms, spelled, spelled.domains(network), working.choices[0])
+        flat = working.flat
+        return PatternRouter(given, flat, flat.domains(network), working.choices[0])
 
     healthy = _row_of(network, start or [Reason.CAPACITY] * len(network.services))
     if not start_is_final:
@@ -53,15 +53,15 @@ def plan_areas(
     parts = (workers or Threads()).map(PatternRouter.route, router(healthy), tasks) if tasks else ()
 
     choices = np.empty((len(patterns), len(network.services)), np.int32)
-    held, store, done = np.empty(choices.shape, np.bool_), new_store(terms.graph), 0
+    held, store, done = np.empty(choices.shape, np.bool_), new_store(given.graph), 0
     for part in chain([healthy], parts):
         rows = slice(done, done := done + len(part.choices))
         choices[rows], held[rows] = part.choices, part.held
-        store = put_in(store, terms.graph, part.spelled, choices[rows])
+        store = import_routes(store, given.graph, part.flat, choices[rows])
         if progress:
             progress(done, len(patterns))
     with without_collecting():
-        routes = take_out(store, choices).routes(network)
+        routes = export_routes(store, choices).routes(network)
     return Plan(network, tuple(map(network.domains.recovery_id, patterns)), routes, choices, held)
 
 
@@ -69,7 +69,7 @@ def _row_of(network: Network, outcomes: Sequence[Route | Reason]) -> Routed:
     routes = [each for each in dict.fromkeys(outcomes) if isinstance(each, Route)]
     numbers: dict[Route | Reason, int] = {route: n for n, route in enumerate(routes)}
     choices = np.array([list(map(numbers.get, outcomes, outcomes))], np.int32)
-    return Routed(Spelled.of(network, routes), choices, np.zeros(choices.shape, np.bool_))
+    return Routed(FlatRoutes.of(network, routes), choices, np.zeros(choices.shape, np.bool_))
 
 
 def tiny_network(protection: str = "none") -> Network:

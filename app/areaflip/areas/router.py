@@ -1,4 +1,4 @@
-"""Routing any few patterns of a network, from arrays alone, in any thread or on any machine."""
+"""Routing a batch of patterns. It needs only arrays, so it can run in any thread or machine."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ import numpy as np
 
 from areaflip.areas.kernel.ample import route_amply
 from areaflip.areas.kernel.job import Demands, KernelCall, PatternBatch, new_workspace
-from areaflip.areas.kernel.packing import new_bench, route_and_pack
+from areaflip.areas.kernel.packing import new_search_space, route_and_pack
 from areaflip.areas.kernel.rules import route_by_the_rules
 from areaflip.model.exposure import Exposure
 from areaflip.model.network import Network
 from areaflip.routing.compiled import Flags, Ints
+from areaflip.routing.flat_routes import Choices, FlatRoutes, export_routes, import_routes
 from areaflip.routing.graph import Graph, build_graph
 from areaflip.routing.path_count import first_toll
 from areaflip.routing.routes import RouteStore, enlarged, new_store
 from areaflip.routing.search import UNREACHED
-from areaflip.routing.spelling import Choices, Spelled, put_in, take_out
 
 _MOST_BPS = 2**62  # that all services may add up to, if they are to be merged
 
@@ -26,7 +26,7 @@ _MOST_BPS = 2**62  # that all services may add up to, if they are to be merged
 class Routed(NamedTuple):
     """Some rows of a plan, with the routes that their choices index."""
 
-    spelled: Spelled
+    flat: FlatRoutes
     choices: Choices
     held: Flags
 
@@ -59,32 +59,31 @@ class KernelInput:
 
 
 class PatternRouter:
-    """``working`` gives each service's route among those ``spelled``, which have ``domains``."""
+    """``working`` has each service's route as an index into ``flat``. ``domains`` is by route."""
 
     def __init__(
-        self, terms: KernelInput, spelled: Spelled, domains: Sequence[int], working: Choices
+        self, given: KernelInput, flat: FlatRoutes, domains: Sequence[int], working: Choices
     ) -> None:
-        self._terms, self._spelled, self._routes = terms, spelled, Exposure([*domains, 0])
-        self._demands = terms.demands._replace(working=np.maximum(working[terms.order], -1))
-        self._place = np.argsort(terms.order)
+        self._given, self._flat, self._routes = given, flat, Exposure([*domains, 0])
+        self._demands = given.demands._replace(working=np.maximum(working[given.order], -1))
+        self._place = np.argsort(given.order)
         self._kinds, self._kind_of = _merged(self._demands)
         self._columns = self._kind_of[self._place]  # each service's kind, in file order
-        total_bps = terms.demands.bandwidth_bps.sum(dtype=np.float64)
-        self._may_be_ample = not terms.toll and total_bps < _MOST_BPS
+        total_bps = given.demands.bandwidth_bps.sum(dtype=np.float64)
+        self._may_be_ample = not given.toll and total_bps < _MOST_BPS
 
     def route(self, patterns: Sequence[int]) -> Routed:
         """The result for one pattern does not depend on the others."""
-        terms, graph, services = self._terms, self._terms.graph, len(self._place)
+        given, graph, services = self._given, self._given.graph, len(self._place)
         working = self._kinds.working.copy()
-        store = put_in(
-            new_store(graph, 2 * len(self._spelled.steps)), graph, self._spelled, working
-        )
-        space = new_workspace(graph, services, terms.toll)
+        store = new_store(graph, 2 * len(self._flat.steps))
+        store = import_routes(store, graph, self._flat, working)
+        space = new_workspace(graph, services, given.toll)
         spared = self._routes.spared_by_each(patterns)
         spared[:, -1] = False
         ample = _batch(
-            terms.nodes.spared_by_each(patterns),
-            terms.links.spared_by_each(patterns),
+            given.nodes.spared_by_each(patterns),
+            given.links.spared_by_each(patterns),
             spared.take(self._kinds.working, 1),
         )
         is_tight = np.ones(len(patterns), np.bool_)
@@ -97,13 +96,13 @@ class PatternRouter:
             spared = ample.spared[is_tight].take(self._kind_of, 1)
             tight = _batch(ample.node_up[is_tight], ample.link_up[is_tight], spared)
             call = KernelCall(graph, demands, store, space, tight)
-            if terms.effort:
-                store = _run(route_and_pack, call, new_bench(graph, services, terms.effort))
+            if given.effort:
+                store = _run(route_and_pack, call, new_search_space(graph, services, given.effort))
             else:
                 store = _run(route_by_the_rules, call)
             choices[is_tight] = tight.choices.take(self._place, 1)
             held[is_tight] = tight.held.take(self._place, 1)
-        return Routed(take_out(store, choices), choices, held)
+        return Routed(export_routes(store, choices), choices, held)
 
 
 def _batch(node_up: Flags, link_up: Flags, spared: Flags) -> PatternBatch:
@@ -137,7 +136,7 @@ def _demands(network: Network, order: list[int]) -> Demands:
 
 
 def _merged(demands: Demands) -> tuple[Demands, Ints]:
-    """One demand for each kind of service, and the kind of each."""
+    """Merge services with the same ends, working route and delay bound. Also gives their kinds."""
     keys = np.array([demands.working, demands.max_delay_us, demands.target, demands.source])
     order = np.lexsort(keys)
     is_first = np.ones(len(order), np.bool_)

@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from areaflip.model.plan import Plan, Reason
 
 UNPLANNED = min(Reason) - 1
-"""In place of a reason: the configuration that stands in has no whole route for the service."""
+"""Used like a `Reason`: the pattern was not planned, and its substitute row has no intact route."""
 
 _CELLS_A_STEP = 2**18
 
 
 def planned_row(plan: Plan, pattern: int) -> int | None:
-    """The row that was planned for just the harm that a pattern does, if there is one."""
+    """The row of this pattern, or of one that takes down the same links and nodes, if any."""
     same_harm = (*plan.network.domains.equivalents(pattern), pattern)
     return next((plan.rows[each] for each in same_harm if each in plan.rows), None)
 
@@ -20,12 +20,12 @@ def planned_row(plan: Plan, pattern: int) -> int | None:
 def best_row(plan: Plan, pattern: int) -> int:
     """A pattern's own configuration, else the planned one that keeps most bandwidth up.
 
-    Between equals, the one that avoids fewest living failure domains wins, then the one that avoids most
+    In a tie, the row that avoids fewest healthy failure domains wins, then the one that avoids most
     failed ones, then the lowest ID.
     """
     if (row := planned_row(plan, pattern)) is not None:
         return row
-    pattern = next(plan.network.domains.equivalents(pattern))  # so that equal harm is met alike
+    pattern = next(plan.network.domains.equivalents(pattern))  # so equivalents get the same row
 
     def misfit(row: int) -> tuple[int, int]:
         planned = plan.patterns[row]
@@ -47,7 +47,7 @@ def reason_text(choice: int) -> str:
 
 
 def _least_lossy_rows(plan: Plan, pattern: int) -> NDArray[np.intp]:
-    """Branch and bound. Few rows avoid the failures, so most are out after a few services."""
+    """The rows that lose least bandwidth, by branch and bound. Most drop out after few services."""
     broken = ~plan.intact(pattern)
 
     def lost_bps(rows: NDArray[np.intp], services: NDArray[np.intp]) -> NDArray[np.float64]:

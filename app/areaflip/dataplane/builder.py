@@ -1,4 +1,8 @@
-"""Collecting one switch's entries, and turning its steering into pointer groups."""
+"""Collecting one switch's entries.
+
+*Steering* says which group a tunnel's packets go to in each configuration. It becomes either a
+pointer group, which a flip rewrites, or flows that match the recovery ID set by the selector group.
+"""
 
 import hashlib
 from collections.abc import Hashable
@@ -36,7 +40,7 @@ def meter(meter_id: int, bandwidth_bps: int) -> e.Meter:
 
 
 def meter_ids(numbering: Numbering, switch: str) -> Numbers:
-    """Keyed by what a meter polices, and its bandwidth."""
+    """A switch's meter IDs. The key for one is what the meter polices, and its bandwidth."""
     return numbering.of(f'meters of "{switch}"', METERS)
 
 
@@ -100,7 +104,7 @@ class SwitchBuilder:
         return self._groups[actions].group_id
 
     def failover(self, *buckets: e.Bucket) -> int:
-        """The same for a group that falls back from one bucket to the next, if there is one."""
+        """Like `group`, for a fast-failover group. With only one bucket it is a plain group."""
         if len(buckets) == 1:
             return self.group(*buckets[0].actions)
         if buckets not in self._groups:

@@ -21,7 +21,7 @@ class End(NamedTuple):
 
 
 class Direction(NamedTuple):
-    """One direction of a service, which has a label for each payload type from ``first_label``."""
+    """One direction of a service. It has a label for each payload type, from ``first_label`` up."""
 
     near: End
     far: End
@@ -36,7 +36,7 @@ class Direction(NamedTuple):
     def ingress_flows(
         self, node: str, steer: Actions, meter_id: int, priority: int = FORWARD
     ) -> list[e.Flow]:
-        """Without ``steer``, a node to which both ends attach hands the frames over itself."""
+        """Meter and label frames. With no ``steer``, a node at both ends delivers them itself."""
         entrance, flows = self.near.at_node[node], []
         match, untag = access_match(entrance), _retag(entrance.vlan, None)
         for label, is_payload in enumerate(_PAYLOAD_MATCHES, self.first_label):
@@ -61,10 +61,11 @@ _FULL_TTL = e.SetMplsTtl(MAX_HOPS)  # the first push copies the IP TTL, which ma
 
 
 def directions(network: Network, numbering: Numbering) -> list[tuple[Direction, Direction]]:
-    """For each service, from its first end and from its second.
+    """The two directions of each service: from its first end, and from its second.
 
-    These numbers say whose a frame is. They rotate, so that a switch which has missed a change of
-    plan does not send one service's frames under a number that now means another.
+    Service labels and site VLANs say which service a frame belongs to. A freed number is reused as
+    late as possible, so that a switch which has missed a change of plan does not send one service's
+    frames under a number that now means another.
     """
     uplinks = {site.name: site.uplinks for site in network.sites}
     places = numbering.of("service labels", range(MAX_SERVICES), rotate=True)

@@ -13,7 +13,7 @@ VLAN_PRESENT = 0x1000
 """Set in ``vlan_vid`` for a tagged frame. An untagged frame has ``vlan_vid`` 0."""
 
 IN_PORT = 0xFFFFFFF8
-"""The way back out of the port that a packet came in on. A switch ignores that port's number."""
+"""Sends a packet back out of its ingress port. An output to that port's own number is ignored."""
 
 CONTROLLER_PORT = 0xFFFFFFFD
 
@@ -156,13 +156,13 @@ Entry = Flow | Group | FailoverGroup | Meter
 
 
 class Kind(IntEnum):
-    """In the order in which entries can be deleted: each may name those after it."""
+    """In a safe order for deleting: an entry may refer to entries of the later kinds."""
 
     FLOW, GROUP, METER = range(3)
 
 
 class Key(NamedTuple):
-    """What makes two entries one and the same to a switch. ``number`` is a table or an ID."""
+    """What identifies an entry in a switch. ``number`` is a flow's table, or else the ID."""
 
     kind: Kind
     number: int

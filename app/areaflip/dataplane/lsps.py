@@ -1,4 +1,4 @@
-"""Laying one direction of a route, with its detours, as labels and groups."""
+"""Turning one direction of a route, with its detours, into labels and groups."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
@@ -17,14 +17,14 @@ MAX_HOPS = 255
 
 
 class Exit(NamedTuple):
-    """A way on from a switch. The last transit node pops, so the egress gets no label."""
+    """An arc out of a switch, and the label to send. The last transit node pops, and has None."""
 
     arc: int
     label: int | None
     is_unreserved: bool = False
 
 
-_Exits = tuple[Exit, ...]  # the usual one, then any to fall back on. An egress has none
+_Exits = tuple[Exit, ...]  # the usual exit, then the backups. An egress has none
 
 
 class LspEnds(NamedTuple):
@@ -54,11 +54,11 @@ class Fallbacks(Protocol):
         """The nodes at which such a path may end."""
 
     def policed(self, arc: int, actions: Sequence[Action]) -> tuple[Action, ...]:
-        """Actions that end in an output on an arc, with a meter before it."""
+        """Add the arc's meter to actions that end in an output on that arc."""
 
 
 class LspBuilder:
-    """Labels are laid from the egress back, and LSPs that end alike share them."""
+    """Labels are assigned from the egress backwards, so LSPs that end alike can share them."""
 
     def __init__(
         self, arcs: Arcs, switches: Mapping[str, SwitchBuilder], numbering: Numbering
@@ -80,7 +80,7 @@ class LspBuilder:
         return self.lay(LspDirection.bare(backwards(path) if side else path), fallbacks)
 
     def _lay(self, lsp: LspDirection, fallbacks: Fallbacks | None) -> LspEnds:
-        """A detour ends on the lane's own label at a later switch, so no packet can go round."""
+        """A detour ends with the LSP's own label at the merge point, so no packet can loop."""
         arcs, path, self._fallbacks = self._arcs, lsp.path, fallbacks
         if sum(map(arcs.is_link, path)) + max(map(len, lsp.detours)) > MAX_HOPS:
             raise InputError(f'a route from "{arcs.names(path)[0]}" has more hops than an MPLS TTL')
@@ -88,31 +88,31 @@ class LspBuilder:
         onward: dict[int, _Exits] = {goal: ()}
         groups: dict[str, int] = {}
         for arc, detour in zip(path[::-1], lsp.detours[::-1], strict=True):
-            ways = [(arc,), detour] if detour else [(arc,)]
+            legs = [(arc,), detour] if detour else [(arc,)]
             others = fallbacks.exits(arc, goal) if fallbacks else []
             if arcs.tail[arc] < arcs.nodes:
-                exits = (x for way in ways for x in self._enter(way, onward[arcs.head[way[-1]]]))
+                exits = (x for leg in legs for x in self._enter(leg, onward[arcs.head[leg[-1]]]))
                 onward[arcs.tail[arc]] = *exits, *(exit_ for _, exit_ in others)
                 continue
-            for uplink, *rest in ways:  # the site picks a head end, and that pushes the label
+            for uplink, *rest in legs:  # the site picks a head end, and that pushes the label
                 last = onward[arcs.head[rest[-1] if rest else uplink]]
                 groups |= self._head_end(self._enter(tuple(rest), last))
             for _, exit_ in others:
                 groups |= self._head_end((exit_,))
-            ports = (arcs.port[way[0]].number for way in (*ways, *others))
+            ports = (arcs.port[leg[0]].number for leg in (*legs, *others))
             site = self.switches[arcs.tail[arc]]
             groups[arcs.port[arc].switch] = site.failover(*(Bucket(p, (Output(p),)) for p in ports))
         groups |= self._head_end(onward.get(arcs.tail[path[0]], ()))
         self._fallbacks = None
         if fallbacks:
             return LspEnds(groups, fallbacks.egresses(goal))
-        ends = (way[-1] for way in (path, *lsp.detours) if way and arcs.head[way[-1]] == goal)
+        ends = (leg[-1] for leg in (path, *lsp.detours) if leg and arcs.head[leg[-1]] == goal)
         nodes = (arcs.head[arc] if arcs.head[arc] < arcs.nodes else arcs.tail[arc] for arc in ends)
         return LspEnds(groups, frozenset(arcs.switches[node] for node in nodes))
 
-    def _enter(self, way: Path, exits: _Exits) -> _Exits:
-        """The exit into a way, given those of the switch at its end. An uplink takes no label."""
-        for arc in filter(self._arcs.is_link, reversed(way)):
+    def _enter(self, leg: Path, exits: _Exits) -> _Exits:
+        """The exit that starts a leg, given the exits at its last switch. Uplinks have no label."""
+        for arc in filter(self._arcs.is_link, reversed(leg)):
             exits = (Exit(arc, self._label(arc, exits)),)
         return exits
 
@@ -125,9 +125,9 @@ class LspBuilder:
         key = exits, back if any(exit_.arc == back for exit_ in exits) else None
         if key not in (labels := self._labels[node]):
             buckets = [self._transit_bucket(exit_, back) for exit_ in exits]
-            ways = ((self._arcs.port[x.arc].number, x.arc == back, *x[1:]) for x in exits)
+            effect = ((self._arcs.port[x.arc].number, x.arc == back, *x[1:]) for x in exits)
             try:
-                label = labels[key] = self._numbers[node](tuple(ways))
+                label = labels[key] = self._numbers[node](tuple(effect))
             except InputError as error:
                 raise InputError(f"{error}. Lower max_failed_areas") from None
             switch, actions = self.switches[node], buckets[0].actions

@@ -1,8 +1,8 @@
 """Labels, VLANs and IDs that keep their meaning from one plan to the next.
 
-Each number stands for a *key* that says all that its entry does. A plan that follows another keeps
-the number of every key that both have, and gives a new key a number that the other does not use.
-Both plans then fit in a switch side by side, and what has not changed is not written again.
+Each number is given out for a *key*, which describes all that its entry does. A new plan keeps the
+number of every key that the running plan has too, and gives a new key a number that the running
+plan does not use. So both plans fit in a switch together, and unchanged entries are not rewritten.
 """
 
 from collections.abc import Hashable, Mapping
@@ -11,7 +11,7 @@ from itertools import chain
 from areaflip.model.errors import InputError
 
 Runs = list[tuple[int, int]]
-"""Numbers in the order in which they were given out, as runs: the first, and one past the last."""
+"""Numbers in the order in which they were given out, as ranges. 16, 17, 18 is ``[(16, 19)]``."""
 
 
 class Numbers:
@@ -38,7 +38,7 @@ class Numbers:
         return number
 
     def runs(self) -> Runs:
-        """If the numbers rotate, an empty run at the end says where the next are to be sought."""
+        """If the numbers rotate, an empty run at the end marks where to go on counting."""
         runs: Runs = []
         for number in self.given.values():
             if runs and runs[-1][1] == number:
@@ -57,10 +57,10 @@ class Numbers:
 
 
 class Numbering:
-    """Counts up from each kind's start, unless it follows a plan or repeats what was stored.
+    """All the numbers of one plan. Each kind counts up from the start of its range.
 
-    The compiler asks in a fixed order, so `runs` is enough to number the same plan in the same way
-    ``again``.
+    ``before`` is the numbering of the running plan. ``again`` is the stored `runs` of this same
+    plan: the compiler always asks in the same order, so those are enough to repeat every number.
 
     >>> old = Numbering()
     >>> [old.of("labels", range(16, 99))(key) for key in "abc"]
@@ -78,7 +78,7 @@ class Numbering:
         self._kinds: dict[str, Numbers] = {}
 
     def of(self, what: str, span: range, rotate: bool = False) -> Numbers:
-        """With ``rotate``, a number that falls out of use returns only after all others have."""
+        """With ``rotate``, a freed number is reused only after all the others have been used."""
         if what not in self._kinds:
             again, before = self._again.get(what, []), self._before.get(what)
             self._kinds[what] = Numbers(what, span, again, before, rotate)

@@ -1,7 +1,7 @@
-"""The entries for restored routes. They lie over a plan's tables, and change none of them.
+"""The entries for restored paths. They are added to a plan's tables, and change none of them.
 
-At a service's ends, flows of a higher priority take over from the plan's. Between them its LSP uses
-the plan's own labels as far back from the egress as those lead the same way, and new ones before.
+At a service's ends, flows of a higher priority override the plan's. Between the ends, the new LSP
+reuses the plan's labels for as much of its last stretch as it can, and gets new labels before that.
 """
 
 from collections import Counter
@@ -27,11 +27,11 @@ NextHop = tuple[int | None, int]
 
 
 class EntryRole(IntEnum):
-    """In the order of installing, so that no packet finds its way unfinished."""
+    """In the order of installing, so that no packet enters an unfinished LSP."""
 
     SUPPORT = 0  # labels, egress flows and meters
-    HEAD_END = 1  # for a site
-    POINTER = 2  # the flows at an end's own switch
+    HEAD_END = 1  # the ingress flows of a node, for traffic from a site
+    POINTER = 2  # the flows at the service's own port, which move the traffic
 
 
 class OverlayEntries(NamedTuple):
@@ -81,7 +81,7 @@ class PlannedLabels(NamedTuple):
 
 
 class LabelAllocator:
-    """Gives out one switch's further labels from the top down, clear of this plan and the next.
+    """Gives out a switch's extra labels from the top down, away from this plan's and the next's.
 
     A label that the switch still holds from an earlier controller keeps its next hop.
     """
@@ -89,14 +89,14 @@ class LabelAllocator:
     def __init__(self, planned: PlannedLabels, held: Iterable[Entry] = ()) -> None:
         self._planned = planned.by_next_hop
         flows = {n: flow for n, flow in _lsp_flows(held).items() if n > planned.middle}
-        self._found = {way: label for label, flow in flows.items() if (way := next_hop_of(flow))}
+        self._found = {hop: label for label, flow in flows.items() if (hop := next_hop_of(flow))}
         self._held, self._lowest = set(flows), FIRST_SERVICE_LABEL
         self._freed: list[int] = []
         self._users: Counter[NextHop] = Counter()
         self.added: dict[NextHop, Flow] = {}
 
     def take(self, onward: NextHop) -> tuple[int, bool]:
-        """A label that leads on in this way, and whether it must be given back."""
+        """A label with this next hop, and whether it is an extra one that must be given back."""
         if label := self._planned.get(onward):
             return label, False
         if not (flow := self.added.get(onward)):
@@ -127,7 +127,7 @@ Allocators = Mapping[str, LabelAllocator]
 
 
 class Overlay:
-    """``numbering`` is the one that the tables were compiled with. This adds spare meters to it."""
+    """``numbering`` is the one that compiled the tables. This reserves more meter IDs in it."""
 
     def __init__(self, network: Network, tables: Tables, numbering: Numbering) -> None:
         self._network, self._arcs = network, network.arcs
@@ -142,7 +142,7 @@ class Overlay:
         }
 
     def lay(self, service: int, path: Path, labels: Allocators) -> OverlayEntries:
-        """The entries for a way, whose labels are then taken. An empty way stops the service."""
+        """The entries for a path. This takes its labels. An empty path stops the service."""
         laid = OverlayEntries({}, [])
         for side, direction in enumerate(self.directions[service]):
             if path:

@@ -1,8 +1,8 @@
-"""Squeezing "recovery ID -> choice" into a few masked matches.
+"""Compressing the table "recovery ID -> choice" into a few masked matches.
 
-A route is usually taken whenever its own areas are up and every better route is cut. Listed best
-first, one rule a route says so: "these bits are clear". The table then grows with the number of
-distinct routes, and not with the number of patterns.
+A route is usually chosen when its own areas are up and every better route is cut. If the rules are
+listed best route first, each only has to test that its own areas' bits are 0. So the table grows
+with the number of distinct routes, and not with the number of patterns.
 """
 
 from typing import NamedTuple
@@ -31,8 +31,9 @@ class RuleMaker:
     def rules(self, column: NDArray[np.int32]) -> list[Rule]:
         """Rules whose first match gives ``column[row]`` for the ID of every row.
 
-        Each rule starts as the exact ID of the first row still open, and gives up one bit after
-        another for as long as it catches no open row with another choice.
+        A row is *open* until a rule matches it. Each rule starts as the exact ID of the first open
+        row. It then stops testing one bit after another, unless it would match an open row with
+        another choice.
 
         >>> RuleMaker((0, 1, 2, 3)).rules(np.array([7, 8, 7, 8]))
         [Rule(value=0, mask=1, choice=7), Rule(value=0, mask=0, choice=8)]
@@ -47,8 +48,8 @@ class RuleMaker:
         return rules
 
     def _widen(self, recovery_id: int, forbidden: int) -> tuple[int, int]:
-        """A mask for an ID that keeps clear of the forbidden rows, and the rows it catches."""
-        # Tests for a failed area go first: earlier rules have usually made them needless.
+        """A mask under which an ID matches no forbidden row, and the rows that it does match."""
+        # Try to drop the tests for failed areas first: earlier rules usually make them needless.
         bits = sorted(self._set, key=lambda bit: not recovery_id & bit)
         agreeing = [(self._set if recovery_id & bit else self._clear)[bit] for bit in bits]
         caught_by_rest = [self._all]

@@ -14,9 +14,9 @@ from areaflip.dataplane.entries import Entry, FailoverGroup, Flow, Group, Key, M
 class SwitchTables:
     """Only the pointer groups differ between configurations; all else is installed once.
 
-    ``versions`` lists every content that a pointer ever has, and ``pointers[row, p]`` is the
-    index there of pointer p in a configuration. ``behaviour[row]`` is equal for configurations
-    in which this switch forwards alike, so that a flip between them can pass it by.
+    ``versions`` lists every content that a pointer group ever has. ``pointers[row, p]`` is the
+    index in it of pointer p in a configuration. If two rows have equal ``behaviour``, the switch
+    forwards alike in both, and a flip between them can skip it.
     """
 
     groups: tuple[Group | FailoverGroup, ...]
@@ -31,7 +31,7 @@ class SwitchTables:
         return cls((), (), (), (), np.empty((rows, 0), np.int32), (0,) * rows)
 
     def entries(self) -> dict[Key, Entry]:
-        """All, with the pointers on row 0, in an order in which each finds what it names."""
+        """All entries, with the pointers of row 0. Each comes after those that it refers to."""
         flows = sorted(self.flows, key=lambda flow: -flow.table)
         in_order: tuple[Entry, ...] = *self.groups, *self.pointer_groups(0), *self.meters, *flows
         return {key_of(entry): entry for entry in in_order}
@@ -51,7 +51,7 @@ class SwitchTables:
         return list(new[new != self.pointers[old_row]].tolist())
 
     def rows_held(self, held: Mapping[Key, Entry]) -> NDArray[np.bool_]:
-        """The configurations in which the switch forwards as it does with the pointers it holds."""
+        """The rows that forward just as the pointer groups now in the switch do."""
         found = {group.group_id: held.get(key_of(group)) for group in self.pointer_groups(0)}
         is_held = np.array([found[group.group_id] == group for group in self.versions], np.bool_)
         behaviour, is_like = np.array(self.behaviour), np.zeros(len(self.behaviour), np.bool_)

@@ -14,22 +14,22 @@ Held = Mapping[str, Mapping[Key, Entry]]
 
 
 def restored_ways(network: Network, overlay: Overlay, held: Held) -> dict[int, Path]:
-    """By service: a way that leads to its other end within its delay, or () if it is stopped."""
-    tracer, ways = _Tracer(network, held), {}
+    """Each service's restored path, if it is complete and within its delay bound; () if stopped."""
+    tracer, paths = _Tracer(network, held), {}
     ends = {switch for switch, keys in held.items() if any(map(is_over_the_plan, keys))}
     for number, service in enumerate(network.services):
         if ends.isdisjoint(service.ends):
             continue
         there, back = map(tracer.follow, overlay.directions[number])
-        way = there if back is None or there else backwards(back)
+        path = there if back is None or there else backwards(back)
         bound_us = service.max_delay_us
-        if way is not None and (bound_us is None or network.arcs.delay_of(way) <= bound_us):
-            ways[number] = way
-    return ways
+        if path is not None and (bound_us is None or network.arcs.delay_of(path) <= bound_us):
+            paths[number] = path
+    return paths
 
 
 def is_over_the_plan(key: Key) -> bool:
-    """Whether a key is that of a flow which restoration has put in front of the plan's."""
+    """Whether a key belongs to a flow that restoration has added to override the plan's."""
     return key.number == Table.PORTS and RESTORE - 1 <= key.priority <= RESTORE
 
 

@@ -1,8 +1,8 @@
 """A network as numbers, for all that deals with single links and nodes.
 
 Switches are numbered as in ``Network.dpids``, and cables as in ``Network.cables``. An *arc* is one
-direction of a cable: ``2 * cable`` leaves its first end, and ``arc ^ 1`` is the way back. A *element*
-is one thing that can fail alone: the links by their numbers, and then the nodes.
+direction of a cable: arc ``2 * cable`` leaves the cable's first end, and ``arc ^ 1`` is the
+opposite arc. An *element* is one link or one node. Elements are numbered links first, then nodes.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -33,7 +33,7 @@ class Arcs:
     def __init__(
         self, switches: list[str], nodes: int, ports: Mapping[Port, int], delays_us: list[int]
     ) -> None:
-        """``ports`` has each arc's first port and failure domains, ``delays_us`` each link's."""
+        """``ports`` has each arc's source port and failure domains. ``delays_us`` is by link."""
         self.switches, self.nodes, self.links = switches, nodes, len(delays_us)
         self.number = {name: number for number, name in enumerate(switches)}
         self.port, self.domains = list(ports), list(ports.values())
@@ -57,7 +57,7 @@ class Arcs:
         return [arc >> 1 for arc in path if arc < 2 * self.links]
 
     def elements_ahead(self, arc: int) -> list[int]:
-        """The elements whose failure a switch sees as the loss of this arc: its link and its head."""
+        """The arc's link and the node that it leads to. Its switch sees either failure alike."""
         elements = [arc >> 1] if arc < 2 * self.links else []
         return [*elements, self.links + self.head[arc]] if self.head[arc] < self.nodes else elements
 
@@ -67,7 +67,7 @@ class Arcs:
         ahead = [a for a in range(len(self.port)) if not failed.isdisjoint(self.elements_ahead(a))]
         return {*ahead, *backwards(ahead)}
 
-    def way(self, ends: tuple[str, str], first_node: str, links: Iterable[int]) -> Path:
+    def service_path(self, ends: tuple[str, str], first_node: str, links: Iterable[int]) -> Path:
         """A route from one end of a service to the other, with the uplinks of any sites."""
         (start, goal), here = (self.number[end] for end in ends), self.number[first_node]
         path = [] if here == start else [self._uplink[start, here]]
@@ -77,14 +77,14 @@ class Arcs:
         return tuple(path if here == goal else [*path, self._uplink[here, goal]])
 
     def places(self, path: Path) -> dict[int, int]:
-        """For each switch on a path, how many arcs lie before it."""
+        """For each switch on a path, its position: the first is 0."""
         return {self.tail[path[0]]: 0} | {self.head[arc]: n for n, arc in enumerate(path, 1)}
 
     def names(self, path: Path) -> list[str]:
         return [self.switches[n] for n in (self.tail[path[0]], *map(self.head.__getitem__, path))]
 
     def nodes_of(self, path: Path) -> list[str]:
-        """The same without sites."""
+        """The names of the nodes on a path, without any site at its ends."""
         return [name for name in self.names(path) if self.number[name] < self.nodes]
 
     def as_json(self, path: Path) -> dict[str, object]:

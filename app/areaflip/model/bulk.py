@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """For work that makes no cycles, where the collector's passes would take over linear time."""
+    """Pause the garbage collector, whose passes would take more than linear time.
+
+    Use it only for work that makes no reference cycles.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

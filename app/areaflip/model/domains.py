@@ -1,9 +1,11 @@
 """What can fail, and the numbers that stand for it.
 
-A *failure domain* is an area or a named risk. A *pattern* is a set of failure domains, held as an integer with one
-bit for each: areas first, then risks. A pattern with at most one risk has a *recovery ID*, which
-keeps the area bits and holds the risk's number above them. So without risks the two are equal, and
-with thousands of risks an ID still fits a switch's 64 bits.
+A *failure domain* is an area or an SRLG (shared risk link group; a "risk" in the network file). A
+*pattern* is a set of failure domains, as an integer with one bit for each: areas first, then SRLGs.
+
+A pattern with at most one SRLG has a *recovery ID*: the area bits, and above them the SRLG's
+number, counted from 1. With 4 areas, the first area and the third SRLG have the ID 0b11_0001. So an
+ID fits a switch's 64 bits even with thousands of SRLGs, and without any it equals its pattern.
 """
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -48,7 +50,7 @@ def split_names(words: Iterable[str], known: Container[str]) -> list[str]:
 
 
 def in_words(names: Iterable[str], risks: Sequence[str]) -> str:
-    """Some failure domains for a sentence. ``risks`` says which of them are no areas.
+    """Failure domains as words for a sentence. ``risks`` says which of the names are SRLGs.
 
     >>> in_words(["1", "3", "flood"], ["flood"])
     'areas 1, 3 and risk flood'
@@ -96,7 +98,7 @@ class FailureDomains:
         return pattern
 
     def known(self, names: Iterable[str]) -> int:
-        """The pattern of those names that this network has. They may come from another plan."""
+        """The pattern of some names, which may come from another plan. Unknown ones are ignored."""
         return union(self.bit.get(name, 0) for name in names)
 
     def named(self, words: Iterable[str]) -> int:
@@ -134,14 +136,14 @@ class FailureDomains:
         return risk << len(self.areas) | recovery_id & self.all_areas
 
     def covers(self, pattern: int, other: int) -> bool:
-        """Whether a pattern takes every switch and link that another takes."""
+        """Whether ``pattern`` takes down every switch and link that ``other`` does."""
         return not self._harm_of(other) & ~self._harm_of(pattern)
 
     def equivalents(self, pattern: int) -> Iterator[int]:
-        """Patterns that do the same harm, with no failure domain that the others make needless.
+        """Patterns that take down the same switches and links, with no redundant failure domain.
 
-        An earthquake that swallows an area needs no mention of the area, and the loss of an area
-        none of a conduit inside it. Where there is a choice, areas come before risks.
+        If an earthquake's SRLG contains a whole area, the area is redundant. So is a conduit inside
+        a failed area. Where either could be left out, the pattern that keeps the area comes first.
         """
         if not self.risks:
             yield pattern
@@ -160,7 +162,7 @@ class FailureDomains:
 
     @cached_property
     def _harm(self) -> dict[int, int]:
-        """For each failure domain, one bit for every switch and link that it takes."""
+        """For each failure domain, one bit for every switch and link that it takes down."""
         harm = dict.fromkeys(self.bit.values(), 0)
         for place, pattern in enumerate((*self.of_switch.values(), *self.of_link)):
             for bit in bits_of(pattern):

@@ -11,7 +11,7 @@ _Link = tuple[str | None, tuple[str, str]]  # its name, and its two nodes
 
 
 class Failure(NamedTuple):
-    """Areas and risks, and single elements."""
+    """What has failed: a pattern of failure domains, and any single links and nodes."""
 
     pattern: int
     elements: frozenset[int] = frozenset()
@@ -29,8 +29,8 @@ class Failure(NamedTuple):
 class Elements:
     """A link is called by its name, or else ``A-B``, and the second between those nodes ``A-B/2``.
 
-    Where names clash, an area or risk comes before a node, and a node before a link. ``node:`` or
-    ``link:`` in front of a name settles it.
+    Where names clash, a failure domain wins over a node, and a node over a link. A user can write
+    ``node:`` or ``link:`` in front of a name to choose.
     """
 
     def __init__(self, links: Sequence[_Link], nodes: list[str], domains: FailureDomains) -> None:
@@ -63,11 +63,11 @@ class Elements:
         return f'{self.kind(element)} "{self.names[element]}"'
 
     def label(self, element: int) -> str:
-        """The name that means this element whatever else the network holds."""
+        """The element's name with its prefix, such as ``link:A-B``, which is never ambiguous."""
         return f"{self.kind(element)}:{self.names[element]}"
 
     def failure(self, words: Iterable[str], lead: str = "") -> Failure:
-        """What a user's words name. Raises InputError, which starts with ``lead``, for nothing."""
+        """Parse a user's words. If they are empty, the InputError starts with ``lead``."""
         domains, pattern, elements = self._domains, 0, set()
         known = domains.bit | self._element
         if not (names := split_names(words, known)):

@@ -23,7 +23,7 @@ def listed(problems: Sequence[str], source: str) -> InputError:
 
 
 def visible(message: str) -> str:
-    r"""A message on one line, with what a terminal would hide or obey spelled out.
+    r"""A message on one line, with control characters and invisible ones written as escapes.
 
     >>> print(visible("a\tb"))
     a\tb

@@ -1,4 +1,4 @@
-"""Asking at once which of many things a pattern hits."""
+"""Testing many nodes, links or routes against a pattern at once."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -11,7 +11,7 @@ _WORD = (1 << _WORD_BITS) - 1
 
 
 class Exposure:
-    """Built from the failure domains of each thing: a node, a link or a route.
+    """Built from each thing's failure domains. A pattern *spares* a thing if it has none of them.
 
     >>> Exposure([0b01, 0b10, 1 << 70]).spared(0b01 | 1 << 70).tolist()
     [False, True, False]
@@ -32,7 +32,7 @@ class Exposure:
         return np.asarray(hits == 0)
 
     def spared_by_each(self, patterns: Sequence[int]) -> NDArray[np.bool_]:
-        """A row for each pattern."""
+        """Like `spared`, with a row for each pattern."""
         pairs = zip(Exposure(patterns)._words, self._words, strict=False)
         spared = (hits[:, None] & words == 0 for hits, words in pairs)
         return np.asarray(reduce(np.logical_and, spared))

@@ -50,7 +50,7 @@ def _name_or_ends(value: object) -> object:
 
 
 def _written_as(*forms: dict[str, Any]) -> WithJsonSchema:
-    """What an editor sees. To its YAML parser some of our text is numbers or true/false."""
+    """The JSON Schema for editors. Their YAML parsers read some of our text as numbers or bools."""
     return WithJsonSchema({"anyOf": list(forms)} if forms[1:] else forms[0])
 
 

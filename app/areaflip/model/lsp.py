@@ -32,11 +32,11 @@ class Unprotected(IntEnum):
 
 
 class LspDirection(NamedTuple):
-    """One direction of a service's route, from end to end, with an entry for each hop.
+    """One direction of a service's route, from end to end, with a detour for each hop.
 
-    A detour starts at the switch before its hop, perhaps by turning back, and ends at a later
-    switch of the lane. That switch cannot tell a cut link from a dead neighbour, so one detour
-    must serve for both. It is empty where there is none.
+    A detour runs from the hop's PLR to a merge point, and may begin by turning back. The PLR cannot
+    tell a cut link from a dead neighbour, so one detour must serve for both. A hop without a detour
+    has an empty one. ``lacks`` says for each hop why it is not fully protected.
     """
 
     path: Path
@@ -48,7 +48,7 @@ class LspDirection(NamedTuple):
         return cls(path, ((),) * len(path), (Unprotected.UNPLANNED,) * len(path))
 
     def exposed(self, arcs: Arcs) -> Iterator[tuple[int, Unprotected]]:
-        """The elements whose failure stops this lane, apart from its two ends."""
+        """The elements whose failure stops this direction, and why. Its two ends do not count."""
         for hop, detour in enumerate(self.detours):
             for element in uncovered(arcs, self.path, hop, detour):
                 yield element, self.lacks[hop]
@@ -59,12 +59,12 @@ class LspDirection(NamedTuple):
         return self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
 
     def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
-        """The way that a packet takes while some arcs are down, or None if it is lost."""
+        """The path that a packet takes while some arcs are down, or None if it is lost."""
         walked = self.reach(arcs, down)
         return walked if walked and arcs.head[walked[-1]] == arcs.head[self.path[-1]] else None
 
     def reach(self, arcs: Arcs, down: Container[int]) -> Path:
-        """The same as far as it gets."""
+        """The arcs that such a packet crosses, until it arrives or is lost."""
         walked: Path = ()
         hop = 0
         while hop < len(self.path):
@@ -81,14 +81,14 @@ class LspDirection(NamedTuple):
         return arcs.delay_of(self.detours[hop]) - arcs.delay_of(self.bypassed(arcs, hop))
 
     def first_portion(self, hop: int) -> int:
-        """The links from where a hop's detour leaves the lane, up to and with that hop."""
+        """The number of links that a hop's detour turns back over, plus one for the hop itself."""
         behind = reversed(self.path[:hop])
         turned = [arc == back ^ 1 for arc, back in zip(self.detours[hop], behind, strict=False)]
         return 1 + [*turned, False].index(False)
 
 
 def uncovered(arcs: Arcs, path: Path, hop: int, detour: Path) -> list[int]:
-    """Those of a hop's link and next node that a detour does not get round. Ends do not count."""
+    """Which of a hop's link and next node a detour does not avoid. The path's end is exempt."""
     arc, elements = path[hop], []
     if not detour and arcs.is_link(arc):
         elements.append(arc >> 1)
@@ -102,7 +102,7 @@ ProtectedLsp = tuple[LspDirection, LspDirection]
 
 
 def exposed(arcs: Arcs, pair: ProtectedLsp) -> dict[int, Unprotected]:
-    """The elements whose failure stops either direction, from the first end on, and why."""
+    """The elements whose failure stops either direction, in the order of the path, and why."""
     lacks = dict(pair[1].exposed(arcs)) | dict(pair[0].exposed(arcs))
     ahead = (element for arc in pair[0].path for element in arcs.elements_ahead(arc))
     return {element: lacks[element] for element in ahead if element in lacks}

@@ -12,7 +12,7 @@ from areaflip.model.elements import Elements
 from areaflip.model.geography import Circle, Point
 
 MAX_AREAS = 48
-MAX_RISKS = 10_000  # a risk's number shares 63 bits with the areas
+MAX_RISKS = 10_000  # an SRLG's number shares 63 bits with the areas
 MAX_VLAN = 4094
 
 Metric = Literal["delay", "path-count"]
@@ -90,7 +90,7 @@ class Service:
 
 @dataclass(frozen=True, slots=True)
 class Srlg:
-    """Nodes and links that fail together. They include all that its circle takes."""
+    """Nodes and links that fail together, including all that lie in its ``circle``."""
 
     name: str
     nodes: tuple[str, ...]
@@ -112,7 +112,7 @@ class Network:
     risks: tuple[Srlg, ...] = ()
     max_areas_with_risk: int = 1
     adjacent_only: bool = False
-    probabilities: tuple[float, ...] | None = None  # of each area being down, then of each risk
+    probabilities: tuple[float, ...] | None = None  # of each area, then each SRLG, being down
     coverage: float | None = None
     metric: Metric = "delay"
     settings: Mapping[str, Any] = field(default_factory=dict)  # by scheme, unless all are defaults

@@ -18,7 +18,7 @@ class Odds:
     """
 
     def __init__(self, probabilities: Sequence[float]) -> None:
-        # Every pattern is the likeliest one with some bits changed, each at a price of at most 1.
+        # Start from the likeliest pattern. Changing a bit multiplies its probability by a "price".
         self._likeliest = sum(1 << index for index, p in enumerate(probabilities) if p > 0.5)
         self._top = prod(max(p, 1 - p) for p in probabilities)
         self._price = {1 << i: min(p, 1 - p) / max(p, 1 - p) for i, p in enumerate(probabilities)}
@@ -31,8 +31,8 @@ class Odds:
         """Every pattern that can happen, likeliest first, with its probability. O(log n) each."""
         bits = sorted((b for b in self._price if self._price[b]), key=lambda b: -self._price[b])
         yield self._likeliest, self._top
-        # An entry is a set of changes, and one more: bits[last]. It leads on to two entries, one
-        # that keeps that change and adds the next, and one that takes the next in its place.
+        # An entry is a pattern and one bit to change in it, bits[last]. It has two successors: one
+        # changes that bit and the next, and the other changes only the next.
         waiting: list[tuple[float, int, int, float]] = []
 
         def offer(pattern: int, chance: float, last: int) -> None:

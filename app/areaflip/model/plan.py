@@ -33,8 +33,8 @@ class Reason(IntEnum):
 class Route:
     """A path over transport nodes, from a service's first end to its second.
 
-    ``links`` holds indices into the network's links, which tell parallel links apart.
-    ``domains`` holds the bits of all that would cut it, so ``domains & pattern`` says it is cut.
+    ``links`` holds indices into the network's links, which tell parallel links apart. ``domains``
+    is the pattern of all failure domains on it: the route is cut if ``domains & pattern`` is not 0.
     """
 
     nodes: tuple[str, ...]
@@ -59,13 +59,13 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The configurations of a network, one row each. Row 0 is the healthy network.
+    """The configurations of a network: one row for each pattern. Row 0 is the healthy network.
 
     ``choices[row, service]`` is an index into ``routes``, or a negative `Reason`.
 
-    ``held[row, service]`` marks an unserved service that is left pointing along its working
-    route because the spare capacity allows it. If the areas are really gone its packets are lost
-    on the way. If they are only drained or cut off, the service goes on working.
+    ``held[row, service]`` marks a service that has no route in the row, but whose packets are still
+    sent along its working route, because there is capacity to spare. If the areas have really
+    failed, the packets are lost. If they are only drained or cut off, the service goes on working.
 
     ``sections`` holds what each scheme has added, under the scheme's name.
     """
@@ -84,8 +84,8 @@ class Plan:
     def table_ids(self) -> tuple[int, ...]:
         """The recovery ID of each row of the switches' tables.
 
-        The rows of the patterns come first. Those that schemes add follow, and are numbered as if
-        they were further risks.
+        The rows of the patterns come first. Rows that schemes add follow, and get their IDs as if
+        each were one more SRLG.
         """
         network, count = self.network, sum(each.extra_rows for each in self.sections.values())
         numbers = range(len(network.risks) + 1, len(network.risks) + 1 + count)
@@ -101,7 +101,7 @@ class Plan:
         return range(0)
 
     def pattern_row(self, table_row: int) -> int:
-        """A row that a scheme has added starts from the routes of the healthy network."""
+        """The pattern row that a table row takes its routes from: 0 for one added by a scheme."""
         return table_row if table_row < len(self.recovery_ids) else 0
 
     @cached_property
@@ -152,7 +152,7 @@ class Plan:
         raise InputError(f"the loss of {', '.join(areas + risks)} was not planned: {why}")
 
     def rows_within(self, pattern: int) -> NDArray[np.intp]:
-        """The rows whose patterns are parts of this one."""
+        """The rows whose patterns are subsets of this one."""
         return np.flatnonzero(self._row_exposure.spared(~pattern))
 
     def outcome(self, row: int, service: int) -> Route | Reason:
@@ -167,10 +167,10 @@ class Plan:
 
     def path_along(self, route: Route, service: int) -> Path:
         ends = self.network.services[service].ends
-        return self.network.arcs.way(ends, route.nodes[0], route.links)
+        return self.network.arcs.service_path(ends, route.nodes[0], route.links)
 
     def protected_lsp(self, row: int, service: int) -> ProtectedLsp | None:
-        """Both directions of that path, with what detours they have."""
+        """Both directions of a service's `path`, with any detours that they have."""
         for detours in self.detours:
             if pair := detours.protected_lsp(row, service):
                 return pair
@@ -187,7 +187,7 @@ class Plan:
         return np.append(self._route_exposure.spared(destroyed), False)
 
     def survivors(self, row: int, destroyed: int) -> NDArray[np.bool_]:
-        """Which services a configuration delivers when a pattern's failure domains have really struck."""
+        """Which services a row delivers while the pattern ``destroyed`` is really down."""
         return self.intact(destroyed)[self.steered(row)]
 
     def ends_survive(self, destroyed: int) -> NDArray[np.bool_]:

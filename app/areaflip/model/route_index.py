@@ -35,7 +35,7 @@ class RouteIndex:
         return np.bincount(links, by_route[used[places]], self._count).astype(np.int64)
 
     def avoid(self, choices: NDArray[Any], is_cut: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Which services have a route that crosses no link which is cut. None may be below -1."""
+        """Which services have a route with no cut link. No choice may be below -1."""
         is_whole = np.zeros(len(self._lengths) + 1, np.bool_)
         is_whole[choices] = True
         places, links = self.hops(used := np.flatnonzero(is_whole[:-1]))

@@ -6,7 +6,7 @@ from areaflip.model.network import Link, Network
 
 
 def same_arcs(old: Network, new: Network) -> dict[int, int]:
-    """Cables are matched by their switches, since ports may be renumbered.
+    """Map old arcs to new. Cables are matched by their switches, as ports may be renumbered.
 
     Among parallel links the name decides, then the delay, and then the order.
     """
@@ -23,7 +23,7 @@ def same_arcs(old: Network, new: Network) -> dict[int, int]:
 
 
 def _keys(network: Network, trait: Callable[[Link], object]) -> Iterator[tuple[int, object]]:
-    """For the arcs that have a trait, which an uplink always has."""
+    """Each arc with a key to match it by. A link for which ``trait`` gives nothing is left out."""
     arcs = network.arcs
     for arc, port in enumerate(arcs.port):
         if value := trait(network.links[arc >> 1]) if arcs.is_link(arc) else "uplink":

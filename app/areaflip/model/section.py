@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 
 class Section:
-    """Only its own scheme knows all of a section. These are the facts that others may need."""
+    """Each scheme has a subclass. This base holds the facts that other code may need."""
 
     services: Sequence[int] = ()  # those that it protects
-    allowance_bps: Sequence[int] = ()  # by link: the limit on its traffic, if that is unreserved
+    allowance_bps: Sequence[int] = ()  # by link: the rate allowed to its unreserved traffic
 
     @property
     def extra_rows(self) -> int:

@@ -106,7 +106,7 @@ def plain_number(text: str, decimal_mark: str | None = None) -> str:
 
 
 def decimal_mark_in(text: str) -> str | None:
-    """The decimal mark that a number proves its writer to use. "1,000" and "7" prove nothing."""
+    """The decimal mark that a number's writer must be using. None for "1,000" or "7"."""
     marks = re.findall("[.,]", text)
     if not marks or re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text):
         return None
@@ -149,7 +149,7 @@ def _parse(text: str, units: Mapping[str, Decimal | int], example: str) -> Decim
 
 
 def rounded_rate(bandwidth_bps: int) -> str:
-    """To three digits, and never too little.
+    """A rate rounded up to three significant digits.
 
     >>> rounded_rate(1_234_000)
     '1.24 Mbps'

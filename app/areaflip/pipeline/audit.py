@@ -1,6 +1,6 @@
-"""Compiling and verifying the tables of each flip, shared out among workers.
+"""Compiling and verifying the tables for each flip mode, in parallel.
 
-A frame is walked through all patterns at once, so it is the services that are shared out.
+One walk covers all patterns at once, so the work is divided by service, and not by pattern.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ def audit(
     workers: Workers | None = None,
     progress: Progress | None = None,
 ) -> dict[FlipMode, Audit]:
-    """Without ``workers`` it is all done here, and ``progress`` is told of each service."""
+    """Without ``workers`` it runs in this thread, and calls ``progress`` after each service."""
     check_limits(plan.network)
     parts = min(max(workers.count // len(modes), 1), _MOST_PARTS) if workers else 1
     tasks = [_Task(mode, part, parts) for mode in modes for part in range(parts)]

@@ -80,7 +80,7 @@ class _Compiler:
         return {name: switch.finish() for name, switch in self._switches.items()}
 
     def _columns(self) -> NDArray[np.int32]:
-        """For each service and table row: -1 to drop, a route, or a number of its scheme's."""
+        """For each service and table row: -1 to drop, a route's index, or a scheme's number."""
         plan = self._plan
         rows = [plan.pattern_row(row) for row in range(len(plan.table_ids))]
         columns = plan.steered(slice(None)).T.take(rows, axis=1)
@@ -89,7 +89,7 @@ class _Compiler:
         return columns
 
     def _filter_ports(self) -> None:
-        """Believe labels only on links, and drop whatever else no service claims."""
+        """Accept MPLS labels only on links, and drop any other frame that belongs to no service."""
         network = self._network
         for link in network.links:
             for switch, number in link.ends:
@@ -103,15 +103,15 @@ class _Compiler:
             self._switches[switch].flows.append(flow)
 
     def _steering(self, index: int, column: NDArray[np.int32], side: int) -> _Steering:
-        """How one direction of a tunnel follows its column."""
+        """Build the LSPs of one direction of a tunnel. ``column`` has its choice in each row."""
         choices, first_rows, which = np.unique(column, return_index=True, return_inverse=True)
         in_order = choices[first_rows.argsort()].tolist()
         lsps = {choice: self._lsp(index, choice, side) for choice in in_order if choice >= 0}
         end, actions = self._network.services[index].ends[side], {}
         for switch in dict.fromkeys(name for lsp in lsps.values() for name in lsp.groups):
             groups = {c: lsp.groups[switch] for c, lsp in lsps.items() if switch in lsp.groups}
-            # While the site sends elsewhere, this node stands by on its first LSP. The site may
-            # then move before or after the nodes, and no packet finds a closed door.
+            # In rows where the site sends to another node, this one still points at its first LSP.
+            # So it does not drop the site's packets if the site flips before or after it.
             groups = dict.fromkeys(lsps, next(iter(groups.values()))) | groups
             group_ids = np.array([groups.get(c, DROP) for c in choices.tolist()], np.int32)
             actions[switch] = self._switches[switch].steer(group_ids[which])

@@ -77,7 +77,7 @@ def plan_bytes(plan: Plan) -> bytes:
 
 
 def _turned(matrix: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """Its transpose, without a second copy of it all. A block of bits fills whole bytes."""
+    """The transpose, in blocks, to avoid a full copy. Each block's bits fill whole bytes."""
     step = 8 * max(_BLOCK_CELLS // 8 // len(matrix), 1)
     for first in range(0, matrix.shape[1], step):
         yield matrix[:, first : first + step].copy().T

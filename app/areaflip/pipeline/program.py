@@ -1,4 +1,4 @@
-"""All that a controller needs to run a plan, compiled before it is asked to."""
+"""All that a controller needs to run a plan, compiled ahead of time."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -49,8 +49,8 @@ class SwitchProgram:
     def batches(self) -> list[Batch]:
         """All the entries, in order. Groups come first there, and pointers last among them.
 
-        Failover groups and pointers depend on what has failed, so the stretch that has them is
-        not fixed.
+        What is sent for fast-failover groups and pointers depends on what has failed, so the
+        batches that hold them are not ``is_fixed``.
         """
         groups, entries, batches = self.tables.groups, iter(self.entries.items()), []
         plain = sum(1 for _ in takewhile(lambda group: isinstance(group, e.Group), groups))
@@ -70,7 +70,7 @@ class SwitchProgram:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """``loads`` has the flips that switches may use, with the one that most will use first."""
+    """``loads`` has the switches' programs for each flip mode. The usual mode comes first."""
 
     plan: Plan
     loads: dict[e.FlipMode, dict[str, SwitchProgram]]
@@ -82,7 +82,7 @@ class Program:
         return next(iter(self.loads.values()))
 
     def load(self, mode: e.FlipMode, switch: str) -> SwitchProgram:
-        """It is empty for a switch that only the plan before or after this one has."""
+        """A switch's program. It is empty if only an earlier or later plan has that switch."""
         return self.loads[mode].get(switch) or self._no_load
 
     @cached_property
@@ -93,7 +93,7 @@ class Program:
 def compile_program(
     plan: Plan, modes: Sequence[e.FlipMode], again: StoredNumbers | None = None
 ) -> Program:
-    """With the ``numbers`` of an earlier program for this plan, the tables are that program's."""
+    """``again`` is the ``numbers`` of an earlier program for this plan, to get the same tables."""
     return _compile(plan, modes, Numbering(again))
 
 
@@ -127,6 +127,6 @@ def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> P
 
 
 def _listen(port: int) -> e.Flow:
-    """LLDP counts only on the network's own cables, where no customer can send it."""
+    """Send LLDP to the controller. Only cabled ports get this, so customers cannot forge it."""
     match = e.Match("in_port", port), e.Match("eth_type", e.LLDP)
     return e.Flow(e.Table.PORTS, FORWARD, match, (e.Output(e.CONTROLLER_PORT),))

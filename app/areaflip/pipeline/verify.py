@@ -63,7 +63,7 @@ def examine(
 
 
 def conclude(plan: Plan, shares: Sequence[Share]) -> Verdict:
-    """Put together shares that hold each service once, and check what they take between them."""
+    """Merge shares that together hold each service once, and check their total load."""
     verdict, bookings = Verdict(), Bookings()
     for share in shares:
         verdict.take_in(share.verdict)
@@ -118,7 +118,7 @@ class _Verifier:
         self._report(*self._skipped_flips(tables))
 
     def _passes_in_a_tunnel(self, index: int, side: int, fate: bytes) -> bool:
-        """Whether a full walk would find nothing. Services of one ``fate`` have equal promises."""
+        """True if a full walk would find no fault. ``fate`` is a hash of the service's choices."""
         service = self._network.services[index]
         entrance, goal = service.access[side], service.access[1 - side]
         if not (passage := self._tunnels.passage(entrance, goal)):
@@ -179,7 +179,7 @@ class _Verifier:
             self.bookings.load_bps[key] += bandwidth_bps
 
     def _skipped_flips(self, tables: Tables) -> Iterator[Finding]:
-        """A flip passes a switch by between rows of equal behaviour, so they must be alike."""
+        """A flip skips a switch between rows of equal ``behaviour``, so they must forward alike."""
         for name, switch in tables.items():
             behaviour = np.array(switch.behaviour, np.int32)
             _, firsts, kinds = np.unique(behaviour, return_index=True, return_inverse=True)
@@ -190,7 +190,7 @@ class _Verifier:
                     break
 
     def _harm(self, who: str, walk: Walk, service: Service, side: int) -> Finding | None:
-        """What must not happen even while the switches disagree."""
+        """A fault that must not happen even during a flip: a loop, misdelivery, or no meter."""
         goal, (_, vlans, labels, _, _) = service.access[1 - side], walk.packet
         if walk.fault:
             kind = "loop" if walk.fault.startswith(LOOPS) else "mishandled"

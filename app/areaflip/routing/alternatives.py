@@ -14,7 +14,8 @@ def cheapest_paths(
 ) -> list[Path]:
     """Up to ``count`` loopless paths, cheapest first, with one search for each of their arcs.
 
-    This is Yen's method (1971), in which a path branches only from where it left its parent.
+    This is Yen's method (1971). A new path branches off a found one, but never before the vertex at
+    which that one branched off its own parent.
     """
     source, target = ends
     first = graph.tree([source], cost, usable).path_to(target)
@@ -36,7 +37,7 @@ def cheapest_paths(
 
 
 def toll(cost: Ints) -> int:
-    """A cost for which any detour is worth while."""
+    """A penalty that is higher than the cost of any path, so a search avoids it if it can."""
     return int(cost.sum()) + 1
 
 
@@ -52,7 +53,7 @@ class DisjointPairs:
     """Suurballe's method (1974): a flow of two units, of which the second may undo the first.
 
     Each vertex is split into an entrance and an exit, joined by an arc of its own. The second unit
-    pays a toll for each arc that the first has used, so the pair shares only what it must.
+    pays `toll` for each arc that the first has used, so the two paths share only what they must.
     """
 
     def __init__(self, graph: Digraph) -> None:
@@ -87,9 +88,9 @@ class DisjointPairs:
 
     def _follow(self, onward: dict[int, list[int]], ends: tuple[int, int]) -> Path:
         """Take one path out of a flow. Arcs of no cost may form a loop, which is left out."""
-        here, way_to = ends[0], {ends[0]: Path()}
+        here, path_to = ends[0], {ends[0]: Path()}
         while here != ends[1]:
             arc = onward[here].pop()
-            way_to.setdefault(self._graph.head[arc], (*way_to[here], arc))
+            path_to.setdefault(self._graph.head[arc], (*path_to[here], arc))
             here = self._graph.head[arc]
-        return way_to[here]
+        return path_to[here]

@@ -51,7 +51,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """The same for a small one, whose work costs less than handing over dozens of arrays."""
+    """Like `compiled`, for a function so small that passing its arrays costs more than its work."""
     return cast(_Function, numba.njit(forceinline=True, **_INNER)(function))
 
 

@@ -47,7 +47,7 @@ class Digraph:
         return Tree(self._grown(sources, cost, usable), self.tail)
 
     def arrivals(self, source: int, cost: Ints, usable: Flags) -> Ints:
-        """The same tree as an array: the arc by which it reaches each vertex, or -1."""
+        """A tree as an array: the arc by which it reaches each vertex, or -1."""
         return np.asarray(self._grown([source], cost, usable)[VIA_LINK])
 
     def _grown(self, sources: Sequence[int], cost: Ints, usable: Flags) -> Ints:
@@ -69,6 +69,6 @@ def _grow(
     scratch: Ints,
     tree: Ints,
 ) -> None:
-    """Takes plain arrays, since a call from Python spends longer on a tuple than on the search."""
+    """It takes plain arrays, since passing a tuple from Python takes longer than the search."""
     graph = Graph(first, heads, arcs, cost, cost, ends[:2], ends[2:], alive, usable)
     search(graph, 0, cost, 0, Heap(scratch[0], scratch[1]), tree)

@@ -12,8 +12,9 @@ from areaflip.routing.compiled import Flags, Ints
 class Graph(NamedTuple):
     """Adjacency in compressed rows: node n's arcs are ``first_arc[n]:first_arc[n + 1]``.
 
-    An *end* is a switch, numbered as in ``Network.dpids``. The nodes where its routes may start
-    are ``attachment[first_attachment[end]:first_attachment[end + 1]]``.
+    An *end* of a service is a switch, numbered as in ``Network.dpids``. Its *attachments* are the
+    nodes where its routes may start: ``attachment[first_attachment[end]:first_attachment[end +
+    1]]``.
 
     ``node_up`` and ``link_up`` say what has survived. A link to a dead node must be down too.
     """

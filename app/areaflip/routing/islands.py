@@ -1,4 +1,4 @@
-"""Whether two ends can reach each other at all, which is far cheaper to ask than how."""
+"""Connected components ("islands"). Testing for one is far cheaper than searching for a path."""
 
 from areaflip.routing.compiled import Ints, compiled, inlined
 from areaflip.routing.graph import Graph
@@ -6,7 +6,7 @@ from areaflip.routing.graph import Graph
 
 @compiled
 def find_islands(graph: Graph, room_bps: Ints, needed_bps: int, stack: Ints, island: Ints) -> None:
-    """Give one number to nodes that are joined by links with enough room, and -1 to the dead."""
+    """Number the islands that the links with enough room form. A dead node gets -1."""
     island[:] = -1
     for start in range(len(island)):
         if island[start] >= 0 or not graph.node_up[start]:

@@ -1,8 +1,8 @@
 """The path-count metric of Nam et al.: prefer links that carry fewer services.
 
-A link weighs its delay, and a *toll* for each path on it, counting the new one. The first toll is
-as much as the slowest link, so the paths decide. While the route is too slow for its service the
-toll is eased, down to none, which gives the quickest route.
+A link's weight is its delay plus a *toll* for each service on it, counting the new one. The toll
+starts at the slowest link's delay, so the number of services decides. If the route found is too
+slow, the toll is divided by `EASING` and the search repeats. A toll of 0 gives the quickest route.
 """
 
 from areaflip.routing.compiled import Ints, entry_point

@@ -1,8 +1,8 @@
 """A store that gives each distinct route one number.
 
-It is a trie in one array. A row is a route: its parent's route and one more link. Rows 0 to
-nodes - 1 are the routes that start at a node and go nowhere. Comparing two routes, or asking for
-a route's delay, takes constant time.
+It is a trie (prefix tree) in one array. Each row is a route: its parent row's route and one more
+link. Row n, for each node n, is the empty route that starts there. Comparing two routes, or asking
+for a route's delay, takes constant time.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ def new_store(graph: Graph, room: int = 0) -> RouteStore:
 
 
 def enlarged(store: RouteStore) -> RouteStore:
-    """The same routes under the same numbers, with room for as many again."""
+    """A copy with twice the room. Routes keep their numbers."""
     rows = np.empty((2 * len(store.rows), 5), np.int64)
     rows[: store.used[0]] = store.rows[: store.used[0]]
     return store._replace(rows=rows)

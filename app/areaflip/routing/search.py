@@ -1,8 +1,8 @@
 """Dijkstra's search from all attachments of an end, around failures and full links.
 
-Among routes of equal delay the one with fewest hops wins, then the one that arrives over the
-earliest link. A route that wins also wins in any part of the network that still contains it, so
-a spreading disaster does not shuffle routes that it has not touched.
+Among routes of equal delay the one with fewest hops wins, then the one that arrives over the link
+with the lowest number. So a best route stays the best when other links fail, and a spreading
+disaster does not move routes that it has not touched.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ UNREACHED = np.iinfo(np.int64).max
 COST, VIA_LINK, VIA_NODE, ROUTE = range(4)
 TREE_ROWS = 4
 
-_NO_GOAL: Any = np.int64(-1)  # a plain -1 would be compiled for on its own
+_NO_GOAL: Any = np.int64(-1)  # Numba would compile a second copy of the search for a plain -1
 
 
 class Heap(NamedTuple):
@@ -48,7 +48,7 @@ def search(graph: Graph, end: int, room_bps: Ints, needed_bps: int, heap: Heap, 
 def search_to(
     graph: Graph, end: int, goal: int, room_bps: Ints, needed_bps: int, heap: Heap, tree: Ints
 ) -> None:
-    """The same, but only as far as the nearest attachment of a goal, unless that is negative."""
+    """Like `search`, but stop at the nearest attachment of ``goal``. With -1, never stop early."""
     for node in range(tree.shape[1]):
         tree[COST, node] = UNREACHED
         tree[VIA_LINK, node] = tree[ROUTE, node] = -1

@@ -9,8 +9,8 @@ from areaflip.schemes.registry import schemes
 def deliver(plan: Plan, state: NetworkState) -> Delivery:
     """Each service's tier, path and reason. Status, metrics, the map and drills all read this.
 
-    Before a change that it is free not to make, the controller compares this for the present state
-    with this for the state after, and holds back if a service would be harmed.
+    Before an optional change, such as a drain, the controller compares the result for the present
+    state with that for the state after. It holds the change back if a service would be harmed.
     """
     delivery = Delivery(plan, state, [scheme.tier for scheme in schemes()])
     for scheme in schemes():

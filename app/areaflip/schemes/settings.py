@@ -25,7 +25,7 @@ class SchemeSettings(Spec):
         return self.of(**vars(self) | changes)
 
     def as_written(self) -> dict[str, Any]:
-        """The keys that do not have their default value, as a network file spells them."""
+        """The keys that do not have their default value, in the form of a network file."""
         fields = type(self).model_fields
         return {
             fields[key].alias or key: format_delay(value) if key.endswith("_us") else value

@@ -1,7 +1,8 @@
 """The spare capacity that detours reserve, in whole bit/s.
 
-The planner books by arc *and* by failed element, because detours for different failures never carry
-traffic together and so can share. Restoration's ledger books one actual state, by link alone.
+The planner books by arc *and* by failed element. Detours for different failures never carry traffic
+at the same time, so they can share capacity. (Restoration's `Ledger` is different: it books the one
+actual state of the network, by link alone.)
 """
 
 from collections import Counter, defaultdict
@@ -21,7 +22,7 @@ _ALWAYS = -1  # in place of an element: dedicated capacity is held whatever has 
 
 
 class Footprints(dict[LspDirection, dict[Cell, int]]):
-    """For each lane, how often it enters each cell, less how often it leaves."""
+    """A cache of how each LSP's detours change each cell's load, in multiples of its bandwidth."""
 
     def __init__(self, arcs: Arcs, shared: bool) -> None:
         self.arcs, self.shared = arcs, shared
@@ -43,14 +44,14 @@ class Footprints(dict[LspDirection, dict[Cell, int]]):
 
 
 class SpareCapacity:
-    """``room_bps`` is what the routes leave of each arc that could run short. No other counts."""
+    """``room_bps`` is what the routes leave free on each arc. Arcs not in it are not checked."""
 
     def __init__(self, footprints: Footprints, room_bps: dict[int, int]) -> None:
         self._footprints, self._room_bps = footprints, room_bps
         self.shifted_bps: dict[Cell, int] = defaultdict(int)
 
     def exchange(self, changes: Iterable[tuple[LspDirection, LspDirection, int]]) -> bool:
-        """Book each new lane in place of an old one, at a bandwidth: all if they fit, or none."""
+        """Book changes of the form (old LSP, new LSP, bandwidth): all if they fit, or else none."""
         room_bps, shifted_bps = self._room_bps, self.shifted_bps
         more_bps: dict[Cell, int] = defaultdict(int)
         for old, new, bandwidth_bps in changes:
@@ -67,7 +68,7 @@ class SpareCapacity:
     def full_arcs(
         self, elements: list[int], bandwidth_bps: int, freed: Container[int]
     ) -> Iterator[int]:
-        """Those without room for one more detour while one of some elements is down."""
+        """The arcs that lack room for one more detour while any one of ``elements`` is down."""
         shifted_bps = self.shifted_bps
         for arc, room_bps in self._room_bps.items():
             for element in elements if self._footprints.shared else [_ALWAYS]:
@@ -84,7 +85,7 @@ class SpareCapacity:
 
 
 def holding(footprints: Footprints, lsps: Iterable[tuple[LspDirection, int]]) -> SpareCapacity:
-    """A ledger of all links that holds these lanes at their bandwidths, fit or not."""
+    """The spare capacity on all links for these LSPs and bandwidths, whether they fit or not."""
     ledger = SpareCapacity(footprints, dict.fromkeys(range(2 * footprints.arcs.links), 2**99))
     ledger.exchange((LspDirection.bare(lsp.path), lsp, bps) for lsp, bps in lsps)
     return ledger

@@ -1,1 +1,1 @@
-"""The compiled inner loops: `rules` for any pattern, a short cut, and an improvement pass."""
+"""Compiled inner loops: `rules` routes any pattern, `ample` is a short cut, `packing` improves."""

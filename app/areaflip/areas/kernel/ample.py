@@ -1,8 +1,8 @@
-"""A short cut for the patterns in which no link fills up, as most do not.
+"""A short cut for patterns in which no link fills up. Most patterns are like that.
 
-Every service that is cut takes its least-delay route. If all of those fit, beside the working
-routes of the others, then each would have fitted in its turn, and `rules` would give the same.
-Services that differ only in bandwidth and priority then fare alike, so they are routed as one.
+Put every cut service on its least-delay route. If they all fit beside the working routes of the
+others, `rules` would have given the same result. Bandwidth and priority then make no difference, so
+services that differ only in those are merged into one *kind* and routed once.
 """
 
 from areaflip.areas.kernel.job import CAPACITY, KernelCall, copy, job_of
@@ -13,7 +13,7 @@ from areaflip.routing.routes import book, is_full
 
 @entry_point
 def route_amply(call: KernelCall, first: int, is_tight: Flags) -> int:
-    """Like `route_by_the_rules`, but the rows that it marks as tight are left unfinished."""
+    """Like `route_by_the_rules`, but a row in which a link overflows is only marked as tight."""
     graph, kinds, store, space, batch = call
     working, usual_bps, free_bps = kinds.working, space.claimable_bps, space.free_bps
     copy(graph.link_capacity_bps, usual_bps)

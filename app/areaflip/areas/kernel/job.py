@@ -6,11 +6,11 @@ import numpy as np
 
 from areaflip.model.plan import Reason
 from areaflip.routing.compiled import Flags, Ints, compiled
+from areaflip.routing.flat_routes import Choices
 from areaflip.routing.graph import Graph
 from areaflip.routing.islands import find_islands
 from areaflip.routing.routes import RouteStore
 from areaflip.routing.search import TREE_ROWS, Heap, altered, new_heap
-from areaflip.routing.spelling import Choices
 
 ENDPOINT_DOWN = Reason.ENDPOINT_DOWN.value
 DISCONNECTED = Reason.DISCONNECTED.value
@@ -21,7 +21,7 @@ _MAX_TREE_CELLS = 2**22
 
 
 class Demands(NamedTuple):
-    """The services in serving order. Priority class c is ``first_of_class[c]`` up to the next."""
+    """The services in serving order. Priority class c starts at index ``first_of_class[c]``."""
 
     source: Ints
     target: Ints
@@ -37,11 +37,11 @@ class Workspace(NamedTuple):
     trees: Ints  # shortest-path trees that ignore capacity, shared by services from one end
     tree_ends: Ints  # the end that each of those trees grows from, or -1
     scratch_tree: Ints
-    island: Ints  # for each node, a number that it shares with those it can reach; -1 if dead
+    island: Ints  # for each node, its connected component; -1 if it is dead
     heap: Heap
     victims: Ints
     toll: int  # of the path-count metric, or 0 for least delay
-    paths: Ints  # on each link, under that metric
+    paths: Ints  # how many services cross each link, under that metric
     weight: Ints
 
 
@@ -97,7 +97,7 @@ class KernelCall(NamedTuple):
 
 @compiled
 def job_of(call: KernelCall, row: int) -> Job:
-    """The job for one row, in a workspace that has forgotten the row before."""
+    """The job for one row of the batch. This resets the workspace."""
     graph, demands, store, space, batch = call
     left = altered(graph, graph.link_delay_us, batch.node_up[row], batch.link_up[row])
     space.tree_ends[:] = -1

@@ -1,11 +1,10 @@
 """An improvement pass: serving more bandwidth than the rules alone, where links are full.
 
-It is a local search among the displaced services of one priority. A step picks one that was
-refused, takes others out of its way, and then serves all whom it can, on routes that spare scarce
-links. The step stands unless it has made things worse. A result that is no better than the rules'
-is dropped.
+It is a local search among the displaced services of one priority. A step picks a refused service,
+serves it by evicting others, and then serves as many as it can, on routes that avoid the fullest
+links. A step that makes the result worse is undone. If no result beats that of `rules`, that stays.
 
-Afterwards the rules settle the pattern again, so all that they promise still holds.
+Afterwards `rules` runs on the pattern again, so all its guarantees still hold.
 """
 
 from typing import NamedTuple
@@ -20,12 +19,12 @@ from areaflip.routing.islands import are_joined, find_islands
 from areaflip.routing.routes import book, fits, intern, is_full
 from areaflip.routing.search import altered, delay_to, nearest, search_to
 
-_FEWEST_STEPS = 50  # for each unit of effort, which else takes one for each service
-_HOP_COST = 0.02  # of a unit of bandwidth on one link, beside 1 for serving it
+_FEWEST_STEPS = 50  # for each unit of effort. With more services, it is one step for each
+_HOP_COST = 0.02  # in the score, 1 bit/s served counts 1, and costs this on each link
 
 
 class SearchSpace(NamedTuple):
-    """Room for the search. A *place* is an index into ``movable``."""
+    """The arrays of the search. A *place* is an index into ``movable``."""
 
     effort: int
     random: Ints  # one number: the generator's state
@@ -38,7 +37,7 @@ class SearchSpace(NamedTuple):
     island: Ints
 
 
-def new_bench(graph: Graph, services: int, effort: int) -> SearchSpace:
+def new_search_space(graph: Graph, services: int, effort: int) -> SearchSpace:
     lists = (np.empty(services, np.int64) for _ in range(5))
     room_bps = np.empty_like(graph.link_capacity_bps)
     island = np.empty(len(graph.node_up), np.int64)
@@ -46,14 +45,14 @@ def new_bench(graph: Graph, services: int, effort: int) -> SearchSpace:
 
 
 @entry_point
-def route_and_pack(call: KernelCall, first: int, bench: SearchSpace) -> int:
+def route_and_pack(call: KernelCall, first: int, local: SearchSpace) -> int:
     """Like `route_by_the_rules`, with the pass for each priority from the highest."""
     for row in range(first, len(call.batch.choices)):
         job = job_of(call, row)
-        bench.random[0] = 1
+        local.random[0] = 1
         book_survivors(job)
         for rank in range(len(call.demands.first_of_class) - 1):
-            if not (settle(job) and _pack(job, bench, rank)):
+            if not (settle(job) and _pack(job, local, rank)):
                 return row
         if not settle(job):
             return row
@@ -62,128 +61,128 @@ def route_and_pack(call: KernelCall, first: int, bench: SearchSpace) -> int:
 
 
 @compiled
-def _pack(job: Job, bench: SearchSpace, rank: int) -> bool:
+def _pack(job: Job, local: SearchSpace, rank: int) -> bool:
     """False if the store has filled up."""
-    count = _gather(job, bench, rank)
-    best_bps, score = _worth(job, bench, count)
-    for _ in range(bench.effort * max(count, _FEWEST_STEPS)):
-        lucky = _pick_refused(job, bench, count)
-        if lucky < 0:
+    count = _gather(job, local, rank)
+    best_bps, score = _worth(job, local, count)
+    for _ in range(local.effort * max(count, _FEWEST_STEPS)):
+        picked = _pick_refused(job, local, count)
+        if picked < 0:
             break
         for place in range(count):
-            bench.before[place] = job.choices[bench.movable[place]]
+            local.before[place] = job.choices[local.movable[place]]
         if is_full(job.store):
             return False
-        if not _force_in(job, bench, count, bench.movable[lucky]):
+        if not _force_in(job, local, count, local.movable[picked]):
             continue
-        if not _refill(job, bench, count):
+        if not _refill(job, local, count):
             return False
-        served_bps, new_score = _worth(job, bench, count)
+        served_bps, new_score = _worth(job, local, count)
         if served_bps > best_bps:
             best_bps = served_bps
             for place in range(count):
-                bench.best[place] = job.choices[bench.movable[place]]
+                local.best[place] = job.choices[local.movable[place]]
         if new_score >= score:
             score = new_score
         else:
-            _go_back(job, bench, count, bench.before)
-    _go_back(job, bench, count, bench.best)
+            _go_back(job, local, count, local.before)
+    _go_back(job, local, count, local.best)
     return True
 
 
 @compiled
-def _gather(job: Job, bench: SearchSpace, rank: int) -> int:
+def _gather(job: Job, local: SearchSpace, rank: int) -> int:
     """List the services that may move, and return how many there are."""
     demands, count = job.demands, 0
-    copy(job.space.free_bps, bench.room_bps)
+    copy(job.space.free_bps, local.room_bps)
     for service in range(demands.first_of_class[rank], demands.first_of_class[rank + 1]):
         if is_displaced(job, service):
             route = job.choices[service]
-            bench.movable[count], bench.best[count] = service, route
-            book(job.store, max(route, 0), bench.room_bps, -demands.bandwidth_bps[service])
+            local.movable[count], local.best[count] = service, route
+            book(job.store, max(route, 0), local.room_bps, -demands.bandwidth_bps[service])
             count += 1
     return count
 
 
 @compiled
-def _worth(job: Job, bench: SearchSpace, count: int) -> tuple[float, float]:
-    """The bandwidth served, and that less a little for the capacity that it takes."""
+def _worth(job: Job, local: SearchSpace, count: int) -> tuple[float, float]:
+    """The bandwidth served, and a score: that bandwidth, less a little for the capacity used."""
     served_bps = taken_bps = 0.0
     for place in range(count):
-        service = bench.movable[place]
+        service = local.movable[place]
         if job.choices[service] >= 0:
             served_bps += job.demands.bandwidth_bps[service]
-    for link in range(len(bench.room_bps)):
-        taken_bps += bench.room_bps[link] - job.space.free_bps[link]
+    for link in range(len(local.room_bps)):
+        taken_bps += local.room_bps[link] - job.space.free_bps[link]
     return served_bps, served_bps - _HOP_COST * taken_bps
 
 
 @compiled
-def _pick_refused(job: Job, bench: SearchSpace, count: int) -> int:
+def _pick_refused(job: Job, local: SearchSpace, count: int) -> int:
     refused = 0
     for place in range(count):
-        if job.choices[bench.movable[place]] < 0:
-            bench.waiting[refused] = place
+        if job.choices[local.movable[place]] < 0:
+            local.waiting[refused] = place
             refused += 1
-    return bench.waiting[_below(bench, refused)] if refused else -1
+    return local.waiting[_below(local, refused)] if refused else -1
 
 
 @compiled
-def _force_in(job: Job, bench: SearchSpace, count: int, service: int) -> bool:
-    """Serve a refused service, and refuse whoever is in its way. False if that would not help."""
+def _force_in(job: Job, local: SearchSpace, count: int, service: int) -> bool:
+    """Serve a refused service, and evict those that then do not fit. False if it can never fit."""
     store, free_bps = job.store, job.space.free_bps
-    route = _sparing_route(job, bench, service, bench.room_bps)
+    route = _sparing_route(job, local, service, local.room_bps)
     if route < 0:
         return False
     move(job, service, route)
-    start = _below(bench, count)
+    start = _below(local, count)
     for turn in range(count):
-        other = bench.movable[(start + turn) % count]
+        other = local.movable[(start + turn) % count]
         if other != service and not fits(store, max(job.choices[other], 0), free_bps, 0):
             move(job, other, CAPACITY)
     return True
 
 
 @compiled
-def _refill(job: Job, bench: SearchSpace, count: int) -> bool:
-    """Serve the refused where there is room, the larger mostly first."""
+def _refill(job: Job, local: SearchSpace, count: int) -> bool:
+    """Serve refused services where there is room, in a random order that favours large ones."""
     demands, free_bps, graph = job.demands, job.space.free_bps, job.graph
     least_bps = 2**62
     for place in range(count):
-        service = bench.movable[place]
+        service = local.movable[place]
         if job.choices[service] < 0:
             least_bps = min(least_bps, demands.bandwidth_bps[service])
-    find_islands(graph, free_bps, least_bps, job.space.heap.node, bench.island)
+    find_islands(graph, free_bps, least_bps, job.space.heap.node, local.island)
     waiting = 0
     for place in range(count):
-        service = bench.movable[place]
-        if job.choices[service] < 0 and _may_fit(job, bench, service):
-            bench.waiting[waiting] = service
-            bench.keys[waiting] = (demands.bandwidth_bps[service] >> 8) * _below(bench, 256)
+        service = local.movable[place]
+        if job.choices[service] < 0 and _may_fit(job, local, service):
+            local.waiting[waiting] = service
+            local.keys[waiting] = (demands.bandwidth_bps[service] >> 8) * _below(local, 256)
             waiting += 1
     while waiting:
         top = 0
         for place in range(waiting):
-            top = place if bench.keys[place] > bench.keys[top] else top
-        service, waiting = bench.waiting[top], waiting - 1
-        bench.waiting[top], bench.keys[top] = bench.waiting[waiting], bench.keys[waiting]
+            top = place if local.keys[place] > local.keys[top] else top
+        service, waiting = local.waiting[top], waiting - 1
+        local.waiting[top], local.keys[top] = local.waiting[waiting], local.keys[waiting]
         if is_full(job.store):
             return False
-        if _may_fit(job, bench, service):
-            move(job, service, _sparing_route(job, bench, service, free_bps))
+        if _may_fit(job, local, service):
+            move(job, service, _sparing_route(job, local, service, free_bps))
             if job.choices[service] >= 0:
-                find_islands(graph, free_bps, least_bps, job.space.heap.node, bench.island)
+                find_islands(graph, free_bps, least_bps, job.space.heap.node, local.island)
     return True
 
 
 @inlined
-def _may_fit(job: Job, bench: SearchSpace, service: int) -> bool:
+def _may_fit(job: Job, local: SearchSpace, service: int) -> bool:
     demands = job.demands
-    return are_joined(job.graph, bench.island, demands.source[service], demands.target[service])
+    return are_joined(job.graph, local.island, demands.source[service], demands.target[service])
 
 
 @compiled
-def _sparing_route(job: Job, bench: SearchSpace, service: int, room_bps: Ints) -> int:
+def _sparing_route(job: Job, local: SearchSpace, service: int, room_bps: Ints) -> int:
     """A route with room that avoids the fuller links, else the quickest, else CAPACITY."""
     graph, demands, space, tree = job.graph, job.demands, job.space, job.space.scratch_tree
     bandwidth_bps, target = demands.bandwidth_bps[service], demands.target[service]
@@ -202,15 +201,15 @@ def _sparing_route(job: Job, bench: SearchSpace, service: int, room_bps: Ints) -
 
 
 @compiled
-def _go_back(job: Job, bench: SearchSpace, count: int, routes: Ints) -> None:
+def _go_back(job: Job, local: SearchSpace, count: int, routes: Ints) -> None:
     for place in range(count):
-        if job.choices[bench.movable[place]] != routes[place]:
-            move(job, bench.movable[place], routes[place])
+        if job.choices[local.movable[place]] != routes[place]:
+            move(job, local.movable[place], routes[place])
 
 
 @inlined
-def _below(bench: SearchSpace, limit: int) -> int:
+def _below(local: SearchSpace, limit: int) -> int:
     """A random number, by Park and Miller's generator, so that every machine draws the same."""
-    bench.random[0] = bench.random[0] * 48271 % (2**31 - 1)
-    number: int = bench.random[0] % limit
+    local.random[0] = local.random[0] * 48271 % (2**31 - 1)
+    number: int = local.random[0] % limit
     return number

@@ -4,12 +4,12 @@ Services are numbered in serving order: highest priority first, then as in the f
 working route survives are booked on it. Then each priority in turn settles its other services,
 which take the first of these that exists:
 
-1. the working route, if only lower priorities stand in the way;
+1. the working route, if it fits once lower priorities are evicted;
 2. the least-delay route with free room;
 3. the least-delay route with room once lower priorities are evicted.
 
-An eviction can free more room than was needed, so the rounds repeat until nothing gives way. They
-end, because every step betters one service and harms only lower priorities.
+An eviction can free more room than was needed, so the rounds repeat until no room is freed. They
+end, because every step improves one service's route and harms only lower priorities.
 
 Under the path-count metric, the route of least weight within the delay bound takes the place of the
 least-delay one.
@@ -34,7 +34,7 @@ from areaflip.routing.search import COST, HOP_BITS, altered, delay_to, nearest, 
 
 @entry_point
 def route_by_the_rules(call: KernelCall, first: int) -> int:
-    """Fill in rows from the first on. Returns the row to go on from, in a larger store."""
+    """Fill in rows from ``first`` on. Returns the next row to do: the store may fill up early."""
     for row in range(first, len(call.batch.choices)):
         job = job_of(call, row)
         book_survivors(job)
@@ -58,7 +58,7 @@ def book_survivors(job: Job) -> None:
 
 @compiled
 def settle(job: Job) -> bool:
-    """Run rounds until nothing gives way. False if the store has filled up."""
+    """Run rounds until no more room is freed. False if the store has filled up."""
     demands, space, choices = job.demands, job.space, job.choices
     classes = len(demands.first_of_class) - 1
     unsettled = True
@@ -85,7 +85,7 @@ def settle(job: Job) -> bool:
 
 @inlined
 def obstacle(job: Job, service: int) -> int:
-    """The reason why no route at all is left, or else CAPACITY."""
+    """Why the failures leave a service no route. CAPACITY if they do leave one."""
     graph, island = job.graph, job.space.island
     source, target = job.demands.source[service], job.demands.target[service]
     if is_down(graph, source) or is_down(graph, target):
@@ -128,7 +128,7 @@ def _reroute(job: Job, service: int, lower: int) -> bool:
 
 @inlined
 def shortest_route(job: Job, service: int) -> int:
-    """The least-delay route whatever the load, or DELAY."""
+    """The least-delay route, ignoring load. DELAY if even that is too slow."""
     graph, space, demands = job.graph, job.space, job.demands
     source = demands.source[service]
     slot = source % len(space.tree_ends)
@@ -189,7 +189,7 @@ def _lift(job: Job, service: int) -> int:
 
 @inlined
 def _place(job: Job, service: int, route: int, lower: int) -> bool:
-    """Put a lifted service on a route, evicting from number ``lower`` up. True if it evicted."""
+    """Put a lifted service on a route, evicting services from index ``lower`` on. True if any."""
     _claim(job, route, job.demands.bandwidth_bps[service])
     move(job, service, route)
     if route < 0 or fits(job.store, route, job.space.free_bps, 0):
@@ -200,7 +200,7 @@ def _place(job: Job, service: int, route: int, lower: int) -> bool:
 
 @compiled
 def _evict(job: Job, overbooked: int, lower: int) -> None:
-    """Clear a route's overbooking, lowest priority first, and spare whoever then fits again."""
+    """Evict services, lowest priority first, until a route fits. Then put back any that fit."""
     store, free_bps, victims = job.store, job.space.free_bps, job.space.victims
     count = 0
     for service in range(len(job.choices) - 1, lower - 1, -1):
@@ -223,7 +223,7 @@ def _evict(job: Job, overbooked: int, lower: int) -> None:
 
 @compiled
 def hold(job: Job) -> None:
-    """Lend the spare capacity to unserved services, along their working routes."""
+    """Keep unserved services on their working routes where capacity is left (see `Plan.held`)."""
     for service in range(len(job.choices)):
         route, bandwidth_bps = job.demands.working[service], job.demands.bandwidth_bps[service]
         job.held[service] = job.choices[service] < 0 <= route and fits(

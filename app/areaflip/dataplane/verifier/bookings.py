@@ -1,4 +1,4 @@
-"""What the verified services take from links and meters, and whether it all fits together."""
+"""The link capacity and meters that the verified services use, and whether it all fits."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from areaflip.model.units import format_bandwidth
 Finding = tuple[str, int, str]
 """A violation's kind, the rows that show it, and its message."""
 
-_Loads = dict[Port, NDArray[np.int64]]
+_PortLoads = dict[Port, NDArray[np.int64]]
 
 
 @dataclass
 class Bookings:
-    """Held services count in full, since a drained area carries them from end to end."""
+    """A held service counts on its whole route, since a drained area still carries its packets."""
 
     load_bps: Counter[tuple[Port, int]] = field(default_factory=Counter)  # by port and set of rows
     # By arc, failed element and set of rows: how that failure changes the load.
@@ -30,7 +30,7 @@ class Bookings:
     meter_users: dict[tuple[str, int], tuple[str, int]] = field(default_factory=dict)
 
     def take_in(self, other: "Bookings") -> list[Finding]:
-        """Add those of other services."""
+        """Add the bookings of other services, and report any meter that two of them share."""
         self.load_bps.update(other.load_bps)
         self.shifted_bps.update(other.shifted_bps)
         self.unreserved_kbps |= other.unreserved_kbps
@@ -51,7 +51,7 @@ class Bookings:
         yield from self._after_failures(network, loads)
         yield from self._unreserved(network, loads)
 
-    def _after_failures(self, network: Network, loads: _Loads) -> Iterator[Finding]:
+    def _after_failures(self, network: Network, loads: _PortLoads) -> Iterator[Finding]:
         changes: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
         for (arc, element, rows), bps in self.shifted_bps.items():
             if network.arcs.is_link(arc):
@@ -67,11 +67,11 @@ class Bookings:
                 when = f"with {network.elements.describe(element)} down "
                 yield from _overbooked(network, port, load_bps, when)
 
-    def _unreserved(self, network: Network, loads: _Loads) -> Iterator[Finding]:
+    def _unreserved(self, network: Network, loads: _PortLoads) -> Iterator[Finding]:
         for port, who, rate_kbps in sorted(self.unreserved_kbps, key=lambda each: each[0]):
             left_bps = _capacity_bps(network, port) - int(loads[port].max())
             if rate_kbps is None or rate_kbps > max(left_bps // 1000, 1):
-                left = f"{format_bandwidth(max(left_bps, 1))} left {_way(network, port)}"
+                left = f"{format_bandwidth(max(left_bps, 1))} left {_from_to(network, port)}"
                 yield "policing", 1, f"{who} can send more than the {left}"
 
 
@@ -81,7 +81,7 @@ def _overbooked(
     capacity_bps = _capacity_bps(network, port)
     if rows := row_set(load_bps > capacity_bps):
         load, capacity = map(format_bandwidth, (int(load_bps[first_row(rows)]), capacity_bps))
-        link = f"the link {_way(network, port)}"
+        link = f"the link {_from_to(network, port)}"
         yield "overbooked", rows, f"{link} {when}carries {load} and has {capacity}"
 
 
@@ -89,5 +89,5 @@ def _capacity_bps(network: Network, port: Port) -> int:
     return network.links[network.arcs.leaving[port] >> 1].capacity_bps
 
 
-def _way(network: Network, port: Port) -> str:
+def _from_to(network: Network, port: Port) -> str:
     return f'from "{port.switch}" to "{network.far_end[port].switch}"'

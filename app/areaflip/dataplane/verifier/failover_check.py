@@ -1,4 +1,4 @@
-"""The part of `verify` that holds the walks around a failed link or node against the plan."""
+"""The part of `verify` that checks the walks around a failed link or node."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ class FailoverCheck:
         self._cut_rows = cut_rows
 
     def check_walks(self, who: str, index: int, walks: list[Walk]) -> Iterator[Finding]:
-        """A packet that arrives by a detour must keep clear of what has failed, and be in time."""
+        """A packet on a detour must avoid the row's failure domains, and meet its delay bound."""
         bound_us = self._network.services[index].max_delay_us
         for walk in walks:
             if walk.failed and walk.rows and walk.delivered:

@@ -20,7 +20,7 @@ MAX_LABELS = 3  # Open vSwitch's limit
 FIELDS = "in_port", "reg0", "vlan_vid", "eth_type", "mpls_label", "mpls_bos"
 
 SEALED = -1
-"""Stands for any label or payload at once. It is a fault to look at it."""
+"""A placeholder for any label or payload. A flow that tries to match on it counts as a fault."""
 
 
 class Mishandled(Exception):

@@ -25,7 +25,7 @@ _SET_ENDINGS = (ToGroup, Output, Resubmit)
 
 
 class Result(NamedTuple):
-    """What a switch does with a packet while it is in one of some configurations."""
+    """What a switch does with a packet in the configurations ``rows``, a set as in `rowsets`."""
 
     rows: int
     port: int | None  # None: it drops the packet
@@ -37,25 +37,25 @@ class Result(NamedTuple):
 
 
 class Handover(NamedTuple):
-    """A packet once its flows have changed its headers. Without an ``ending``, they drop it."""
+    """A packet after the flow tables, and its last action. With no ``ending``, it is dropped."""
 
     ending: Action | None
     packet: Packet
     meter_id: int | None
 
 
-class _Bucket(NamedTuple):
-    """A group's bucket in some rows. ``loads`` is set if it loads metadata, which varies by row."""
+class _Branch(NamedTuple):
+    """A group's bucket in some rows. It has ``loads`` if it sets metadata, which varies by row."""
 
     rows: int
     actions: Actions
-    loads: "_Loads | None"
+    loads: "_Metadata | None"
     watched: Watched = ()
     meter_id: int | None = None
 
 
-class _Loads:
-    """The metadata that one group loads in each row."""
+class _Metadata:
+    """The metadata that one group sets in each row."""
 
     def __init__(self, rows_by_value: dict[int, int]) -> None:
         self._all = union(rows_by_value.values())
@@ -76,7 +76,7 @@ class _Loads:
         return self._matching[match]
 
 
-PointerCache = dict[tuple[int, int], dict[int, list[_Bucket]]]
+PointerCache = dict[tuple[int, int], dict[int, list[_Branch]]]
 """Pointer groups by the identity of their versions and rows, which many switches may share."""
 
 
@@ -137,7 +137,7 @@ class SwitchModel:
         return [result._replace(meter_id=meter_id) for result in results] if meter_id else results
 
     def _follow(
-        self, actions: Actions, packet: Packet, rows: int, loads: _Loads | None, depth: int
+        self, actions: Actions, packet: Packet, rows: int, loads: _Metadata | None, depth: int
     ) -> Iterator[Result]:
         """Run actions to their end, through any groups and resubmits."""
         try:
@@ -166,8 +166,8 @@ class SwitchModel:
             yield Result(rows, None, packet)
 
     def _branches(
-        self, action: ToGroup | Resubmit, packet: Packet, loads: _Loads | None
-    ) -> list[_Bucket]:
+        self, action: ToGroup | Resubmit, packet: Packet, loads: _Metadata | None
+    ) -> list[_Branch]:
         if isinstance(action, ToGroup):
             if action.group_id not in self._buckets:
                 raise Mishandled(f"uses group {action.group_id}, which does not exist")
@@ -183,24 +183,24 @@ class SwitchModel:
             rows_with[key] = rows_with.get(key, 0) | rows
             open_rows &= ~rows
         rows_with[(), None] = rows_with.get(((), None), 0) | open_rows
-        return [_Bucket(rows, steps, None, (), meter) for (steps, meter), rows in rows_with.items()]
+        return [_Branch(rows, steps, None, (), meter) for (steps, meter), rows in rows_with.items()]
 
 
-def _through(bucket: _Bucket, results: Iterator[Result]) -> Iterator[Result]:
+def _through(bucket: _Branch, results: Iterator[Result]) -> Iterator[Result]:
     for result in results:
         meter_id = bucket.meter_id or result.link_meter_id
         yield result._replace(watched=bucket.watched + result.watched, link_meter_id=meter_id)
 
 
-def _failovers(group: e.FailoverGroup) -> list[_Bucket]:
+def _failovers(group: e.FailoverGroup) -> list[_Branch]:
     buckets, dead = [], Watched()
     for port, actions in group.buckets:
-        buckets.append(_Bucket(ALL_ROWS, _as_set(actions), None, (*dead, (port, True))))
+        buckets.append(_Branch(ALL_ROWS, _as_set(actions), None, (*dead, (port, True))))
         dead += ((port, False),)
-    return [*buckets, _Bucket(ALL_ROWS, (), None, dead)]
+    return [*buckets, _Branch(ALL_ROWS, (), None, dead)]
 
 
-def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:
+def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Branch]]:
     versions: dict[int, list[tuple[int, e.Group]]] = {}
     for column in tables.pointers.T:
         for index, rows in rows_by_value(column).items():
@@ -209,7 +209,7 @@ def _pointer_buckets(tables: SwitchTables) -> dict[int, list[_Bucket]]:
     return {group_id: _buckets(each) for group_id, each in versions.items()}
 
 
-def _buckets(versions: list[tuple[int, e.Group]]) -> list[_Bucket]:
+def _buckets(versions: list[tuple[int, e.Group]]) -> list[_Branch]:
     """A group's versions, merging those that differ only in the metadata that they load."""
     merged: dict[Actions, dict[int, int]] = {}
     for rows, group in versions:
@@ -222,7 +222,7 @@ def _buckets(versions: list[tuple[int, e.Group]]) -> list[_Bucket]:
         loads = merged.setdefault(tuple(actions), {})
         loads[metadata] = loads.get(metadata, 0) | rows
     return [
-        _Bucket(sum(loads.values()), actions, _Loads(loads) if any(loads) else None)
+        _Branch(sum(loads.values()), actions, _Metadata(loads) if any(loads) else None)
         for actions, loads in merged.items()
     ]
 

@@ -1,8 +1,8 @@
 """Walking a tunnel once for all its services.
 
-Between head end and egress no switch should care whose a frame is. So one packet is walked with its
-service label and payload sealed, which proves that none does. What is left to run for each frame is
-its own flow at either end. If anything is unusual, the frame must be walked in full.
+Between head end and egress, no switch should look at the service label or the payload. So one
+packet is walked with both replaced by `SEALED`, which proves that none does. For each service, only
+its own flows at the two ends are left to check. If anything is unusual, it gets a full walk.
 """
 
 from collections.abc import Container
@@ -29,7 +29,7 @@ class Tunnels:
         self._tunnels: dict[tuple[object, ...], Tunnel | None] = {}
 
     def passage(self, entrance: Access, goal: Access) -> tuple[Tunnel, int | None] | None:
-        """The tunnel that takes every payload, if all that it brings leave intact at the goal."""
+        """The tunnel and meter that all payload types use, if they leave unchanged at ``goal``."""
         head, egress = (self._walker.models[end.port.switch] for end in (entrance, goal))
         tags_in, tags_out = tags(entrance), tags(goal)
         passages, out = set(), Output(goal.port.number)

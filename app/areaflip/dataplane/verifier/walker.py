@@ -1,9 +1,9 @@
 """Walking a packet across the compiled tables. It knows the cabling, and nothing of the plan.
 
-At each switch the walk takes every branch that any configuration gives, whatever was taken
-before. So the walks cover the network in each configuration, and also in every mixture of them
-that a flip can pass through. It also falls back at each fast-failover group, and then goes on in
-a network that lacks one element: the link behind the watched port, or the node behind that.
+At each switch the walk takes every branch that any configuration gives, whatever it took at the
+switches before. So the walks cover each configuration, and also every mixture of configurations
+that can occur during a flip. At each fast-failover group it also takes the backup buckets. It then
+goes on with one element down: the link on the watched port, or the node behind that link.
 """
 
 from typing import NamedTuple
@@ -24,11 +24,11 @@ LOOPS = "loops back to"
 
 
 class Walk(NamedTuple):
-    """One way that a packet can go.
+    """One path that a packet can take.
 
-    ``rows`` holds the configurations that send it this way when all switches agree. It is empty
-    for a way that exists only while they disagree. ``failed`` holds the parts of which any one,
-    failing alone, sends it this way. It is empty for a way through the whole network.
+    ``rows`` holds the configurations that send it along this path when all switches are in the same
+    one. It is empty if the path exists only during a flip. ``failed`` holds the elements of which
+    any one, failing alone, sends it along this path. It is empty if the path needs no failure.
     """
 
     rows: int
@@ -56,7 +56,7 @@ class Walker:
         }
 
     def walk(self, port: Port, packet: Packet, failures: bool = True) -> list[Walk]:
-        """Every way that a packet can go after it enters at a port."""
+        """Every path that a packet can take after it enters at a port."""
         arrived = Packet(packet.payload, packet.vlans, packet.labels, port.number)
         results = self.models[port.switch].run(arrived)
         return self.follow(port.switch, packet, results, failures)
@@ -64,9 +64,9 @@ class Walker:
     def follow(
         self, switch: str, packet: Packet, results: list[Result], failures: bool = True
     ) -> list[Walk]:
-        """The same from what its first switch has made of it.
+        """Like `walk`, given the ``results`` of the first switch.
 
-        A way also ends where a sealed label comes to the top. It is ``delivered`` to that port.
+        A walk also ends where a sealed label comes to the top. It is ``delivered`` to that port.
         """
         walks: list[Walk] = []
         pending = self._steps(Walk(ALL_ROWS, (switch,), (), (), packet), results, failures, walks)
@@ -112,12 +112,12 @@ class Walker:
                 if fatal := failed and failed & self._cut_by[out]:
                     ended.append(Walk(*here, None, None, fatal))
                 if not fatal or (failed := failed - fatal):
-                    way = (*past.switches, far.switch), (*exits, out)
-                    onward.append(Walk(rows, *way, meters, packet, None, None, failed))
+                    further = (*past.switches, far.switch), (*exits, out)
+                    onward.append(Walk(rows, *further, meters, packet, None, None, failed))
         return onward
 
     def _given(self, switch: str, watched: Watched, past: Walk) -> frozenset[int] | None:
-        """The failures that agree with the way so far and with these ports. None if none does."""
+        """The single failures that fit the walk so far and the watched ports, or else None."""
         failed = past.failed
         for number, up in watched:
             cut_by = self._cut_by.get(Port(switch, number), frozenset())

@@ -32,21 +32,21 @@ class LayerChecker:
         plan, arcs, layers = self._plan, self._arcs, self._layers
         if not (path := backwards(plan.path(0, index)) if side else plan.path(0, index)):
             return
-        ways = [(walk, walk.path(arcs)) for walk in walks if walk.delivered]
+        paths = [(walk, walk.path(arcs)) for walk in walks if walk.delivered]
         for layer, row in enumerate(self._rows, 1):
             due = layers.instead_of(layer, path) if index in layers.moved_by(plan, layer) else path
-            if not any(way == due and w.rows >> row & 1 and not w.failed for w, way in ways):
+            if not any(got == due and w.rows >> row & 1 and not w.failed for w, got in paths):
                 yield "layer", 1 << row, f"{who} does not arrive by its route in layer {layer}"
         if index in self._services and not layers.is_static:
             for element in (element for arc in path for element in arcs.elements_ahead(arc)):
-                due_way = layers.rescue(path, arcs.cut_by([element]))
-                taken = (way for walk, way in ways if element in walk.failed and walk.rows & 1)
-                if due_way and due_way not in taken:
+                rescued = layers.rescue(path, arcs.cut_by([element]))
+                taken = (got for walk, got in paths if element in walk.failed and walk.rows & 1)
+                if rescued and rescued not in taken:
                     what = plan.network.elements.describe(element)
                     yield "layer", 1, f"{who} does not arrive by the layers with {what} down"
 
     def check_tables(self, tables: Tables, walker: Walker, bookings: Bookings) -> Iterator[Finding]:
-        """Whatever ports are down, no label leads back to itself. The links' meters are booked."""
+        """Check that no packet can loop, whatever ports are down, and book the links' meters."""
         graph: nx.DiGraph[_State] = nx.DiGraph()
         far_end, faults = self._plan.network.far_end, dict[str, str]()
         for port, label in self._arrivals(tables):

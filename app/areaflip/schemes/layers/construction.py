@@ -53,13 +53,13 @@ class _Builder:
         self._isolable = [node for node in range(arcs.nodes) if self._can_join(set(), node)]
 
     def by_hub(self, count: int) -> None:
-        """A layer for each of the best-connected nodes, with as many neighbours as can be."""
+        """A layer for each of the best-connected nodes, with as many of its neighbours as fit."""
         for hub in sorted(range(len(self._home)), key=lambda node: -len(self._neighbours[node])):
             if len(self._layers) <= count and (self._overlap or not self._home[hub]):
                 self._add([hub, *sorted(self._neighbours[hub])])
 
     def by_attribute(self, groups: list[list[int]], count: int, rng: random.Random) -> None:
-        """Layers for each value, until all its nodes have one. Any more add some of another."""
+        """Make each group of nodes safe. Further layers, up to ``count``, mix two groups."""
         for group in groups:
             while homeless := [n for n in group if not self._home[n] and n in self._isolable]:
                 self._add(homeless + group)
@@ -100,7 +100,11 @@ class _Builder:
             self._layers.append(safe)
 
     def _can_join(self, safe: set[int], node: int) -> bool:
-        """Whether safe nodes and sites keep a neighbour that is not, and those stay joined."""
+        """Whether a node can become safe too.
+
+        Each safe node and each multi-homed site must keep a neighbour that is not safe, and the
+        nodes that are not safe must stay connected.
+        """
         neighbours, wider = self._neighbours, safe | {node}
         if any(neighbours[each] <= wider for each in (node, *neighbours[node] & safe)):
             return False

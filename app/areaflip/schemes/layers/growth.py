@@ -11,11 +11,11 @@ from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSet
 from areaflip.schemes.layers.routes import TableMaker
 
 REBUILD_SOON, REBUILD_NOW = 0.05, 0.1
-"""The paper's range for the growth, in nodes, at which to build afresh."""
+"""The paper advises building afresh when the number of nodes has grown by 5 to 10%."""
 
 
 def grow(old: Layers, arcs: Arcs, same_arc: dict[int, int], goals: Iterable[int]) -> Layers:
-    """The network must hold every switch and arc of the old one, which ``same_arc`` finds in it.
+    """Extend old layers. ``same_arc`` maps each old arc to a new one: none may have been removed.
 
     New links between old nodes come first, and then each new switch with its links to those before.
     """
@@ -51,7 +51,7 @@ class _Growth:
         self._route_to([goal for goal in goals if goal not in was and self.present[goal]])
 
     def add_link(self, arc: int) -> None:
-        """It stays unused in a layer where an end is safe. Elsewhere it may join its own ends."""
+        """Use a new link only between its own two ends, if it is quicker and neither is safe."""
         here, there = self._arcs.tail[arc], self._arcs.head[arc]
         if there in self.places:
             for safe, table in zip(self.safe, self.tables, strict=True):
@@ -61,7 +61,7 @@ class _Growth:
                     routes[0, here] = arc
 
     def next_switch(self) -> int:
-        """The first that has a link to a node already there, or else just the first."""
+        """The first new switch that has a link to one already added, or else the first new one."""
         links = 2 * self._arcs.links
         tail, head = self._tail[:links], self._head[:links]
         joining = tail[~self.present[tail] & self.present[head]]
@@ -84,7 +84,7 @@ class _Growth:
     def _route_from(
         self, switch: int, out: list[int], safe: set[int], table: NDArray[np.int32]
     ) -> None:
-        """By the best neighbour, and from there on as before."""
+        """Route a new switch to each destination by the neighbour that gives the least delay."""
         arcs, goals = self._arcs, np.array(list(self.places), np.int64)
         least_us = np.full(len(goals), np.inf)
         is_stuck = switch >= arcs.nodes and safe.issuperset(arcs.head[arc] for arc in out)
@@ -104,7 +104,7 @@ class _Growth:
     def _delays_us(
         self, table: NDArray[np.int32], goals: NDArray[np.int64], start: int
     ) -> NDArray[np.float64]:
-        """Of each row's route from one switch."""
+        """The delay from ``start`` to each goal. ``table`` has a row for each goal."""
         here, delays_us = np.full(len(goals), start), np.zeros(len(goals))
         rows = np.flatnonzero(here != goals)
         while len(rows):

@@ -1,4 +1,4 @@
-"""Resilient routing layers (Horie et al.), and the way that a packet takes through them.
+"""Resilient routing layers (Horie et al.), and the path that a packet takes through them.
 
 In a layer, the *safe* nodes carry no transit traffic. Layer 0 is the whole network, with none.
 """
@@ -31,7 +31,7 @@ class LayerSet:
     def select(self, failed: frozenset[int]) -> int:
         """Static selection: the layer in which most failed nodes are safe.
 
-        Between equals, the one that most of them call home wins, and then the smallest.
+        In a tie, the layer that is ``home`` to most of them wins, and then the smallest.
         """
         holding = {layer for node in failed for layer in self._holding[node]}
         homes = [self.home[node] for node in failed]
@@ -45,9 +45,10 @@ class LayerSet:
     def escapes(self, layer: int, dead: int) -> list[int]:
         """Dynamic selection: the layers to try when the next node is dead, best first.
 
-        All have more safe nodes than this one, so no packet can come back to a layer. First come
-        those in which the dead node is safe, and of them those that keep most of this layer's safe
-        nodes, since one of these has failed too. The others may at least have another next hop.
+        Each has more safe nodes than the present layer, so no packet can come back to a layer.
+        Layers in which the dead node is safe come first. Among those, the best keep most of the
+        present layer's safe nodes, since one of these has failed too. Other layers follow, as they
+        may have another next hop.
         """
         if (layer, dead) not in self._escapes:
             safe, now = self.safe, self.safe[layer]
@@ -103,9 +104,9 @@ class Layers(Section):
         return int(self.tables[layer][self.destinations[goal], switch])
 
     def fallbacks(self, layer: int, goal: int, arc: int) -> Iterator[tuple[int, int]]:
-        """The layers and arcs that a switch tries in turn, when the one before is down.
+        """The (layer, arc) pairs that a switch tries in turn when ``arc`` is down.
 
-        A node falls back neither from an uplink nor on one: a group cannot end a service.
+        A node never falls back from or onto an uplink, since a group cannot remove a service label.
         """
         arcs, tried = self.arcs, {arc}
         while arcs.head[arc] < arcs.nodes:
@@ -119,15 +120,15 @@ class Layers(Section):
             tried.add(arc)
             yield layer, arc
 
-    def way(self, layer: int, start: int, goal: int) -> Path:
+    def path_in(self, layer: int, start: int, goal: int) -> Path:
         """A layer's own route, which is empty if it has none."""
         return self._walk(layer, start, goal, ()) or ()
 
     def instead_of(self, layer: int, path: Path) -> Path:
-        return self.way(layer, self.arcs.tail[path[0]], self.arcs.head[path[-1]])
+        return self.path_in(layer, self.arcs.tail[path[0]], self.arcs.head[path[-1]])
 
     def rescue(self, path: Path, down: Container[int]) -> Path | None:
-        """Under dynamic selection, the way of a packet that sets out on a planned route."""
+        """Under dynamic selection, the path of a packet that starts on a planned route."""
         goal, has_links = self.arcs.head[path[-1]], any(map(self.arcs.is_link, path))
         for hop, arc in enumerate(path):
             if arc in down:
@@ -144,7 +145,7 @@ class Layers(Section):
         return NO_ARC not in (self.next_arc(layer, goal, start), self.next_arc(layer, start, goal))
 
     def moved_by(self, plan: Plan, layer: int) -> dict[int, Path]:
-        """The services that a layer's configuration takes off these, their working routes."""
+        """The services that a layer's configuration moves, each with its working route."""
         if layer not in self._moved:
             paths = ((number, plan.path(0, number)) for number in self.services if layer)
             self._moved[layer] = {n: path for n, path in paths if path and self._moves(layer, path)}

@@ -39,7 +39,7 @@ def build_layers(network: Network, settings: LayerSettings, goals: Sequence[int]
 
 
 def why_not_grown(old: Plan, network: Network) -> str | None:
-    """The algorithm only adds."""
+    """Why the old plan's layers cannot be extended, or None if they can. `grow` can only add."""
     before, selection = old.network, settings_of(network).selection
     if NAME not in old.sections:
         return "the old plan has none"

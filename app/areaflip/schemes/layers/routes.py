@@ -14,8 +14,8 @@ from areaflip.schemes.layers.layer_set import NO_ARC
 class TableMaker:
     """Trees grow from the destination, so a packet takes each of their arcs backwards.
 
-    No route passes through a safe node or a site, or takes a link between two safe nodes. Only
-    for a site whose nodes are all safe does one of them still carry that site's own traffic.
+    No route passes through a safe node or a site, or takes a link between two safe nodes. The one
+    exception: if all the nodes of a site are safe, they still carry that site's own traffic.
     """
 
     def __init__(self, arcs: Arcs) -> None:
@@ -27,7 +27,7 @@ class TableMaker:
     def table(
         self, safe: Collection[int], goals: Sequence[int], alive: Flags | None = None
     ) -> NDArray[np.int32]:
-        """``alive`` says which arcs there are."""
+        """For each goal and switch, the arc to leave on. ``alive`` marks the arcs that exist."""
         arcs, tail, head = self._arcs, self._tail, self._head
         is_safe = np.zeros(len(arcs.switches), np.bool_)
         is_safe[list(safe)] = True

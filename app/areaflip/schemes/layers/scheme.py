@@ -1,4 +1,4 @@
-"""Routing layers, as the registry sees them. Modules that are slow to load wait until needed."""
+"""Routing layers, as the registry sees them. Slow modules are imported only when needed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

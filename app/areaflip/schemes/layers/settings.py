@@ -31,7 +31,7 @@ class LayersSpec(SchemeSettings):
 
 @dataclass(frozen=True)
 class LayerSettings:
-    """The same with the defaults filled in. A file keeps just the keys that it was given."""
+    """`LayersSpec` with the defaults filled in. That one keeps only the keys that a file gave."""
 
     construction: Literal["hub", "attribute", "random"] = "hub"
     attribute: str | None = None

@@ -11,7 +11,7 @@ from areaflip.schemes.layers.layer_set import NO_ARC, Layers, LayerSet
 from areaflip.schemes.layers.settings import settings_of
 
 
-class _Layers(BaseModel):
+class _StoredLayers(BaseModel):
     safe: list[list[NonNegativeInt]] = Field(min_length=1)
     home: tuple[NonNegativeInt, ...]
     destinations: list[NonNegativeInt]
@@ -20,7 +20,7 @@ class _Layers(BaseModel):
 
 
 def dump_layers(layers: Layers) -> dict[str, bytes]:
-    document = _Layers(
+    document = _StoredLayers(
         safe=list(map(sorted, layers.sets.safe)),
         home=layers.sets.home,
         destinations=list(layers.destinations),
@@ -33,7 +33,7 @@ def dump_layers(layers: Layers) -> dict[str, bytes]:
 
 def load_layers(network: Network, services: tuple[int, ...], members: Members) -> Layers:
     """Raises ValueError unless they fit the network."""
-    arcs, read = network.arcs, _Layers.model_validate_json(members.read("layers.json"))
+    arcs, read = network.arcs, _StoredLayers.model_validate_json(members.read("layers.json"))
     ends = {arcs.number[end] for number in services for end in network.services[number].ends}
     homes_hold = all(
         not layer or (layer < len(read.safe) and node in read.safe[layer])

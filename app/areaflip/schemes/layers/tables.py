@@ -1,8 +1,9 @@
 """Routing layers as labels and groups: one label for each layer and destination.
 
-Only what a packet can reach is laid. Its traffic has no reservation, so on each link it passes a
-meter at the rate that no guarantee needs. A bucket cannot hold a meter. On Open vSwitch it
-resubmits to a table that does, and elsewhere the label's flow has the meter of its usual port.
+Only entries that a packet can reach are made. Traffic in a layer has no reservation, so on each
+link it passes a meter set to the capacity that no guarantee needs. A group's bucket cannot hold a
+meter. On Open vSwitch, the bucket resubmits to a table that has one. On other switches, the label's
+flow has the meter of its usual port.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan
 from areaflip.schemes.layers.layer_set import Layers
 
-FIRST_LAYER_LABEL = FIRST_SERVICE_LABEL  # a service's label is the bottom one, and these never are
+FIRST_LAYER_LABEL = FIRST_SERVICE_LABEL  # no clash: only service labels are at the stack's bottom
 _U_TURN = 1 << 16  # beside the arc's port in reg0
 
 
@@ -29,7 +30,7 @@ class LayerTables:
             raise InputError("there are not enough MPLS labels. Lower recovery.layers.count")
         self._plan, self._rows, self._lsps, self._switches = plan, rows, lsps, lsps.switches
         self._layers, self._arcs, self._dynamic = layers, layers.arcs, not layers.is_static
-        # Labels of other layers are other labels: changed one switch at a time, they could loop.
+        # Changed layers get new labels. Rewriting a label one switch at a time could make a loop.
         arcs, safe = layers.arcs, [sorted(nodes) for nodes in layers.sets.safe]
         routes = digest(arcs.port, arcs.delay_us, safe, layers.sets.home, self._dynamic)
         numbers = lsps.numbering.of("layer labels", range(FIRST_LAYER_LABEL, 2**20))
@@ -38,7 +39,7 @@ class LayerTables:
         self._seen: set[tuple[int, int, int]] = set()
         self._waiting: list[tuple[int, int, int]] = []  # a layer, a destination and a node
         self._meter_ids: dict[int, int] = {}  # by arc
-        self._gates: set[tuple[int, bool]] = set()
+        self._policed: set[tuple[int, bool]] = set()
         self._entries: dict[tuple[int, int, int], LspEnds] = {}
 
     def steer(self, choices: NDArray[np.int32]) -> None:
@@ -57,7 +58,7 @@ class LayerTables:
     def exits(self, arc: int, goal: int) -> list[tuple[int, Exit]]:
         """For a hop of a planned route: the arcs to try, and the exits that they lead to.
 
-        From a site that is the exit of the node behind the uplink, and else the arc's own.
+        For an arc from a site, the exit is that of the node behind the uplink.
         """
         others = self._layers.fallbacks(0, goal, arc)
         return [
@@ -91,19 +92,19 @@ class LayerTables:
             self._meter(arc)  # both flips have the same meters
             return tuple(actions)
         turns = output == e.Output(e.IN_PORT)
-        gate = self._arcs.port[arc].number | _U_TURN * turns
-        if (arc, turns) not in self._gates:
-            self._gates.add((arc, turns))
-            match = (e.Match("reg0", gate),)
+        key = self._arcs.port[arc].number | _U_TURN * turns
+        if (arc, turns) not in self._policed:
+            self._policed.add((arc, turns))
+            match = (e.Match("reg0", key),)
             switch.flows.append(e.Flow(e.Table.POLICE, FORWARD, match, (output,), self._meter(arc)))
-        return *changes, e.SetField("reg0", gate), e.Resubmit(e.Table.POLICE)
+        return *changes, e.SetField("reg0", key), e.Resubmit(e.Table.POLICE)
 
     def finish(self) -> None:
         while self._waiting:
             self._lay(*self._waiting.pop())
 
     def _exit(self, layer: int, goal: int, arc: int) -> Exit | None:
-        """None if the arc is a site's, to a node at which the other end attaches too."""
+        """None if the arc leads from a site to a node at which the other end attaches too."""
         arcs, layers = self._arcs, self._layers
         if not arcs.is_link(arc):
             arc = layers.next_arc(layer, goal, arcs.head[arc]) if arcs.head[arc] != goal else arc
@@ -118,7 +119,7 @@ class LayerTables:
         return Exit(arc, self._labels[layer][goal], True)
 
     def _lay(self, layer: int, goal: int, node: int) -> None:
-        """A packet turns back only to a neighbour that sends this way, so only that gets a flow."""
+        """Add a label's flows at a node. A neighbour that may need a U-turn gets its own flow."""
         arcs, layers, switch = self._arcs, self._layers, self._switches[node]
         usual = layers.next_arc(layer, goal, node)
         choices = [(layer, usual), *(layers.fallbacks(layer, goal, usual) if self._dynamic else ())]

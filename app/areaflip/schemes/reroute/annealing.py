@@ -1,4 +1,4 @@
-"""Good solutions of the program, by simulated annealing among the steps that prices favour."""
+"""Finding good solutions of the program by simulated annealing, guided by `relaxation`'s prices."""
 
 from collections.abc import Callable
 
@@ -9,14 +9,14 @@ from areaflip.schemes.reroute.kernel import Assignment, Columns, Floats, Problem
 from areaflip.schemes.reroute.program import IntegerProgram
 from areaflip.schemes.reroute.relaxation import choose
 
-_HOT, _COLD, _HEATS = 0.5, 0.025, 24  # the first two in a mean demand's cost on one link
-_NEAR, _FAR = 0.35, 5.0  # how much dearer than the best a mean demand's proposed way tends to be
+_HOT, _COLD, _HEATS = 0.5, 0.025, 24  # a temperature of 1 is a mean demand's cost on one link
+_NEAR, _FAR = 0.35, 5.0  # how much more than the best a mean demand's proposal tends to cost
 _MOVES_A_CALL = 200_000
 
 
 class Annealer:
     def __init__(self, program: IntegerProgram, cost: Floats, seed: int) -> None:
-        """``cost`` guides the proposals. The program's own costs judge them."""
+        """``cost`` is used to propose moves. The program's own costs decide which are kept."""
         self._program, arcs = program, len(program.room)
         self._problem = Problem(
             program.dag,
@@ -38,11 +38,11 @@ class Annealer:
         hot = max(_HOT, program.size.max() / 5)
         self._heats = np.append(np.geomspace(hot, _COLD, _HEATS - 1), 0)
         self._near = choose(program, cost / np.sqrt(program.size), _NEAR).share
-        # Where links are full, the prices shun them too well. Some proposals ignore the prices.
+        # The prices avoid full links too strongly, so some proposals ignore the prices.
         self._far = choose(program, program.cost, _FAR).share
 
     def improved(self, best: Floats, moves: int, out_of_time: Callable[[], bool]) -> Floats:
-        """The best solution seen while cooling once. It takes a few moves however late it is."""
+        """The best solution seen while cooling once. It makes some moves even if out of time."""
         program, x = self._program, best
         least, batch = program.objective(best), -(-moves // _HEATS)
         for heat in np.repeat(self._heats, -(-batch // _MOVES_A_CALL)):

@@ -10,7 +10,7 @@ from areaflip.routing.compiled import Flags, Ints
 from areaflip.schemes.reroute.cost_graph import CostGraph
 from areaflip.schemes.reroute.detour_planner import DetourPlanner, Survivors
 from areaflip.schemes.reroute.settings import RerouteSettings
-from areaflip.schemes.reroute.u_paths import MAKAM, Ladder, LadderMaker
+from areaflip.schemes.reroute.u_paths import MAKAM, UPathMaker, UPathSet
 
 
 class Demand(NamedTuple):
@@ -20,15 +20,15 @@ class Demand(NamedTuple):
     max_delay_us: int | None = None
     both_ways: bool = True  # a service is, and the paper's demands are not
     rank: int = 0  # of its priority, from the lowest
-    served_on: Path = ()  # a path on which it is sure to fit. With one, it is never left out
+    served_on: Path = ()  # a path where it surely fits. If given, it is never left out
     all_or_nothing: bool = False  # as in the paper: no demand is served without full protection
 
 
 class Option(NamedTuple):
-    """A working path, and for each direction the ladders that can protect it."""
+    """A working path, and for each direction the sets of U-paths that can protect it."""
 
     path: Path
-    ladders: tuple[tuple[Ladder, ...], ...]
+    u_sets: tuple[tuple[UPathSet, ...], ...]
 
 
 class Candidates:
@@ -47,7 +47,7 @@ class Candidates:
         return self._known[key]
 
     def _pairs(self, demand: Demand, usable: Flags) -> dict[Path, dict[Path, Ints]]:
-        """For each working path its recovery paths, with the measure that picks their shortcuts."""
+        """For each working path its recovery paths, with the arc costs that pick shortcuts."""
         cost_graph, graph, ends = self._cost_graph, self._cost_graph.graph, demand.ends
         allowed, count = cost_graph.leaving(ends[0], usable), self._settings.paths
         cheapest = cheapest_paths(graph, ends, cost_graph.cost, allowed, count)
@@ -59,11 +59,11 @@ class Candidates:
         if demand.served_on:
             pairs.setdefault(demand.served_on, {})
         if self._settings.candidates == "seeded":
-            in_a_hurry = demand.max_delay_us is not None or self._settings.objective == "delay"
+            delay_counts = demand.max_delay_us is not None or self._settings.objective == "delay"
             if demand.max_delay_us is not None:
                 for path in cheapest_paths(graph, ends, cost_graph.delay, allowed, count):
                     pairs.setdefault(path, {})
-            for cost in (cost_graph.cost, cost_graph.delay)[: 1 + in_a_hurry]:
+            for cost in (cost_graph.cost, cost_graph.delay)[: 1 + delay_counts]:
                 pair = self._disjoint.between(ends, cost, allowed)
                 for working, recovery in permutations(pair, 2):
                     pairs.setdefault(working, {})[recovery] = cost
@@ -72,11 +72,11 @@ class Candidates:
         return {path: pairs[path] for path in pairs if self._will_do(demand, path)}
 
     def _will_do(self, demand: Demand, path: Path) -> bool:
-        """It is quick enough, and passes no other node of a site that is one of its ends."""
+        """Whether a path meets the delay bound, and uses only one node of a site at its end."""
         arcs, graph = self._cost_graph.arcs, self._cost_graph.graph
-        for end, way in zip(demand.ends, (path, backwards(path)), strict=True):
+        for end, directed in zip(demand.ends, (path, backwards(path)), strict=True):
             attached = {graph.head[arc] for arc in graph.out_of[end]} if end >= arcs.nodes else ()
-            if any(graph.head[arc] in attached for arc in way[1:]):
+            if any(graph.head[arc] in attached for arc in directed[1:]):
                 return path == demand.served_on
         return demand.max_delay_us is None or arcs.delay_of(path) <= demand.max_delay_us
 
@@ -85,24 +85,22 @@ class Candidates:
     ) -> Option:
         cost_graph, settings, sides = self._cost_graph, self._settings, []
         for turn in (tuple, backwards)[: 1 + demand.both_ways]:
-            maker = LadderMaker(
-                cost_graph, settings, turn(path), demand.scheme, demand.max_delay_us
-            )
-            ladders = [maker.ladder(turn(r), cost, usable) for r, cost in recoveries.items()]
+            maker = UPathMaker(cost_graph, settings, turn(path), demand.scheme, demand.max_delay_us)
+            u_sets = [maker.u_set(turn(r), cost, usable) for r, cost in recoveries.items()]
             if settings.candidates == "seeded" and demand.scheme != MAKAM:
-                ladders += self._last_resort(demand, turn(path), ladders, usable)
-            sides.append(tuple(dict.fromkeys(ladder for ladder in ladders if ladder.recovery)))
+                u_sets += self._last_resort(demand, turn(path), u_sets, usable)
+            sides.append(tuple(dict.fromkeys(u_set for u_set in u_sets if u_set.recovery)))
         return Option(path, tuple(sides))
 
     def _last_resort(
-        self, demand: Demand, path: Path, ladders: list[Ladder], usable: Flags
-    ) -> list[Ladder]:
-        """Detours that keep to no one recovery path can cover what U-paths cannot."""
+        self, demand: Demand, path: Path, u_sets: list[UPathSet], usable: Flags
+    ) -> list[UPathSet]:
+        """If no set of U-paths covers the whole path, offer detours found hop by hop as well."""
         arcs, settings = self._cost_graph.arcs, self._settings
-        if any(ladder.covers(arcs, path) for ladder in ladders):
+        if any(u_set.covers(arcs, path) for u_set in u_sets):
             return []
         planner = DetourPlanner(
             self._cost_graph, settings, LspDirection.bare(path), demand.scheme, demand.max_delay_us
         )
         lsp = planner.ideal(Survivors(0, usable))
-        return [Ladder.hop_by_hop(arcs, lsp, settings.max_first_portion)]
+        return [UPathSet.hop_by_hop(arcs, lsp, settings.max_first_portion)]

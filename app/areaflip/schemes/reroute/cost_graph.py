@@ -11,7 +11,7 @@ _DEAREST = 10**6
 
 
 class CostGraph:
-    """Arrays have one place an arc. An uplink costs nothing and is never full."""
+    """Each array has one value for each arc. An uplink costs nothing and is never full."""
 
     def __init__(self, network: Network) -> None:
         self.arcs = arcs = network.arcs
@@ -26,8 +26,8 @@ class CostGraph:
         self.delay = _whole(delays_us * min(1, _DEAREST / delays_us.max(initial=1)))
         self._out_of_nodes = np.array(arcs.tail, np.int64) < arcs.nodes
 
-    def is_way_out(self, arc: int) -> bool:
-        """No detour can begin with an uplink to a site: a group cannot take off a service label."""
+    def leads_to_site(self, arc: int) -> bool:
+        """No detour can begin with such an arc, since a group cannot remove a service label."""
         return self.arcs.head[arc] >= self.arcs.nodes
 
     def leaving(self, switch: int, usable: Flags) -> Flags:

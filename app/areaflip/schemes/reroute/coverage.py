@@ -68,7 +68,7 @@ class Covers:
 
 @dataclass(frozen=True)
 class Standing:
-    """The healthy network. Bandwidth is summed over both directions of all links."""
+    """Totals for the healthy network. Bandwidth is summed over both directions of all links."""
 
     served: int
     fully_protected: int
@@ -105,7 +105,7 @@ def standing(plan: Plan) -> Standing:
 
 @dataclass(frozen=True)
 class Advice:
-    """What a plan made afresh would have over one that keeps the old routes."""
+    """What a plan made afresh would gain over one that keeps the old routes."""
 
     pays: bool
     more_served: int

@@ -1,7 +1,7 @@
-"""Detours for a route that is given, found hop by hop, in what a pattern leaves of the network.
+"""Detours for a given route, found for one PLR at a time, in what a pattern leaves of the network.
 
-The program chooses for the healthy network. A recovery route is fixed by area recovery and needs
-detours of its own, and so does a working route whose detours lead through what has failed.
+The integer program plans only the healthy network. A recovery route is fixed by area recovery and
+needs detours of its own. So does a working route whose detours cross what has failed.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Survivors(NamedTuple):
 
 
 class _Known(NamedTuple):
-    """A hop's detour. It serves in any pattern that spares it, and holds all of ``needs``."""
+    """A hop's detour. It is reused in any pattern with all of ``needs`` and none of ``domains``."""
 
     detour: Path
     lack: Unprotected
@@ -35,7 +35,7 @@ class _Known(NamedTuple):
 
 
 class DetourPlanner:
-    """For one lane. It remembers detours, so that patterns share them and tables stay small."""
+    """For one LSP direction. It reuses detours from pattern to pattern, to keep tables small."""
 
     def __init__(
         self,
@@ -54,34 +54,34 @@ class DetourPlanner:
                 self._known[hop].append(_Known(detour, Unprotected.NONE, self._domains(detour), 0))
 
     def kept(self, pattern: int) -> LspDirection:
-        """The lane as it was given, less the detours that a pattern cuts."""
+        """The LSP as it was given, without the detours that a pattern cuts."""
         detours = (() if self._domains(d) & pattern else d for d in self._first.detours)
         return self.bare._replace(detours=tuple(detours))
 
-    def ideal(self, remains: Survivors) -> LspDirection:
+    def ideal(self, alive: Survivors) -> LspDirection:
         """The best protection there is, if capacity does not count."""
-        pattern, detours, lacks = remains.pattern, [], []
+        pattern, detours, lacks = alive.pattern, [], []
         for hop, known in enumerate(self._known):
             for each in known:
                 if not (each.domains & pattern or each.needs & ~pattern):
                     break
             else:
-                each = self._learn(hop, remains)
+                each = self._learn(hop, alive)
             detours.append(each.detour)
             lacks.append(each.lack)
         return LspDirection(self._path, tuple(detours), tuple(lacks))
 
     def fitted(
-        self, lsp: LspDirection, remains: Survivors, ledger: SpareCapacity, bandwidth_bps: int
+        self, lsp: LspDirection, alive: Survivors, ledger: SpareCapacity, bandwidth_bps: int
     ) -> LspDirection:
-        """Bring a lane that is booked as near to the ideal as there is room for."""
-        ideal = self.ideal(remains)
+        """Improve an LSP that ``ledger`` holds towards `ideal`, as far as capacity allows."""
+        ideal = self.ideal(alive)
         if ledger.exchange([(lsp, ideal, bandwidth_bps)]):
             return ideal
         lacks = list(ideal.lacks)
         for hop, best in enumerate(ideal.detours):
             if self._misses(hop, lsp.detours[hop]) > self._misses(hop, best):
-                lsp = self._fit_hop(lsp, hop, best, remains, ledger, bandwidth_bps)
+                lsp = self._fit_hop(lsp, hop, best, alive, ledger, bandwidth_bps)
                 if self._misses(hop, lsp.detours[hop]) > self._misses(hop, best):
                     lacks[hop] = Unprotected.CAPACITY
         return lsp._replace(lacks=tuple(lacks))
@@ -91,7 +91,7 @@ class DetourPlanner:
         lsp: LspDirection,
         hop: int,
         best: Path,
-        remains: Survivors,
+        alive: Survivors,
         ledger: SpareCapacity,
         bandwidth_bps: int,
     ) -> LspDirection:
@@ -105,19 +105,19 @@ class DetourPlanner:
         own = {arc for detour in lsp.detours for arc in detour}
         freed = own if self._settings.sharing == "dedicated" else ()
         elements = uncovered(self._arcs, self._path, hop, ())
-        for count in range(len(elements), 0, -1):  # round the next node, or else just the link
-            usable = remains.usable.copy()
+        for count in range(len(elements), 0, -1):  # avoid the next node, or else just the link
+            usable = alive.usable.copy()
             usable[list(ledger.full_arcs(elements[:count], bandwidth_bps, freed))] = False
             if booked := book(self._search(hop, usable, link_only=count < len(elements))[0]):
                 return booked
         return lsp
 
-    def _learn(self, hop: int, remains: Survivors) -> _Known:
-        detour, lack = self._search(hop, remains.usable)
-        first = self.kept(remains.pattern).detours[hop]
+    def _learn(self, hop: int, alive: Survivors) -> _Known:
+        detour, lack = self._search(hop, alive.usable)
+        first = self.kept(alive.pattern).detours[hop]
         if self._misses(hop, first) <= self._misses(hop, detour):
             detour = first
-        known = _Known(detour, lack, self._domains(detour), remains.pattern if lack else 0)
+        known = _Known(detour, lack, self._domains(detour), alive.pattern if lack else 0)
         if lack is not Unprotected.DELAY:  # a further failure may leave no detour at all
             self._known[hop].append(known)
         return known
@@ -126,8 +126,9 @@ class DetourPlanner:
         """The detour that covers most within the delay bound, and why it covers no more."""
         cost_graph, path = self._cost_graph, self._path
         allowed = cost_graph.leaving(here := self._arcs.tail[path[hop]], usable)
-        allowed[[path[hop], *filter(cost_graph.is_way_out, cost_graph.graph.out_of[here])]] = False
-        for arc in path[hop:]:  # a detour ends at the first later switch that it comes to
+        uplinks = filter(cost_graph.leads_to_site, cost_graph.graph.out_of[here])
+        allowed[[path[hop], *uplinks]] = False
+        for arc in path[hop:]:  # the first later switch that it reaches is the merge point
             allowed[cost_graph.graph.out_of[self._arcs.head[arc]]] = False
         for arc in path[hop + 1 :] if link_only else ():
             allowed[list(backwards(cost_graph.graph.out_of[self._arcs.head[arc]]))] = False
@@ -146,7 +147,7 @@ class DetourPlanner:
         return best, Unprotected.TOPOLOGY if fewest else Unprotected.NONE
 
     def _detours(self, hop: int, cost: Ints, allowed: Flags) -> list[Path]:
-        """One to each later switch, and the empty one, best first."""
+        """The best detour to each possible merge point, and the empty detour, best first."""
         arcs, path = self._arcs, self._path
         tree = self._cost_graph.graph.tree([arcs.tail[path[hop]]], cost, allowed)
         ranked: list[tuple[int, float, int, Path]] = [(self._misses(hop, ()), -np.inf, 0, ())]
@@ -163,8 +164,8 @@ class DetourPlanner:
         if self._max_delay_us is None or not detour:
             return True
         merge = self._arcs.places(self._path)[self._arcs.head[detour[-1]]]
-        way = self._path[:hop] + detour + self._path[merge:]
-        return self._arcs.delay_of(way) <= self._max_delay_us
+        repaired = self._path[:hop] + detour + self._path[merge:]
+        return self._arcs.delay_of(repaired) <= self._max_delay_us
 
     def _misses(self, hop: int, detour: Path) -> int:
         return len(uncovered(self._arcs, self._path, hop, detour))

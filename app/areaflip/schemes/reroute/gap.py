@@ -1,4 +1,4 @@
-"""How far a finished plan may be from the best, though detours were added after the program."""
+"""The optimality gap of a finished plan, including the detours added after the integer program."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from areaflip.schemes.spare_capacity import spare_for
 
 
 def delivered_gap(plan: Plan, optimum: Optimum, chosen: list[int]) -> float:
-    """``chosen`` are the services that were up for choice, whether or not the program held them.
+    """``chosen`` lists the services offered to the program, even any that it had no time for.
 
-    While one of them lacks room, the program's own gap stands, which its penalty then rules.
+    If one of them lacks capacity, the result is at least the program's gap, which has its penalty.
     """
     network, arcs = plan.network, plan.network.arcs
     if len(optimum.lsps) == len(chosen) and optimum.gap <= settings_of(network).gap:

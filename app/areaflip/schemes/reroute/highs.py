@@ -1,4 +1,4 @@
-"""Handing the program, or a part of it, to HiGHS."""
+"""Solving the integer program, or a part of it, with the HiGHS solver."""
 
 from typing import NamedTuple
 

@@ -1,6 +1,7 @@
-"""The two inner loops of the solver: all demands' cheapest ways, and annealing.
+"""The two inner loops of the solver: all demands' cheapest paths, and annealing.
 
-Steps are sorted so that none comes before a step into its tail.
+A *state* is a vertex of a demand's graph (see `program`), and a *step* is an arc in it. Steps are
+sorted so that those into a state come before those out of it.
 """
 
 from math import exp, inf, log
@@ -60,7 +61,7 @@ class Scratch(NamedTuple):
 
 
 @entry_point
-def soft_ways(dag: Dag, cost: Floats, softness: float, rest: Floats, share: Floats) -> float:
+def soft_paths(dag: Dag, cost: Floats, softness: float, rest: Floats, share: Floats) -> float:
     """Spread each demand over its paths, in proportion to ``exp(-cost / softness)``.
 
     ``share`` gets the part of its tail's flow that each step takes. Returns the sum of the
@@ -108,7 +109,7 @@ def anneal(
     heat: float,
     moves: int,
 ) -> None:
-    """Try moves that never overbook an arc. One that costs ``c`` is kept with ``exp(-c / heat)``.
+    """Try moves that overbook no arc. One that adds cost c is kept with chance exp(-c / heat).
 
     A move leaves a demand's path at some state, and follows the shares until it meets it again.
     """
@@ -143,7 +144,7 @@ def anneal(
 
 @compiled
 def _fork(dag: Dag, taken: Ints, demand: int, seed: Ints) -> int:
-    """A state on a demand's path that has a choice, each as likely as the others."""
+    """A random state on a demand's path, among those with more than one step out."""
     state: int = dag.first_state[demand]
     chosen, seen = state, 0
     while taken[state] >= 0:
@@ -200,7 +201,7 @@ def _note(scratch: Scratch, arc: int, touched: int) -> int:
 
 @compiled
 def _price(problem: Problem, assignment: Assignment, scratch: Scratch, touched: int) -> float:
-    """What the touched arcs' spare capacity now costs more, or infinity if one is overbooked."""
+    """The rise in cost of the touched arcs' spare capacity, or infinity if one is overbooked."""
     change = 0.0
     for arc in scratch.arcs[:touched]:
         spare = 0.0

@@ -60,7 +60,7 @@ def _entries_in(plan: Plan) -> Callable[[ProtectedLsp], Json]:
 
 
 class _DetourTables:
-    """A hop with a detour becomes a fast-failover group. Its choices count the protected LSPs."""
+    """Each PLR gets a fast-failover group. Choice ``len(plan.routes) + n`` is protected LSP n."""
 
     def __init__(self, plan: Plan, detours: Detours, lsps: LspBuilder) -> None:
         self._plan, self._detours, self._lsps = plan, detours, lsps

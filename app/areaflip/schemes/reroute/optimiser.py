@@ -1,4 +1,4 @@
-"""From demands to their lanes: list the candidates, write the program and solve it."""
+"""From demands to their LSPs: list the candidates, write the integer program and solve it."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -41,10 +41,10 @@ def optimise(
     shifted_bps: Mapping[Cell, int] | None = None,
     seed: int = 0,
 ) -> Optimum:
-    """The best lanes for one or more demands, in the room that other services leave each arc.
+    """The best LSPs for one or more demands, in the room that other services leave on each arc.
 
-    If memory or half the time runs out while the program is written, the last demands stay out of
-    it, and on the paths that they are served on.
+    Writing the program stops when it gets too large or half the time limit has passed. The
+    remaining demands stay on their ``served_on`` paths.
     """
     limit_s = None if settings.time_limit_us is None else settings.time_limit_us / 1e6
     began, cost_graph = time.monotonic(), CostGraph(network)

@@ -33,12 +33,12 @@ from areaflip.schemes.reroute.u_paths import UPath
 
 _DELAY_WEIGHT = 1000  # of a mean link's delay, against a mean demand's bandwidth on one link
 _RANK_WEIGHT, _RANKS = 10.0, 3
-_LATE = 1 / 8  # of a failure left uncovered, for a U-path whose first portion is over the bound
+_LATE = 1 / 8  # the penalty for a first portion over the limit; an uncovered failure has 1
 _SOURCE, _SINK = 0, -1
 
 
-class Segment(NamedTuple):
-    """An arc in a demand's graph. Steps are listed so that no path through it goes back."""
+class ProgramStep(NamedTuple):
+    """An arc in a demand's graph. Steps into a vertex are listed before the steps out of it."""
 
     tail: int
     head: int
@@ -54,7 +54,7 @@ class Segment(NamedTuple):
 class IntegerProgram:
     """Bandwidth counts in ``unit_bps``. Matrices have a column for each step."""
 
-    steps: list[Segment]
+    steps: list[ProgramStep]
     first_step: Ints  # of each demand, and one more
     first_state: Ints  # the same for vertices. A demand's flow goes from its first to its last
     tail: Ints
@@ -102,10 +102,10 @@ class IntegerProgram:
         if not (path := taken[0].working):
             return ()
         lsps = []
-        for side, way in enumerate((path, backwards(path))[: 1 + both_ways]):
+        for side, directed in enumerate((path, backwards(path))[: 1 + both_ways]):
             u_paths = (step.u_path for step in taken if step.u_path and step.side == side)
             detours = tuple(detour for u_path in u_paths for detour in u_path.detours)
-            bare = LspDirection.bare(way)
+            bare = LspDirection.bare(directed)
             lsps.append(bare._replace(detours=detours or bare.detours))
         return tuple(lsps)
 
@@ -117,7 +117,7 @@ class IntegerProgramWriter:
         self._cost_graph, self._arcs, self._settings = cost_graph, cost_graph.arcs, settings
         self._shared = settings.sharing == "shared"
         self.demands: list[Demand] = []
-        self.steps: list[Segment] = []
+        self.steps: list[ProgramStep] = []
         self._first_step, self._states = [0], [0]
         self._start: list[int] = []
         self._moves: list[tuple[int, Path, Path]] = []  # a hop's arc, its detour, the arcs it frees
@@ -126,36 +126,36 @@ class IntegerProgramWriter:
         self.demands.append(demand)
         self._state = _SOURCE
         for option in options:
-            paths = (option.path, backwards(option.path))[: len(option.ladders)]
-            if demand.all_or_nothing and not all(option.ladders):
+            paths = (option.path, backwards(option.path))[: len(option.u_sets)]
+            if demand.all_or_nothing and not all(option.u_sets):
                 continue
             begin, bare = self._new_state(), [len(self.steps)]
-            self.steps.append(Segment(_SOURCE, begin, option.path, load=tuple(chain(*paths))))
+            self.steps.append(ProgramStep(_SOURCE, begin, option.path, load=tuple(chain(*paths))))
             for side, path in enumerate(paths):
                 bare.append(len(self.steps))
                 begin = self._add_side(demand, option, side, path, begin)
             if option.path == demand.served_on:
                 self._start += [*bare, len(self.steps)]
-            self.steps.append(Segment(begin, _SINK))
+            self.steps.append(ProgramStep(begin, _SINK))
         if not demand.served_on:
             self._start.append(len(self.steps))
-            self.steps.append(Segment(_SOURCE, _SINK))
+            self.steps.append(ProgramStep(_SOURCE, _SINK))
         self._first_step.append(len(self.steps))
         self._states.append(self._states[-1] + self._state + 2)
 
     def _add_side(self, demand: Demand, option: Option, side: int, path: Path, begin: int) -> int:
-        """Add all ways to protect one direction, none first. Returns the state where they end."""
+        """Add the options to protect one direction, "none" first. Returns their end state."""
         arcs, end = self._arcs, self._new_state()
         places, numbers = arcs.places(path), dict[tuple[int, Path], int]()
         misses = [len(uncovered(arcs, path, hop, ())) for hop in range(len(path))]
         if not demand.all_or_nothing:
-            self.steps.append(Segment(begin, end, misses=sum(misses)))
-        for ladder in option.ladders[side]:
-            state = {u.start: 0 for u in ladder.u_paths}
+            self.steps.append(ProgramStep(begin, end, misses=sum(misses)))
+        for u_set in option.u_sets[side]:
+            state = {u.start: 0 for u in u_set.u_paths}
             state = {place: self._new_state() for place in state} | {len(path): end}
-            dedicated = () if self._shared else ladder.recovery
-            self.steps.append(Segment(begin, state[0], load=dedicated))
-            for u_path in ladder.u_paths:
+            dedicated = () if self._shared else u_set.recovery
+            self.steps.append(ProgramStep(begin, state[0], load=dedicated))
+            for u_path in u_set.u_paths:
                 missed, moves = 0, []
                 for hop, detour in enumerate(u_path.detours, u_path.start):
                     missed += len(uncovered(arcs, path, hop, detour))
@@ -165,10 +165,10 @@ class IntegerProgramWriter:
                             off = path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
                             self._moves.append((path[hop], detour, off))
                 if not (missed and demand.all_or_nothing):
-                    own = () if self._shared else set(chain(*u_path.detours)) - {*ladder.recovery}
+                    own = () if self._shared else set(chain(*u_path.detours)) - {*u_set.recovery}
                     ends = state[u_path.start], state[u_path.stop]
                     lacking = missed + u_path.is_late * _LATE
-                    self.steps.append(Segment(*ends, (), side, u_path, [*own], lacking, moves))
+                    self.steps.append(ProgramStep(*ends, (), side, u_path, [*own], lacking, moves))
         return end
 
     def _new_state(self) -> int:
@@ -201,7 +201,7 @@ class IntegerProgramWriter:
         cost, dearest = cost + delays, dearest + np.bincount(owner, delays).max()
         ranks = np.array([demand.rank for demand in self.demands])
         weights = _RANK_WEIGHT ** (ranks * min(1, _RANKS / max(ranks.max(), 1)))
-        # To leave a demand out is worse than to leave the longest unprotected both ways.
+        # Leaving a demand out costs more than leaving the longest path unprotected both ways.
         left_out = (tail == _SOURCE) & (head == _SINK)
         most_misses = 4 * max(len(step.working) for step in self.steps) + 1
         penalty = np.ceil(dearest) / _LATE * weights[owner] * (left_out * most_misses + misses)
@@ -230,7 +230,7 @@ class IntegerProgramWriter:
 def _cells(
     arcs: Arcs, moves: Sequence[tuple[int, Path, Path]], known: Sequence[int]
 ) -> tuple[Ints, sparse.csc_array]:
-    """The cells whose load can rise, and what each detour does to them: `LspDirection.shifts` in bulk."""
+    """The cells whose load can rise, and each detour's effect on them: `Footprints` in bulk."""
     count, links = len(arcs.tail), 2 * arcs.links
     hops = np.array([move[0] for move in moves], np.int64)
     onto, off = _incidence([m[1] for m in moves], count), _incidence([m[2] for m in moves], count)

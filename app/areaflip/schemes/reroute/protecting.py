@@ -26,8 +26,8 @@ def protect(
 ) -> Plan:
     """The plan with its protection. ``chosen`` holds detours to keep, by service.
 
-    Routes come first, then detours by priority, and held services get what is left. So no detour
-    takes capacity from a recovery route, and none leads through what its configuration avoids.
+    Capacity goes to routes first, then to detours by priority, and last to held services. So no
+    detour takes capacity from a recovery route. No detour crosses what its configuration avoids.
     """
     protector, held = _Protector(plan, chosen), plan.held.copy()
     rows = (protector.row(row, held[row]) for row in range(len(plan.patterns)))
@@ -48,9 +48,9 @@ class _Protector:
         self._planners: dict[tuple[LspDirection, str, int | None], DetourPlanner] = {}
 
     def row(self, row: int, held: NDArray[np.bool_]) -> dict[int, ProtectedLsp]:
-        """The guards of one configuration. Services that no longer fit are cleared in ``held``."""
+        """One row's protected LSPs. Held services that no longer fit are cleared in ``held``."""
         choices, links = self._plan.choices[row], self._cost_graph.arcs.links
-        remains = Survivors(pattern := self._plan.patterns[row], self._exposure.spared(pattern))
+        alive = Survivors(pattern := self._plan.patterns[row], self._exposure.spared(pattern))
         routes = choices.tolist()
         planners = {n: self._planners_of(n, routes[n]) for n in self._order if routes[n] >= 0}
         pairs = {n: (m[0].bare, m[1].bare) for n, m in planners.items() if self._is_left_out(n)}
@@ -61,27 +61,25 @@ class _Protector:
         most_bps = 2 * sum(self._services[service].bandwidth_bps for service in planners)
         tight = np.flatnonzero(room_bps - lent_bps < min(most_bps, 2**62)).tolist()
         if not tight:
-            return pairs | {
-                n: (a.ideal(remains), b.ideal(remains)) for n, (a, b) in planners.items()
-            }
+            return pairs | {n: (a.ideal(alive), b.ideal(alive)) for n, (a, b) in planners.items()}
         arcs = {2 * link + side: int(room_bps[link]) for link in tight for side in (0, 1)}
         ledger = SpareCapacity(self._footprints, arcs)
-        # The program's detours may count on capacity that any of the others frees.
+        # Book row 0 as one group: its detours may need capacity that any of the others frees.
         for _, peers in groupby(planners, lambda n: row and self._services[n].priority):
-            pairs |= self._fit({service: planners[service] for service in peers}, remains, ledger)
+            pairs |= self._fit({service: planners[service] for service in peers}, alive, ledger)
         self._hold(held, room_bps, ledger)
         return pairs
 
     def _is_left_out(self, service: int) -> bool:
-        """What the paper's candidates cannot protect stays so, or there is nothing to compare."""
+        """With "candidates: paper", add no detours where it has none, for a fair comparison."""
         lsps = self._chosen.get(service, ())
         return self._settings.candidates == "paper" and not any(any(x.detours) for x in lsps)
 
     def _fit(
-        self, planners: dict[int, list[DetourPlanner]], remains: Survivors, ledger: SpareCapacity
+        self, planners: dict[int, list[DetourPlanner]], alive: Survivors, ledger: SpareCapacity
     ) -> dict[int, ProtectedLsp]:
         sized = [(m, self._services[n].bandwidth_bps) for n, both in planners.items() for m in both]
-        lsps = [planner.kept(remains.pattern) for planner, _ in sized]
+        lsps = [planner.kept(alive.pattern) for planner, _ in sized]
         changes = [(m.bare, lsp, bps) for (m, bps), lsp in zip(sized, lsps, strict=True)]
         if not ledger.exchange(changes):
             lsps = [new if ledger.exchange([(old, new, bps)]) else old for old, new, bps in changes]
@@ -89,9 +87,9 @@ class _Protector:
         while to_fit:
             before = [lsp.detours for lsp in lsps]
             for n in to_fit:
-                lsps[n] = sized[n][0].fitted(lsps[n], remains, ledger, sized[n][1])
+                lsps[n] = sized[n][0].fitted(lsps[n], alive, ledger, sized[n][1])
             # A new detour may free room for one that was refused. Only working routes try again.
-            is_worth_it = not remains.pattern and before != [lsp.detours for lsp in lsps]
+            is_worth_it = not alive.pattern and before != [lsp.detours for lsp in lsps]
             to_fit = [n for n in to_fit if is_worth_it and Unprotected.CAPACITY in lsps[n].lacks]
         return dict(zip(planners, zip(lsps[::2], lsps[1::2], strict=True), strict=True))
 

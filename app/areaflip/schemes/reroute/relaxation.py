@@ -1,9 +1,9 @@
-"""A lower bound on the program, from prices in place of its shared constraints.
+"""A lower bound on the integer program, by Lagrangian relaxation.
 
-Let each arc split its price among the failures, and let each demand pay those prices for what it
-shifts. The demands then choose alone, by shortest paths, and their total is a bound whatever the
-split (Lagrangian relaxation). Moving price towards each arc's worst failures raises the bound to
-that of the linear program, in a small part of the time that the simplex method takes on it.
+Replace the constraints that tie demands together by prices: each arc splits its price among the
+failures, and each demand pays for the load that it shifts. Each demand can then choose alone, by a
+shortest path, and their total cost is a lower bound for any split. Moving price towards each arc's
+worst failures raises the bound to that of the linear program, far faster than the simplex method.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areaflip.schemes.reroute.kernel import Floats, soft_ways, spread
+from areaflip.schemes.reroute.kernel import Floats, soft_paths, spread
 from areaflip.schemes.reroute.program import IntegerProgram
 
 _PACE = 0.3
@@ -20,12 +20,12 @@ _MAX_LOG = 25.0
 _MAX_LOG_RATIO = 12.0  # between an arc's failures, so that a cheap one can still catch up
 
 
-class Ways(NamedTuple):
+class PricedPaths(NamedTuple):
     """How the demands would choose at some costs of the steps."""
 
     total: float  # of their least costs
     share: Floats  # the part of its tail's flow that each step takes
-    regret: Floats  # what each step costs more than the best way from its tail
+    regret: Floats  # how much more each step costs than the best path from its tail
 
 
 class Relaxation(NamedTuple):
@@ -33,11 +33,11 @@ class Relaxation(NamedTuple):
     cost: Floats  # of each step, at the prices that give the bound
 
 
-def choose(program: IntegerProgram, cost: Floats, softness: float) -> Ways:
+def choose(program: IntegerProgram, cost: Floats, softness: float) -> PricedPaths:
     rest, share = np.empty((2, program.first_state[-1])), np.empty_like(cost)
-    total = soft_ways(program.dag, cost, softness, rest, share)
+    total = soft_paths(program.dag, cost, softness, rest, share)
     with np.errstate(invalid="ignore"):  # a dead end's regret is no number
-        return Ways(total, share, cost + rest[0, program.head] - rest[0, program.tail])
+        return PricedPaths(total, share, cost + rest[0, program.head] - rest[0, program.tail])
 
 
 def flow_of(program: IntegerProgram, share: Floats) -> Floats:
@@ -63,14 +63,14 @@ def relax(program: IntegerProgram, rounds: int, out_of_time: Callable[[], bool])
         cell_price = part * (program.price + surcharge)[arc]
 
         cost = program.cost + by_load @ surcharge + by_shift @ cell_price
-        ways = choose(program, cost, softness)
-        bound = ways.total + cell_price @ program.shifted - surcharge @ program.room
+        paths = choose(program, cost, softness)
+        bound = paths.total + cell_price @ program.shifted - surcharge @ program.room
         if bound > best.bound:
             best = Relaxation(float(bound), cost)
         if out_of_time():
             break
 
-        flow = flow_of(program, ways.share)
+        flow = flow_of(program, paths.share)
         shifted = program.shift @ flow + program.shifted
         mean = np.bincount(arc, part * shifted, arcs)
         now = np.maximum(np.bincount(arc, part * shifted**2, arcs) - mean**2, 0)

@@ -22,7 +22,7 @@ _SHOWN = 10
 
 
 def protection_gaps(plan: Plan) -> list[Json]:
-    """By the elements that a working route is not protected against, then by such patterns."""
+    """A row for each service: most unprotected elements first, then most exposed patterns."""
     network, covers, rows = plan.network, Covers(plan), []
     for number in protected(network):
         service, later = network.services[number], covers.after_failures(number)

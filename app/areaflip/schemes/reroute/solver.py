@@ -19,7 +19,7 @@ from areaflip.schemes.reroute.relaxation import choose, flow_of, relax
 
 _ROUNDS, _SMALL_EFFORT = 300, 0.1  # HiGHS needs little help with a small program
 _MOVES_A_DEMAND, _MOST_MOVES, _COOLINGS = 2000, 8_000_000, 4
-# Sizes count a matrix's nonzero entries. Nodes limit the effort, and not the clock, so runs repeat.
+# Sizes count a matrix's nonzeros. Effort is limited in search nodes, not time, so runs repeat.
 _SMALL, _TOO_LARGE = 4000, 1_000_000
 _NODES, _NEIGHBOURHOOD_NODES, _NEIGHBOURHOODS = 500, 20, 24
 _EXACT = 1e-6
@@ -102,7 +102,7 @@ class _Search:
         return int(self._sizes[steps].sum())
 
     def _core(self) -> Flags:
-        """The steps that a better solution can hold. Any other lifts the bound past this one."""
+        """The steps that a better solution could use. Any other puts the bound above our cost."""
         slack = self._program.objective(self._x) - self._relaxed.bound + _EXACT
         hopeful = (self._regret <= slack) | (self._x > 0)
         return flow_of(self._program, hopeful.astype(np.float64)) > 0
@@ -113,7 +113,7 @@ class _Search:
         self._bound = max(self._bound, bound)
 
     def _make_room(self) -> None:
-        """Annealing moves one demand at a time. Here HiGHS moves those in another's way with it."""
+        """Annealing moves one demand at a time. Here HiGHS moves one together with its rivals."""
         program, owner = self._program, self._program.owner
         sizes = np.bincount(owner, self._sizes)
         short = np.bincount(owner, np.where(self._x > 0, self._unavoidable.regret, 0))

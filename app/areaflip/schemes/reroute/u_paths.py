@@ -8,9 +8,10 @@
     v                 |
     C ---- third ---> D        recovery path
 
-A packet turns back to B, and crosses to the recovery path by a shortcut. Under Haskin's scheme it
-stays there to the end. Under one-to-one backup it returns at A, unless A may be what has failed:
-it then goes on to the next shortcut. In a chain, each U-path starts at the A of the last.
+The switch before X is the point of local repair (PLR). It turns a packet back to B, where it
+crosses to the recovery path by a *shortcut*. Under Haskin's scheme it stays there to the end. Under
+one-to-one backup A is the merge point, unless A may be what has failed: the packet then goes on to
+the next shortcut. In a chain of U-paths, each one's B is the A of the one before.
 """
 
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ MAKAM = "makam"
 
 
 class UPath(NamedTuple):
-    """Covers the hops from ``start`` on, with one detour each. One that is too slow is empty."""
+    """Covers the hops from ``start`` on, one detour each. A detour that is too slow is empty."""
 
     start: int
     detours: tuple[Path, ...]
@@ -40,15 +41,15 @@ class UPath(NamedTuple):
         return self.start + len(self.detours)
 
 
-class Ladder(NamedTuple):
-    """A recovery path, and all U-paths to it, in order. U-paths without detours fill any holes."""
+class UPathSet(NamedTuple):
+    """A recovery path and all U-paths to it, in order. U-paths without detours fill any gaps."""
 
     recovery: Path
     u_paths: tuple[UPath, ...]
 
     @classmethod
-    def hop_by_hop(cls, arcs: Arcs, lsp: LspDirection, max_first_portion: int) -> "Ladder":
-        """A lane's own detours, as U-paths of one hop each."""
+    def hop_by_hop(cls, arcs: Arcs, lsp: LspDirection, max_first_portion: int) -> "UPathSet":
+        """An LSP's own detours, as U-paths of one hop each."""
         u_paths = (
             UPath(
                 hop,
@@ -70,7 +71,7 @@ class Ladder(NamedTuple):
         return len(path) in reached
 
 
-class _Section(NamedTuple):
+class _Stretch(NamedTuple):
     """A stretch of the recovery path that touches the working path only at these two places."""
 
     start: int
@@ -80,10 +81,10 @@ class _Section(NamedTuple):
 
 class _Shortcut(NamedTuple):
     path: Path  # from the working path
-    lands: int  # after this many arcs of the section's recovery path
+    lands: int  # after this many arcs of the stretch's recovery path
 
 
-class LadderMaker:
+class UPathMaker:
     """For one direction of one working path."""
 
     def __init__(
@@ -100,62 +101,62 @@ class LadderMaker:
         self._switches = list(self._places)
         self._elapsed_us = list(accumulate(map(self._arcs.delay_us.__getitem__, path), initial=0))
 
-    def ladder(self, recovery: Path, cost: Ints, usable: Flags) -> Ladder:
+    def u_set(self, recovery: Path, cost: Ints, usable: Flags) -> UPathSet:
         """``cost`` picks the shortcuts."""
         u_paths, used, place = [], list[int](), 0
-        for section in self._sections(recovery):
-            if place < section.start:
-                u_paths.append(_bare(place, section.start))
+        for stretch in self._stretches(recovery):
+            if place < stretch.start:
+                u_paths.append(_bare(place, stretch.start))
             if self._scheme == MAKAM:
-                hops = range(section.start, section.stop)
-                u_paths.append(self._u_path(section.start, [[section.recovery] for _ in hops]))
+                hops = range(stretch.start, stretch.stop)
+                u_paths.append(self._u_path(stretch.start, [[stretch.recovery] for _ in hops]))
             else:
-                u_paths += self._u_paths(section, self._shortcuts(section, cost, usable))
-            used += section.recovery
-            place = section.stop
+                u_paths += self._u_paths(stretch, self._shortcuts(stretch, cost, usable))
+            used += stretch.recovery
+            place = stretch.stop
         if place < len(self._path):
             u_paths.append(_bare(place, len(self._path)))
-        return Ladder(tuple(used), tuple(u_paths))
+        return UPathSet(tuple(used), tuple(u_paths))
 
-    def _sections(self, recovery: Path) -> Iterator[_Section]:
-        """A disjoint recovery path is one section. A bridge or a cut node elements it into more."""
+    def _stretches(self, recovery: Path) -> Iterator[_Stretch]:
+        """A disjoint recovery path is one stretch. A bridge or a cut node splits it into more."""
         head, places = self._arcs.head, self._places
         touches = [(0, 0)]
         touches += [(n, places[head[a]]) for n, a in enumerate(recovery, 1) if head[a] in places]
         covered = 0
         for (left, start), (back, stop) in pairwise(touches):
             if covered <= start < stop and recovery[left] != self._path[start]:
-                yield _Section(start, stop, recovery[left:back])
+                yield _Stretch(start, stop, recovery[left:back])
                 covered = stop
 
-    def _shortcuts(self, section: _Section, cost: Ints, usable: Flags) -> dict[int, _Shortcut]:
-        """For each place in a section that has one, its least-cost way to the recovery path."""
+    def _shortcuts(self, stretch: _Stretch, cost: Ints, usable: Flags) -> dict[int, _Shortcut]:
+        """For each switch of a stretch, its least-cost path to the recovery path, if it has one."""
         arcs, graph, switches = self._arcs, self._cost_graph.graph, self._switches
-        shortcuts = {section.start: _Shortcut((), 0)}
-        if section.stop - section.start > 1:
-            landings = {arcs.head[arc]: n for n, arc in enumerate(section.recovery, 1)}
-            end = switches[section.stop]
+        shortcuts = {stretch.start: _Shortcut((), 0)}
+        if stretch.stop - stretch.start > 1:
+            landings = {arcs.head[arc]: n for n, arc in enumerate(stretch.recovery, 1)}
+            end = switches[stretch.stop]
             allowed = self._cost_graph.leaving(end, usable)
             allowed[[arc for s in switches if s != end for arc in graph.out_of[s]]] = False
-            allowed[self._path[section.stop - 1] ^ 1] = False
+            allowed[self._path[stretch.stop - 1] ^ 1] = False
             tree = graph.tree(list(landings), cost, allowed)
-            for place in range(section.start + 1, section.stop):
+            for place in range(stretch.start + 1, stretch.stop):
                 if across := tree.path_to(switches[place]):
                     shortcuts[place] = _Shortcut(backwards(across), landings[arcs.tail[across[0]]])
-        return shortcuts | {section.stop: _Shortcut((), len(section.recovery))}
+        return shortcuts | {stretch.stop: _Shortcut((), len(stretch.recovery))}
 
-    def _u_paths(self, section: _Section, shortcuts: dict[int, _Shortcut]) -> Iterator[UPath]:
+    def _u_paths(self, stretch: _Stretch, shortcuts: dict[int, _Shortcut]) -> Iterator[UPath]:
         following = dict(pairwise(shortcuts))
-        reached = {section.start}
+        reached = {stretch.start}
         for start in following:
             if start not in reached:
                 continue
             for stop in self._stops(start, shortcuts):
                 reached.add(stop)
-                merges = [stop if self._scheme == ONE_TO_ONE else section.stop] * (stop - start)
+                merges = [stop if self._scheme == ONE_TO_ONE else stretch.stop] * (stop - start)
                 merges[-1] = max(merges[-1], following.get(stop, stop))
                 across = {
-                    merge: _across(section, shortcuts[start], shortcuts[merge])
+                    merge: _across(stretch, shortcuts[start], shortcuts[merge])
                     for merge in {*merges, stop}
                 }
                 options = []
@@ -167,7 +168,7 @@ class LadderMaker:
                 yield self._u_path(start, options)
 
     def _stops(self, start: int, shortcuts: dict[int, _Shortcut]) -> list[int]:
-        """Where a U-path from a place may end. It is too long only if no other is to be had."""
+        """Where a U-path from a place may end. It is too long only if there is no shorter one."""
         later = [place for place in shortcuts if place > start]
         is_site = self._switches[start] >= self._arcs.nodes
         longest = 1 if is_site else self._settings.max_first_portion
@@ -193,20 +194,20 @@ class LadderMaker:
         return UPath(start, tuple(detours), total_us, is_late)
 
     def _can_be_laid(self, hop: int, start: int, detour: Path) -> bool:
-        """A site knows no labels, so nothing turns back through it. No detour guards an uplink."""
+        """A site has no MPLS, so no detour turns back through it. No hop into a site has one."""
         nodes, switches = self._arcs.nodes, self._switches
         if switches[start] >= nodes and (hop > start or len(self._path) == 1):
             return False
-        return switches[hop + 1] < nodes and not self._cost_graph.is_way_out(detour[0])
+        return switches[hop + 1] < nodes and not self._cost_graph.leads_to_site(detour[0])
 
 
 def _bare(start: int, stop: int) -> UPath:
     return UPath(start, ((),) * (stop - start), 0)
 
 
-def _across(section: _Section, out: _Shortcut, back: _Shortcut) -> Path:
-    """The second to fourth portions. They end early if they come to the section's end."""
-    recovery = section.recovery
+def _across(stretch: _Stretch, out: _Shortcut, back: _Shortcut) -> Path:
+    """The second to fourth portions. They end early if they come to the stretch's end."""
+    recovery = stretch.recovery
     if len(recovery) in (out.lands, back.lands):
         return out.path + recovery[out.lands :]
     if out.lands == back.lands:  # the shortcuts are branches of one tree, and meet at their fork

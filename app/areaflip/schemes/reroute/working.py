@@ -19,7 +19,7 @@ from areaflip.schemes.spare_capacity import SpareCapacity, spare_for
 
 @dataclass
 class Working:
-    """Routes and guards by service. ``optimum`` is None if the program had nothing to choose."""
+    """Routes and protected LSPs by service. ``optimum`` is None if there was nothing to choose."""
 
     routes: dict[int, Route | Reason] = field(default_factory=dict)
     pairs: dict[int, ProtectedLsp] = field(default_factory=dict)
@@ -54,7 +54,7 @@ def choose_working(network: Network, kept: Working) -> Working:
         if number in kept.routes:
             continue
         if isinstance(route, Route) and route.links:
-            path = arcs.way(service.ends, route.nodes[0], route.links)
+            path = arcs.service_path(service.ends, route.nodes[0], route.links)
         elif route is Reason.CAPACITY:
             path = ()
         else:

@@ -1,4 +1,4 @@
-"""What the domains tell each other: the links between them, and perhaps a mesh across each."""
+"""What routing domains advertise: the links between them, and perhaps a mesh across each."""
 
 from math import inf
 
@@ -14,7 +14,7 @@ _DEAREST = 10**7
 
 
 class Adverts:
-    """Edges are the real links, and then an abstract link for each pair of a domain's borders.
+    """The edges are the real links, then an abstract link for each two border nodes of a domain.
 
     A domain sends an update for a link when its free bandwidth has changed by more than the
     threshold, and then sends none for the hold-off time. So ``free_bps`` and ``cost`` are stale.

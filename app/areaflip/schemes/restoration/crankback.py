@@ -17,9 +17,9 @@ FreesAt = Callable[[int, float], float]
 def next_hop_tables(
     ted: TeDatabase, domains: list[RoutingDomain], most: int
 ) -> list[list[list[int]]]:
-    """For a domain and a destination, its best exits: by the fewest domains that then remain.
+    """For each domain and destination domain, its best exits: fewest domains to cross first.
 
-    The way on may not lead back through the domain, unless that is the destination.
+    The rest of the path may not lead back through the domain, unless that is the destination.
     """
     import networkx as nx  # a controller with another scheme restarts sooner without it
 
@@ -40,25 +40,25 @@ def next_hop_tables(
 
 @dataclass(slots=True)
 class _Visit:
-    """The set-up's stay in one domain."""
+    """One domain that the set-up has entered."""
 
     ingress: int
     before: Path  # from the source
-    ways_on: Iterator[Path] | None = None  # each to the target, or out of the domain
+    legs: Iterator[Path] | None = None  # each to the target, or out of the domain
 
 
 class Crankback:
     """A domain's ingress tries its exits in turn. Only the exit itself knows whether it has room.
 
-    Each refusal there uses up one of ``h1``. When none is left, or no exit is, the set-up goes back
-    to the domain before, which uses up one of ``h2`` and fills ``h1`` again.
+    Each refusal by an exit uses up one of ``h1`` tries. When no try or no exit is left, the set-up
+    goes back to the domain before. That uses up one of ``h2`` tries, and resets ``h1``.
     """
 
     def __init__(self, ted: TeDatabase, settings: RestorationSettings, frees_at: FreesAt) -> None:
         self._ted, self._settings, self._frees_at = ted, settings, frees_at
         self._domains = domains_of(ted)
         self._tables = next_hop_tables(ted, self._domains, settings.next_hops)
-        # By an ingress and an exit: until when it is known to be full, and the room that it had.
+        # By ingress and exit: until when the exit counts as full, and the room that it had then.
         self._full: dict[tuple[int, int], tuple[float, int]] = {}
 
     def find(self, request: PathRequest, room_bps: Ints, now: float) -> Attempt:
@@ -67,17 +67,17 @@ class Crankback:
         h1, inside, between, wasted_us = settings.h1, 0, 0, 0
         while True:
             visit = visits[-1]
-            visit.ways_on = visit.ways_on or self._ways_on(request, room_bps, now, visits, excluded)
-            way = next(visit.ways_on, None)
-            if way is not None and not (way and ted.crosses(way[-1])):
-                path = visit.before + way
+            visit.legs = visit.legs or self._legs(request, room_bps, now, visits, excluded)
+            leg = next(visit.legs, None)
+            if leg is not None and not (leg and ted.crosses(leg[-1])):
+                path = visit.before + leg
                 return Attempt(path, wasted_us + ted.signalling_us(path), (inside, between))
-            if way and self._is_admitted(request, visit.ingress, way[-1], room_bps, now):
-                visits.append(_Visit(ted.head[way[-1]], visit.before + way))
+            if leg and self._is_admitted(request, visit.ingress, leg[-1], room_bps, now):
+                visits.append(_Visit(ted.head[leg[-1]], visit.before + leg))
                 continue
-            if way:
-                excluded.add(way[-1] >> 1)
-                wasted_us += ted.signalling_us(way[:-1])
+            if leg:
+                excluded.add(leg[-1] >> 1)
+                wasted_us += ted.signalling_us(leg[:-1])
                 if h1:
                     h1, inside = h1 - 1, inside + 1
                     continue
@@ -101,7 +101,7 @@ class Crankback:
                 visits.append(_Visit(ted.head[arc], broken[:count]))
         return visits
 
-    def _ways_on(
+    def _legs(
         self,
         request: PathRequest,
         room_bps: Ints,
@@ -109,16 +109,16 @@ class Crankback:
         visits: list[_Visit],
         excluded: set[int],
     ) -> Iterator[Path]:
-        """What the ingress finds worth signalling. It sees its own domain, and its own table."""
+        """The paths that the ingress tries in turn. It sees only its own domain and table."""
         ted, visit, goal = self._ted, visits[-1], self._home(request.target)
         ingress, number = visit.ingress, self._home(visit.ingress)
         domain, left_us = self._domains[number], request.max_delay_us - ted.delay_of(visit.before)
         tree = domain.explore(ingress, room_bps, request.bandwidth_bps)
         if number == goal:
-            way = domain.path(tree, ingress, request.target)
-            if way is not None and ted.delay_of(way) <= left_us:
-                yield way
-            if way is not None or visit.before:  # only a domain that is split needs a way round
+            leg = domain.path(tree, ingress, request.target)
+            if leg is not None and ted.delay_of(leg) <= left_us:
+                yield leg
+            if leg is not None or visit.before:  # only a domain that is split needs a way round
                 return
         behind = {self._home(each.ingress) for each in visits} - {goal}
         passed = {ted.tail[arc] for arc in visit.before}
@@ -128,14 +128,14 @@ class Crankback:
             leads_back = (far := ted.head[arc]) in passed or self._home(far) in behind
             if is_full or leads_back or arc >> 1 in excluded:
                 continue
-            way = domain.path(tree, ingress, ted.tail[arc])
-            if way is not None and ted.delay_of((*way, arc)) <= left_us:
-                yield *way, arc
+            leg = domain.path(tree, ingress, ted.tail[arc])
+            if leg is not None and ted.delay_of((*leg, arc)) <= left_us:
+                yield *leg, arc
 
     def _is_admitted(
         self, request: PathRequest, ingress: int, arc: int, room_bps: Ints, now: float
     ) -> bool:
-        """An exit that is full tells the ingress until when."""
+        """Whether an exit has room. A full one tells the ingress when it will have room again."""
         if room_bps[arc >> 1] >= request.bandwidth_bps:
             return True
         if self._settings.track_congestion:

@@ -1,4 +1,4 @@
-"""Routing with full knowledge: drop the links without room, and search the rest."""
+"""Constrained shortest path first (CSPF): drop the links without room, and search the rest."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from areaflip.schemes.restoration.te_database import Attempt, PathRequest, TeDat
 
 
 class Cspf:
-    """It finds a route whenever there is one."""
+    """It sees the whole TE database, so it finds a route whenever there is one."""
 
     def __init__(self, ted: TeDatabase, metric: Metric) -> None:
         self._ted, self._graph = ted, Digraph(len(ted.domain_of), ted.tail, ted.head)

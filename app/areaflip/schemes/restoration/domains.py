@@ -1,4 +1,4 @@
-"""A domain's own path computation, which alone sees the links inside it."""
+"""Path computation inside one routing domain. No other domain sees its inner links."""
 
 from itertools import combinations
 
@@ -28,12 +28,12 @@ class RoutingDomain:
         self.links = self._link_of[::2]
 
     def explore(self, node: int, room_bps: Ints, bandwidth_bps: int) -> Tree:
-        """The quickest ways from a node that have room."""
+        """The least-delay paths from a node, over the links that have room."""
         usable = room_bps[self._link_of] >= bandwidth_bps
         return self._graph.tree([self._place[node]], self._delay_us, usable)
 
     def path(self, tree: Tree, start: int, node: int) -> Path | None:
-        """The way of a tree from ``start`` to a node of this domain, if it has one."""
+        """A tree's path from ``start`` to a node of this domain, if it has one."""
         if node == start:
             return ()
         return tuple([self.arcs[arc] for arc in tree.path_to(self._place[node])]) or None
@@ -41,7 +41,8 @@ class RoutingDomain:
     def widest_bps(self, room_bps: list[int]) -> list[int]:
         """For each pair of borders, the most that one path can carry, given the room of ``links``.
 
-        Links join their ends' groups, widest first, and a pair is done when its groups meet.
+        Add the links widest first, as in Kruskal's method. The one that joins a pair is its
+        bottleneck.
         """
         group, widest_bps = list(range(len(self._place))), [0] * len(self._pairs)
         waiting = dict(enumerate(self._pairs))

@@ -12,7 +12,7 @@ from areaflip.schemes.restoration.te_database import Attempt, PathRequest, TeDat
 
 
 class Hierarchical:
-    """A set-up that is refused names a link between domains, which any retry leaves out."""
+    """A refused set-up blames one link between domains, and the retries leave that link out."""
 
     def __init__(self, ted: TeDatabase, settings: RestorationSettings) -> None:
         self._ted, self._retries = ted, settings.retries
@@ -41,7 +41,7 @@ class Hierarchical:
         return Attempt((), signalling_us)
 
     def loose_route(self, request: PathRequest, room_bps: Ints, excluded: list[int]) -> Path | None:
-        """The arcs between domains, as the source's domain picks them. It knows its own inside."""
+        """The arcs between domains. The source's domain picks them from adverts and its links."""
         adverts, domain_of = self.adverts, self._ted.domain_of
         home, goal = domain_of[request.source], domain_of[request.target]
         own, abstract = self._domains[home].links, adverts.abstract[home]
@@ -59,7 +59,7 @@ class Hierarchical:
         return tuple([arc for arc in path if arc in self._crossings])
 
     def _expand(self, request: PathRequest, room_bps: Ints, loose: Path) -> tuple[Path, bool]:
-        """The way as far as the set-up gets, and whether it is a route that will do."""
+        """The path as far as the set-up gets, and whether it arrived, loopless and in time."""
         ted, here, bandwidth_bps = self._ted, request.source, request.bandwidth_bps
         path: Path = ()
         for arc in (*loose, None):

@@ -1,4 +1,4 @@
-"""Who takes what capacity now: the services on their planned ways, and those on restored ones."""
+"""The capacity that each service uses now, on its planned route or on a restored path."""
 
 from collections import Counter
 
@@ -18,20 +18,20 @@ class Ledger:
         self.bandwidths_bps = plan.bandwidths_bps.astype(np.int64)
 
     def open(self, delivery: Delivery, left_out: Flags) -> None:
-        """Start afresh, with all that the plan delivers. Every other method needs this first."""
+        """Book all that the plan delivers, except ``left_out``. Call this before other methods."""
         ted, self._delivery, self._routes = self.ted, delivery, delivery.routes
         self.on_route, self.on_detour = delivery.on_route, delivery.on_detour
         self.planned = self.on_route & ~left_out
         self.placed: dict[int, list[int]] = {}
         ted.room_bps[:] = ted.capacity_bps - self.load_bps(self.planned)
         ted.paths[:] = self._plan.route_index.load(np.where(self.planned, self._routes, -1))
-        self.fixed = np.zeros_like(left_out)  # those that cannot be told to give way
+        self.fixed = np.zeros_like(left_out)  # those that cannot be moved or stopped now
         self._book_detours(np.flatnonzero(self.on_detour & ~left_out).tolist())
         self.links_down = list(set(self._plan.network.arcs.links_of(delivery.arcs_down)))
         ted.room_bps[self.links_down] -= DOWN
 
     def planned_links(self, service: int) -> list[int]:
-        """Those of its route in the present row."""
+        """The links of a service's route in the present row."""
         route = self._routes[service]
         return list(self._plan.routes[route].links) if route >= 0 else []
 
@@ -72,7 +72,7 @@ class Ledger:
         return room_bps
 
     def make_room(self, service: int, links: list[int]) -> list[int]:
-        """Place a service over lower priorities, lowest first. Returns those that had to go."""
+        """Place a service by preempting lower priorities, lowest first. Returns the preempted."""
         booked = self.planned.copy()
         booked[list(self.placed)] = True
         is_lower = self.priorities < self.priorities[service]
@@ -90,7 +90,7 @@ class Ledger:
         return [other for other in reversed(lifted) if not self.place(other, lifted[other])]
 
     def _book_detours(self, services: list[int]) -> None:
-        """They have room for one failure. After more, those that do not fit count as down."""
+        """Detours are planned for one failure. After more, those that do not fit count as down."""
         ted, arcs_bps = self.ted, Counter[int]()
         for service in sorted(services, key=lambda n: -self.priorities[n]):
             size_bps, crossed = self.bandwidths_bps[service], self._crossed(service)

@@ -1,4 +1,4 @@
-"""From a router's paths between nodes to ways for services, whose ends may be sites."""
+"""Paths for services, whose ends may be sites, from a `Router`'s paths between nodes."""
 
 from collections.abc import Set
 from itertools import product, takewhile
@@ -22,10 +22,10 @@ class PathFinder:
         self._router = make_router(
             ted, settings_of(network), network.metric, lambda _, now: now + hold_off_s
         )
-        self._seer = Cspf(ted, "delay")
+        self._cspf = Cspf(ted, "delay")
 
     def survey(self, ports_down: Set[Port], closed: Set[str], avoided: int) -> None:
-        """Note the cables that are down, the switches not to cross, and the failure domains to avoid."""
+        """Note the ports that are down, the switches not to cross, and the pattern to avoid."""
         arcs, network = self._arcs, self._network
         self._cut = {arcs.leaving[port] >> 1 for port in ports_down}
         self._barred = np.array(
@@ -55,22 +55,22 @@ class PathFinder:
         preempts: bool = False,
         avoiding_only: bool = False,
     ) -> Path:
-        """A way from end to end, or an empty one. It keeps off the shunned links if it can."""
+        """A path from end to end, or an empty one. It keeps off the avoided pattern if it can."""
         links = tuple([arc for arc in had if self._arcs.is_link(arc)])
         whole = len(list(takewhile(lambda arc: arc >> 1 not in self._cut, links)))
         broken = links[: whole + 1] if whole < len(links) else ()
         room_bps = np.where(self._barred, -DOWN, room_bps)
         if avoiding_only or self._avoided.any():
             avoiding_bps = np.where(self._avoided, -DOWN, room_bps)
-            way = self._best(self._router, service, broken, avoiding_bps, now, preempts)
-            if way or avoiding_only:
-                return way
+            path = self._best(self._router, service, broken, avoiding_bps, now, preempts)
+            if path or avoiding_only:
+                return path
         return self._best(self._router, service, broken, room_bps, now, preempts)
 
     def could_find(self, service: Service) -> bool:
-        """Whether there is a way, to one who sees everything, if no other service took room."""
+        """Whether CSPF would find a path if no other service used any capacity."""
         room_bps = np.where(self._barred, -DOWN, self._ted.capacity_bps)
-        return bool(self._best(self._seer, service, (), room_bps, 0, False))
+        return bool(self._best(self._cspf, service, (), room_bps, 0, False))
 
     def _best(
         self,
@@ -81,10 +81,10 @@ class PathFinder:
         now: float,
         preempts: bool,
     ) -> Path:
-        """The quickest of the ways between each node of one end and each of the other."""
+        """The quickest of the paths between each node of one end and each node of the other."""
         arcs, (firsts, seconds) = self._arcs, (self._entrances[end] for end in service.ends)
         if shared := [node for node in firsts if node in seconds]:
-            return arcs.way(service.ends, arcs.switches[shared[0]], ())
+            return arcs.service_path(service.ends, arcs.switches[shared[0]], ())
         bound_us, paths = np.inf if service.max_delay_us is None else service.max_delay_us, []
         for source, target in product(firsts, seconds):
             own = broken if broken and arcs.tail[broken[0]] == source else ()
@@ -92,4 +92,5 @@ class PathFinder:
             paths.append(router.find(request, room_bps, now).path)
         if not (path := min(filter(None, paths), key=self._ted.delay_of, default=())):
             return ()
-        return arcs.way(service.ends, arcs.switches[arcs.tail[path[0]]], [arc >> 1 for arc in path])
+        first_node = arcs.switches[arcs.tail[path[0]]]
+        return arcs.service_path(service.ends, first_node, arcs.links_of(path))

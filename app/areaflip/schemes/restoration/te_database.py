@@ -1,4 +1,4 @@
-"""The true state of the links, and what a router is asked and answers."""
+"""The traffic-engineering (TE) database of the links, and a router's requests and answers."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -10,10 +10,10 @@ from areaflip.model.network import Network
 from areaflip.routing.compiled import Ints
 
 DOWN = 2**61
-"""Is taken from the room of a link that is down, so that nothing fits."""
+"""Subtracted from the room of a link that is down, so that nothing fits."""
 
 PROCESSING_US = 100
-"""For which a node holds a signalling message, in the paper."""
+"""How long a node takes to handle a signalling message, in the paper."""
 
 
 class TeLink(NamedTuple):
@@ -77,7 +77,7 @@ class TeDatabase:
         return sum([delay_us[arc >> 1] for arc in path])
 
     def signalling_us(self, path: Path) -> int:
-        """For a message along a path, and its answer."""
+        """The time for a set-up message to go along a path, and for its answer to come back."""
         return 2 * (self.delay_of(path) + PROCESSING_US * len(path))
 
 

@@ -1,4 +1,4 @@
-"""The traffic-engineering database: making it, and routing from one that was read back."""
+"""The TE database as a list of links: exporting it, and running CSPF on one that was read back."""
 
 from collections.abc import Sequence
 

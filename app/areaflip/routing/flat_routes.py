@@ -1,6 +1,6 @@
-"""Routes as flat arrays, the form in which they leave one store and enter another.
+"""Routes as flat arrays, the form in which they are copied from one `RouteStore` to another.
 
-They leave in sorted order, so their numbers do not depend on who found them, or when.
+They are exported in sorted order, so their numbers do not depend on which worker found them.
 """
 
 from collections.abc import Sequence
@@ -28,20 +28,20 @@ Choices = NDArray[np.int32]
 """Numbers of routes. Negative ones are reasons, and stay as they are."""
 
 
-class Spelled(NamedTuple):
+class FlatRoutes(NamedTuple):
     """Route r is ``steps[first[r]:first[r + 1]]``: its first node, and then its links."""
 
     first: Ints
     steps: Ints
 
     @classmethod
-    def of(cls, network: Network, routes: Sequence[Route]) -> "Spelled":
+    def of(cls, network: Network, routes: Sequence[Route]) -> "FlatRoutes":
         first = accumulate((len(route.nodes) for route in routes), initial=0)
         steps = [n for r in routes for n in (network.node_index[r.nodes[0]], *r.links)]
         return cls(np.array(list(first), np.int64), np.array(steps, np.int64))
 
     def domains(self, network: Network) -> list[int]:
-        """For each route, all that would cut it."""
+        """For each route, the pattern of all failure domains that would cut it."""
         of_node = [network.domains.of_switch[node.name] for node in network.nodes]
         kind = np.int64 if len(network.domains.bit) < 64 else object
         each = self._looked_up(of_node, network.domains.of_link, kind)
@@ -74,22 +74,24 @@ class Spelled(NamedTuple):
         return values[places]
 
 
-def take_out(store: RouteStore, choices: Choices) -> Spelled:
-    """The routes that are chosen. ``choices`` is rewritten to index them."""
-    flat, numbers = choices.reshape(-1), np.zeros(store.used[0], np.int32)
-    routes, steps = _mark(store, flat, numbers)
-    spelled = Spelled(np.zeros(routes + 1, np.int64), np.empty(steps, np.int64))
-    _spell(store, numbers, spelled)
-    _renumber(flat, numbers)
-    return spelled
+def export_routes(store: RouteStore, choices: Choices) -> FlatRoutes:
+    """The routes that ``choices`` names. ``choices`` is rewritten to index the result."""
+    chosen, numbers = choices.reshape(-1), np.zeros(store.used[0], np.int32)
+    routes, steps = _mark(store, chosen, numbers)
+    flat = FlatRoutes(np.zeros(routes + 1, np.int64), np.empty(steps, np.int64))
+    _flatten(store, numbers, flat)
+    _renumber(chosen, numbers)
+    return flat
 
 
-def put_in(store: RouteStore, graph: Graph, spelled: Spelled, choices: Choices) -> RouteStore:
-    """The store with these routes too. ``choices`` is rewritten to its numbers."""
-    while store.used[0] + len(spelled.steps) > len(store.rows):
+def import_routes(
+    store: RouteStore, graph: Graph, flat: FlatRoutes, choices: Choices
+) -> RouteStore:
+    """The store with these routes added. ``choices`` is rewritten to the store's numbers."""
+    while store.used[0] + len(flat.steps) > len(store.rows):
         store = enlarged(store)
-    numbers = np.empty(len(spelled.first) - 1, np.int32)
-    _add(store, graph, spelled, numbers)
+    numbers = np.empty(len(flat.first) - 1, np.int32)
+    _add(store, graph, flat, numbers)
     _renumber(choices.reshape(-1), numbers)
     return store
 
@@ -102,27 +104,27 @@ def _mark(store: RouteStore, choices: Choices, is_chosen: Choices) -> tuple[int,
         if route >= 0 and not is_chosen[route]:
             is_chosen[route] = 1
             routes += 1
-            part = np.int64(route)
-            while part >= 0:
+            prefix = np.int64(route)
+            while prefix >= 0:
                 steps += 1
-                part = store.rows[part, PARENT]
+                prefix = store.rows[prefix, PARENT]
     return routes, steps
 
 
 @entry_point
-def _spell(store: RouteStore, numbers: Choices, spelled: Spelled) -> None:
+def _flatten(store: RouteStore, numbers: Choices, flat: FlatRoutes) -> None:
     """Walk the trie depth first, and turn each mark in ``numbers`` into the route's place."""
-    rows, way, count = store.rows, store.stack, 0
-    for node in range(len(way)):
+    rows, steps, count = store.rows, store.stack, 0
+    for node in range(len(steps)):
         route, depth = node, 0
         while depth or route == node:
-            way[depth] = rows[route, LINK] if depth else node
+            steps[depth] = rows[route, LINK] if depth else node
             if numbers[route]:
-                numbers[route], start = count, spelled.first[count]
+                numbers[route], start = count, flat.first[count]
                 for place in range(depth + 1):
-                    spelled.steps[start + place] = way[place]
+                    flat.steps[start + place] = steps[place]
                 count += 1
-                spelled.first[count] = start + depth + 1
+                flat.first[count] = start + depth + 1
             if rows[route, FIRST_CHILD] >= 0:
                 route, depth = rows[route, FIRST_CHILD], depth + 1
                 continue
@@ -132,11 +134,11 @@ def _spell(store: RouteStore, numbers: Choices, spelled: Spelled) -> None:
 
 
 @entry_point
-def _add(store: RouteStore, graph: Graph, spelled: Spelled, numbers: Choices) -> None:
+def _add(store: RouteStore, graph: Graph, flat: FlatRoutes, numbers: Choices) -> None:
     for number in range(len(numbers)):
-        route = spelled.steps[spelled.first[number]]
-        for place in range(spelled.first[number] + 1, spelled.first[number + 1]):
-            route = extend(store, graph, route, spelled.steps[place])
+        route = flat.steps[flat.first[number]]
+        for place in range(flat.first[number] + 1, flat.first[number + 1]):
+            route = extend(store, graph, route, flat.steps[place])
         numbers[number] = route
 
 
