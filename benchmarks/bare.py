@@ -12,7 +12,7 @@ from areaflip.controller.framework import choose
 from areaflip.controller.openflow.versions import HEADER, Version
 from areaflip.controller.openflow.wire import Wires
 from areaflip.dataplane.entries import FlipMode
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.model.network import Port
 from areaflip.pipeline.program import compile_program
 
@@ -28,7 +28,7 @@ Bytes = Mapping[str, bytes]
 class Script:
     """The very messages that the lab's controller sends."""
 
-    def __init__(self, lab: Testbed) -> None:
+    def __init__(self, lab: Emulator) -> None:
         self._plan, self._encode = lab.plan, Wires(choose("os-ken"))[Version.V1_3].encode
         self._loads = compile_program(lab.plan, [FlipMode(lab.options.flip)]).usual
 
@@ -49,7 +49,7 @@ class Script:
 
 
 class Bare:
-    def __init__(self, lab: Testbed, listener: socket.socket, stack: ExitStack) -> None:
+    def __init__(self, lab: Emulator, listener: socket.socket, stack: ExitStack) -> None:
         self._names = {dpid: name for name, dpid in lab.plan.network.dpids.items()}
         self._listener, self._stack, self._poll = listener, stack, select.poll()
         self._sockets: dict[int, socket.socket] = {}
@@ -104,7 +104,7 @@ class Bare:
 
 
 @contextmanager
-def in_charge(lab: Testbed) -> Iterator[Bare]:
+def in_charge(lab: Emulator) -> Iterator[Bare]:
     """It takes the place of the lab's controller, which is started again afterwards."""
     lab.kill_controller()
     with ExitStack() as stack:

@@ -17,7 +17,7 @@ from statistics import median
 from areaflip.areas.planner import plan_areas
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.waiting import wait_for
 from areaflip.model.plan import Plan
 from common import PAPER_96, judge, random_pairs, with_services
@@ -40,7 +40,7 @@ def quiet_link(plan: Plan) -> str:
 
 
 @contextmanager
-def busy_with(job: str, lab: Testbed, link: str, rng: random.Random) -> Iterator[None]:
+def busy_with(job: str, lab: Emulator, link: str, rng: random.Random) -> Iterator[None]:
     def ask_for_ever() -> None:
         while lab.controller.ask(lambda client: client.fetch(*REQUESTS[job]))[0] == 200:
             pass
@@ -60,7 +60,7 @@ def busy_with(job: str, lab: Testbed, link: str, rng: random.Random) -> Iterator
         asker.join()
 
 
-def flip_ms(job: str, lab: Testbed, link: str, rng: random.Random) -> float:
+def flip_ms(job: str, lab: Emulator, link: str, rng: random.Random) -> float:
     with busy_with(job, lab, link, rng):
         failed_at = lab.fail([AREA])
         time.sleep(1)
@@ -77,7 +77,7 @@ def main() -> bool:
     ends = [node.name for node in read_network(PAPER_96).nodes if node.area != AREA]
     plan, rng = plan_areas(with_services(random_pairs(SERVICES, ends), "10 kbps")), random.Random(0)
     link, options = quiet_link(plan), ControllerOptions("selector", wait_to_restore_s=0.2)
-    with Testbed(plan, options, only=[AREA, link]) as lab:
+    with Emulator(plan, options, only=[AREA, link]) as lab:
         runs = [[flip_ms(job, lab, link, rng) for job in JOBS] for _ in range(RUNS)]
     (at_rest, *others), results = zip(*runs, strict=True), []
     print(f"busy, nothing: median {median(at_rest):.0f} ms, worst {max(at_rest):.0f} ms")

@@ -14,7 +14,7 @@ from statistics import median
 import networkx as nx
 
 from areaflip.formats.network_file import read_network
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.pipeline.planner import plan_network
 from areaflip.schemes.reroute.settings import METHODS
@@ -24,7 +24,7 @@ ROUNDS = 3
 WARM_UP_S, HANDS_OFF_S = 0.4, 0.2
 
 
-def outage_ms(lab: Testbed, name: str) -> float:
+def outage_ms(lab: Emulator, name: str) -> float:
     with Traffic(lab, [0]) as traffic:
         traffic.mark([0])
         start = traffic.mark([0])[0]
@@ -39,7 +39,7 @@ def outage_ms(lab: Testbed, name: str) -> float:
     return 1000 * outage_s
 
 
-def install_bare(lab: Testbed, route: tuple[str, ...], before: int, after: int) -> None:
+def install_bare(lab: Emulator, route: tuple[str, ...], before: int, after: int) -> None:
     """``before`` and ``after`` are the places on the route between which it will break."""
     network = lab.plan.network
     port = {(one.switch, far.switch): one.number for one, far in network.far_end.items()}
@@ -66,7 +66,7 @@ def install_bare(lab: Testbed, route: tuple[str, ...], before: int, after: int) 
         ofctl(lab, switch, *commands, *(("add-flow", flow) for flow in flows[switch]))
 
 
-def install_planned(lab: Testbed) -> None:
+def install_planned(lab: Emulator) -> None:
     """The controller leaves flows that are not its own, so the bare ones are taken out here."""
     lab.start_controller()
     lab.wait_until_settled(0, whole=True)
@@ -75,7 +75,7 @@ def install_planned(lab: Testbed) -> None:
         ofctl(lab, switch, ("del-flows", "table=0,cookie=0/-1"))
 
 
-def ofctl(lab: Testbed, switch: str, *commands: tuple[str, ...]) -> None:
+def ofctl(lab: Emulator, switch: str, *commands: tuple[str, ...]) -> None:
     """Waits for a switch that is just starting."""
     name, tool = lab.layout.names[switch], ["ovs-ofctl", "-O", "OpenFlow13"]
     wait = f"until {shlex.join([*tool, 'probe', name])}; do sleep 0.05; done"
@@ -91,7 +91,7 @@ def measure(scheme: str) -> bool:
     failures = {f"{a}-{b}": (n, n + 1) for n, (a, b) in enumerate(pairwise(route))}
     failures |= {node: (n, n + 2) for n, node in enumerate(route[1:-1])}
     planned_ms, bare_ms = [], []
-    with Testbed(plan, apart=route[1:-1]) as lab:
+    with Emulator(plan, apart=route[1:-1]) as lab:
         lab.kill_controller()
         for _ in range(ROUNDS):
             install_planned(lab)

@@ -13,7 +13,7 @@ from statistics import median
 import bare
 from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import check_delivery
 from common import judge, with_services
 
@@ -26,12 +26,12 @@ def pairs(count: int) -> list[list[str]]:
     return [[one, rng.choice(east)] for one in islice(cycle(west), count)]
 
 
-def lab_of(services: int, flip: str) -> Testbed:
+def lab_of(services: int, flip: str) -> Emulator:
     plan = plan_areas(with_services(pairs(services), "10 kbps"))
-    return Testbed(plan, ControllerOptions(flip), only=["6"])
+    return Emulator(plan, ControllerOptions(flip), only=["6"])
 
 
-def ours_ms(lab: Testbed) -> float:
+def ours_ms(lab: Emulator) -> float:
     for number in range(FLIPS):
         lab.controller.drain(*(([], ["6"]) if number % 2 else (["6"], [])))
         time.sleep(PAUSE_S)  # so that no question of ours slows the flip
@@ -39,7 +39,7 @@ def ours_ms(lab: Testbed) -> float:
     return 1000 * median(flip["confirmed_at"] - flip["decided_at"] for flip in flips)
 
 
-def bare_ms(lab: Testbed) -> float:
+def bare_ms(lab: Emulator) -> float:
     script, times_s = bare.Script(lab), []
     with bare.in_charge(lab) as sockets:
         sockets.greet()

@@ -8,14 +8,14 @@ from statistics import median
 import bare
 from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.studies.areas.measuring import all_calling, distribution_ms
 from common import judge, random_services
 
 RUNS = 5
 
 
-def bare_ms(lab: Testbed, messages: bare.Bytes) -> float:
+def bare_ms(lab: Emulator, messages: bare.Bytes) -> float:
     lab.kill_controller()
     with ExitStack() as stack:
         began_at, floor = all_calling(lab, lambda: stack.enter_context(bare.in_charge(lab)))
@@ -27,7 +27,7 @@ def bare_ms(lab: Testbed, messages: bare.Bytes) -> float:
 
 
 def main() -> bool:
-    with Testbed(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
+    with Emulator(plan_areas(random_services(1000)), ControllerOptions("selector")) as lab:
         messages = bare.Script(lab).install()
         times_ms = [
             (distribution_ms(lab), bare_ms(lab, messages), distribution_ms(lab, idle_s=0))

@@ -8,7 +8,7 @@ from statistics import median
 from areaflip.formats.network_file import read_network
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.report import drill_report
 from areaflip.pipeline.planner import load_kernels, plan_network
 from areaflip.schemes.layers.planner import build_layers
@@ -37,7 +37,7 @@ def outage(selection: str) -> bool:
     network = read_network(PAPER_96.with_name("vendors.yaml"))
     settings = {"layers": {"selection": selection}, "restoration": {"scheme": "none"}}
     network = configured(network, settings)
-    with Testbed(
+    with Emulator(
         plan_network(network), ControllerOptions(wait_to_restore_s=0.2), apart=NODES
     ) as lab:
         outcomes = [

@@ -17,7 +17,7 @@ import numpy as np
 import bare
 from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.model.domains import bits_of
@@ -37,12 +37,14 @@ def sample(plan: Plan) -> list[int]:
 
 
 @contextmanager
-def running(plan: Plan) -> Iterator[Testbed]:
-    with Testbed(plan, ControllerOptions("selector", wait_to_restore_s=0.2), only=AREAS) as lab:
+def running(plan: Plan) -> Iterator[Emulator]:
+    with Emulator(plan, ControllerOptions("selector", wait_to_restore_s=0.2), only=AREAS) as lab:
         yield lab
 
 
-def strike(lab: Testbed, timed: list[int], wait: Callable[[], object]) -> tuple[float, list[float]]:
+def strike(
+    lab: Emulator, timed: list[int], wait: Callable[[], object]
+) -> tuple[float, list[float]]:
     """When the areas were destroyed, and each timed service's outage in ms."""
     lab.forget_flows()
     with Traffic(lab, timed) as traffic:
@@ -60,12 +62,12 @@ def strike(lab: Testbed, timed: list[int], wait: Callable[[], object]) -> tuple[
     return failed_at, [1000 * each for each in outages_s]
 
 
-def repair(lab: Testbed) -> None:
+def repair(lab: Emulator) -> None:
     lab.repair(AREAS)
     await_rest(lab)
 
 
-def disaster(lab: Testbed, timed: list[int]) -> tuple[list[float], list[list[float]]]:
+def disaster(lab: Emulator, timed: list[int]) -> tuple[list[float], list[list[float]]]:
     """The outages, and the moments of each flip in ms from the failure."""
     failed_at, outages_ms = strike(lab, timed, lambda: await_rest(lab))
     flips = [flip for flip in lab.status()["flips"] if flip["decided_at"] > failed_at]
@@ -73,7 +75,7 @@ def disaster(lab: Testbed, timed: list[int]) -> tuple[list[float], list[list[flo
     return outages_ms, [[1000 * (flip[key] - failed_at) for key in MOMENTS] for flip in flips]
 
 
-def floor(lab: Testbed, timed: list[int], flip: bare.Bytes) -> list[float]:
+def floor(lab: Emulator, timed: list[int], flip: bare.Bytes) -> list[float]:
     """It knows what is coming, and flips at the second report about each area."""
     network = lab.plan.network
 

@@ -8,7 +8,7 @@ from areaflip.areas.planner import plan_areas
 from areaflip.controller.decisions.forecast import Forecast
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.drill import drill
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.report import drill_report
 from areaflip.schemes.registry import configured
 from common import judge, random_services
@@ -21,7 +21,7 @@ def measure(scheme: str) -> bool:
     plan = plan_areas(configured(network, {"restoration": {"scheme": scheme}}))
     rng, elements, reports, counts = random.Random(0), network.elements, [], []
     crossings = [link for route in plan.choices[0] for link in plan.routes[route].links]
-    with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
+    with Emulator(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
         for _ in range(RUNS):  # a link is as likely to be cut as it is busy
             names = [elements.label(link) for link in rng.sample(crossings, 3)]
             forecast = Forecast(plan, elements.failure(names))

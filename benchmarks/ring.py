@@ -16,7 +16,7 @@ import yaml
 from areaflip.areas.planner import plan_areas
 from areaflip.formats.network_file import parse_network
 from areaflip.lab.control import HOST, ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.network import Network
@@ -26,7 +26,7 @@ RUNS, VICTIM = 5, "r2"
 _SETTLE_S, _PATIENCE_S, _TRIES = 5, 90, 5
 
 
-def ring() -> Testbed:
+def ring() -> Emulator:
     names = [f"r{number}" for number in range(1, 7)]
     document = {
         "defaults": {"capacity": "1 Gbps", "delay": "1 ms"},
@@ -34,7 +34,7 @@ def ring() -> Testbed:
         "links": [{"ends": ends} for ends in pairwise([*names, names[0]])],
         "services": [{"name": "s", "ends": ["r1", "r3"], "bandwidth": "100 Mbps"}],
     }
-    return Testbed(
+    return Emulator(
         plan_areas(parse_network(json.dumps(document), "ring")), ControllerOptions(), ["s"]
     )
 
@@ -59,7 +59,7 @@ def faucet_file(network: Network) -> dict[str, object]:
     return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 
 
-def hand_to_faucet(lab: Testbed) -> None:
+def hand_to_faucet(lab: Emulator) -> None:
     programs = peer("faucet==1.10.12")
     lab.kill_controller()
     for instance in lab.fabric.instances.values():
@@ -76,7 +76,7 @@ def hand_to_faucet(lab: Testbed) -> None:
     lab.sandbox.spawn(command, env=os.environ | settings, stdout=DEVNULL, stderr=DEVNULL)
 
 
-def outage_ms(prepare: Callable[[Testbed], None]) -> float:
+def outage_ms(prepare: Callable[[Emulator], None]) -> float:
     """Faucet at times learns the long way round, and then loses nothing. Such a run is repeated."""
     for _ in range(_TRIES):
         if gap_ms := longest_gap_ms(prepare):
@@ -85,7 +85,7 @@ def outage_ms(prepare: Callable[[Testbed], None]) -> float:
     sys.exit("ring: it never did")
 
 
-def longest_gap_ms(prepare: Callable[[Testbed], None]) -> float:
+def longest_gap_ms(prepare: Callable[[Emulator], None]) -> float:
     """Between the replies to a ping every 2 ms, where any is missing."""
     with ring() as lab:
         prepare(lab)

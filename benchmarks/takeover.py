@@ -10,7 +10,7 @@ from statistics import median
 from areaflip.areas.planner import plan_areas
 from areaflip.controller.decisions.forecast import Fate, Forecast
 from areaflip.lab.control import ControllerOptions, LabController
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.model.plan import Plan
@@ -26,7 +26,7 @@ def is_following(standby: LabController) -> bool:
     return bool(status and status["switches"]["connected"] == status["switches"]["total"])
 
 
-def take_over(lab: Testbed, timed: list[int]) -> tuple[float, float, float]:
+def take_over(lab: Emulator, timed: list[int]) -> tuple[float, float, float]:
     """Seconds from the failure to the election, to the flip, and to the last timed service."""
     leader, (standby,) = lab.controller, lab.standbys
     wait_for(lambda: is_following(standby), "the standby", every_s=0.5)
@@ -49,7 +49,7 @@ def take_over(lab: Testbed, timed: list[int]) -> tuple[float, float, float]:
 def takeover(plan: Plan) -> bool:
     forecast = Forecast(plan, plan.network.elements.failure(AREA))
     timed = [n for n in forecast.sample(8) if forecast.fate(n) == Fate.RECOVERED]
-    with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2, standbys=1)) as lab:
+    with Emulator(plan, ControllerOptions(wait_to_restore_s=0.2, standbys=1)) as lab:
         elected, flipped, back = zip(*(take_over(lab, timed) for _ in range(RUNS)), strict=True)
     figures = (
         f"takeover: elected after {median(elected):.2f} s, flip after {median(flipped):.2f} s, "
@@ -58,7 +58,7 @@ def takeover(plan: Plan) -> bool:
     return judge(figures, "3 s", 0 < min(back) <= max(back) <= 3)
 
 
-def flips_ms(lab: Testbed, goes_on: Callable[[int], bool]) -> list[float]:
+def flips_ms(lab: Emulator, goes_on: Callable[[int], bool]) -> list[float]:
     """From an operator's request to the last barrier, for as long as ``goes_on`` says."""
     took_ms = []
     while goes_on(len(took_ms)) or len(took_ms) % 2:
@@ -88,7 +88,7 @@ def reload(plan: Plan) -> bool:
             sys.exit(f"takeover: the reload failed: {error}")
         return progress["stage"] != "done"
 
-    with Testbed(plan) as lab:
+    with Emulator(plan) as lab:
         with Traffic(lab, timed, interval_s=0.005) as traffic:
             starts, began_at = traffic.mark(timed), time.monotonic()
             begin(other)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from areaflip.controller.tokens import VARIABLE
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery import linux
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.waiting import wait_for
@@ -27,7 +27,7 @@ def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **option
     plan = plan_of(path)
     if restoration:
         plan = replace(plan, network=with_settings(plan.network, restoration=restoration))
-    with Testbed(plan, options, hosted, bfd_ms=bfd_ms) as lab:
+    with Emulator(plan, options, hosted, bfd_ms=bfd_ms) as lab:
         assert flips(lab) == []
         yield lab
         assert errors in (None, lab.status()["openflow_errors"])

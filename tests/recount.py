@@ -43,7 +43,7 @@ def reserved_bps(arcs, sized_lsps, shared=True):
 
 
 def stopped_by(arcs, lsp):
-    """The elements whose failure stops a lane, apart from its ends."""
+    """The elements whose failure stops an LSP, apart from its ends."""
     ends = {arcs.links + arcs.tail[lsp.path[0]], arcs.links + arcs.head[lsp.path[-1]]}
     return {
         element for element in set(range(arcs.elements)) - ends if not follow(arcs, lsp, element)[1]

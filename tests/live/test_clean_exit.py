@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.waiting import LabError, wait_for
 from labs import assert_delivered, flips, running
 from support import AREAFLIP, RING, plan_of
@@ -76,7 +76,7 @@ def test_a_signal_leaves_nothing(mark, tmp_path, number, stage):
 
 def test_an_error_in_the_block_leaves_nothing(mark):
     descriptors = len(os.listdir("/proc/self/fd"))
-    with pytest.raises(ZeroDivisionError), Testbed(plan_of(RING)) as lab:
+    with pytest.raises(ZeroDivisionError), Emulator(plan_of(RING)) as lab:
         lab.fail(["north"]) / 0
     assert marked(mark) == []
     assert len(os.listdir("/proc/self/fd")) == descriptors
@@ -86,7 +86,7 @@ def test_an_error_while_starting_is_explained_and_leaves_nothing(mark):
     options = ControllerOptions(apps=("no.such.app",))
     with (
         pytest.raises(LabError, match=r"no\.such\.app: cannot be loaded"),
-        Testbed(plan_of(RING), options),
+        Emulator(plan_of(RING), options),
     ):
         pass
     assert marked(mark) == []

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, command, flips, ofctl, packets_sent, running
@@ -63,7 +63,7 @@ def test_other_apps_run_beside_it(framework, stock_apps):
 
 @both_frameworks
 def test_a_full_table_is_reported_in_words_and_filled_once_there_is_room(framework):
-    with Testbed(plan_of(RING), ControllerOptions(framework=framework)) as lab:
+    with Emulator(plan_of(RING), ControllerOptions(framework=framework)) as lab:
         instance = lab.fabric.instance_of("w1")
         limit = "--id=@t create Flow_Table flow_limit=3 -- set Bridge w1 flow_tables:0=@t"
         instance.run("ovs-vsctl", *limit.split())
@@ -80,7 +80,7 @@ def test_a_full_table_is_reported_in_words_and_filled_once_there_is_room(framewo
 
 @both_frameworks
 def test_a_flip_that_a_switch_refuses_is_mended(framework):
-    with Testbed(plan_of(RING), ControllerOptions("pointers", framework)) as lab:
+    with Emulator(plan_of(RING), ControllerOptions("pointers", framework)) as lab:
         ofctl(lab, "del-groups", "w1", "group_id=2")
         lab.fail(["north"])
         lab.wait_until_settled(2)

@@ -3,7 +3,7 @@
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from labs import ALL, assert_delivered, at_rest, losing_nothing
 from support import RING, SAMPLES, plan_of
 
@@ -13,7 +13,7 @@ frameworks = pytest.mark.parametrize("framework", ["ryu", "os-ken"])
 def faulty_lab(framework, faults, monkeypatch):
     monkeypatch.setenv("FAULTS", str(faults))
     options = ControllerOptions(framework=framework, apps=(str(SAMPLES / "faulty_app.py"),))
-    return Testbed(plan_of(RING), options)
+    return Emulator(plan_of(RING), options)
 
 
 @frameworks

@@ -12,7 +12,7 @@ import pytest
 import areaflip
 from areaflip.lab.control import ControllerOptions
 from areaflip.lab.emulation import Emulation
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from labs import ofctl
 from support import RING, ROOT, SAMPLES, plan_of, run
 
@@ -60,7 +60,7 @@ def test_a_service_keeps_its_bandwidth_beside_one_that_sends_too_much():
 def test_without_the_meters_the_shaped_link_is_overrun():
     """So it is the meters, and not room to spare, that the test above shows."""
     plan, emulation = plan_of(EXAMPLES / "neighbours.yaml"), Emulation(scale=100)
-    with Testbed(plan, ControllerOptions(), ["backup"], emulation=emulation) as lab:
+    with Emulator(plan, ControllerOptions(), ["backup"], emulation=emulation) as lab:
         lab.fail(["coast"])
         lab.wait_until_settled(2)
         for meter in re.findall(r"meter=(\d+)", ofctl(lab, "dump-meters", "west")):

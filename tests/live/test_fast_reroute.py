@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.traffic import Traffic
 from areaflip.lab.waiting import wait_for
 from areaflip.pipeline.planner import plan_network
@@ -33,7 +33,10 @@ def test_with_the_controller_killed_each_link_and_transit_node_fails_in_turn(sch
     route, parts, (forth, _) = plan.outcome(0, 0), plan.network.elements, plan.protected_lsp(0, 0)
     assert max(map(forth.first_portion, range(len(forth.path)))) > 1, "some packet turns back"
     transit = route.nodes[1:-1]
-    with Testbed(plan, ControllerOptions(flip), apart=transit) as lab, Traffic(lab, [0]) as traffic:
+    with (
+        Emulator(plan, ControllerOptions(flip), apart=transit) as lab,
+        Traffic(lab, [0]) as traffic,
+    ):
         stream = traffic.streams[0]
         for name in (*map(parts.label, route.links), *transit):
             if lab.controller.process.poll() is None:

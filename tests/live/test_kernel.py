@@ -7,7 +7,7 @@ import pytest
 
 from areaflip.lab.drill import drill
 from areaflip.lab.emulation import Abilities, Emulation
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.model.errors import InputError
 from support import MIXED, RING, plan_of
@@ -21,7 +21,7 @@ def able():
 
 def test_links_have_their_delay_and_capacity_as_far_as_the_kernel_can(able):
     said, emulation = [], Emulation("auto", delays=True, scale=10)
-    with Testbed(plan_of(RING), hosted=["aside"], say=said.append, emulation=emulation) as lab:
+    with Emulator(plan_of(RING), hosted=["aside"], say=said.append, emulation=emulation) as lab:
         words, instance = "\n".join(said), lab.fabric.instance_of("s1")
         assert "Every rate is 1/10 of the file's" in words
         assert ("no netem in this kernel" in words) != able.netem
@@ -35,7 +35,7 @@ def test_links_have_their_delay_and_capacity_as_far_as_the_kernel_can(able):
 
 @pytest.mark.parametrize("failure", [["north"], ["b2", "c3-d3"]], ids=["area", "parts"])
 def test_a_drill_on_the_kernels_datapath(able, failure):
-    made = Testbed(plan_of(MIXED), emulation=Emulation("kernel", delays=True))
+    made = Emulator(plan_of(MIXED), emulation=Emulation("kernel", delays=True))
     if able.kernel_datapath:
         with made as lab:
             assert drill(lab, failure, [0]).problems == []

@@ -63,7 +63,7 @@ def chains(u_paths, start, stop):
 
 
 def all_choices(network, settings, demand):
-    """Every fully protected lane that the candidates allow, and then none."""
+    """Every fully protected LSP that the candidates allow, and then none."""
     cost_graph = CostGraph(network)
     lsps = {
         LspDirection.bare(option.path)._replace(detours=detours)

@@ -13,7 +13,7 @@ from mininet.node import Host
 from areaflip.api.arguments import names, of_kind, one_of, whole
 from areaflip.controller.openflow.versions import Version
 from areaflip.lab.emulation import DATAPATHS, fitting_scale
-from areaflip.lab.lab import Launch, Testbed
+from areaflip.lab.lab import Emulator, Launch
 from areaflip.lab.layout import first_services, service_index
 from areaflip.lab.packets.stopwatch import Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
@@ -74,7 +74,7 @@ class Lab:
             _log.info,
         )
         bfd_ms = whole("bfd_ms", bfd_ms, range(10_001))
-        self._made = launch.testbed(plan, self.scale, hosted=self._hosted, bfd_ms=bfd_ms)
+        self._made = launch.emulator(plan, self.scale, hosted=self._hosted, bfd_ms=bfd_ms)
         self._is_running, self._is_scale_ours = False, scale is None
         self._is_at_rest = True
 
@@ -161,7 +161,7 @@ class Lab:
             result.sent[name], result.lost[name] = lap.loss.sent, lap.loss.lost
 
     @property
-    def _lab(self) -> Testbed:
+    def _lab(self) -> Emulator:
         if not self._is_running:
             raise LabError('the lab is not running. Use it inside "with Lab(plan) as lab:"')
         return self._made

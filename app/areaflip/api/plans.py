@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from areaflip.api.arguments import names, of_kind
-from areaflip.areas.stand_in import best_row, outcomes, planned_row
+from areaflip.areas.stand_in import best_row, outcomes
 from areaflip.formats.files import read_bytes
 from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
@@ -42,9 +42,7 @@ def routes(plan: Plan, failed: Iterable[str | int] = ()) -> dict[str, list[str] 
         raise InputError(
             f"a plan has routes for areas and risks, not {elements.describe(min(single))}"
         )
-    row = best_row(plan, pattern)
-    is_planned = planned_row(plan, pattern) == row
-    choices = plan.choices[row] if is_planned else outcomes(plan, row, pattern)
+    choices = outcomes(plan, best_row(plan, pattern), pattern)
     return {
         service.name: list(plan.routes[choice].nodes) if choice >= 0 else None
         for service, choice in zip(plan.network.services, choices.tolist(), strict=True)

@@ -35,7 +35,9 @@ def best_row(plan: Plan, pattern: int) -> int:
 
 
 def outcomes(plan: Plan, row: int, pattern: int) -> NDArray[np.int32]:
-    """Like ``plan.choices[row]``, for a configuration that stands in for a pattern."""
+    """Like ``plan.choices[row]``, also for a configuration that only stands in for a pattern."""
+    if plan.patterns[row] == pattern or planned_row(plan, pattern) == row:
+        return np.asarray(plan.choices[row])
     refused = plan.choices[row] == Reason.CAPACITY.value
     reasons = np.where(refused, Reason.CAPACITY.value, UNPLANNED)
     reasons[~plan.ends_survive(pattern)] = Reason.ENDPOINT_DOWN.value

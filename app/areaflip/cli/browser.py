@@ -17,7 +17,7 @@ from areaflip.controller.address import Address
 from areaflip.controller.tokens import VARIABLE, find_token
 
 if TYPE_CHECKING:
-    from areaflip.lab.lab import Testbed
+    from areaflip.lab.lab import Emulator
 
 ADDRESS_VARIABLE = "AREAFLIP_WEB"
 
@@ -26,7 +26,7 @@ _OPENED = "AREAFLIP_BROWSER_IS_WAITING"
 
 
 @contextmanager
-def lab_with_map(lab: "Testbed", address_text: str) -> Iterator["Testbed"]:
+def lab_with_map(lab: "Emulator", address_text: str) -> Iterator["Emulator"]:
     """Become root, start the lab and serve its map."""
     from areaflip.controller.plans.preparing import own_python
     from areaflip.lab.web import serving

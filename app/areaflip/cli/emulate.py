@@ -56,7 +56,7 @@ def demo(
     from areaflip.cli.sources import load_plan
     from areaflip.lab.lab import Launch
 
-    made = Launch(flip, framework, openflow, datapath, timed_say()).testbed(load_plan(source))
+    made = Launch(flip, framework, openflow, datapath, timed_say()).emulator(load_plan(source))
     with lab_with_map(made, web_address):
         say("Click an area, a node or a link to destroy it. Ctrl-C ends the lab")
         with suppress(KeyboardInterrupt):
@@ -115,7 +115,7 @@ def drill(
     plan = load_plan(source, restoration=restoration)
     network = plan.network
     if chaos:
-        made = chaos_drill.testbed_for(launch, plan, seed, bfd)
+        made = chaos_drill.emulator_for(launch, plan, seed, bfd)
         become_root()
         plans = [plan, *(make_plan(each, source) for each in variants(network, seed)[1:])]
         with made as running:
@@ -125,7 +125,7 @@ def drill(
         timed = plain_drill.timed_services(
             plan, failure, services or [], sample, not kill_controller
         )
-        made = plain_drill.testbed_for(launch, plan, failure, freeze, bfd)
+        made = plain_drill.emulator_for(launch, plan, failure, freeze, bfd)
         become_root()
         with made as running:
             outcome = plain_drill.drill(running, fail, timed, not kill_controller, freeze)
@@ -170,7 +170,7 @@ def lab(
     plan = load_plan(source, restoration=restoration)
     hosted = split_names(services or [], plan.network.service_index) or first_services(plan.network)
     scale, apps = scale or fitting_scale(plan.network, hosted), tuple(other_apps or ())
-    made = launch.testbed(plan, scale, wait_to_restore, apps, hosted=hosted, bfd_ms=bfd or 0)
+    made = launch.emulator(plan, scale, wait_to_restore, apps, hosted=hosted, bfd_ms=bfd or 0)
     if not web:
         become_root()
     with lab_with_map(made, web_address) if web else made as running:

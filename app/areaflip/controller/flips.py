@@ -11,16 +11,16 @@ _KEPT = 64
 class Flip:
     """One change of recovery ID, with its times."""
 
-    number: int
     from_id: int
     to_id: int
     cause: str
     avoids: str
     first_evidence_at: float | None
     decided_at: float
-    switches: int
     waiting_for: set[str]
-    confirmed_at: float | None
+    number: int = 0  # this and the rest are set by `Flips`
+    switches: int = 0
+    confirmed_at: float | None = None
 
 
 class Flips:
@@ -31,31 +31,12 @@ class Flips:
     def __iter__(self) -> Iterator[Flip]:
         return iter(self._recent)
 
-    def add(
-        self,
-        ids: tuple[int, int],
-        cause: str,
-        avoids: str,
-        first_evidence_at: float | None,
-        switches: set[str],
-        now: float,
-    ) -> None:
-        number = self._recent[-1].number + 1 if self._recent else 1
-        done_at = None if switches else now
-        self._recent.append(
-            Flip(
-                number,
-                *ids,
-                cause,
-                avoids,
-                first_evidence_at,
-                now,
-                len(switches),
-                switches,
-                done_at,
-            )
-        )
-        self.awaited |= switches
+    def add(self, flip: Flip) -> None:
+        flip.number = self._recent[-1].number + 1 if self._recent else 1
+        flip.switches = len(flip.waiting_for)
+        flip.confirmed_at = None if flip.waiting_for else flip.decided_at
+        self._recent.append(flip)
+        self.awaited |= flip.waiting_for
 
     def stop_waiting(self, switch: str, now: float) -> None:
         """The switch has caught up with every flip, or is gone."""

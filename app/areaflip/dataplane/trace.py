@@ -13,7 +13,7 @@ from areaflip.model.network import Network, Port
 Held = Mapping[str, Mapping[Key, Entry]]
 
 
-def restored_ways(network: Network, overlay: Overlay, held: Held) -> dict[int, Path]:
+def restored_paths(network: Network, overlay: Overlay, held: Held) -> dict[int, Path]:
     """Each service's restored path, if it is complete and within its delay bound; () if stopped."""
     tracer, paths = _Tracer(network, held), {}
     ends = {switch for switch, keys in held.items() if any(map(is_over_the_plan, keys))}

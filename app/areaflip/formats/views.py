@@ -28,10 +28,9 @@ class Viewer:
         plan, names = self._plan, self._plan.network.domains.names
         row = plan.rows[pattern] if pattern in plan.rows else best_row(plan, pattern)
         view: View = {"recovery_id": plan.table_ids[extra_row or row], "failed": names(pattern)}
-        choices = plan.choices[row]
         if pattern not in plan.rows and planned_row(plan, pattern) is None:
-            view["stands_in"], choices = names(plan.patterns[row]), outcomes(plan, row, pattern)
-        entries = map(self._entries.__getitem__, choices.tolist())
+            view["stands_in"] = names(plan.patterns[row])
+        entries = map(self._entries.__getitem__, outcomes(plan, row, pattern).tolist())
         view |= more | {"services": dict(zip(plan.network.service_index, entries, strict=True))}
         for scheme in schemes():
             scheme.show(plan, extra_row or row, view)

@@ -13,7 +13,7 @@ from areaflip.controller.api.client import Client
 from areaflip.dataplane.entries import FlipMode
 from areaflip.lab import oracle
 from areaflip.lab.chaos_script import ChaosStep, script
-from areaflip.lab.lab import Launch, Status, Testbed
+from areaflip.lab.lab import Emulator, Launch, Status
 from areaflip.lab.packets.loop_watch import LoopWatch
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.rest import await_rest
@@ -52,7 +52,7 @@ class Tally:
         return {"network": network_name, "seed": seed, "ok": not self.problems} | vars(self)
 
 
-def testbed_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Testbed:
+def emulator_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Emulator:
     """A lab with BFD, in which two random nodes can lose power alone."""
     if named("restoration").settings(plan.network).scheme != "central":
         raise InputError("--chaos expects every possible route to be found: --restoration central")
@@ -60,12 +60,12 @@ def testbed_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Te
         raise InputError("--chaos freezes areas, and needs BFD to find them")
     nodes = list(plan.network.node_index)
     apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
-    return launch.testbed(
+    return launch.emulator(
         plan, wait_to_restore_s=_WAIT_TO_RESTORE_S, apart=apart, bfd_ms=bfd_ms or _BFD_MS
     )
 
 
-def chaos(lab: Testbed, plans: Sequence[Plan], seed: int, count: int) -> Tally:
+def chaos(lab: Emulator, plans: Sequence[Plan], seed: int, count: int) -> Tally:
     """Take ``count`` steps, up to the first problem. Reloads use ``plans``, the lab's own first."""
     with closing(LoopWatch(lab)) as watch:
         run = _Run(lab, plans, watch)
@@ -85,7 +85,7 @@ def chaos(lab: Testbed, plans: Sequence[Plan], seed: int, count: int) -> Tally:
     return run.tally
 
 
-def _tell_events(lab: Testbed, since: float) -> None:
+def _tell_events(lab: Emulator, since: float) -> None:
     with suppress(AreaflipError):
         for event in lab.controller.ask(Client.events):
             if event["at"] > since:
@@ -93,7 +93,7 @@ def _tell_events(lab: Testbed, since: float) -> None:
 
 
 class _Run:
-    def __init__(self, lab: Testbed, plans: Sequence[Plan], watch: LoopWatch) -> None:
+    def __init__(self, lab: Emulator, plans: Sequence[Plan], watch: LoopWatch) -> None:
         self._lab, self._plans, self._watch = lab, plans, watch
         self._names = list(lab.plan.network.service_index)
         self._plan, self._drained, self.tally = plans[0], set[str](), Tally()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from areaflip.controller.decisions.forecast import Forecast
-from areaflip.lab.lab import FREEZE_BFD_MS, Launch, Status, Testbed
+from areaflip.lab.lab import FREEZE_BFD_MS, Emulator, Launch, Status
 from areaflip.lab.layout import service_index
 from areaflip.lab.packets.stream import Loss
 from areaflip.lab.packets.traffic import Traffic, check_delivery
@@ -37,15 +37,15 @@ class DrillOutcome:
     problems: list[str] = field(default_factory=list)
 
 
-def testbed_for(
+def emulator_for(
     launch: Launch, plan: Plan, failure: Failure, freezes: bool, bfd_ms: int | None
-) -> Testbed:
+) -> Emulator:
     """A lab that is built for just this failure."""
     elements = plan.network.elements
     if freezes and (not elements.are_areas(failure) or bfd_ms == 0):
         raise InputError("--freeze takes areas only, and needs BFD to find them")
     apart, only = elements.nodes_among(failure.elements), elements.labels(failure)
-    return launch.testbed(plan, apart=apart, only=only, bfd_ms=bfd_ms or FREEZE_BFD_MS * freezes)
+    return launch.emulator(plan, apart=apart, only=only, bfd_ms=bfd_ms or FREEZE_BFD_MS * freezes)
 
 
 def timed_services(
@@ -58,7 +58,7 @@ def timed_services(
 
 
 def drill(
-    lab: Testbed,
+    lab: Emulator,
     names: Sequence[str],
     timed: Collection[int],
     with_controller: bool = True,
@@ -75,7 +75,7 @@ def drill(
 
 class _Drill:
     def __init__(
-        self, lab: Testbed, forecast: Forecast, timed: Collection[int], freezes: bool
+        self, lab: Emulator, forecast: Forecast, timed: Collection[int], freezes: bool
     ) -> None:
         self._verb, self._strike = ("Freezing", lab.freeze) if freezes else ("Destroying", lab.fail)
         self._lab, self._forecast, self._timed = lab, forecast, timed

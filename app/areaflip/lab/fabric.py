@@ -214,12 +214,12 @@ class Fabric:
         pairs = [[end(p.interface, self.net[p.node].pid) for p in c] for c in self._cables]
         for instance in self.instances.values():
             pairs.append(
-                [end(f"rack{instance.number}", self._sandbox.pid), end(MANAGEMENT, instance.pid)]
+                [end(f"ovs{instance.number}", self._sandbox.pid), end(MANAGEMENT, instance.pid)]
             )
         self._sandbox.ip([f"link add {one} type veth peer {other}" for one, other in pairs])
 
         for instance in self.instances.values():
-            own, there, name = f"192.0.2.{instance.number}", HOST, f"rack{instance.number}"
+            own, there, name = f"192.0.2.{instance.number}", HOST, f"ovs{instance.number}"
             self._sandbox.ip([f"address add {there} peer {own} dev {name}", f"link set {name} up"])
             self._sandbox.ip([f"address add {own} peer {there} dev {MANAGEMENT}"], instance.pid)
         for one, other in self._cables:

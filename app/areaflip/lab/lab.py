@@ -32,7 +32,7 @@ FREEZE_BFD_MS = 100
 _PATIENCE_A_SERVICE_S = 0.02
 
 
-class Testbed:
+class Emulator:
     """``hosted`` names the services that get IP hosts, and ``say`` gets progress messages.
 
     Each node in ``apart`` has its own Open vSwitch instance, so it can lose power silently. Any
@@ -66,7 +66,7 @@ class Testbed:
         self.standbys: list[LabController] = []
         self._one_at_a_time = threading.Lock()  # the map and the prompt may act at the same time
 
-    def __enter__(self) -> "Testbed":
+    def __enter__(self) -> "Emulator":
         machine.prepare()
         network = self.plan.network
         self.say(
@@ -217,21 +217,21 @@ class Launch(NamedTuple):
     datapath: str
     say: Say
 
-    def testbed(
+    def emulator(
         self,
         plan: Plan,
         scale: int | None = None,
         wait_to_restore_s: float = ControllerOptions.wait_to_restore_s,
         apps: tuple[str, ...] = (),
         **more: Any,
-    ) -> Testbed:
-        """A lab that is checked but not started, which needs no root. `Testbed` takes ``more``."""
+    ) -> Emulator:
+        """A lab that is checked but not started, which needs no root. `Emulator` takes ``more``."""
         framework = choose(self.framework).name
         options = ControllerOptions(
             self.flip, framework, wait_to_restore_s, apps, openflow=self.openflow
         )
         emulation = Emulation(self.datapath, delays=True, scale=scale)
-        return Testbed(plan, options, say=self.say, emulation=emulation, **more)
+        return Emulator(plan, options, say=self.say, emulation=emulation, **more)
 
 
 def is_whole(status: Status) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from areaflip.controller.decisions.forecast import Forecast, spread
 from areaflip.controller.decisions.supervisor import NotNow
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.stopwatch import Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.model.elements import Failure
@@ -19,7 +19,7 @@ _SAMPLE = 8
 class MapActions:
     """Hold the ``hands_off`` lock for each request to the controller, so that none slows a flip."""
 
-    def __init__(self, lab: Testbed) -> None:
+    def __init__(self, lab: Emulator) -> None:
         self._lab, self.hands_off, self._busy = lab, threading.Lock(), threading.Lock()
         self._doing: str | None = None
         self._last: dict[str, Any] | None = None

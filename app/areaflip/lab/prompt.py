@@ -15,7 +15,7 @@ from mininet.log import lg, output
 from areaflip.controller.api.status_text import drained, failed, status_lines
 from areaflip.controller.tokens import VARIABLE
 from areaflip.formats.files import decode, read_bytes
-from areaflip.lab.lab import Status, Testbed, is_whole
+from areaflip.lab.lab import Emulator, Status, is_whole
 from areaflip.lab.layout import IpHost
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.domains import bits_of
@@ -27,7 +27,7 @@ _FLIP_TIMEOUT_S, _REPAIR_TIMEOUT_S = 5, 30
 _IPERF_S = "3"
 
 
-def interact(lab: Testbed) -> None:
+def interact(lab: Emulator) -> None:
     """Read commands until the end of the input, or ``exit``."""
     lg.setLogLevel("output")
     lg.handlers[0].setStream(sys.stdout)
@@ -37,7 +37,7 @@ def interact(lab: Testbed) -> None:
 class _Prompt(CLI):
     readlineInited = True  # or a history file that belongs to root is left in the home directory
 
-    def __init__(self, lab: Testbed) -> None:
+    def __init__(self, lab: Emulator) -> None:
         self._lab, self._domains = lab, lab.plan.network.domains
         self._elements, self._arcs = lab.plan.network.elements, lab.plan.network.arcs
         if not sys.stdin.isatty():

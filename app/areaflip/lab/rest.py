@@ -4,7 +4,7 @@ import time
 
 from areaflip.controller.api.status_text import failed
 from areaflip.lab import oracle
-from areaflip.lab.lab import Status, Testbed, is_whole
+from areaflip.lab.lab import Emulator, Status, is_whole
 from areaflip.lab.waiting import TimedOut
 from areaflip.model.errors import first_few
 from areaflip.model.network import Port
@@ -16,7 +16,7 @@ _PATIENCE_S, _POLL_S = 40.0, 0.05
 _STILL_S = 0.15
 
 
-def await_rest(lab: Testbed, may_go_back: bool = True) -> Status:
+def await_rest(lab: Emulator, may_go_back: bool = True) -> Status:
     """With ``may_go_back``, as after a repair, the calm must also outlast the wait to restore."""
     network, broken = lab.plan.network, lab.broken
     dead = oracle.dead_nodes(network, broken)

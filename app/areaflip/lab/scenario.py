@@ -8,7 +8,7 @@ from typing import NamedTuple
 from areaflip.controller.api.status_text import drained
 from areaflip.controller.decisions.forecast import Forecast
 from areaflip.formats.scenario_file import Scenario, ScenarioEvent
-from areaflip.lab.lab import FREEZE_BFD_MS, Launch, Testbed
+from areaflip.lab.lab import FREEZE_BFD_MS, Emulator, Launch
 from areaflip.lab.packets.capture import Capture
 from areaflip.lab.packets.stopwatch import Lap, Stopwatch
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
@@ -25,7 +25,7 @@ class ScenarioRun(NamedTuple):
 
 def prepare_scenario(
     launch: Launch, scenario: Scenario, source: str, bfd_ms: int | None, sample: int
-) -> tuple[Testbed, list[int]]:
+) -> tuple[Emulator, list[int]]:
     """The lab for a scenario, not yet started, and the services to time. Errors name ``source``."""
     network, events = scenario.plan.network, scenario.events
     freezes = any(event.action == "freeze" for event in events)
@@ -35,7 +35,7 @@ def prepare_scenario(
         raise InputError(f"{source}: {network.name} has no service to time")
     apart = network.elements.nodes_among({n for event in events for n in event.target.elements})
     bfd_ms = bfd_ms or FREEZE_BFD_MS * freezes
-    return launch.testbed(scenario.plan, apart=apart, bfd_ms=bfd_ms), timed
+    return launch.emulator(scenario.plan, apart=apart, bfd_ms=bfd_ms), timed
 
 
 def _timed_services(scenario: Scenario, size: int) -> list[int]:
@@ -52,7 +52,7 @@ def _timed_services(scenario: Scenario, size: int) -> list[int]:
     )
 
 
-def run_scenario(lab: Testbed, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
+def run_scenario(lab: Emulator, scenario: Scenario, services: list[int]) -> Iterator[ScenarioRun]:
     """Each run starts from the healthy network."""
     for number in range(1, scenario.repeat + 1):
         lab.say(f"Run {number} of {scenario.repeat}")
@@ -80,7 +80,7 @@ def _wait_until(due_at: float, capture: Capture) -> None:
             capture.drain()
 
 
-def _do(lab: Testbed, event: ScenarioEvent) -> None:
+def _do(lab: Emulator, event: ScenarioEvent) -> None:
     names = lab.plan.network.elements.labels(event.target)
     match event.action:
         case "fail":

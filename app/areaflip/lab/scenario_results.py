@@ -15,7 +15,7 @@ from areaflip.formats.csv_text import csv_text
 from areaflip.formats.export import file_stem
 from areaflip.formats.files import write_results
 from areaflip.formats.scenario_file import Scenario
-from areaflip.lab.lab import Say, Testbed
+from areaflip.lab.lab import Emulator, Say
 from areaflip.lab.scenario import ScenarioRun, run_scenario
 from areaflip.model.errors import counted
 
@@ -23,7 +23,7 @@ _UP, _DOWN, _DOT = "#dde5ec", "#b2182b", "#2166ac"
 
 
 def record(
-    lab: Testbed, scenario: Scenario, services: list[int], directory: Path, warn: Say
+    lab: Emulator, scenario: Scenario, services: list[int], directory: Path, warn: Say
 ) -> tuple[list[dict[str, Any]], set[str]]:
     """Start the lab, run the scenario and write its files. Returns the rows and the pcaps' names.
 

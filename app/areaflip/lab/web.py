@@ -14,7 +14,7 @@ from werkzeug.serving import make_server
 
 from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.map_worker import failure_of
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.map_actions import MapActions
 from areaflip.model.errors import InputError
 
@@ -28,7 +28,7 @@ class _Step(BaseModel):
 
 
 @contextmanager
-def serving(lab: Testbed, listener: socket.socket, token: str) -> Iterator[None]:
+def serving(lab: Emulator, listener: socket.socket, token: str) -> Iterator[None]:
     """``listener`` is in the machine's own network, which the lab's controller cannot reach."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     actions = MapActions(lab)
@@ -42,7 +42,7 @@ def serving(lab: Testbed, listener: socket.socket, token: str) -> Iterator[None]
         actions.wait()
 
 
-def _app(lab: Testbed, actions: MapActions, token: str) -> Flask:
+def _app(lab: Emulator, actions: MapActions, token: str) -> Flask:
     app = guarded_app(token, "lab")
 
     @app.get("/map/atlas")

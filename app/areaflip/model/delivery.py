@@ -22,7 +22,7 @@ class Tier(NamedTuple):
 
 
 PLAN_TIERS = Tier("working"), Tier("recovery"), Tier("down", is_guaranteed=False)
-WORKING, RECOVERY, DOWN = range(3)
+DOWN = 2  # its place among them
 
 
 class Placement(NamedTuple):

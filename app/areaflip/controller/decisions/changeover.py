@@ -27,7 +27,7 @@ class Changeover:
         self.program, self.stage = program, ChangeStage.MAKING
         self.error: str | None = None
         self.is_approved = self.is_over = self._has_begun = False
-        self._to_change: dict[str, tuple[object, list[Key]]] = {}  # found in these holdings
+        self._to_change: dict[str, tuple[object, list[Key]]] = {}  # found in these tables
         self._progress, self._progress_at = 0, now
 
     @property

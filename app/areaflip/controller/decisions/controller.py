@@ -11,6 +11,7 @@ from areaflip.controller.decisions.dynamic_lsps import GRACE_S, DynamicLsps
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
+from areaflip.controller.flips import Flip
 from areaflip.controller.switches import reconciliation
 from areaflip.controller.switches.commit import commit_stages
 from areaflip.controller.switches.datapaths import Datapaths
@@ -363,14 +364,12 @@ class Controller:
         if self.phase is Phase.COMMITTING:  # the old plan's ingress flows ignore the flip
             outgoing = m.merged(outgoing, self._commit_the_rest())
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
-        self.flips.add(
+        ids, awaited = (
             (self.plan.table_ids[old_row], self.recovery_id),
-            cause,
-            self.choice.avoided,
-            self._first_evidence_at if self._is_fresh(cause, now) else None,
-            set(filter(self.is_living, changed)),
-            now,
+            filter(self.is_living, changed),
         )
+        reported_at = self._first_evidence_at if self._is_fresh(cause, now) else None
+        self.flips.add(Flip(*ids, cause, self.choice.avoided, reported_at, now, set(awaited)))
         self._update_flips(now)
         return m.merged(outgoing, self.dynamic.flipped(failed, now))
 

@@ -8,7 +8,7 @@ from areaflip.controller import messages as m
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.switches.rollout import Rollout
 from areaflip.controller.switches.session import Session
-from areaflip.dataplane.trace import restored_ways
+from areaflip.dataplane.trace import restored_paths
 from areaflip.model.arcs import Path
 from areaflip.model.state import NetworkState
 from areaflip.pipeline.program import Program
@@ -68,7 +68,7 @@ class DynamicLsps:
         unplanned = {name: s.shadow.unplanned().values() for name, s in self._sessions.items()}
         if self.pce and any(unplanned.values()):
             held = {switch: session.shadow.held for switch, session in self._sessions.items()}
-            self.pce.paths |= restored_ways(self._plan.network, self._overlay, held)
+            self.pce.paths |= restored_paths(self._plan.network, self._overlay, held)
         self.rollout.adopt(self.paths, unplanned)
         self._state = None if self.paths else self._state
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from areaflip.areas.stand_in import best_row, outcomes, planned_row, reason_text
+from areaflip.areas.stand_in import best_row, outcomes, reason_text
 from areaflip.controller.detection.damping import Damping
 from areaflip.controller.detection.evidence import CONNECT_WINDOW_S, Evidence
 from areaflip.controller.detection.failures import Failures
@@ -49,8 +49,7 @@ class Forecast:
         )
         self.recovery_id, self._planned = plan.table_ids[self.state.row], deliver(plan, self.state)
         self._stays = plan.steered(0) == plan.steered(row)
-        is_planned = planned_row(plan, pattern) == row
-        self._outcomes = plan.choices[row] if is_planned else outcomes(plan, row, pattern)
+        self._outcomes = outcomes(plan, row, pattern)
         self.is_certain = True  # or it depends on the order of events who gets the last room
         if with_controller and (pce := first_pce(plan)):
             pce.begin(self._planned, now=0)

@@ -44,11 +44,11 @@ class OvsInstance:
     def __init__(self, sandbox: Sandbox, number: int, in_kernel: bool = False) -> None:
         self._sandbox, self._in_kernel = sandbox, in_kernel
         self.number = number
-        self.directory = HOME / f"rack{number}"
+        self.directory = HOME / f"ovs{number}"
         sandbox.outside(self.directory).mkdir()
         places = dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(self.directory))
         self.environment = os.environ | places
-        self.holder = LabHost(f"rack{number}", sandbox)  # its shell keeps the network alive
+        self.holder = LabHost(f"ovs{number}", sandbox)  # its shell keeps the network alive
         self.pid: int = self.holder.pid
         with linux.inside(self.pid, "net"):
             self._handle = socket.socket()

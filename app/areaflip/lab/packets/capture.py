@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 import dpkt
 
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.tap import SOL_PACKET, open_raw, time_of
 
 _PACKET_STATISTICS = 6
@@ -18,7 +18,7 @@ _SNAP_BYTES = 2048
 class Capture:
     """The kernel holds the frames until `drain`, so that reading them disturbs no timing."""
 
-    def __init__(self, lab: Testbed, links: Iterable[int]) -> None:
+    def __init__(self, lab: Emulator, links: Iterable[int]) -> None:
         self._files = {link: io.BytesIO() for link in links}
         self._writers = {n: dpkt.pcap.Writer(file, _SNAP_BYTES) for n, file in self._files.items()}
         self._sockets: dict[int, socket.socket] = {}

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 
 from areaflip.dataplane.entries import MPLS
 from areaflip.dataplane.lsps import MAX_HOPS
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery import linux
 
 _SO_ATTACH_FILTER = 26
@@ -21,7 +21,7 @@ class LoopWatch:
     A kernel filter sees every MPLS frame that enters a switch, and passes on only such packets.
     """
 
-    def __init__(self, lab: Testbed) -> None:
+    def __init__(self, lab: Emulator) -> None:
         lowest_ttl = max(MAX_HOPS - 3 * len(lab.plan.network.nodes), 2)
         steps = [
             (_LOAD_BYTE, 0, 0, _TOP_TTL_AT),

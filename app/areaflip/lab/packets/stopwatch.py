@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.stream import Loss, Stream
 from areaflip.lab.packets.traffic import Traffic
 
@@ -44,7 +44,7 @@ class Lap(NamedTuple):
 class Stopwatch:
     """Sends on services for the length of a ``with`` block, after which it has their `laps`."""
 
-    def __init__(self, lab: Testbed, services: Iterable[int]) -> None:
+    def __init__(self, lab: Emulator, services: Iterable[int]) -> None:
         self._lab, self._traffic = lab, Traffic(lab, services)
         self._events_at: list[float] = []
         self.laps: list[dict[int, Lap]] = []

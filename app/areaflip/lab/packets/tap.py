@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery import linux
 from areaflip.lab.packets import frames
 from areaflip.lab.packets.frames import Probe
@@ -31,7 +31,7 @@ class Arrival(NamedTuple):
 class Tap:
     """One raw socket in each host. It sees only the probes that it sent itself."""
 
-    def __init__(self, lab: Testbed) -> None:
+    def __init__(self, lab: Emulator) -> None:
         self._services = lab.plan.network.services
         self._plugs = lab.layout.host_plugs
         self._run = secrets.randbits(64)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.packets.frames import FRAME_BITS
 from areaflip.lab.packets.stream import Stream
 from areaflip.lab.packets.tap import Tap
@@ -24,7 +24,7 @@ class Traffic:
     """Sends on some services, given by index, for the length of a ``with`` block."""
 
     def __init__(
-        self, lab: Testbed, services: Iterable[int], interval_s: float = INTERVAL_S
+        self, lab: Emulator, services: Iterable[int], interval_s: float = INTERVAL_S
     ) -> None:
         self._lab = lab
         # A direction gets every other packet, so this uses at most half of its meter's rate.
@@ -94,7 +94,7 @@ class DeliveryCheck:
 
 
 def check_delivery(
-    lab: Testbed, expected: Collection[int], among: Collection[int] = ()
+    lab: Emulator, expected: Collection[int], among: Collection[int] = ()
 ) -> DeliveryCheck:
     """Probe all services, or those ``among``, both ways: twice, then until ``expected`` arrive."""
     result, among = DeliveryCheck(), among or range(len(lab.plan.network.services))

@@ -7,7 +7,7 @@ from statistics import median
 
 from areaflip.areas.planner import plan_areas
 from areaflip.lab.control import ControllerOptions
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.studies.areas import measuring
 from areaflip.studies.form import Bars, Results, ResultTable, Row, StudyRequest
 
@@ -58,7 +58,7 @@ def _measurements(size: int) -> Iterator[tuple[str, str, Callable[[], float]]]:
     plan = plan_areas(network)
     yield "working", "", partial(measuring.timed_ms, partial(plan_areas, network, patterns=(0,)))
     yield "recovery", "", partial(measuring.timed_ms, partial(plan_areas, network))
-    with Testbed(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
+    with Emulator(plan, ControllerOptions(wait_to_restore_s=0.2)) as lab:
         yield "distribution", "", partial(measuring.distribution_ms, lab)
         for failed in _DISASTERS:
             yield "recovery-id", failed, partial(measuring.recovery_id_ms, lab, failed.split(","))

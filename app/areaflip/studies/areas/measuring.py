@@ -10,7 +10,7 @@ from typing import TypeVar
 from areaflip.controller.api.client import Client
 from areaflip.formats.network_file import parse_network, read_network
 from areaflip.formats.network_writer import network_document
-from areaflip.lab.lab import Testbed
+from areaflip.lab.lab import Emulator
 from areaflip.lab.rest import HANDS_OFF_S, await_rest
 from areaflip.lab.waiting import LabError, wait_for
 from areaflip.model.network import Network
@@ -38,7 +38,7 @@ def timed_ms(work: Callable[[], object]) -> float:
     return 1000 * (time.perf_counter() - began_at)
 
 
-def all_calling(lab: Testbed, listen: Callable[[], _T]) -> tuple[float, _T]:
+def all_calling(lab: Emulator, listen: Callable[[], _T]) -> tuple[float, _T]:
     """Make all switches connect at once, with empty tables, after ``listen`` has run.
 
     Returns the time at which they began, and the result of ``listen``.
@@ -57,7 +57,7 @@ def all_calling(lab: Testbed, listen: Callable[[], _T]) -> tuple[float, _T]:
     return began_at, listener
 
 
-def _keep_awake(lab: Testbed) -> None:
+def _keep_awake(lab: Emulator) -> None:
     """A controller's hello does not wake Open vSwitch 3.1, which may then sleep for a second."""
     for _ in range(_NUDGES):
         time.sleep(_NUDGE_S)
@@ -65,7 +65,7 @@ def _keep_awake(lab: Testbed) -> None:
             instance.nudge()
 
 
-def distribution_ms(lab: Testbed, idle_s: float = 1.0) -> float:
+def distribution_ms(lab: Emulator, idle_s: float = 1.0) -> float:
     """The time from when all switches connect until all have confirmed their tables.
 
     By then a new controller has listened for ``idle_s``, in which it encodes their entries.
@@ -86,7 +86,7 @@ def distribution_ms(lab: Testbed, idle_s: float = 1.0) -> float:
     return 1000 * (wait_for(ready_at, "the switches to confirm", every_s=HANDS_OFF_S) - began_at)
 
 
-def recovery_id_ms(lab: Testbed, areas: list[str]) -> float:
+def recovery_id_ms(lab: Emulator, areas: list[str]) -> float:
     """From the first report of a failure until the switches have confirmed the right ID."""
     began_at = lab.fail(areas)
     time.sleep(HANDS_OFF_S)
