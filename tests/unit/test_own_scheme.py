@@ -121,6 +121,12 @@ def test_a_bad_detour_is_reported_with_its_place(own, answer, cause):
         ('name = "coverage"', None, 'the name "coverage" is taken'),
         ('name = "My Scheme"', None, "lower-case letters and digits"),
         ("pass", None, "lower-case letters and digits"),
+        ('name = "own"; import pydantic; Settings = pydantic.BaseModel', None, "must extend"),
+        (
+            'name = "own"\n    class Settings(areaflip.DetourScheme.Settings): k: int',
+            None,
+            "defaults",
+        ),
         ("name = (", None, "cannot be imported: SyntaxError"),
         ('name = "own"', "random", 'another module "random"'),
     ],
@@ -129,6 +135,16 @@ def test_a_bad_file_is_reported(own, line, file, cause):
     own(line, name=file)
     with pytest.raises(areaflip.InputError, match=f"{VARIABLE}: .*{cause}"):
         areaflip.read_network(METRO)
+
+
+def test_any_setting_is_written_so_that_it_reads_back(own, tmp_path):
+    fields = "extra_us: int = 5; tags: tuple[str, ...] = (); strict: bool = False"
+    own('name = "own"', f"class Settings(areaflip.DetourScheme.Settings): {fields}")
+    values = {"extra_us": 3000, "tags": ("a", "1"), "strict": True}
+    network = with_settings(areaflip.read_network(METRO), own=values)
+    areaflip.write_network(network, tmp_path / "n")
+    assert areaflip.read_network(tmp_path / "n") == network
+    assert parse_plan(plan_bytes(areaflip.make_plan(network)), "").network == network
 
 
 def test_a_missing_file_is_reported(monkeypatch):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import networkx as nx
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 
 from areaflip.areas.planner import plan_areas
 from areaflip.dataplane.entries import IN_PORT, FailoverGroup, FlipMode, Output
@@ -168,8 +168,36 @@ def test_a_slower_route_is_taken_if_only_that_has_a_detour_within_the_bound():
     assert (plan.outcome(0, 0).nodes, lacks(plan, 0)) == (("a", "z"), set())
 
 
+def freed_by_a_later_detour():
+    links = [
+        "ca 7 1 3",
+        "ba 9 0 3",
+        "bd 6 4 3",
+        "ac 7 5 1",
+        "ac 2 2 3",
+        "cd 9 2 0.2",
+        "ab 5 3 0.2",
+        "bd 4 2 1",
+    ]
+    five = {"bandwidth": "5 Mbps", "priority": -1}
+    return network_from(
+        nodes={name: {"area": "all"} for name in "abcd"},
+        links=[
+            {"ends": list(ends), "capacity": f"{mbps} Mbps", "delay": f"{ms} ms", "cost": cost}
+            for ends, mbps, ms, cost in map(str.split, links)
+        ],
+        services=[
+            {"name": "s0", "ends": ["d", "a"], "protection": "haskin"} | five,
+            {"name": "s1", "ends": ["b", "c"], "protection": "one-to-one"} | five,
+            {"name": "s2", "ends": ["b", "a"], "bandwidth": "2 Mbps"},
+        ],
+        recovery={"reroute": {"paths": 1, "u_paths": "fixed", "max_first_portion": 1, "gap": 1}},
+    )
+
+
 @settings(max_examples=80)
 @given(networks(protected=True, areas=(1, 1), risks=(0, 0)))
+@example(freed_by_a_later_detour())
 def test_no_link_lacks_a_detour_that_would_fit(network):
     services = tuple(replace(s, max_delay_us=None) for s in network.services)
     network = with_settings(replace(network, services=services), reroute={"sharing": "shared"})

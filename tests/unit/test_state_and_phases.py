@@ -129,3 +129,17 @@ def test_a_round_of_restoration_comes_in_short_steps_with_the_same_result():
         whole = at_once.advance(now=0)
         assert [change for step in steps for change in step.items()] == list(whole.items())
         assert (len(whole), max(map(len, steps)) <= 32) == (500, True)
+
+
+def test_a_switch_that_only_reconnects_does_not_end_the_risk_that_has_cut_it_off():
+    network = network_from(
+        nodes={name: {"area": area} for name, area in zip("abcde", "xxyyz", strict=True)},
+        links=[{"ends": list(ends)} for ends in ("ab", "bc", "cd", "de", "ea")],
+        risks={"duct": {"links": [["a", "b"], ["b", "c"]]}},
+        services=[{"name": "s", "ends": ["c", "d"], "bandwidth": "1 Mbps"}],
+    )
+    world = Simulation(plan_network(network)).start().strike("duct").run(5)
+    world.supervisor.disconnected("b")
+    world.unreachable.add("b")
+    world.run(0.1).connect("b")
+    assert world.run(6).flips == [8]

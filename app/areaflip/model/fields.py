@@ -4,10 +4,24 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+    model_validator,
+)
 
 from areaflip.model.network import MAX_VLAN
-from areaflip.model.units import parse_bandwidth, parse_delay, parse_length, parse_probability
+from areaflip.model.units import (
+    format_delay,
+    parse_bandwidth,
+    parse_delay,
+    parse_length,
+    parse_probability,
+)
 
 MAX_PORT = 0xFEFF  # Open vSwitch numbers ports in 16 bits and reserves the rest
 UNFIT_FOR_A_NAME = "[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
@@ -67,7 +81,12 @@ _VLAN = {"type": "integer", "minimum": 1, "maximum": MAX_VLAN}
 
 Name = Annotated[str, _from_text(_parse_name), _written_as(_NAME)]
 Bandwidth = Annotated[int, _from_text(parse_bandwidth), _written_as(_with_unit("10 Gbps"))]
-Delay = Annotated[int, _from_text(parse_delay), _written_as(_with_unit("1.5 ms"), {"const": 0})]
+Delay = Annotated[
+    int,
+    _from_text(parse_delay),
+    PlainSerializer(format_delay),
+    _written_as(_with_unit("1.5 ms"), {"const": 0}),
+]
 Length = Annotated[float, _from_text(parse_length), _written_as(_with_unit("80 km"))]
 Probability = Annotated[
     float,

@@ -18,6 +18,7 @@ from areaflip.schemes.base import Pce, Scheme
 from areaflip.schemes.layers.scheme import LAYERS
 from areaflip.schemes.reroute.scheme import REROUTE
 from areaflip.schemes.restoration.scheme import RESTORATION
+from areaflip.schemes.settings import SchemeSettings
 
 Overrides = dict[str, dict[str, Any]]
 """Settings that take the place of a network file's, by scheme."""
@@ -69,7 +70,7 @@ def reconfigured(plan: Plan, overrides: Overrides) -> Plan:
 @cache
 def _with_those_of(files: str) -> tuple[Scheme, ...]:
     own, last = [_load(Path(f)) for f in files.split(os.pathsep) if f], (LAYERS, RESTORATION)
-    taken = {"none", "metric", "coverage", "adjacent_only", *(tier.name for tier in PLAN_TIERS)}
+    taken = {"none", "metric", "coverage", *(tier.name for tier in PLAN_TIERS)}
     for scheme in (REROUTE, *last, *own):
         if clash := taken & (words := {scheme.name, scheme.tier.name, *scheme.protections}):
             raise InputError(f'{SCHEMES_VARIABLE}: the name "{min(clash)}" is taken')
@@ -93,4 +94,7 @@ def _load(file: Path) -> Scheme:
         raise InputError(f'{place}: needs a line like "SCHEME = MyScheme()"')
     if not re.fullmatch("[a-z][a-z0-9]*", str(getattr(scheme, "name", ""))):
         raise InputError(f'{place}: the scheme needs a "name" of lower-case letters and digits')
+    is_ours = issubclass(scheme.Settings, SchemeSettings)
+    if not is_ours or any(key.is_required() for key in scheme.Settings.model_fields.values()):
+        raise InputError(f"{place}: Settings must extend DetourScheme.Settings, with all defaults")
     return scheme

@@ -5,13 +5,12 @@ from typing import Any, TypeVar
 from pydantic import ConfigDict
 
 from areaflip.model.fields import Spec
-from areaflip.model.units import format_delay
 
 _Self = TypeVar("_Self", bound="SchemeSettings")
 
 
 class SchemeSettings(Spec):
-    """Every field needs a default. One whose name ends in ``_us`` is written as a time."""
+    """Every field needs a default."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -26,8 +25,4 @@ class SchemeSettings(Spec):
 
     def as_written(self) -> dict[str, Any]:
         """The keys that do not have their default value, in the form of a network file."""
-        fields = type(self).model_fields
-        return {
-            fields[key].alias or key: format_delay(value) if key.endswith("_us") else value
-            for key, value in self.model_dump(mode="json", exclude_defaults=True).items()
-        }
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)

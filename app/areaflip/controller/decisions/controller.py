@@ -295,7 +295,7 @@ class Controller:
     def _note_word(self, switch: str, now: float) -> None:
         evidence = self.evidence
         is_news = switch not in evidence.responsive and self.phase >= Phase.COMMITTING
-        if is_news and (self.failed.covers(switch) or switch in evidence.lost | evidence.suspected):
+        if is_news and (self.failed.covers(switch) or switch in evidence.suspected):
             evidence.waking[switch] = now
         evidence.heard(switch, now)
 
