@@ -3,6 +3,7 @@
 The same class runs on Ryu and on os-ken: `framework.start` picks one before this is imported.
 """
 
+import gc
 import logging
 import os
 import time
@@ -39,6 +40,9 @@ _T = TypeVar("_T")
 set_ev_cls: Callable[..., Callable[[_T], _T]] = handler.set_ev_cls
 
 TICK_S = 0.05
+# Python's garbage collector runs after so many allocations, and can stop the loop for 0.3 s. One
+# failure often follows another, so it is put off until all is calm, within a limit.
+_GC_WHEN_CALM, _GC_WHEN_BUSY = 10_000, 2_000_000
 _RELAPSE_S = 60.0  # a second exception within this time ends the controller
 
 
@@ -206,6 +210,8 @@ class AreaflipApp(App):
                     hub.sleep(0)
 
     def _tick(self) -> None:
+        is_calm = self.supervisor.controller.is_calm(time.monotonic())
+        gc.set_threshold(_GC_WHEN_CALM if is_calm else _GC_WHEN_BUSY)
         self.send(self.supervisor.tick(time.monotonic()))
         self._carry_out(self.connections.review(time.monotonic()))
         self.journal.write_news(time.monotonic())
