@@ -118,6 +118,7 @@ class AreaflipApp(App):
     @set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def _on_port_status(self, event: Any) -> None:
         message, port, now = event.msg, event.msg.desc, time.monotonic()
+        gc.set_threshold(_GC_WHEN_BUSY)
         with self._handling():
             if connection := self._by_channel.get(message.datapath.socket):
                 state = _state(port, is_deleted=message.reason == ofproto.OFPPR_DELETE)
