@@ -43,6 +43,7 @@ def test_every_pattern_of_the_ring_ends_as_planned(size):
         world.assert_ends_as_planned(world.network.domains.pattern(areas))
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(networks(crowded=False, most_nodes=12, risks=(0, 0)), st.integers(1, 15))
 def test_any_disaster_on_any_network_ends_as_planned(network, bits):

@@ -86,6 +86,7 @@ def test_safe_nodes_carry_no_transit_stay_reachable_and_leave_the_rest_joined(ne
         assert all(map(arcs.is_link, way))
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(networks(layers=True, areas=(1, 3), risks=(0, 1)))
 def test_the_tables_of_any_plan_verify_and_its_file_reads_back(network):

@@ -16,6 +16,8 @@ from areaflip.schemes.restoration.te_database import TeLink
 from areaflip.schemes.restoration.te_links import route_in
 from support import METRO, run
 
+pytestmark = pytest.mark.slow
+
 
 def both_ways(one, other, paths=0, free_bps=10**9, delay_us=1000, port=1):
     ways = ((one, other), (other, one))

@@ -68,6 +68,7 @@ print(count)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ryu", "os-ken"])
 def test_every_entry_of_two_plans_in_each_version(name):
     command = [sys.executable, "-c", SCRIPT, name]

@@ -44,6 +44,7 @@ def assert_promises_hold(plan):
                 assert not arrives or arcs.delay_of(crossed) <= service.max_delay_us
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(networks(protected=True, areas=(1, 3), risks=(0, 1)))
 def test_any_plan_keeps_its_promises_and_its_tables_verify(network):

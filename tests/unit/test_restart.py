@@ -52,6 +52,7 @@ def test_a_restart_writes_nothing(mode, situation):
     assert world.writes == writes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", ["dynamic", "static"])
 @settings(max_examples=40)
 @given(rng=st.randoms(use_true_random=True))

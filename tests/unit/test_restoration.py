@@ -120,6 +120,7 @@ def test_no_link_is_overbooked_and_a_repair_gives_everything_back(network, schem
         assert link.capacity_bps - link.free_bps == loads[link.source, link.ports[0]]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(networks(areas=(1, 2), protected=True), st.integers(0, 999))
 def test_nor_when_several_failures_crowd_the_detours(network, seed):

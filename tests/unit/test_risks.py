@@ -183,6 +183,7 @@ def test_a_conduit_around_an_area_is_told_from_the_loss_of_the_area(cause, seed)
     assert world.run(5).failed == [cause]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(networks(crowded=False, most_nodes=12, risks=(1, 3)), st.randoms(use_true_random=True))
 def test_any_planned_pattern_of_any_network_ends_as_planned_and_is_undone(network, rng):

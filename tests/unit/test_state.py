@@ -78,6 +78,7 @@ def test_a_crash_at_any_write_leaves_the_old_state_or_the_new(tmp_path, writes):
     assert new is old or len(list(tmp_path.iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_a_drain_outlives_a_changed_file_and_a_bad_reload_changes_nothing(tmp_path):
     (source := tmp_path / "net.yaml").write_text(RING.read_text())
     with controller(source, tmp_path, "--framework=os-ken") as running:

@@ -18,6 +18,8 @@ from areaflip.pipeline.plan_file import parse_plan
 from importing import FOREIGN, from_text, imported, links_of
 from support import COAST, PAPER_96, RING, ROOT, SAMPLES
 
+pytestmark = pytest.mark.slow
+
 WHOLE_FILES = ["four.gml", "four.graphml", "four.txt", "four.xml", "four.json", "four.graph"]
 WHOLE_FILES += ["latencies.intra", "links.csv"]
 CLEAN = [("Köln", "010", 2_500_000_000, 1500), ("010", "NO", 10**10, 30_000)]
