@@ -211,17 +211,19 @@ class AreaflipApp(App):
                     hub.sleep(0)
 
     def _tick(self) -> None:
-        is_calm = self.supervisor.controller.is_calm(time.monotonic())
-        gc.set_threshold(_GC_WHEN_CALM if is_calm else _GC_WHEN_BUSY)
+        gc.set_threshold(_GC_WHEN_CALM if self._has_time() else _GC_WHEN_BUSY)
         self.send(self.supervisor.tick(time.monotonic()))
         self._carry_out(self.connections.review(time.monotonic()))
         self.journal.write_news(time.monotonic())
 
+    def _has_time(self) -> bool:
+        """Whether all is calm, or there is no switch that this controller could have to flip."""
+        is_in_charge = self._by_channel and self.supervisor.datapaths.desired.leads
+        return not is_in_charge or self.supervisor.controller.is_calm(time.monotonic())
+
     def _encode_ahead(self) -> bool:
-        desired, controller = self.supervisor.datapaths.desired, self.supervisor.controller
-        is_free = not (self._by_channel and desired.leads) or controller.is_calm(time.monotonic())
-        is_free = is_free and self.events.empty()
-        return is_free and self._ahead.step(desired.program, self.versions_spoken())
+        is_free = self._has_time() and self.events.empty()
+        return is_free and self._ahead.step(self.supervisor.program, self.versions_spoken())
 
     def _act_when_caught_up(self) -> None:
         if not self.events.empty():
