@@ -22,3 +22,8 @@ def deliver(plan: Plan, state: NetworkState) -> Delivery:
 def row_for_nodes(plan: Plan, failed_nodes: frozenset[str]) -> int:
     """The table row that a scheme has prepared for the loss of these nodes, or else 0."""
     return next(filter(None, (scheme.row_for(plan, failed_nodes) for scheme in schemes())), 0)
+
+
+def avoided_by_row(plan: Plan, row: int) -> str | None:
+    """What a scheme's own table row keeps out of, in words. None for the row of a pattern."""
+    return next(filter(None, (scheme.avoids(plan, row) for scheme in schemes())), None)

@@ -63,7 +63,7 @@ def with_protection(network: Network, value: str) -> Network:
 
 
 def reconfigured(plan: Plan, overrides: Overrides) -> Plan:
-    """The same for a plan, and for settings that only its controller reads."""
+    """`configured` for a plan, and for settings that only its controller reads."""
     return replace(plan, network=configured(plan.network, overrides)) if overrides else plan
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from areaflip.model.arcs import Path
 from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
-from areaflip.schemes.delivery import deliver
-from areaflip.schemes.registry import schemes
+from areaflip.schemes.delivery import avoided_by_row, deliver
 from areaflip.web.atlas import places
 
 
@@ -18,7 +17,7 @@ class Scene:
         arcs = plan.network.arcs
         self._whole = {
             "recovery_id": str(plan.table_ids[now.row]),  # JavaScript's numbers end at 2^53
-            "avoiding": next(filter(None, (s.avoids(plan, now.row) for s in schemes())), None),
+            "avoiding": avoided_by_row(plan, now.row),
             "avoided": places(plan.patterns[self._delivery.row]),
             "failed": places(now.failed),
             "drained": places(now.drained),

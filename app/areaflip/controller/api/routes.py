@@ -66,9 +66,11 @@ def make_api(operations: Operations, token: str) -> Flask:
     @api.get("/api/v1/services")
     def services() -> views.Json:
         query = parsed(_ServicesQuery, request.args.to_dict()).model_dump()
-        if query["tier"] not in (None, *(tiers := (now := operations.delivery()).counts())):
+        delivery = operations.delivery()
+        tiers = delivery.counts()
+        if query["tier"] not in (None, *tiers):
             abort(400, f"tier: Input should be one of {', '.join(tiers)}")
-        return views.services(now, **query)
+        return views.services(delivery, **query)
 
     for scheme in schemes():
         for name, view in scheme.resources.items():

@@ -6,8 +6,7 @@ from areaflip.controller.decisions.drains import Drains
 from areaflip.model.network import Port
 from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
-from areaflip.schemes.delivery import deliver, row_for_nodes
-from areaflip.schemes.registry import schemes
+from areaflip.schemes.delivery import avoided_by_row, deliver, row_for_nodes
 
 
 class Choice:
@@ -30,7 +29,7 @@ class Choice:
     @property
     def avoided(self) -> str:
         plan = self._plan
-        words = next(filter(None, (s.avoids(plan, self.table_row) for s in schemes())), None)
+        words = avoided_by_row(plan, self.table_row)
         return words or ", ".join(plan.network.domains.names(plan.patterns[self.row])) or "no area"
 
     def update(

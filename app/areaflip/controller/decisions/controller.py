@@ -195,10 +195,8 @@ class Controller:
 
     def drains_after(self, drain: Iterable[str], release: Iterable[str], force: bool) -> Drains:
         """For `take_drains`. It changes nothing yet, and raises DrainRefused if it would harm."""
-        choice, (added, released) = (
-            self.choice,
-            map(self.plan.network.domains.named, (drain, release)),
-        )
+        choice, domains = self.choice, self.plan.network.domains
+        added, released = domains.named(drain), domains.named(release)
         bits = choice.drains.bits & ~released | added
         return choice.drains.changed(bits, self.state(), choice.row_for_nodes, force)
 
@@ -364,12 +362,10 @@ class Controller:
         if self.phase is Phase.COMMITTING:  # the old plan's ingress flows ignore the flip
             outgoing = m.merged(outgoing, self._commit_the_rest())
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])
-        ids, awaited = (
-            (self.plan.table_ids[old_row], self.recovery_id),
-            filter(self.is_living, changed),
-        )
+        awaited = set(filter(self.is_living, changed))
+        ids = self.plan.table_ids[old_row], self.recovery_id
         reported_at = self._first_evidence_at if self._is_fresh(cause, now) else None
-        self.flips.add(Flip(*ids, cause, self.choice.avoided, reported_at, now, set(awaited)))
+        self.flips.add(Flip(*ids, cause, self.choice.avoided, reported_at, now, awaited))
         self._update_flips(now)
         return m.merged(outgoing, self.dynamic.flipped(failed, now))
 

@@ -54,10 +54,8 @@ class Forecast:
         if with_controller and (pce := first_pce(plan)):
             pce.begin(self._planned, now=0)
             pce.advance(now=pce.longest_wait_s)
-            self.state, self.is_certain = (
-                self.state._replace(overrides=pce.paths),
-                not pce.is_contested,
-            )
+            self.state = self.state._replace(overrides=pce.paths)
+            self.is_certain = not pce.is_contested
         self.up_before = _numbers(deliver(plan, NetworkState()).up)
         self.up_after = _numbers(deliver(plan, self.state).up)
         self.restored = {service for service, path in self.state.overrides.items() if path}
