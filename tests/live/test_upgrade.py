@@ -26,7 +26,9 @@ def released(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(("flip", "framework"), [("selector", "ryu"), ("pointers", "os-ken")])
-def test_an_upgrade_in_a_disaster_loses_no_packet_and_writes_no_entry(released, flip, framework):
+def test_an_upgrade_in_a_disaster_loses_no_packet_and_adds_only_what_is_new(
+    released, flip, framework
+):
     every = list(plan_of(MIXED).network.service_index)
     up = [name for name in every if name != "local"]
     with ExitStack() as stack:
@@ -49,7 +51,8 @@ def test_an_upgrade_in_a_disaster_loses_no_packet_and_writes_no_entry(released, 
             lab.kill_controller()
             lab.start_controller()
             after = at_rest(lab, 10, **state)
-        assert (writes() - written, after["flips"], after["plan"]) == (0, [], before["plan"])
+        assert writes() - written == 10, "each living node gets the flow for continuity checks"
+        assert (after["flips"], after["plan"]) == ([], before["plan"])
         assert after["restoration"]["restored"] == before["restoration"]["restored"]
 
         lab.repair(["north", "a2-a3"])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple
 
-from areaflip.dataplane.entries import Entry
+from areaflip.dataplane.entries import CONTROLLER_PORT, Action, Entry
 
 if TYPE_CHECKING:  # "areaflip status" loads this module, and has no need of NumPy
     from areaflip.dataplane.tables import SwitchTables
@@ -67,6 +67,11 @@ class LldpPacketIn:
     from_port: int
 
 
+@dataclass(frozen=True)
+class ProbeArrived:
+    number: int
+
+
 Report = (
     PortStatus
     | EchoReply
@@ -77,6 +82,7 @@ Report = (
     | NoBundles
     | Refusal
     | LldpPacketIn
+    | ProbeArrived
 )
 
 
@@ -170,6 +176,16 @@ class SendLldp:
 
 
 @dataclass(frozen=True)
+class SendProbe:
+    """Apply actions to a continuity check's frame, which may have an LSP's ``label`` on top."""
+
+    number: int
+    actions: tuple[Action, ...]
+    in_port: int = CONTROLLER_PORT
+    label: int | None = None
+
+
+@dataclass(frozen=True)
 class HangUp:
     pass
 
@@ -186,6 +202,7 @@ Command = (
     | Fill
     | Repoint
     | SendLldp
+    | SendProbe
     | HangUp
 )
 

@@ -17,6 +17,12 @@ IN_PORT = 0xFFFFFFF8
 
 CONTROLLER_PORT = 0xFFFFFFFD
 
+TABLE_PORT = 0xFFFFFFF9
+"""For a packet from the controller: look it up in the flow tables, as if it had just come in."""
+
+OAM_LABEL = 13
+"""The G-ACh label (RFC 5586). A continuity check has it in place of a service label."""
+
 MAX_METERED_BPS = (2**32 - 1) * 1000
 
 MAX_GROUP_ID = 0xFFFFFF

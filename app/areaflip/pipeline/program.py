@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import islice, pairwise, takewhile
 
 from areaflip.dataplane import entries as e
-from areaflip.dataplane.builder import FORWARD, meter_ids
+from areaflip.dataplane.builder import FORWARD, label_flow, meter_ids
 from areaflip.dataplane.numbering import Numbering, Runs
 from areaflip.dataplane.overlay import Overlay
 from areaflip.dataplane.tables import SwitchTables, Tables
@@ -16,6 +16,9 @@ from areaflip.pipeline.compiler import compile_tables
 StoredNumbers = Mapping[str, Runs]
 
 BATCH_SIZE = 256
+
+# Labels are accepted only on links, so no customer's frame can get to this flow.
+_CHECKS_END_HERE = label_flow(e.OAM_LABEL, True, (e.Output(e.CONTROLLER_PORT),))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +116,14 @@ def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> P
     for switch, number in network.far_end:
         cabled[switch].append(number)
 
+    def to_controller(switch: str) -> tuple[e.Flow, ...]:
+        lldp = tuple(map(_listen, cabled[switch]))
+        return (*lldp, _CHECKS_END_HERE) if switch in network.node_index else lldp
+
     def loads(of_mode: Tables) -> dict[str, SwitchProgram]:
         return {
             switch: SwitchProgram(
-                replace(own, flows=own.flows + tuple(map(_listen, cabled[switch]))),
+                replace(own, flows=own.flows + to_controller(switch)),
                 frozenset(cabled[switch]),
                 max(meter_ids(numbering, switch).given.values(), default=0),
             )

@@ -167,7 +167,7 @@ class Bench:
     ) -> int:
         """Send a frame into the first table. Returns the serial number that all copies carry."""
         frame = frames.build(mac, serial := next(self._serials), tags)
-        request = partial(self.codec.packet_out, frame, in_port, self.ofproto.OFPP_TABLE)
+        request = partial(self.codec.packet_out, frame, in_port, (e.Output(e.TABLE_PORT),))
         self.channel.ask(*[request] * copies)
         return serial
 

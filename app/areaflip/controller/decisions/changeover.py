@@ -21,11 +21,12 @@ class ChangeStage(Enum):
 
 
 class Changeover:
-    def __init__(self, program: Program, controller: Controller, now: float) -> None:
+    def __init__(self, program: Program, controller: Controller, now: float, force: bool) -> None:
         """Raises InputError for a plan that cannot follow the running one."""
         _check(controller, program)
         self.program, self.stage = program, ChangeStage.MAKING
         self.error: str | None = None
+        self._force = force
         self.is_approved = self.is_over = self._has_begun = False
         self._to_change: dict[str, tuple[object, list[Key]]] = {}  # found in these tables
         self._progress, self._progress_at = 0, now

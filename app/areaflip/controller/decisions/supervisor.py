@@ -87,11 +87,11 @@ class Supervisor:
         self.datapaths.liveness.ask(switch, now)
         return [m.Echo()]
 
-    def begin_change(self, program: Program, now: float) -> Changeover:
+    def begin_change(self, program: Program, now: float, force: bool = False) -> Changeover:
         """The caller watches its ``stage``, and sets ``is_approved`` once that is MADE."""
         if self.changeover and self.changeover.is_pending:
             raise NotNow("another change of plan is under way")
-        self.changeover = Changeover(program, self.controller, now)
+        self.changeover = Changeover(program, self.controller, now, force)
         self.names = self._names()
         return self.changeover
 

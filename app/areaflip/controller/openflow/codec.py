@@ -84,14 +84,10 @@ class Codec:
         word = "Desc" if self.version >= Version.V1_5 else "Config"
         return self.request(f"OFPMeter{word}StatsRequest", xid)
 
-    def packet_out(self, frame: bytes, in_port: int, out_port: int, xid: int) -> bytes:
-        ingress: dict[str, Any] = {"in_port": in_port}
-        if self.version >= Version.V1_5:
-            ingress = {"match": self.parser.OFPMatch(**ingress)}
-        actions, no_buffer = [self.parser.OFPActionOutput(out_port)], self.ofproto.OFP_NO_BUFFER
-        return self.request(
-            "OFPPacketOut", xid, buffer_id=no_buffer, actions=actions, data=frame, **ingress
-        )
+    def packet_out(
+        self, frame: bytes, in_port: int, actions: tuple[e.Action, ...], xid: int
+    ) -> bytes:
+        return self._packer.packet_out(frame, in_port, actions, xid)
 
     def _about_flows(self, kind: str, cookie: int, mask: int, xid: int) -> bytes:
         return self.request(

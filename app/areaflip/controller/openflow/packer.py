@@ -18,6 +18,7 @@ _METER, _GOTO = struct.Struct("!HHI"), struct.Struct("!HHB3x")
 _GROUP_MOD, _BUCKET = struct.Struct("!BBHIHBxI"), struct.Struct("!HHII4x")
 _BUCKETS_1_5, _BUCKET_1_5 = struct.Struct("!H2xI"), struct.Struct("!HHI")
 _METER_MOD = struct.Struct("!BBHIHHIHHII4x")
+_PACKET_OUT, _PACKET_OUT_1_5 = struct.Struct("!IIH6x"), struct.Struct("!IH2x")
 _BUNDLE_ADD, _EXTENSION = struct.Struct("!I2xH"), struct.Struct("!II")
 _BAND_BYTES, _ONF = 16, 0x4F4E4600
 HAS_MASK = 0x100
@@ -35,11 +36,7 @@ class Packer:
 
     def flow(self, flow: e.Flow, command: int, cookie: int, xid: int) -> bytes:
         ofproto = self._ofproto
-        # In the order of their numbers, each field comes after those that it depends on.
-        fields = b"".join(sorted(map(self._field, flow.match)))
-        length = _TYPE_AND_LENGTH.size + len(fields)
-        body = _TYPE_AND_LENGTH.pack(ofproto.OFPMT_OXM, length) + fields + bytes(-length % 8)
-        actions = self._actions(flow.actions)
+        body, actions = self._match(flow.match), self._actions(flow.actions)
         if flow.meter_id and self._is_1_5:
             actions = _METER.pack(ofproto.OFPAT_METER, _METER.size, flow.meter_id) + actions
         elif flow.meter_id:
@@ -71,6 +68,19 @@ class Packer:
         band = ofproto.OFPMBT_DROP, _BAND_BYTES, meter.rate_kbps, meter.burst_kbits
         return _METER_MOD.pack(*header, command, flags, meter.meter_id, *band)
 
+    def packet_out(
+        self, frame: bytes, in_port: int, steps: tuple[e.Action, ...], xid: int
+    ) -> bytes:
+        ofproto, actions = self._ofproto, self._actions(steps)
+        if self._is_1_5:
+            start = _PACKET_OUT_1_5.pack(ofproto.OFP_NO_BUFFER, len(actions))
+            start += self._match((e.Match("in_port", in_port),))
+        else:
+            start = _PACKET_OUT.pack(ofproto.OFP_NO_BUFFER, in_port, len(actions))
+        body = start + actions + frame
+        header = ofproto.OFP_VERSION, ofproto.OFPT_PACKET_OUT, HEADER.size + len(body), xid
+        return HEADER.pack(*header) + body
+
     def in_bundle(self, message: bytes, bundle_id: int, flags: int, xid: int) -> bytes:
         """The message must have the same xid. In 1.3 a bundle is an extension of the ONF's."""
         ofproto, body = self._ofproto, _BUNDLE_ADD.pack(bundle_id, flags) + message
@@ -86,6 +96,12 @@ class Packer:
         if field.startswith("0x"):
             return bytes.fromhex(field[2:])
         return self._headers(field)
+
+    def _match(self, match: tuple[e.Match, ...]) -> bytes:
+        # In the order of their numbers, each field comes after those that it depends on.
+        fields = b"".join(sorted(map(self._field, match)))
+        length = _TYPE_AND_LENGTH.size + len(fields)
+        return _TYPE_AND_LENGTH.pack(self._ofproto.OFPMT_OXM, length) + fields + bytes(-length % 8)
 
     def _bucket(self, number: int, watch_port: int | None, steps: tuple[e.Action, ...]) -> bytes:
         ofproto, actions = self._ofproto, self._actions(steps)

@@ -11,12 +11,12 @@ from weakref import WeakKeyDictionary
 
 from areaflip.controller import messages as m
 from areaflip.controller.framework import Framework
-from areaflip.controller.openflow import lldp
+from areaflip.controller.openflow import lldp, oam
 from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.error_words import describe_error
 from areaflip.controller.openflow.unpacker import multipart, packet_in
 from areaflip.controller.openflow.versions import HEADER, Version
-from areaflip.dataplane.entries import CONTROLLER_PORT
+from areaflip.dataplane.entries import CONTROLLER_PORT, Output
 from areaflip.dataplane.tables import SwitchTables
 from areaflip.pipeline.program import Batch
 
@@ -111,9 +111,12 @@ class Wire:
             case m.SendLldp(dpid, ports):
                 xid = _xid(_Purpose.MAYBE)
                 return b"".join(
-                    codec.packet_out(lldp.frame(dpid, port), CONTROLLER_PORT, port, xid)
+                    codec.packet_out(lldp.frame(dpid, port), CONTROLLER_PORT, (Output(port),), xid)
                     for port in ports
                 )
+            case m.SendProbe(number, actions, in_port, label):
+                frame = oam.frame(number, label)
+                return codec.packet_out(frame, in_port, actions, _xid(_Purpose.MAYBE))
             case m.HangUp():
                 return b""
 
@@ -121,7 +124,8 @@ class Wire:
         """Whether a message is for `decode`, and not for the framework."""
         ofproto, kind = self._ofproto, message[1]
         if kind == ofproto.OFPT_PACKET_IN:
-            return lldp.sender(packet_in(message)[1]) is not None
+            frame = packet_in(message)[1]
+            return lldp.sender(frame) is not None or oam.number_in(frame) is not None
         is_asked_for = kind not in (ofproto.OFPT_PORT_STATUS, ofproto.OFPT_ECHO_REQUEST)
         return message[4] == _XID_TAG and is_asked_for
 
@@ -154,6 +158,8 @@ class Wire:
                 return m.Refusal(what, describe_error(ofproto, *error), fenced)
             case ofproto.OFPT_PACKET_IN:
                 match, frame = packet_in(message)
+                if (probe := oam.number_in(frame)) is not None:
+                    return m.ProbeArrived(probe)
                 _, found, port = match.partition(struct.pack("!I", ofproto.OXM_OF_IN_PORT))
                 if found and (sender := lldp.sender(frame)):
                     return m.LldpPacketIn(int.from_bytes(port[:4], "big"), *sender)
