@@ -12,9 +12,10 @@ from areaflip.lab.lab import Emulator
 from areaflip.lab.machinery import linux
 from areaflip.lab.packets.traffic import Traffic, check_delivery
 from areaflip.lab.waiting import wait_for
-from support import RING, index_of, plan_of, run, with_settings
+from support import RING, SAMPLES, index_of, plan_of, run, with_settings
 
 ALL = {"across", "beside", "homed", "aside", "inner", "thin"}  # the ring's services
+NO_PATHS_APP = str(SAMPLES / "no_paths_app.py")
 
 
 @contextmanager

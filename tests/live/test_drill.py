@@ -5,11 +5,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from areaflip.lab.drill import drill
+from areaflip.schemes.restoration.path_finder import PathFinder
 from areaflip.schemes.restoration.settings import RestorationSettings
-from labs import ofctl, running
-from support import RING, run
+from labs import NO_PATHS_APP, ofctl, running
+from support import METRO, RING, run
 
 
 def test_the_demo_recovers_the_96_switches():
@@ -71,6 +73,7 @@ def test_a_drill_fails_when_a_recovery_route_is_broken():
     assert problems == [
         "1 service did not stop losing packets: across",
         "3 services down during the disaster, against the plan: across, beside, homed",
+        "by the oracle, 3 services down that should be up: across, beside, homed",
     ]
 
 
@@ -81,3 +84,15 @@ def test_a_drill_fails_when_a_service_is_up_that_the_plan_gave_up():
         lab.plan = replace(lab.plan, choices=gloomy, held=np.zeros_like(lab.plan.held))
         problems = drill(lab, ["north"], []).problems
     assert problems == ["1 service up during the disaster, against the plan: across"]
+
+
+@pytest.mark.parametrize(
+    ("path", "link", "lost"),
+    [(RING, "o1-o2", "3 services"), (METRO, "a1-a2", "1 service")],
+    ids=["ring", "metro"],
+)
+def test_a_drill_fails_when_the_forecast_shares_the_controllers_bug(monkeypatch, path, link, lost):
+    monkeypatch.setattr(PathFinder, "find", lambda *_, **__: ())
+    with running(path, apps=(NO_PATHS_APP,)) as lab:
+        (problem,) = drill(lab, [link], []).problems
+    assert problem.startswith(f"by the oracle, {lost} down that should be up: ")

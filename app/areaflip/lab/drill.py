@@ -1,11 +1,14 @@
-"""A drill: traffic, a disaster and its repair, checked against the plan."""
+"""A drill: traffic, a disaster and its repair, checked against the plan and the `oracle`."""
 
 import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from areaflip.controller.api.client import Client
 from areaflip.controller.decisions.forecast import Forecast
+from areaflip.lab import oracle
+from areaflip.lab.judging import verdict_on
 from areaflip.lab.lab import FREEZE_BFD_MS, Emulator, Launch, Status
 from areaflip.lab.layout import service_index
 from areaflip.lab.packets.stream import Loss
@@ -41,6 +44,7 @@ def emulator_for(
     launch: Launch, plan: Plan, failure: Failure, freezes: bool, bfd_ms: int | None
 ) -> Emulator:
     """A lab that is built for just this failure."""
+    oracle.check_demanding(plan.network)
     elements = plan.network.elements
     if freezes and (not elements.are_areas(failure) or bfd_ms == 0):
         raise InputError("--freeze takes areas only, and needs BFD to find them")
@@ -89,6 +93,7 @@ class _Drill:
         self._disaster()
         lab.say("Checking every service against the plan")
         self._outcome.up = self._check_all("during the disaster", forecast.up_after)
+        self._ask_the_oracle()
         self._repair()
         self._check_all("after the repair", forecast.up_before)
         if errors := lab.status()["openflow_errors"]:
@@ -125,7 +130,10 @@ class _Drill:
         self._judge_disaster(traffic.astray)
 
     def _await_restoration(self) -> None:
-        """If capacity is short, the controller says who got it. Traffic is checked against that."""
+        """If capacity is short, the controller says whose packets to wait for.
+
+        `_ask_the_oracle` then decides whether it has chosen rightly.
+        """
         lab, forecast = self._lab, self._forecast
         index = lab.plan.network.service_index
 
@@ -153,6 +161,23 @@ class _Drill:
         self._complain("lost packets away from the disaster", lossy & hitless)
         self._complain("did not stop losing packets", stuck & forecast.up_after)
         self._complain("came out at a wrong port during the flip", astray)
+
+    def _ask_the_oracle(self) -> None:
+        """The forecast runs the controller's own code, and so shares its mistakes."""
+        lab, outcome, failure = self._lab, self._outcome, self._forecast.failure
+        plan, network, is_on = lab.plan, lab.plan.network, self._forecast.with_controller
+        recovery_id = outcome.status["recovery_id"]
+        if is_on and not failure.elements and failure.pattern in plan.rows:
+            recovery_id = plan.recovery_ids[plan.rows[failure.pattern]]
+        verdict = verdict_on(
+            plan,
+            oracle.Damage.of(network, failure),
+            {network.services[index].name for index in outcome.up},
+            lab.controller.ask(Client.services) if is_on else [],
+            recovery_id,
+            restores=is_on and outcome.status["restoration"]["scheme"] == "central",
+        )
+        outcome.problems += [f"by the oracle, {problem}" for problem in verdict.problems]
 
     def _repair(self) -> None:
         self._lab.say("Repairing, and waiting for the controller to go back")
