@@ -19,7 +19,7 @@ NO_PATHS_APP = str(SAMPLES / "no_paths_app.py")
 
 
 @contextmanager
-def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **options):
+def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, relayed=False, **options):
     """A lab that fails its test on any exception in the controller, or OpenFlow error.
 
     With ``errors=None`` there may be any number of those.
@@ -28,7 +28,7 @@ def running(path=RING, hosted=(), restoration=None, bfd_ms=0, errors=0, **option
     plan = plan_of(path)
     if restoration:
         plan = replace(plan, network=with_settings(plan.network, restoration=restoration))
-    with Emulator(plan, options, hosted, bfd_ms=bfd_ms) as lab:
+    with Emulator(plan, options, hosted, bfd_ms=bfd_ms, relayed=relayed) as lab:
         assert flips(lab) == []
         yield lab
         assert errors in (None, lab.status()["openflow_errors"])

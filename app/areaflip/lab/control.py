@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -42,10 +42,13 @@ class ControllerOptions:
     def listen(self, number: int) -> Address:
         return Address(HOST, _FIRST_PORT + number)
 
-    def targets(self) -> list[str]:
-        """The controllers' addresses, as Open vSwitch writes them."""
+    def addresses(self) -> list[Address]:
+        return [self.listen(number) for number in range(1 + self.standbys)]
+
+    def targets(self, relays: Sequence[Address] = ()) -> list[str]:
+        """The controllers' addresses, or those of their relays, as Open vSwitch writes them."""
         kind = "ssl" if self.tls else "tcp"
-        return [f"{kind}:{self.listen(number)}" for number in range(1 + self.standbys)]
+        return [f"{kind}:{address}" for address in relays or self.addresses()]
 
     def arguments(self) -> list[str]:
         tls = self.tls[0]._asdict() if self.tls else {}

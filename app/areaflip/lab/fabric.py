@@ -1,18 +1,19 @@
 """The emulated switches, hosts and cables, and the disasters that befall them."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from itertools import chain, zip_longest
 
-from areaflip.lab.control import HOST, ControllerOptions
+from areaflip.controller.openflow.tls import TlsFiles
+from areaflip.lab.control import HOST
 from areaflip.lab.emulation import Emulation
 from areaflip.lab.layout import TESTER, Layout, Plug
 from areaflip.lab.machinery.faults import Faults
 from areaflip.lab.machinery.nodes import LabNet
 from areaflip.lab.machinery.ovs import MANAGEMENT, Bridge, OvsInstance
 from areaflip.lab.machinery.sandbox import Sandbox
-from areaflip.model.network import Port
+from areaflip.model.network import Link, Port
 
 _CORE_MTU = 1600  # 1,500 bytes, with labels and tags
 _FIRST_INDEX = 10_000
@@ -26,16 +27,21 @@ class Fabric:
         sandbox: Sandbox,
         layout: Layout,
         faults: Faults,
-        options: ControllerOptions,
+        targets: Mapping[str, list[str]],
         bfd_ms: int,
         patched: Collection[Port] = (),
     ) -> None:
-        """Cables with ``patched`` ports exist only inside their daemon."""
+        """``targets`` has each switch's controllers, as Open vSwitch writes them.
+
+        Cables with ``patched`` ports exist only inside their daemon.
+        """
         self._sandbox, self._layout, self._faults = sandbox, layout, faults
         self.net = LabNet()
         self.instances: dict[int, OvsInstance] = {}
-        self._options, self._bfd_ms = options, bfd_ms
+        self._targets, self._bfd_ms = targets, bfd_ms
         self.destroyed = self.frozen = 0
+        self._unplugged: set[Plug] = set()
+        self._numbers: dict[Plug, int] = {}  # of the ports that miswired cables are plugged into
         network = layout.network
         self._home = {layout.names[s]: key for s, key in faults.of_instance.items()}
         self._patches = {layout.plug(port): layout.plug(network.far_end[port]) for port in patched}
@@ -48,17 +54,17 @@ class Fabric:
                 self._plugs[plug.node].append(plug)
         self._far = {layout.plug(port): layout.plug(network.far_end[port]) for port in wired}
 
-    def build(self, emulation: Emulation) -> None:
+    def build(self, emulation: Emulation, tls: TlsFiles | None) -> None:
+        self._emulation = emulation
         for number, key in enumerate(dict.fromkeys(self._home.values()), 1):
             self.instances[key] = OvsInstance(self._sandbox, number, emulation.datapath == "kernel")
         self._add_nodes()
         self._add_cables()
         self._add_queues(emulation)
         self._configure_hosts()
-        tls = self._options.tls
         for key, instance in self.instances.items():
             switches = (switch for switch, its in self._faults.of_instance.items() if its == key)
-            instance.configure(list(map(self._bridge, switches)), tls and tls[1])
+            instance.configure(list(map(self._bridge, switches)), tls)
         self._switch_on(list(self.instances))
         self._await_switches()
 
@@ -108,6 +114,29 @@ class Fabric:
         if was_frozen:
             self._await_switches()
 
+    def plug_in(self, link: Link, is_in: bool) -> None:
+        """Pull a cable out or put it back. It stays down if another fault holds it down."""
+        for plug in map(self._layout.plug, link.ends):
+            (self._unplugged.discard if is_in else self._unplugged.add)(plug)
+            if not self._cut_by[plug] & self.destroyed:
+                self._set_up(plug, is_in)
+
+    def swap(self, one: Port, other: Port) -> None:
+        """Exchange the cables in two ports of a switch. A veth keeps its peer, so ports move."""
+        first, second = self._layout.plug(one), self._layout.plug(other)
+        numbers = {first: self._number(second), second: self._number(first)}
+        self._numbers |= numbers
+        (instance := self.instance_of(one.switch)).renumber(numbers)
+        instance.deepen_queues()
+
+    def silence(self, link: Link, is_silent: bool) -> None:
+        """Give both ends of a link a queue that holds nothing, or give them back their own."""
+        for port in link.ends:
+            name = self._layout.plug(port).interface
+            drop = [f"qdisc replace dev {name} root handle 9: pfifo limit 0"]
+            mend = [f"qdisc delete dev {name} root", *self._emulation.queues(name, link)]
+            self._sandbox.ip(drop if is_silent else mend, self.instance_of(port.switch).pid, "tc")
+
     def has_all_bfd_sessions(self) -> bool:
         return sum(instance.live_bfd_sessions() for instance in self.instances.values()) == len(
             self._far
@@ -153,7 +182,11 @@ class Fabric:
         plugs, dpid = self._plugs[name], self._layout.network.dpids[switch]
         bfd_ms = {plug: self._bfd_ms for plug in plugs if plug in self._far}
         patches = {near: far for near, far in self._patches.items() if near.node == name}
-        return Bridge(name, dpid, plugs, self._options.targets(), bfd_ms, patches)
+        numbers = {plug: self._number(plug) for plug in plugs}
+        return Bridge(name, dpid, numbers, self._targets[switch], bfd_ms, patches)
+
+    def _number(self, plug: Plug) -> int:
+        return self._numbers.get(plug, plug.port)
 
     def _await_switches(self) -> None:
         for instance in self.instances.values():
@@ -181,6 +214,8 @@ class Fabric:
 
     def _is_cut(self, plug: Plug) -> bool:
         """Whether a fault holds a cable down between two switches that have power."""
+        if plug in self._unplugged:
+            return True
         cut = plug in self._far and self._cut_by[plug] & self.destroyed
         return bool(cut) and not self._home[self._far[plug].node] & self.destroyed
 

@@ -1,24 +1,30 @@
 """A plan, running: Mininet, Open vSwitch and a controller, for the length of a ``with`` block."""
 
+import random
 import threading
-from collections.abc import Callable, Collection, Sequence
+import time
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from areaflip.controller.api.status_text import failed
 from areaflip.controller.framework import choose
-from areaflip.lab import machine
+from areaflip.lab import machine, oracle
 from areaflip.lab.control import HOST, PLAN, ControllerOptions, LabController
 from areaflip.lab.emulation import Abilities, Emulation, scaled
 from areaflip.lab.fabric import Fabric
 from areaflip.lab.layout import lay_out
 from areaflip.lab.machinery.etcd import start_etcd
 from areaflip.lab.machinery.faults import Faults
+from areaflip.lab.machinery.flapper import Flapper
+from areaflip.lab.machinery.relay import Relay
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import PATIENCE_S, LabError, TimedOut, wait_for
 from areaflip.model.elements import Failure
-from areaflip.model.errors import InputError, counted
+from areaflip.model.errors import InputError, counted, did_you_mean
+from areaflip.model.network import Link, Port
 from areaflip.model.plan import Plan
 from areaflip.pipeline.compiler import check_limits
 from areaflip.pipeline.plan_file import write_plan
@@ -30,6 +36,7 @@ FREEZE_BFD_MS = 100
 """The default BFD interval in a lab that freezes areas."""
 
 _PATIENCE_A_SERVICE_S = 0.02
+_REPLUG_S = 0.2
 
 
 class Emulator:
@@ -41,6 +48,9 @@ class Emulator:
 
     If ``only`` names all that will ever fail, the cables within an area become patch ports where
     they need no queue or BFD. A packet then crosses the area in one step, not one for each link.
+
+    With ``relayed``, the control connections pass through a relay, for `isolate` and `delay`. The
+    controller is told of no fault, and of no repair.
     """
 
     def __init__(
@@ -53,6 +63,7 @@ class Emulator:
         bfd_ms: int = 0,
         emulation: Emulation | None = None,
         only: Collection[str] = (),
+        relayed: bool = False,
     ) -> None:
         check_limits(plan.network)
         self._faults = Faults(plan.network, apart)
@@ -64,6 +75,11 @@ class Emulator:
         self.options = options or ControllerOptions()
         self.say, self.bfd_ms = say, bfd_ms
         self.standbys: list[LabController] = []
+        self._is_relayed = relayed
+        self._flappers: dict[Link, Flapper] = {}
+        self._silent: set[Link] = set()
+        self._miswired: set[frozenset[Link]] = set()
+        self._blank: set[str] = set()  # switches that have lost their tables while isolated
         self._one_at_a_time = threading.Lock()  # the map and the prompt may act at the same time
 
     def __enter__(self) -> "Emulator":
@@ -83,15 +99,21 @@ class Emulator:
                 self.say(self.emulation.in_words(network))
             needs_wires = self.bfd_ms or self.emulation.delays or self.emulation.scale
             patched = self._faults.inner_ports(self._only) if self._only and not needs_wires else ()
+            self.sandbox.ip([f"address replace {HOST}/32 dev lo"])
+            targets = dict.fromkeys(network.dpids, self.options.targets())
+            if self._is_relayed:
+                self._relay = Relay(self.sandbox, network.dpids, self.options.addresses())
+                stack.callback(self._relay.close)
+                targets = {s: self.options.targets(its) for s, its in self._relay.addresses.items()}
             self.fabric = Fabric(
-                self.sandbox, self.layout, self._faults, self.options, self.bfd_ms, patched
+                self.sandbox, self.layout, self._faults, targets, self.bfd_ms, patched
             )
             handles.callback(self.fabric.close)
-            self.sandbox.ip([f"address replace {HOST}/32 dev lo"])
+            stack.callback(self._stop_flapping)
             self.write_plan(self.plan)
             if not self.bfd_ms:
                 self._start_controllers()
-            self.fabric.build(self.emulation)
+            self.fabric.build(self.emulation, self.options.tls and self.options.tls[1])
             if self.bfd_ms:  # until BFD is up, a controller would see every port as down
                 wait_for(self.fabric.has_all_bfd_sessions, "BFD to come up", every_s=0.2)
                 self._start_controllers()
@@ -137,10 +159,7 @@ class Emulator:
         return self._faults.failure(self.fabric.destroyed | self.fabric.frozen)
 
     def fail(self, names: Collection[str]) -> float:
-        """Destroy areas, risks, nodes or links, and return when, in Unix time.
-
-        The controller is not told.
-        """
+        """Destroy areas, risks, nodes or links, and return when, in Unix time."""
         failure = self.plan.network.elements.failure(names)
         if self._only and failure.without(self._only):
             raise LabError(
@@ -160,6 +179,8 @@ class Emulator:
 
     def repair(self, names: Collection[str]) -> None:
         bits = self._faults.bits(self.plan.network.elements.failure(names)) if names else 0
+        destroyed = self._faults.failure(self.fabric.destroyed)
+        self._blank |= self.isolated & oracle.dead_nodes(self.plan.network, destroyed)
         with self._one_at_a_time:
             self.fabric.thaw(bits)
             if bits & self.fabric.destroyed:
@@ -167,6 +188,140 @@ class Emulator:
 
     def repair_all(self) -> None:
         self.repair(self.plan.network.elements.labels(self.broken))
+
+    def fail_raggedly(self, names: Collection[str], seed: int, most_gap_s: float = 0.1) -> None:
+        """Like `fail`, but the nodes and links die one after another, in a random order."""
+        rng = random.Random(seed)
+        for part in (parts := self._parts(names, rng)):
+            self.fail([part])
+            time.sleep(rng.uniform(0, most_gap_s))
+        self.fail(names)
+        self.repair(parts)  # they stay down, and now come back with the whole
+
+    def repair_raggedly(self, names: Collection[str], seed: int, most_gap_s: float = 0.1) -> None:
+        """Like `repair`, but what was destroyed comes back one node or link after another."""
+        rng, labels = random.Random(seed), self.plan.network.elements.labels
+        destroyed = self._faults.bits(self.plan.network.elements.failure(names))
+        destroyed &= self.fabric.destroyed
+        if parts := destroyed and self._parts(labels(self._faults.failure(destroyed)), rng):
+            self.fail(parts)
+        self.repair(names)
+        for part in parts or ():
+            time.sleep(rng.uniform(0, most_gap_s))
+            self.repair([part])
+
+    def _parts(self, names: Collection[str], rng: random.Random) -> list[str]:
+        """The nodes and links that go with a failure, except those that have failed singly."""
+        network = self.plan.network
+        failure = network.elements.failure(names)
+        dead, lost = oracle.dead_nodes(network, failure), oracle.lost_cables(network, failure)
+        parts = {number for number, link in enumerate(network.links) if link.ends in lost}
+        parts.update(len(network.links) + network.node_index[node] for node in dead)
+        single = sorted(parts - failure.elements - self.broken.elements)
+        return [network.elements.label(part) for part in rng.sample(single, len(single))]
+
+    def isolate(self, switch: str) -> None:
+        """Silently drop a switch's control connection, until `reconnect`. It goes on forwarding."""
+        self._relay_of(switch).held |= {switch}
+
+    def delay(self, switch: str, round_trip_s: float) -> None:
+        """Make a switch answer the controller late, until `reconnect`."""
+        self._relay_of(switch).delays_s[switch] = round_trip_s
+
+    def reconnect(self, switch: str) -> None:
+        self._relay_of(switch).held -= {switch}
+        self._relay.delays_s.pop(switch, None)
+        self._blank.discard(switch)
+
+    def _relay_of(self, switch: str) -> Relay:
+        if not self._is_relayed:
+            raise LabError("this lab has no relay for its control connections: give it relayed")
+        if switch not in (known := self.plan.network.dpids):
+            raise InputError(f'there is no switch "{switch}".{did_you_mean(switch, known)}')
+        return self._relay
+
+    def silence(self, name: str) -> None:
+        """Make a link drop everything while its carrier stays up, until `unsilence`."""
+        self.fabric.silence(link := self._link(name), True)
+        self._silent.add(link)
+
+    def unsilence(self, name: str) -> None:
+        if (link := self._link(name)) in self._silent:
+            self.fabric.silence(link, False)
+            self._silent.remove(link)
+
+    def flap(self, name: str, period_s: float) -> None:
+        """Take a link down and up once in each period, until `steady`."""
+        self.steady(name)
+        link = self._link(name)
+        self._flappers[link] = Flapper(lambda is_up: self._plug_in([link], is_up), period_s)
+
+    def steady(self, name: str) -> None:
+        if flapper := self._flappers.pop(self._link(name), None):
+            flapper.stop()
+
+    def _stop_flapping(self) -> None:
+        while self._flappers:
+            self._flappers.popitem()[1].stop()
+
+    def miswire(self, one: str, other: str) -> None:
+        """Pull two links out of a node that they share, and put each into the other's port.
+
+        The node may be dead, and then comes back miswired. `rewire` undoes it.
+        """
+        links = frozenset(map(self._link, (one, other)))
+        if any(links & pair for pair in self._miswired):
+            raise InputError(f"{one} or {other} is miswired already")
+        self._swap(links)
+        self._miswired.add(links)
+
+    def rewire(self, one: str, other: str) -> None:
+        if (links := frozenset(map(self._link, (one, other)))) in self._miswired:
+            self._swap(links)
+            self._miswired.remove(links)
+
+    def _swap(self, links: frozenset[Link]) -> None:
+        ends = sorted(end for link in links for end in link.ends)
+        if not (pairs := [(a, b) for a, b in pairwise(ends) if a.switch == b.switch]):
+            raise InputError("only two links that share a node can be miswired")
+        self._plug_in(links, False)
+        with self._one_at_a_time:
+            self.fabric.swap(*pairs[0])
+        time.sleep(_REPLUG_S)
+        self._plug_in(links, True)
+
+    def _plug_in(self, links: Collection[Link], is_in: bool) -> None:
+        with self._one_at_a_time:
+            for link in links:
+                self.fabric.plug_in(link, is_in)
+
+    def _link(self, name: str) -> Link:
+        if self._only:
+            raise LabError("this lab was built for one failure, and may have no cable there")
+        network = self.plan.network
+        (number,) = network.elements.failure([f"link:{name.removeprefix('link:')}"]).elements
+        return network.links[number]
+
+    @property
+    def isolated(self) -> frozenset[str]:
+        return self._relay.held if self._is_relayed else frozenset()
+
+    @property
+    def delayed(self) -> frozenset[str]:
+        return frozenset(self._relay.delays_s if self._is_relayed else ())
+
+    @property
+    def miswired(self) -> frozenset[Port]:
+        return _ends(link for pair in self._miswired for link in pair)
+
+    @property
+    def damage(self) -> oracle.Damage:
+        """All that is wrong. A switch that came back empty and is isolated counts as dead."""
+        dead, broken, *_ = oracle.Damage.of(self.plan.network, self.broken)
+        silent, flapping = _ends(self._silent), _ends(self._flappers)
+        return oracle.Damage(
+            dead | self._blank, broken | self.miswired, silent, flapping, self.isolated
+        )
 
     def stop_destroyed(self) -> None:
         with self._one_at_a_time:
@@ -232,6 +387,10 @@ class Launch(NamedTuple):
         )
         emulation = Emulation(self.datapath, delays=True, scale=scale)
         return Emulator(plan, options, say=self.say, emulation=emulation, **more)
+
+
+def _ends(links: Iterable[Link]) -> frozenset[Port]:
+    return frozenset(end for link in links for end in link.ends)
 
 
 def is_whole(status: Status) -> bool:

@@ -34,7 +34,7 @@ _LOGGING = ["--pidfile", "--verbose=syslog:off"]
 class Bridge(NamedTuple):
     name: str
     dpid: int
-    plugs: list[Plug]
+    plugs: dict[Plug, int]  # with their OpenFlow port numbers
     controllers: list[str]
     bfd_ms: dict[Plug, int]  # for the ports that run it
     patches: dict[Plug, Plug]  # further ports, each joined to its peer with no interface
@@ -79,8 +79,12 @@ class OvsInstance:
 
     def remove(self, bridge: Bridge) -> None:
         """A running daemon has let go of the switch when this returns."""
-        running = self._switchd is not None and not self._frozen
-        self.run("ovs-vsctl", *([] if running else ["--no-wait"]), "del-br", bridge.name)
+        self._change("del-br", bridge.name)
+
+    def renumber(self, numbers: dict[Plug, int]) -> None:
+        """Give interfaces other OpenFlow port numbers, if their switch exists."""
+        each = "-- --if-exists set Interface {} ofport_request={}".format
+        self._change(*" ".join(each(p.interface, n) for p, n in numbers.items()).split())
 
     def power_on(self) -> None:
         """Start the switches, with empty tables. The kernel has a datapath for each network."""
@@ -179,6 +183,10 @@ class OvsInstance:
     def close(self) -> None:
         self._handle.close()
 
+    def _change(self, *words: str) -> None:
+        running = self._switchd is not None and not self._frozen
+        self.run("ovs-vsctl", *([] if running else ["--no-wait"]), *words)
+
     def _log(self, daemon: str) -> Path:
         return self._sandbox.outside(self.directory / f"{daemon}.log")
 
@@ -210,9 +218,9 @@ class OvsInstance:
             f" controller={','.join(rows)} other_config:datapath-id={bridge.dpid:016x}",
             f"--id=@{name}_qos create QoS type=linux-noop",  # or the daemon removes our queues
         ]
-        for plug in bridge.plugs:
+        for plug, number in bridge.plugs.items():
             commands.append(f"add-port {name} {plug.interface} qos=@{name}_qos")
-            commands.append(f"set Interface {plug.interface} ofport_request={plug.port}")
+            commands.append(f"set Interface {plug.interface} ofport_request={number}")
             if ms := bridge.bfd_ms.get(plug):
                 commands[-1] += f" bfd:enable=true bfd:min_tx={ms} bfd:min_rx={ms}"
         for near, far in bridge.patches.items():
