@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import signal
 
 import pytest
 
 from areaflip.lab.control import PLAN
+from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from labs import (
     ALL,
@@ -18,7 +20,7 @@ from labs import (
     running,
     write_counter,
 )
-from support import RING
+from support import RING, SAMPLES, printed, run
 
 SLOW_NORTH = RING.read_text().replace("[n1, n2]}", "[n1, n2], delay: 9 ms}")
 WITHOUT_THIN = SLOW_NORTH.partition("  - {name: thin")[0]
@@ -99,3 +101,38 @@ def test_a_disaster_does_not_wait_for_the_planner():
             path.write_text(WITHOUT_THIN)
             assert reload_in(lab, "done", "failed")["error"] is None
         assert_delivered(lab, ALL - {"inner", "thin"})
+
+
+def test_deleting_a_link_or_a_service_moves_no_cable_and_no_customer(tmp_path):
+    lines = (SAMPLES / "region.yaml").read_text().splitlines(keepends=True)
+    (new := tmp_path / "new.yaml").write_text(
+        "".join(line for line in lines if "video" not in line and "[n1, n2]" not in line)
+    )
+    printed("plan", new, "-o", alone := tmp_path / "alone.plan")
+    with running(SAMPLES / "region.yaml") as lab, losing_nothing(lab, ["hospital", "bank"]):
+        done = command(lab, "reload", alone)
+        assert (done.returncode, 'cable "n2-e1" moves' in done.stderr) == (1, True)
+        number = lab.controller.ask(lambda client: client.reload(new.read_bytes()))
+        state = lab.controller.ask(lambda client: client.await_reload(number, print))
+        assert (state["reload"]["error"], state["miswired"]) == (None, [])
+        assert_delivered(lab, ["hospital", "bank"])
+
+        (state_directory := lab.sandbox.outside(HOME / "state")).rename(
+            state_directory.with_name("away")
+        )
+        state_directory.write_text("in the way")
+        done = command(lab, "reload", SAMPLES / "region.yaml")
+        assert (done.returncode, "cannot be stored" in done.stderr) == (1, True)
+
+
+def test_a_labs_own_file_with_one_more_service_keeps_the_hosts_and_the_scale(tmp_path):
+    (new := tmp_path / "new.yaml").write_text(
+        (SAMPLES / "region.yaml").read_text() + "  - {name: more, ends: [w1, e1], bandwidth: 1M}"
+    )
+    script = f"sh areaflip reload {new}\npingall\nsh areaflip diff {new} --json\n"
+    script += "sh ovs-ofctl -O OpenFlow13 dump-meters w1\n"
+    done = run("lab", SAMPLES / "region.yaml", input=script)
+    assert "with routes for 4 of 4" in done.stdout, done.stderr
+    assert done.stdout.count(" ok\n") == 3
+    assert '"changed": []' in done.stdout
+    assert sorted(map(int, re.findall(r"rate=(\d+)", done.stdout))) == [100, 5000, 30000, 40000]

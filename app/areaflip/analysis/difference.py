@@ -12,8 +12,10 @@ from areaflip.areas.stand_in import best_row
 from areaflip.dataplane.entries import FlipMode, are_alike
 from areaflip.model.network import Network, Port, Service
 from areaflip.model.plan import Plan
+from areaflip.model.renumbering import Renumbering, in_words, renumberings
 from areaflip.model.units import format_bandwidth, format_delay
 from areaflip.pipeline.program import compile_next, compile_program
+from areaflip.pipeline.succession import in_lab_of, undone_edits
 
 
 @dataclass
@@ -49,10 +51,13 @@ class Difference:
     unchanged: int
     patterns: tuple[int, int]
     entries: Entries
+    renumbered: list[Renumbering]
+    undone: list[str]  # services whose own change is not in the new plan
 
 
 def difference(old: Plan, new: Plan, avoided: Sequence[str] = ()) -> Difference:
     """``avoided`` names the areas and risks that have failed or are drained now."""
+    new = in_lab_of(old.network, new)
     before, after = _things(old.network), _things(new.network)
     sides = _Side(old, new, avoided), _Side(new, old, avoided)
     kept = [name for name in sides[1].numbers if name in sides[0].numbers]
@@ -64,6 +69,8 @@ def difference(old: Plan, new: Plan, avoided: Sequence[str] = ()) -> Difference:
         len(kept) - len(changes),
         (len(old.patterns), len(new.patterns)),
         _entries(old, new),
+        renumberings(old.network, new.network),
+        undone_edits(old.network, new.network),
     )
 
 
@@ -123,9 +130,8 @@ def _change(name: str, *sides: _Side) -> ServiceChange:
 
 
 def _settings(service: Service) -> dict[str, str]:
-    ends = (f"{p.switch}:{p.number}" + f" VLAN {v}" * bool(v) for p, v in service.access)
     return {
-        "ports": " and ".join(ends),
+        "ports": in_words(*service.access),
         "bandwidth": _bandwidth(service.bandwidth_bps),
         "max_delay": "none" if service.max_delay_us is None else format_delay(service.max_delay_us),
         "priority": str(service.priority),

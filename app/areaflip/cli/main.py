@@ -39,6 +39,7 @@ COMMANDS = {
     "flip": "operate",
     "diff": "change",
     "reload": "change",
+    "save": "change",
     "lsdb": "te",
     "route": "te",
     "lab": "emulate",

@@ -11,7 +11,7 @@ from areaflip.cli import console
 from areaflip.cli import options as o
 from areaflip.cli.console import note, print_json, print_table, say, warn
 from areaflip.cli.inspect import verified
-from areaflip.model.errors import AreaflipError, InputError, counted
+from areaflip.model.errors import AreaflipError, InputError, counted, visible
 from areaflip.model.limits import MAX_EFFORT, MAX_PATHS
 from areaflip.model.network import Metric
 from areaflip.model.odds import Odds, percent
@@ -78,7 +78,11 @@ def plan(
     scheduler: o.Scheduler = None,
     old_source: Annotated[
         str | None,
-        Option("--from", metavar="OLD_PLAN", help="Keep its working routes, detours and layers."),
+        Option(
+            "--from",
+            metavar="OLD_PLAN",
+            help="Keep its ports, VLANs, working routes, detours and layers.",
+        ),
     ] = None,
     rebuild_layers: Annotated[
         bool, Option("--rebuild-layers", help="With --from, build the routing layers afresh.")
@@ -125,13 +129,18 @@ def plan(
     from areaflip.api.workers import worker_pool
     from areaflip.cli import sources
     from areaflip.cli.analysis_text import print_coverage
+    from areaflip.model.renumbering import renumberings
     from areaflip.pipeline.plan_file import write_plan
     from areaflip.schemes.base import PlanJob
     from areaflip.schemes.registry import schemes, with_protection
 
     if output:
         sources.refuse_to_overwrite(source, output)
-    network = sources.with_probability(sources.load_network(source), failure_probability)
+    old = None if old_source is None else sources.load_plan(old_source)
+    network = sources.load_network(source, old.network if old else None)
+    for move in renumberings(old.network.outside_lab(), network.outside_lab()) if old else ():
+        warn(visible(str(move)))
+    network = sources.with_probability(network, failure_probability)
     network = sources.with_patterns(network, max_failed_areas, adjacent_only, coverage)
     network = sources.with_reroute(
         with_protection(network, protection) if protection else network,
@@ -146,7 +155,6 @@ def plan(
     )
     if metric:
         network = replace(network, metric=metric)
-    old = None if old_source is None else sources.load_plan(old_source)
     job = PlanJob(old, afresh=("layers",) * rebuild_layers)
     pool = context.with_resource(worker_pool(jobs, scheduler, say))
     made = sources.make_plan(network, source, job=job, effort=effort, workers=pool.routers())

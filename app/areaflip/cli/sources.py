@@ -20,15 +20,20 @@ from areaflip.schemes.registry import configured, reconfigured, schemes
 from areaflip.workers.local import Threads, Workers
 
 
-def load_network(source: str) -> Network:
-    return network_of(load(source))
+def load_network(source: str, old: Network | None = None) -> Network:
+    return network_of(load(source, old))
 
 
 def load_plan(
-    source: str, quiet: bool = False, restoration: o.RestorationChoice | None = None
+    source: str,
+    quiet: bool = False,
+    restoration: o.RestorationChoice | None = None,
+    old: Network | None = None,
 ) -> Plan:
     """With ``quiet`` no thread is started, not even for a progress bar."""
-    return reconfigured(as_plan(load(source), source, quiet), o.restoration_overrides(restoration))
+    return reconfigured(
+        as_plan(load(source, old), source, quiet), o.restoration_overrides(restoration)
+    )
 
 
 def as_plan(
@@ -104,5 +109,6 @@ def refuse_to_overwrite(source: str, output: Path) -> None:
         raise InputError(f"{output}: is the input too. Give -o another name")
 
 
-def load(source: str) -> Network | Plan:
-    return read_source(source, note, warn)
+def load(source: str, old: Network | None = None) -> Network | Plan:
+    """A network file takes the numbers that it leaves out from the ``old`` network."""
+    return read_source(source, note, warn, old)

@@ -23,7 +23,8 @@ Problem = tuple[Place, str]
 _NULLS = frozenset({"", "~", "null"})
 _SURROGATE_PAIR = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _COMMA_ADVICE = "Between braces a comma ends a value: quote such a name, and write 2.5 for 2,5"
-_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LINE_BREAK = "\r\n|[\r\n\x85\u2028\u2029]"
+Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Document:
@@ -89,7 +90,7 @@ class _Parser:
 
     def __init__(self, text: str, source: str, lines: dict[Place, int] | None = None) -> None:
         self._text, self._source, self._lines = text, source, lines
-        self._events: Iterator[Any] = yaml.parse(text, _Loader)
+        self._events: Iterator[Any] = yaml.parse(text, Loader)
         self._anchors: dict[str, tuple[Any, int]] = {}  # each value, and its size
         self._values = self._aliased_values = 0
         self._most_aliased = limits.EXPANSION.value
@@ -168,7 +169,7 @@ class _Parser:
 
     @cached_property
     def _text_lines(self) -> list[str]:
-        return re.split("\r\n|[\r\n\x85\u2028\u2029]", self._text)
+        return re.split(LINE_BREAK, self._text)
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:

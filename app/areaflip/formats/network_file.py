@@ -1,20 +1,30 @@
 """Reading a network file: parse it, check its schema and its names, then assign the ports."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from areaflip.formats.document import Document, Problem
 from areaflip.formats.files import decode, read_bytes
+from areaflip.formats.numbers_in_use import NumbersInUse
 from areaflip.formats.references import area_order, check_probabilities, check_references
 from areaflip.formats.risks import RiskResolver
-from areaflip.formats.schema import VERSION, DefaultsSpec, NetworkSpec, full_spec, known_keys
+from areaflip.formats.schema import (
+    VERSION,
+    DefaultsSpec,
+    NetworkSpec,
+    ServiceSpec,
+    full_spec,
+    known_keys,
+)
 from areaflip.formats.schema_errors import explain, salvage
 from areaflip.formats.wiring import FIRST_NODE_DPID, FIRST_SITE_DPID, Wiring
 from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError, counted, first_few
 from areaflip.model.network import Link, Network, Node, Service, Site
+from areaflip.model.renumbering import freed_after, renumberings
 from areaflip.schemes.registry import schemes
 
 Warn = Callable[[str], None]
@@ -27,8 +37,13 @@ def read_network(path: Path, warn: Warn | None = None) -> Network:
 
 
 @without_collecting()
-def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
-    """The network in YAML or JSON text. Raises InputError, with a line for each problem."""
+def parse_network(
+    text: str, source: str, warn: Warn | None = None, old: Network | None = None
+) -> Network:
+    """The network in YAML or JSON text. Raises InputError, with a line for each problem.
+
+    The numbers that it leaves out are those of the ``old`` network, where that has any.
+    """
     document = Document(text, source, known_keys())
     if document.data is None:
         raise InputError(f'{source}:1: the file is empty. A network needs at least "nodes"')
@@ -40,37 +55,57 @@ def parse_network(text: str, source: str, warn: Warn | None = None) -> Network:
         raise document.error(problems + (check_references(rest) if rest else [])) from None
     if (problems := [*check_references(spec), *check_probabilities(spec)]) or document.faults:
         raise document.error(problems)
-    wiring = Wiring(spec)
-    if wiring.problems:
-        raise document.error(wiring.problems)
-    network = _build(spec, wiring)
+
+    def numbered(in_use: NumbersInUse | None) -> Network:
+        if (wiring := Wiring(spec, in_use)).problems:
+            raise document.error(wiring.problems)
+        return _build(spec, wiring)
+
+    network, warnings = numbered(None), _warnings(spec)
     if problems := list(_empty_risks(network)):
         raise document.error(problems)
+    if old:
+        alone, old = network, old.outside_lab()
+        network = numbered(in_use := NumbersInUse.for_file(old, spec, alone))
+        network = replace(network, freed=freed_after(old, network))
+        warnings += in_use.doubts
+        if network != alone and (others := renumberings(network, alone)):
+            names = first_few(list(dict.fromkeys(each.name for each in others)))
+            warnings.append(
+                f"keeping the numbers in use, where the file alone gives others to {names}. "
+                'Write them into it with "areaflip save"'
+            )
     if warn:
-        for warning in _warnings(spec) + [w for s in schemes() for w in s.warnings(network)]:
+        for warning in warnings + [w for s in schemes() for w in s.warnings(network)]:
             warn(f"{source}: {warning}")
     return network
 
 
+def services_of(entry: ServiceSpec, wiring: Wiring) -> Iterator[Service]:
+    for copy, name in enumerate(entry.names()):
+        needs = entry.bandwidth, entry.max_delay, entry.priority, entry.protection
+        yield Service(name, wiring.accesses(entry, copy), *needs)
+
+
 def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
     nodes = tuple(
-        Node(name, n.area, wiring.dpid(n.dpid, FIRST_NODE_DPID), n.lat, n.lon, n.tags)
+        Node(name, n.area, wiring.dpid(name, n.dpid, FIRST_NODE_DPID), n.lat, n.lon, n.tags)
         for name, n in spec.nodes.items()
     )
     links = tuple(
         Link(
-            wiring.cable(link.ends, link.ports),
+            wiring.link(index, link.ends, link.ports),
             _first(link.capacity, spec.defaults.capacity, _FALLBACK.capacity),
             _first(link.delay, spec.defaults.delay, _FALLBACK.delay),
             link.name,
             link.cost,
         )
-        for link in spec.links
+        for index, link in enumerate(spec.links)
     )
     sites = tuple(
         Site(
             name,
-            wiring.dpid(site.dpid, FIRST_SITE_DPID),
+            wiring.dpid(name, site.dpid, FIRST_SITE_DPID),
             tuple(
                 wiring.uplink(name, node, site.ports[index] if site.ports else None)
                 for index, node in enumerate(site.attach)
@@ -78,18 +113,7 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         )
         for name, site in spec.sites.items()
     )
-    services = tuple(
-        Service(
-            name,
-            (wiring.access(entry, 0, copy), wiring.access(entry, 1, copy)),
-            entry.bandwidth,
-            entry.max_delay,
-            entry.priority,
-            entry.protection,
-        )
-        for entry in spec.services
-        for copy, name in enumerate(entry.names())
-    )
+    services = tuple(service for entry in spec.services for service in services_of(entry, wiring))
     areas, recovery, risks = area_order(spec), spec.recovery, RiskResolver(nodes, links)
     default, given = spec.defaults.failure_probability, recovery.failure_probabilities
     probabilities = tuple(given.get(name, default or 0.0) for name in (*areas, *spec.risks))

@@ -37,7 +37,7 @@ def network_document(network: Network) -> dict[str, Any]:
             }
             for site in network.sites
         },
-        "services": [_service_entry(service) for service in network.services],
+        "services": [service_entry(service) for service in network.services],
         **_present(risks={r.name: _risk_entry(network, r) for r in network.risks} or None),
         "recovery": _recovery_entry(network),
     }
@@ -73,7 +73,7 @@ def _recovery_entry(network: Network) -> dict[str, Any]:
     )
 
 
-def _service_entry(service: Service) -> dict[str, Any]:
+def service_entry(service: Service) -> dict[str, Any]:
     return _present(
         name=service.name,
         ends=list(service.ends),

@@ -77,9 +77,10 @@ class ServiceSpec(Spec):
 
     def names(self) -> list[str]:
         """The names of the services that this entry stands for."""
-        if self.count == 1:
-            return [self.name]
-        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+        return list(map(self.name_of, range(self.count)))
+
+    def name_of(self, copy: int) -> str:
+        return self.name if self.count == 1 else f"{self.name}-{copy + 1}"
 
 
 class CircleSpec(Spec):

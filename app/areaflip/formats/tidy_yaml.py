@@ -31,28 +31,28 @@ def tidy_yaml(document: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
     lines = [f"# {visible(comment)}" for comment in comments]
     for key, value in document.items():
         if key not in _ONE_A_LINE or not value:
-            lines.append(f"{key}: {_inline(value)}")
+            lines.append(f"{key}: {inline(value)}")
         elif isinstance(value, Mapping):
             lines += [f"{key}:", *(f"  {_pair(k, v, _BREAK)}" for k, v in value.items())]
         else:
-            lines += [f"{key}:", *(f"  - {_inline(entry)}" for entry in value)]
+            lines += [f"{key}:", *(f"  - {inline(entry)}" for entry in value)]
     return "\n".join(lines) + "\n"
 
 
 def _pair(key: Any, value: Any, before_colon: str = " ") -> str:
-    name = _inline(key)
+    name = inline(key)
     if len(name) > _LONGEST_KEY:
         name = f"? {name}{before_colon}"
-    return f"{name}: {_inline(value)}"
+    return f"{name}: {inline(value)}"
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     if isinstance(value, str):
         return value if _BARE.fullmatch(value) and not _TYPED.fullmatch(value) else _quoted(value)
     if isinstance(value, Mapping):
         return f"{{{', '.join(_pair(key, item) for key, item in value.items())}}}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline, value))}]"
     if isinstance(value, float):
         return f"{Decimal(repr(value)):f}"
     return str(value).lower()

@@ -12,8 +12,11 @@ from areaflip.model.plan import Plan
 from areaflip.pipeline.plan_file import is_plan, parse_plan
 
 
-def read_source(source: str, note: Warn, warn: Warn) -> Network | Plan:
-    """``note`` gets each assumption of an import, and ``warn`` each warning about a file."""
+def read_source(source: str, note: Warn, warn: Warn, old: Network | None = None) -> Network | Plan:
+    """``note`` gets each assumption of an import, and ``warn`` each warning about a file.
+
+    A network file takes the numbers that it leaves out from the ``old`` network.
+    """
     if source.startswith("topohub:"):
         from areaflip.importing.importer import import_network  # slow to load
 
@@ -21,11 +24,14 @@ def read_source(source: str, note: Warn, warn: Warn) -> Network | Plan:
         for assumption in imported.assumptions:
             note(str(assumption))
         return imported.network
-    data = read_bytes(Path(source))
+    return parse_source(read_bytes(Path(source)), source, warn, old)
+
+
+def parse_source(data: bytes, source: str, warn: Warn, old: Network | None) -> Network | Plan:
     if is_plan(data):
         return parse_plan(data, source)
     try:
-        return parse_network(decode(data, source), source, warn)
+        return parse_network(decode(data, source), source, warn, old)
     except InputError:
         _refuse_other_formats(data, source)
         raise

@@ -1,16 +1,15 @@
 """How closely the lab emulates links and switches, and what this kernel supports of that."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from areaflip.lab.machinery.sandbox import Sandbox
 from areaflip.lab.waiting import LabError
 from areaflip.model.errors import InputError
 from areaflip.model.network import Link, Network
-from areaflip.model.plan import Plan
 from areaflip.model.units import format_bandwidth
-from areaflip.schemes.registry import named
+from areaflip.pipeline.succession import scaled as scaled
 
 DATAPATHS = "auto", "kernel", "userspace"
 
@@ -101,17 +100,3 @@ def fitting_scale(network: Network, hosted: Collection[str]) -> int:
     while fastest_bps > scale * _FILLABLE_BPS and slowest_bps >= 10 * scale * _USABLE_BPS:
         scale *= 10
     return scale
-
-
-def scaled(plan: Plan, scale: int) -> Plan:
-    """Capacities are rounded up and bandwidths down, so that what fitted still does."""
-    if scale == 1:
-        return plan
-    network = plan.network
-    links = (replace(k, capacity_bps=-(-k.capacity_bps // scale)) for k in network.links)
-    services = (replace(s, bandwidth_bps=s.bandwidth_bps // scale or 1) for s in network.services)
-    return replace(
-        plan,
-        network=replace(network, links=tuple(links), services=tuple(services)),
-        sections={name: named(name).scaled(each, scale) for name, each in plan.sections.items()},
-    )

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -144,8 +144,5 @@ def _untag(network: Network, indices: list[int]) -> Network:
         users[port := next(port for port in ports if port not in users)] = 1
         return Access(port, None)
 
-    services = list(network.services)
-    for index in indices:
-        first, second = services[index].access
-        services[index] = replace(services[index], access=(own(first), own(second)))
-    return replace(network, services=tuple(services))
+    moves = ((access, own(access)) for n in indices for access in network.services[n].access)
+    return network.with_hosts(tuple((access, host) for access, host in moves if access != host))

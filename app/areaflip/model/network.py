@@ -1,7 +1,7 @@
 """A network: its areas, switches, links and services, with every port and VLAN settled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -16,6 +16,7 @@ MAX_RISKS = 10_000  # an SRLG's number shares 63 bits with the areas
 MAX_VLAN = 4094
 
 Metric = Literal["delay", "path-count"]
+Cable = tuple[Port, Port]
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,8 +100,28 @@ class Srlg:
 
 
 @dataclass(frozen=True)
+class Freed:
+    """The numbers that earlier plans used, oldest first. They are not assigned to anything else."""
+
+    dpids: tuple[tuple[str, int], ...] = ()
+    cables: tuple[Cable, ...] = ()
+    accesses: tuple[tuple[Access, str], ...] = ()  # each with the name of its service
+
+
+Hosts = tuple[tuple[Access, Access], ...]
+
+
+@dataclass(frozen=True)
+class LabChanges:
+    """How a lab's network differs from its file."""
+
+    scale: int = 1  # by which every rate is divided
+    hosts: Hosts = ()  # the file's port and VLAN, and the host's port that takes their place
+
+
+@dataclass(frozen=True)
 class Network:
-    """Everything that a network file says."""
+    """Everything that a network file says, and what a plan keeps of those before it."""
 
     name: str
     areas: tuple[str, ...]
@@ -116,6 +137,46 @@ class Network:
     coverage: float | None = None
     metric: Metric = "delay"
     settings: Mapping[str, Any] = field(default_factory=dict)  # by scheme, unless all are defaults
+    freed: Freed = field(default=Freed(), compare=False)
+    edited: tuple[str, ...] = field(default=(), compare=False)  # services not as in the file
+    lab: LabChanges | None = field(default=None, compare=False)
+
+    def service(self, name: str) -> Service | None:
+        return self.services[self.service_index[name]] if name in self.service_index else None
+
+    def scaled(self, scale: int) -> "Network":
+        """Capacities are rounded up and bandwidths down, so that what fitted still does."""
+        links = (replace(k, capacity_bps=-(-k.capacity_bps // scale)) for k in self.links)
+        services = (replace(s, bandwidth_bps=s.bandwidth_bps // scale or 1) for s in self.services)
+        lab = self.lab or LabChanges()
+        lab = replace(lab, scale=lab.scale * scale)
+        return replace(self, links=tuple(links), services=tuple(services), lab=lab)
+
+    def with_hosts(self, hosts: Hosts) -> "Network":
+        """The network with some services moved to the ports of a lab's hosts."""
+        if not hosts:
+            return self
+        lab = self.lab or LabChanges()
+        return replace(self._replugged(dict(hosts)), lab=replace(lab, hosts=lab.hosts + hosts))
+
+    def outside_lab(self) -> "Network":
+        """The network as its file has it, apart from what scaling has rounded."""
+        if not (lab := self.lab):
+            return self
+        given = self._replugged({host: access for access, host in lab.hosts})
+        links = (replace(k, capacity_bps=k.capacity_bps * lab.scale) for k in given.links)
+        services = (replace(s, bandwidth_bps=s.bandwidth_bps * lab.scale) for s in given.services)
+        return replace(given, links=tuple(links), services=tuple(services), lab=None)
+
+    def _replugged(self, instead: Mapping[Access, Access]) -> "Network":
+        def moved(service: Service) -> Service:
+            one, other = (instead.get(access, access) for access in service.access)
+            is_sound = (one.vlan is None) == (other.vlan is None)  # both ends are tagged, or none
+            return replace(service, access=(one, other)) if is_sound else service
+
+        freed = tuple((instead.get(access, access), name) for access, name in self.freed.accesses)
+        services = tuple(map(moved, self.services))
+        return replace(self, services=services, freed=replace(self.freed, accesses=freed))
 
     @cached_property
     def arcs(self) -> Arcs:
@@ -163,7 +224,7 @@ class Network:
         }
 
     @cached_property
-    def cables(self) -> tuple[tuple[Port, Port], ...]:
+    def cables(self) -> tuple[Cable, ...]:
         """The ends of every link, in order, then of every uplink."""
         uplinks = ((uplink.site, uplink.node) for site in self.sites for uplink in site.uplinks)
         return (*(link.ends for link in self.links), *uplinks)

@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from areaflip.formats.network_writer import network_document
 from areaflip.model.bulk import without_collecting
 from areaflip.model.errors import InputError, visible
 from areaflip.model.limits import SCHEMES_VARIABLE
-from areaflip.model.network import Network
+from areaflip.model.network import Freed, LabChanges, Network
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.schemes.registry import in_plan, named, schemes
 
@@ -38,6 +39,14 @@ class _PlanHeader(BaseModel):
 class _Manifest(_PlanHeader):
     recovery_ids: tuple[NonNegativeInt, ...]
     routes: list[tuple[str, tuple[NonNegativeInt, ...]]]
+
+
+class _History(BaseModel):
+    """The fields of a `Network` that no network file has."""
+
+    freed: Freed = Freed()
+    edited: tuple[str, ...] = ()
+    lab: LabChanges | None = None
 
 
 def is_plan(data: bytes) -> bool:
@@ -59,6 +68,11 @@ def plan_bytes(plan: Plan) -> bytes:
         routes=[(route.nodes[0], route.links) for route in plan.routes],
     )
     whole = {k: v for s in in_plan(plan) for k, v in s.dump(plan.sections[s.name]).items()}
+    history = _History.model_construct(
+        **{k: getattr(plan.network, k) for k in _History.model_fields}
+    )
+    if history != _History():
+        whole["history.json"] = history.model_dump_json().encode()
     # One service's choices are nearly all alike, so they compress best side by side.
     members: dict[str, Iterable[bytes]] = {
         "plan.json": [manifest.model_dump_json().encode()],
@@ -149,6 +163,8 @@ def _read_archive(members: _Archive, source: str) -> Plan:
     manifest, members.version = _Manifest.model_validate_json(text), header.version
     network_text = members.read("network.json").decode()
     network = parse_network(network_text, f"{source}(network.json)")
+    if members.has("history.json"):
+        network = replace(network, **vars(_history(members.read("history.json"))))
     ids = manifest.recovery_ids
     too_high = 1 + len(network.risks) << len(network.areas)
     if ids[:1] != (0,) or list(ids) != sorted(set(ids)) or ids[-1] >= too_high:
@@ -176,6 +192,16 @@ def _read_archive(members: _Archive, source: str) -> Plan:
             raise ValueError(f"{members.latest}: {error.errors()[0]['msg']}") from None
         plan = plan.with_section(scheme.name, section) if section else plan
     return plan
+
+
+def _history(data: bytes) -> _History:
+    try:
+        history = _History.model_validate_json(data)
+    except ValidationError as error:
+        raise ValueError(f"history.json: {error.errors()[0]['msg']}") from None
+    if history.lab and history.lab.scale < 1:
+        raise ValueError("history.json: the lab's scale is below 1")
+    return history
 
 
 def _route(network: Network, start: str, links: tuple[int, ...]) -> Route:

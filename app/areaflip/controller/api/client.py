@@ -44,9 +44,12 @@ class Client:
             status = self.status()
         return status
 
-    def reload(self, plan: bytes | None = None) -> int:
-        """Start a reload of ``plan``, or else of the controller's own file. Returns its number."""
-        return int(self._request("POST", "/api/v1/reload", plan or b"")["reload"]["number"])
+    def reload(self, plan: bytes | None = None, force: bool = False) -> int:
+        """Start a reload, and return its number.
+
+        ``plan`` is a plan file or a network file. Without it the controller reads its own file.
+        """
+        return self._begin("POST", "reload", plan or b"", force)
 
     def await_reload(self, number: int, on_stage: Callable[[str], None]) -> dict[str, Any]:
         """The status once a reload is done or has failed. ``on_stage`` gets each stage seen."""
@@ -98,6 +101,10 @@ class Client:
             ) from error
         except (ValueError, http.client.HTTPException):
             return 0, b""
+
+    def _begin(self, method: str, path: str, body: str | bytes, force: bool) -> int:
+        answer = self._request(method, f"/api/v1/{path}{'?force=true' * force}", body)
+        return int(answer["reload"]["number"])
 
     def _request(self, method: str, path: str, body: str | bytes | None = None) -> dict[str, Any]:
         code, data = self.fetch(method, path, body)

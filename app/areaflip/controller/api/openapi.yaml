@@ -158,18 +158,14 @@ paths:
     post:
       summary: Begin to take up a new plan
       security: [{token: []}]
+      parameters: [{$ref: "#/components/parameters/Force"}]
       requestBody:
-        description: A plan file. Without one, the controller reads its own file again
-        content: {application/octet-stream: {}}
+        description: >-
+          A plan file or a network file. Without one, or with only {"force": true}, the controller
+          reads its own file again
+        content: {application/octet-stream: {}, application/yaml: {}, application/json: {}}
       responses:
-        "202":
-          description: It has begun. The status tells how it goes on
-          content:
-            application/json:
-              schema:
-                type: object
-                properties:
-                  reload: {$ref: "#/components/schemas/Reload"}
+        "202": {$ref: "#/components/responses/Begun"}
         default: {$ref: "#/components/responses/Error"}
 
 components:
@@ -181,7 +177,20 @@ components:
       in: query
       description: Only the events after the one with this number
       schema: {type: integer, minimum: 0}
+    Force:
+      name: force
+      in: query
+      description: Even if it moves a port or VLAN, undoes a service's change or stops a service
+      schema: {type: boolean, default: false}
   responses:
+    Begun:
+      description: It has begun. The status tells how it goes on
+      content:
+        application/json:
+          schema:
+            type: object
+            properties:
+              reload: {$ref: "#/components/schemas/Reload"}
     Status:
       description: The status
       content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}

@@ -108,8 +108,8 @@ class Operations:
         time.sleep(_FLIP_S)
         self._sync.sync()
 
-    def reload(self, plan: bytes | None) -> views.Json:
-        return asdict(self._reloader.begin(plan))
+    def reload(self, upload: bytes | None, force: bool) -> views.Json:
+        return asdict(self._reloader.begin(upload, force))
 
     def rejected(self, peer: Address, why: str) -> None:
         """A peer has been dropped from the OpenFlow port."""

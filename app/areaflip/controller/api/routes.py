@@ -1,6 +1,7 @@
 """The HTTP API, as a WSGI app. openapi.yaml describes it."""
 
 import json
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ MAX_PLAN_BYTES = 64 * 2**20
 MAX_STREAMS = 8
 
 _STREAM_POLL_S, _STREAM_HEARTBEAT_S = 0.1, 2.0
+_NO_FILE = re.compile(rb'\s*(\{\s*("force"[^,}]*)?\}\s*)?')
 
 
 class _FlipRequest(BaseModel):
@@ -26,6 +28,12 @@ class _FlipRequest(BaseModel):
 
     drain: list[str] = []
     release: list[str] = []
+    force: bool = False
+
+
+class _Force(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
     force: bool = False
 
 
@@ -130,8 +138,10 @@ def make_api(operations: Operations, token: str) -> Flask:
     @api.post("/api/v1/reload")
     def reload() -> tuple[views.Json, int]:
         request.max_content_length = MAX_PLAN_BYTES
-        body = request.get_data()
-        return {"reload": operations.reload(None if body.strip() in (b"", b"{}") else body)}, 202
+        body, force = request.get_data(), parsed(_Force, request.args.to_dict()).force
+        if _NO_FILE.fullmatch(body):
+            body, force = b"", parsed(_Force, body.strip() or b"{}").force or force
+        return {"reload": operations.reload(body or None, force)}, 202
 
     return api
 

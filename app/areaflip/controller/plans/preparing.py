@@ -1,6 +1,7 @@
 """Planning and compiling in a process of their own, so that no flip waits for them."""
 
 import gc
+import logging
 import os
 import pickle
 import subprocess
@@ -15,11 +16,18 @@ from typing import IO, NamedTuple, cast
 from areaflip.controller.state.store import PlanRevision, digest
 from areaflip.dataplane.entries import FlipMode
 from areaflip.formats.files import read_bytes
+from areaflip.importing.sources import parse_source
 from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan
+from areaflip.model.renumbering import renumberings
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
 from areaflip.pipeline.program import Program, compile_next, compile_program
+from areaflip.pipeline.succession import NeedsForce, following
 from areaflip.schemes.registry import Overrides, reconfigured
+from areaflip.workers.local import Threads
+
+log = logging.getLogger("areaflip")
 
 _POLL_S = 0.02
 _NICENESS = 10
@@ -32,10 +40,13 @@ class Prepared(NamedTuple):
 
 @dataclass(frozen=True)
 class PlanLoader:
-    """How this controller makes programs. ``load`` reads its ``source``, and plans if need be."""
+    """How this controller makes programs. ``load`` reads its ``source``, and plans if need be.
+
+    It takes the running network as ``old``, for the numbers that a network file leaves out.
+    """
 
     source: str
-    load: Callable[[str], Plan]
+    load: Callable[..., Plan]
     modes: Sequence[FlipMode]
     overrides: Overrides = field(default_factory=dict)
 
@@ -49,22 +60,60 @@ class PlanLoader:
         plan = reconfigured(parse_plan(revision.plan, "the stored plan"), self.overrides)
         return _warm(revision, compile_program(plan, self.modes, revision.numbers))
 
-    def from_source(self, running: PlanRevision | None, plan: Plan | None = None) -> Prepared:
+    def from_source(
+        self, running: PlanRevision | None, plan: Plan | None = None, force: bool = False
+    ) -> Prepared:
+        """A controller that is starting gives the ``plan`` of its source, as that is by itself."""
         source = self.source_digest()
-        return self._following(running, plan or self.load(self.source), source)
-
-    def from_upload(self, running: PlanRevision, data: bytes) -> Prepared:
-        return self._following(running, parse_plan(data, "the plan that was sent"), running.source)
-
-    def _following(self, running: PlanRevision | None, plan: Plan, source: str) -> Prepared:
-        """The plan is compiled as it will be read back, so that its numbers mean the same then."""
-        plan = reconfigured(parse_plan(data := plan_bytes(plan), self.source), self.overrides)
-        if running:
-            old = parse_plan(running.plan, "the running plan")
-            program = compile_next(plan, self.modes, old, running.numbers)
-        else:
+        if not running:
+            data, plan = self._read_back(plan or self.load(self.source))
             program = compile_program(plan, self.modes)
+            return _warm(PlanRevision(data, program.numbers, source), program)
+        old = _plan_of(running)
+        if plan:
+            return self._after_restart(running, old, plan, source)
+        new = following(old.network, self.load(self.source, old=old.network), force)
+        return self._beside(running, old, new, source)
+
+    def from_upload(self, running: PlanRevision, data: bytes, force: bool = False) -> Prepared:
+        """``data`` is a plan file or a network file."""
+        old = _plan_of(running)
+        new: Network | Plan
+        if data.startswith(b"PK"):
+            new = parse_plan(data, "the plan that was sent")
+        else:
+            new = parse_source(data, "the file that was sent", log.warning, old.network)
+        if isinstance(new, Network):
+            from areaflip.pipeline.planner import plan_network  # which loads the compiled kernel
+
+            new = plan_network(new, workers=Threads(1))
+        return self._beside(running, old, following(old.network, new, force), running.source)
+
+    def _after_restart(self, stored: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
+        if old.network.name == plan.network.name and os.path.isfile(self.source):
+            plan = self.load(self.source, old=old.network)
+        try:
+            plan = following(old.network, plan, force=False)
+        except NeedsForce as error:
+            log.error("%s: %s\nRunning the stored plan instead", self.source, error)
+            return self.stored(stored)
+        for move in renumberings(old.network, plan.network):
+            log.warning("%s", move)
+        return self._beside(stored, old, plan, source)
+
+    def _beside(self, running: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
+        data, plan = self._read_back(plan)
+        program = compile_next(plan, self.modes, old, running.numbers)
         return _warm(PlanRevision(data, program.numbers, source), program)
+
+    def _read_back(self, plan: Plan) -> tuple[bytes, Plan]:
+        """A plan is compiled as it will be read back, so that its numbers mean the same then."""
+        data = plan_bytes(plan)
+        return data, reconfigured(parse_plan(data, self.source), self.overrides)
+
+
+def _plan_of(running: PlanRevision) -> Plan:
+    return parse_plan(running.plan, "the running plan")
 
 
 def _warm(revision: PlanRevision, program: Program) -> Prepared:

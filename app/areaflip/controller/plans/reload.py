@@ -45,8 +45,8 @@ class Reloader:
                 except NotNow as error:
                     self._sync.tell("trouble", f"no reload: {error}")
 
-    def begin(self, upload: bytes | None) -> Reload:
-        """Take up a plan file, or else the controller's own file as it is now."""
+    def begin(self, upload: bytes | None, force: bool = False) -> Reload:
+        """Take up a plan file or a network file, or else the controller's own file as it is now."""
 
         def begin() -> Reload:
             self._sync.must_lead()
@@ -55,20 +55,20 @@ class Reloader:
             self.latest = Reload(self.latest.number + 1 if self.latest else 1)
             return self.latest
 
-        self._spawn(self._reload, reload := self._app.call(begin), upload)
+        self._spawn(self._reload, reload := self._app.call(begin), upload, force)
         return reload
 
-    def _reload(self, reload: Reload, upload: bytes | None) -> None:
+    def _reload(self, reload: Reload, upload: bytes | None, force: bool) -> None:
         loader, running = self._sync.loader, self._sync.revision
         self._sync.tell(
             "reload", f"reloading {'a plan that was sent' if upload else loader.source}"
         )
         try:
             if upload:
-                new = self._sync.prepare(partial(loader.from_upload, running, upload))
+                new = self._sync.prepare(partial(loader.from_upload, running, upload, force))
             else:
-                new = self._sync.prepare(partial(loader.from_source, running))
-            self._change_over(reload, running, new)
+                new = self._sync.prepare(partial(loader.from_source, running, force=force))
+            self._change_over(reload, running, new, force)
             self._sync.tell("reload", "the new plan is running")
             reload.stage = ChangeStage.DONE.value
         except Exception as error:
@@ -81,19 +81,24 @@ class Reloader:
         finally:
             self._sync.incoming = None
 
-    def _change_over(self, reload: Reload, running: PlanRevision, new: Prepared) -> None:
+    def _change_over(
+        self, reload: Reload, running: PlanRevision, new: Prepared, force: bool
+    ) -> None:
         """The new plan is stored before any traffic moves, so a restart can finish the change."""
 
         def begin() -> Changeover:
             self._sync.must_lead()
             if self._sync.revision is not running:
                 raise NotNow("another leader has changed the plan meanwhile")
-            return self._supervisor.begin_change(new.program, time.monotonic())
+            return self._supervisor.begin_change(new.program, time.monotonic(), force)
 
         change = self._app.call(begin)
         self._await(change, reload, lambda: change.stage is ChangeStage.MAKING)
         if change.is_pending:
-            self._sync.store_incoming(new.revision)
+            try:
+                self._sync.store_incoming(new.revision)
+            except InputError as error:  # such as a full disk, which is no fault of the plan
+                raise AreaflipError(f"the new plan cannot be stored: {error}") from error
             change.is_approved = True
             self._await(change, reload, lambda: change.is_pending)
         if change.error:
