@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+CAUSES = "failure", "false alarm", "repair", "operator", "takeover"
+
 _KEPT = 64
 
 

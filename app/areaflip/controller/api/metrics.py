@@ -5,7 +5,7 @@ from prometheus_client import generate_latest as exposition
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from areaflip.controller.decisions.controller import Controller
-from areaflip.controller.flips import Flip
+from areaflip.controller.flips import CAUSES, Flip
 
 _BUCKETS_S = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
 
@@ -22,6 +22,8 @@ class Metrics:
             )
         )
         self._flips = Counter("areaflip_flips", "Confirmed flips", ["cause"], registry=registry)
+        for cause in CAUSES:  # increase() does not see the step that creates a series
+            self._flips.labels(cause)
         self.rejected = Counter(
             "areaflip_rejected_connections",
             "Peers dropped from the OpenFlow port",
