@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from areaflip.dataplane.entries import CONTROLLER_PORT, Action, Entry
 
 if TYPE_CHECKING:  # "areaflip status" loads this module, and has no need of NumPy
+    import numpy as np
+    from numpy.typing import NDArray
+
     from areaflip.dataplane.tables import SwitchTables
     from areaflip.pipeline.program import Batch
 
@@ -72,6 +75,28 @@ class ProbeArrived:
     number: int
 
 
+COUNTERS = "bytes", "packets", "dropped_bytes", "dropped_packets"
+UNSUPPORTED = 2**64 - 1
+"""What a switch gives for a counter that it does not keep."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeterStats:
+    """A part of the answer to `ReadMeterStats`. ``counts`` has a row of `COUNTERS` for each."""
+
+    meter_ids: "NDArray[np.int64]"
+    counts: "NDArray[np.uint64]"  # the bytes and packets include those that were dropped
+    durations_s: "NDArray[np.float64]"  # since each was added, or NaN
+
+
+@dataclass(frozen=True, eq=False)
+class PortStats:
+    """The same for `ReadPortStats`. It counts what each port has sent."""
+
+    ports: "NDArray[np.int64]"
+    counts: "NDArray[np.uint64]"
+
+
 Report = (
     PortStatus
     | EchoReply
@@ -83,6 +108,8 @@ Report = (
     | Refusal
     | LldpPacketIn
     | ProbeArrived
+    | MeterStats
+    | PortStats
 )
 
 
@@ -121,6 +148,16 @@ class ReadFlows:
 
 @dataclass(frozen=True)
 class CountFlows:
+    pass
+
+
+@dataclass(frozen=True)
+class ReadMeterStats:
+    meter_id: int | None = None  # or all
+
+
+@dataclass(frozen=True)
+class ReadPortStats:
     pass
 
 
@@ -198,6 +235,8 @@ Command = (
     | ReadGroups
     | ReadFlows
     | CountFlows
+    | ReadMeterStats
+    | ReadPortStats
     | Write
     | Fill
     | Repoint

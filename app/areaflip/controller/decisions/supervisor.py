@@ -7,6 +7,7 @@ changes. That one reconciles the switches with its plan, exactly as after a rest
 from collections.abc import Mapping
 
 from areaflip.controller import messages as m
+from areaflip.controller.counters.counters import Counters
 from areaflip.controller.decisions.changeover import Changeover, ChangeStage
 from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.decisions.drains import Drained
@@ -31,6 +32,7 @@ class Supervisor:
         desired = DesiredState(program, Phase.READING if leads else Phase.STANDBY)
         self.datapaths, self.program = Datapaths(desired, damping), program
         self.changeover: Changeover | None = None  # the latest
+        self.counters = Counters(self.datapaths)
         self.controller = Controller(
             self.datapaths, desired, Evidence(program.plan.network), drained
         )
@@ -55,6 +57,7 @@ class Supervisor:
             datapaths.ports_up[switch][report.number] = report.up
         commands = datapaths.sessions[switch].handle(report, now)
         self.controller.heard(switch, report, now)
+        self.counters.heard(switch, report, now)
         return {switch: commands} if commands else {}
 
     def act(self, now: float) -> m.Outgoing:
@@ -65,7 +68,7 @@ class Supervisor:
         return self.controller.decide(now) or self.controller.work(now)
 
     def tick(self, now: float) -> m.Outgoing:
-        """Let time pass: echoes, retries, the wait to restore, and a change of plan."""
+        """Let time pass: echoes, retries, the wait to restore, a change of plan, and counters."""
         datapaths, stale = self.datapaths, self._mark_silent(now)
         outgoing = m.merged(
             self.controller.tick(now),
@@ -75,6 +78,7 @@ class Supervisor:
                 switch: [m.Echo()]
                 for switch in datapaths.liveness.round(list(datapaths.sessions), now)
             },
+            self.counters.tick(self.controller.evidence, self.controller.is_calm(now), now),
         )
         for switch in stale:
             datapaths.events.add("switch", f'"{switch}" has stopped answering', now)

@@ -84,6 +84,12 @@ class Codec:
         word = "Desc" if self.version >= Version.V1_5 else "Config"
         return self.request(f"OFPMeter{word}StatsRequest", xid)
 
+    def meter_stats(self, meter_id: int | None, xid: int) -> bytes:
+        return self.request("OFPMeterStatsRequest", xid, meter_id=meter_id or self.ofproto.OFPM_ALL)
+
+    def port_stats(self, xid: int) -> bytes:
+        return self.request("OFPPortStatsRequest", xid, flags=0, port_no=self.ofproto.OFPP_ANY)
+
     def packet_out(
         self, frame: bytes, in_port: int, actions: tuple[e.Action, ...], xid: int
     ) -> bytes:

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 from areaflip.controller import messages as m
 from areaflip.controller.framework import Framework
-from areaflip.controller.openflow import lldp, oam
+from areaflip.controller.openflow import lldp, oam, statistics
 from areaflip.controller.openflow.codec import Codec
 from areaflip.controller.openflow.error_words import describe_error
 from areaflip.controller.openflow.unpacker import multipart, packet_in
@@ -47,7 +47,7 @@ class _Flips(NamedTuple):
 
 
 def _queries(codec: Codec) -> dict[type, bytes]:
-    """By kind of command. Listing meters may fail, since not every switch needs meters."""
+    """By kind of command. A switch need not have meters or statistics, so asking may fail."""
     query, test = _xid(_Purpose.QUERY), _xid(_Purpose.BUNDLE_TEST)
     empty_bundle = codec.bundle_control("OPEN", test) + codec.bundle_control("DISCARD", test)
     meters = codec.list_meters(_xid(_Purpose.MAYBE))
@@ -57,6 +57,7 @@ def _queries(codec: Codec) -> dict[type, bytes]:
         m.ReadGroups: codec.list_groups(query),
         m.ReadFlows: codec.list_flows(COOKIE, COOKIE_MASK, query) + meters,
         m.CountFlows: codec.count_flows(COOKIE, COOKIE_MASK, query),
+        m.ReadPortStats: codec.port_stats(_xid(_Purpose.MAYBE)),
     }
 
 
@@ -100,6 +101,10 @@ class Wire:
                 return self._barrier(_xid(_Purpose.BARRIER, serial))
             case m.Echo() | m.Introduce() | m.ReadGroups() | m.ReadFlows() | m.CountFlows():
                 return self._queries[type(command)]
+            case m.ReadPortStats():
+                return self._queries[m.ReadPortStats]
+            case m.ReadMeterStats(meter_id):
+                return codec.meter_stats(meter_id, _xid(_Purpose.MAYBE))
             case m.Write():
                 return self._write(command)
             case m.Fill(batch):
@@ -169,6 +174,8 @@ class Wire:
         unpacker = self._codec.unpacker
         if kind == self._ofproto.OFPMP_DESC:
             return m.Description(b"Open vSwitch" in body[256:512])
+        if kind in statistics.KINDS:
+            return statistics.decode(self._codec.version, kind, body)
         if (count := unpacker.flow_count(kind, body)) is not None:
             return m.FlowCount(count)
         return None if (entries := unpacker.entries(kind, body)) is None else m.Listing(entries)

@@ -1,0 +1,1 @@
+"""Traffic counters: polling the switches' meter and port statistics, and adding them up."""
