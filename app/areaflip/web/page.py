@@ -15,8 +15,8 @@ Mode = Literal["controller", "lab", "report"]
 
 _SHARED = "dom", "viewport", "labels", "map", "cursor", "header", "services"
 _SCRIPTS: dict[Mode, tuple[str, ...]] = {
-    "controller": (*_SHARED, "timeline", "live", "main"),
-    "lab": (*_SHARED, "timeline", "live", "main"),
+    "controller": (*_SHARED, "timeline", "traffic", "live", "main"),
+    "lab": (*_SHARED, "timeline", "traffic", "live", "main"),
     "report": (*_SHARED, "findings", "report", "main"),
 }
 

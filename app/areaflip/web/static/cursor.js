@@ -88,14 +88,14 @@ class Cursor {
   }
 
   describe(target) {
-    const { atlas, scene, targets, dead, cut } = this.map, [kind, number] = targets.parse(target);
+    const { atlas, scene, targets, dead, cut, traffic } = this.map, [kind, number] = targets.parse(target);
     const name = targets.name(target).replace(/^./, (first) => first.toUpperCase());
     if (kind === "node") {
       return `${name}, in area ${atlas.domains[atlas.switches[number].area]}${dead.has(number) ? ", down" : ""}`;
     }
     if (kind !== "link") return name + (scene.failed.includes(number) ? ", down" : "");
-    const { capacity_bps, delay_us } = atlas.links[number];
-    const load = cut.has(number) ? "down" : `${rate(scene.loads_bps[number])} of ${rate(capacity_bps)}`;
-    return `${name}, ${duration(delay_us / 1000)}, ${load}`;
+    const link = atlas.links[number], booked = `${rate(scene.loads_bps[number])} of ${rate(link.capacity_bps)} booked`;
+    const load = cut.has(number) ? ["down"] : [booked, traffic?.linkInWords(link)];
+    return [name, duration(link.delay_us / 1000), ...load].filter(Boolean).join(", ");
   }
 }

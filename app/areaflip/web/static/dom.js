@@ -29,10 +29,13 @@ const digits = (number, most = 3) => number.toLocaleString("en", { maximumSignif
 const duration = (ms) => (ms < 1000 ? `${digits(ms)} ms` : `${digits(ms / 1000)} s`);
 const percent = (share) => `${digits(100 * share, 8)}%`;
 
-function rate(bps) {
-  const power = Math.min(Math.floor(Math.log10(Math.max(bps, 1)) / 3), 4);
-  return `${digits(bps / 1000 ** power)} ${["", "k", "M", "G", "T"][power]}bps`;
+function prefixed(number, unit) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(number, 1)) / 3), 4);
+  return `${digits(number / 1000 ** power)} ${["", "k", "M", "G", "T"][power]}${unit}`;
 }
+
+const rate = (bps) => prefixed(bps, "bps");
+const size = (bytes) => prefixed(bytes, "B");
 
 /** A target is what can fail: "h2" is failure domain 2, and "p7" is element 7 (links, then nodes). */
 class Targets {

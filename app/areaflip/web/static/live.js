@@ -50,6 +50,7 @@ class Source {
         this.page.complain(this.doubt ?? "");
       } catch (error) {
         this.page.complain(error.message);
+        if (this.page.map.traffic) this.page.showTraffic(new Traffic());
         this.digest = null;
         pause = 1500;
       }
@@ -69,6 +70,16 @@ class Source {
     const seen = JSON.stringify([news, String(query), this.queue]);
     if (seen !== this.seen) this.show(news, Boolean(query.get("what_if")));
     this.seen = seen;
+    await this.refreshTraffic(Boolean(query.get("what_if")));
+  }
+
+  /** A forecast has no measured traffic. */
+  async refreshTraffic(isImagined) {
+    const { atlas } = this.page.map, subject = String([this.digest, this.chosen, isImagined]);
+    if (subject === this.trafficOf && performance.now() < this.trafficDue) return;
+    Object.assign(this, { trafficOf: subject, trafficDue: performance.now() + TRAFFIC_POLL_MS });
+    const name = atlas.services.names[this.chosen];
+    this.page.showTraffic(isImagined ? null : await fetchTraffic((path) => this.ask(path), atlas, name).catch(() => new Traffic()));
   }
 
   /** A new plan numbers things differently, so the atlas is fetched again and choices are reset. */

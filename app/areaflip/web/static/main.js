@@ -38,6 +38,11 @@ class Page {
     byId("clear").setAttribute("aria-disabled", !this.source.broken.size);
   }
 
+  showTraffic(traffic) {
+    for (const part of [this.map, this.services]) part.setTraffic(traffic);
+    this.cursor.point();
+  }
+
   complain(words) {
     setText(byId("trouble"), words);
     byId("trouble").hidden = !words;

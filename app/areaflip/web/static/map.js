@@ -3,8 +3,12 @@
 // A link's look is the number of these steps that its load exceeds. Under light load they are scaled down.
 const LOAD_STEPS = [0, 0.1, 0.25, 0.5, 0.75];
 const SHRINKINGS = [0.002, 0.004, 0.02, 0.04, 0.2, 0.4];
+// Measured load is a second line beside the link, in the same steps. The first look is for unknown.
+const MEASURED_LOOKS = ["unmeasured", ...LOAD_STEPS.map((_, n) => `measured load${n + 1}`)];
+const LEAST_TRAFFIC = 0.01; // of the first step. The controller's own frames are less
 const MOST_REDRAWN_SWITCHES = 200; // while dragged, a larger drawing is only shifted, and redrawn afterwards
 const REST_MS = 120;
+const LINK_GAP = 22; // between parallel links
 
 const pixels = ([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`;
 const line = (points) => `M${points.map(pixels).join(" ")}`;
@@ -17,7 +21,7 @@ class NetworkMap {
   constructor() {
     this.view = new Viewport(byId("map"), () => this.follow());
     this.paths = {};
-    for (const look of ["cut", "uplink", "load0", "load1", "load2", "load3", "load4", "load5"]) {
+    for (const look of ["cut", "uplink", "load0", "load1", "load2", "load3", "load4", "load5", ...MEASURED_LOOKS]) {
       byId("links").append((this.paths[look] = svg("path", { class: look })));
     }
   }
@@ -43,6 +47,12 @@ class NetworkMap {
       byId("present").animate({ strokeDashoffset: [1, 0] }, 900);
     }
     Object.assign(this, { scene, dead: new Set(scene.dead), cut: new Set(scene.cut) });
+    this.redraw();
+  }
+
+  /** Null if there is none to show, as in a forecast. */
+  setTraffic(traffic) {
+    this.traffic = traffic;
     this.redraw();
   }
 
@@ -99,10 +109,10 @@ class NetworkMap {
     byId("grid").setAttribute("d", [...across, ...down].join(""));
   }
 
-  endsOf(link) {
+  endsOf(link, aside = 0) {
     const [one, other] = this.atlas.links[link].ends.map((end) => this.at[end]);
     const [dx, dy] = [other[0] - one[0], other[1] - one[1]];
-    const shift = (14 * this.unit * this.offsets[link]) / (Math.hypot(dx, dy) || 1);
+    const shift = (this.unit * (LINK_GAP * this.offsets[link] + aside)) / (Math.hypot(dx, dy) || 1);
     return [one, other].map(([x, y]) => [x - dy * shift, y + dx * shift]);
   }
 
@@ -110,10 +120,16 @@ class NetworkMap {
   drawLinks() {
     const { links, uplinks } = this.atlas, cuts = [];
     const paths = Object.fromEntries(Object.keys(this.paths).map((look) => [look, ""]));
+    const stepOf = (share) => this.steps.filter((step) => share > step).length;
     links.forEach((link, number) => {
       const share = this.scene.loads_bps[number] / link.capacity_bps, ends = this.endsOf(number);
       const isCut = this.cut.has(number) || link.ends.some((end) => this.dead.has(end));
-      paths[isCut ? "cut" : `load${this.steps.filter((step) => share > step).length}`] += line(ends);
+      paths[isCut ? "cut" : `load${stepOf(share)}`] += line(ends);
+      if (this.traffic && !isCut) {
+        const bps = this.traffic.rateOf(link), used = bps / link.capacity_bps;
+        const step = bps === null ? 0 : stepOf(used), aside = 2 + stepOf(share) + Math.max(step, 2);
+        if (bps === null || used > LEAST_TRAFFIC * this.steps[1]) paths[MEASURED_LOOKS[step]] += line(this.endsOf(number, aside));
+      }
       if (isCut && !link.ends.some((end) => this.dead.has(end))) cuts.push(middle(ends));
     });
     uplinks.forEach((ends, number) => {
@@ -130,8 +146,8 @@ class NetworkMap {
     this.atlas.switches.forEach(({ area }, number) => {
       if (this.dead.has(number) || !this.view.shows(this.at[number], -20)) return;
       const shape = area === null ? square : disc, isEnd = ends.includes(number);
-      const size = isEnd ? 8 : (area === null ? 7 : 5.5) * this.unit;
-      paths[isEnd ? "ends" : area === null ? "sites" : "nodes"] += shape(this.at[number], size);
+      const radius = isEnd ? 8 : (area === null ? 7 : 5.5) * this.unit;
+      paths[isEnd ? "ends" : area === null ? "sites" : "nodes"] += shape(this.at[number], radius);
     });
     for (const id in paths) byId(id).setAttribute("d", paths[id]);
     return this.scene.dead.map((number) => this.at[number]);
@@ -192,8 +208,10 @@ function drawLegend(steps) {
   const loads = steps.map((step, n) => item(n ? `≤ ${percent(step)}` : "idle", stroke(`load${n}`)));
   const working = item("working route", svg("path", { class: "working", d: "M4,10H26" }));
   working.className = "gap";
+  const measured = [item("measured, beside it", stroke("measured load2")), item("not measured", stroke("unmeasured"))];
   byId("legend").replaceChildren(
-    html("li", {}, "Load"), ...loads, item("more", stroke("load5")),
+    html("li", {}, "Booked load"), ...loads, item("more", stroke("load5")),
+    ...(MODE === "report" ? [] : measured),
     working,
     item("present route", stroke("present"), stroke("load1")),
     item("failed", svg("path", { class: "cross", d: cross([20, 10], 5) })),

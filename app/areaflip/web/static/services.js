@@ -28,8 +28,14 @@ class ServiceList {
 
   setAtlas(atlas) {
     const { names, ends } = (this.atlas = atlas).services;
+    this.scene = null;
     this.words = names.map((name, n) => [name, ...ends[n].map((end) => atlas.switches[end].name)].join(" ").toLowerCase());
     byId("filter").hidden = names.length <= 8;
+  }
+
+  setTraffic(traffic) {
+    this.traffic = traffic;
+    this.describe(this.scene?.service);
   }
 
   choose(number) {
@@ -94,6 +100,7 @@ class ServiceList {
       Working: working ? inWords(working) : ["none"],
       Present: hasStayed ? ["the same"] : present ? inWords(present) : [`down: ${REASONS[reason]}`],
     };
+    if (this.traffic) rows.Traffic = this.traffic.serviceInWords(services.names[number]).map((words) => html("div", {}, words));
     const pairs = Object.entries(rows).map(([term, words]) => [html("dt", {}, term), html("dd", {}, ...words)]);
     byId("routes").replaceChildren(...pairs.flat());
   }
