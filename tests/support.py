@@ -46,6 +46,24 @@ def certify(directory, name, authority):
     return files
 
 
+def ovs_pki(directory, **kinds):
+    """Certificates from Open vSwitch's own tool. Each name is for a "switch" or a "controller"."""
+    tool = ["ovs-pki", "--batch", f"--dir={directory / 'pki'}", f"--log={directory / 'pki.log'}"]
+    for words in (["init"], *(["req+sign", name, kind] for name, kind in kinds.items())):
+        subprocess.run([*tool, *words], cwd=directory, check=True, capture_output=True)
+    return {
+        name: TlsFiles(
+            directory / f"{name}-cert.pem",
+            directory / f"{name}-privkey.pem",
+            directory
+            / "pki"
+            / f"{'controller' if kind == 'switch' else 'switch'}ca"
+            / "cacert.pem",
+        )
+        for name, kind in kinds.items()
+    }
+
+
 def index_of(plan, name):
     return [service.name for service in plan.network.services].index(name)
 

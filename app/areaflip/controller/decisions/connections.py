@@ -1,14 +1,16 @@
 """Which connection speaks for which switch."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from areaflip.controller import messages as m
 from areaflip.controller.decisions.supervisor import Supervisor
+from areaflip.model.errors import visible
 
 MOST_WAITING = 1024
+MOST_ADDED_PORTS = 256  # while a connection waits. A switch lists them all when it calls again
 
 _REPEAT_S = 60.0  # a switch that is turned away calls again every few seconds
 _MOST_REPORTS = 64  # in that time
@@ -28,9 +30,10 @@ class Connection:
     label: str
     ports: dict[int, PortState]
     since: float
-    certified_as: str | None = None
+    certified_as: str | None = None  # the common name in its certificate
     switch: str | None = None  # once it is admitted
     is_reported: bool = False
+    added_ports: int = 0  # while it waited
 
     def __str__(self) -> str:
         name = f'"{self.label}", ' if self.label else ""
@@ -42,6 +45,16 @@ class Admissions(NamedTuple):
     dropped: list[Connection]
 
 
+def _certified_switch(common_name: str, switches: Container[str]) -> str | None:
+    """The switch that a certificate is for. ovs-pki adds an ID to the name of its files.
+
+    >>> [_certified_switch(name, ["w1"]) for name in ("w1", "keys/w1 id:6f1c", "w11 id:6f1c")]
+    ['w1', 'w1', None]
+    """
+    stem = common_name.rsplit(" id:", 1)[0]
+    return next((n for n in (common_name, stem, stem.rpartition("/")[2]) if n in switches), None)
+
+
 class Connections:
     """A second connection with a switch's dpid replaces the first only if that is silent."""
 
@@ -51,6 +64,7 @@ class Connections:
         self.waiting: list[Connection] = []
         self._turned_away: deque[tuple[float, Connection]] = deque(maxlen=_MOST_REPORTS)
         self._reported: dict[int, float] = {}
+        self._unbound_certificates: set[str] = set()  # those that have had their warning
         self._tell_of_liveness: set[str] = set()  # not every switch ever calls a port live
 
     @property
@@ -84,7 +98,8 @@ class Connections:
         self, connection: Connection, number: int, state: PortState, now: float
     ) -> m.Outgoing:
         if not (switch := connection.switch):
-            if number in connection.ports:
+            connection.added_ports += number not in connection.ports
+            if connection.added_ports <= MOST_ADDED_PORTS:
                 connection.ports[number] = state
             return {}
         connection.ports[number] = state
@@ -106,32 +121,47 @@ class Connections:
             self._dismiss(connection)
             self.waiting.append(connection)
         for connection in list(self.waiting):
+            if connection.added_ports > MOST_ADDED_PORTS:  # the framework keeps each port too
+                self._turn_away(connection, f"has added over {MOST_ADDED_PORTS} ports", now)
+                dropped.append(connection)
+                continue
             if (switch := supervisor.names.get(connection.dpid)) is None:
                 if not connection.is_reported:
                     self._report(connection, "is not in the plan", now)
                 continue
             first, evidence = self.admitted.get(switch), supervisor.controller.evidence
-            if (
-                connection.certified_as != switch
-                and connection.certified_as in supervisor.names.values()
-            ):
-                self._turn_away(
-                    connection, f'has the certificate of "{connection.certified_as}"', now
-                )
+            if (owner := self._owner_of_certificate(connection)) not in (None, switch):
+                self._turn_away(connection, f'has the certificate of "{owner}"', now)
                 dropped.append(connection)
             elif first is None or switch not in evidence.responsive:
                 if first:  # it restarted without a word on its old connection
                     self._dismiss(first)
                     dropped.append(first)
+                if owner is None:
+                    self._warn_of_certificate(connection, switch, now)
                 outgoing |= self._admit(switch, connection, now)
             elif evidence.heard_at[switch] > connection.since:
                 self._turn_away(connection, f'has the dpid of "{switch}", at {first.address}', now)
                 dropped.append(connection)
         return Admissions(outgoing, dropped)
 
+    def _owner_of_certificate(self, connection: Connection) -> str | None:
+        name = connection.certified_as
+        return _certified_switch(name, self._supervisor.names.values()) if name else None
+
+    def _warn_of_certificate(self, connection: Connection, switch: str, now: float) -> None:
+        if (name := connection.certified_as) is not None and name not in self._unbound_certificates:
+            self._unbound_certificates.add(name)
+            words = (
+                f'the certificate of "{switch}" has the common name "{visible(name)}", which is no '
+                "switch of the plan, so it is good for every dpid. Issue one in the switch's name"
+            )
+            self._events.add("stranger", words, now)
+
     def _admit(self, switch: str, connection: Connection, now: float) -> m.Outgoing:
         self.waiting.remove(connection)
         self.admitted[switch], connection.switch, connection.is_reported = connection, switch, False
+        connection.added_ports = 0
         self._events.add("connection", f'"{switch}" has connected from {connection.address}', now)
         return self._supervisor.connected(switch, self._ports_up(switch, connection), now)
 

@@ -1,4 +1,4 @@
-"""Mutual TLS for the switches' connections."""
+"""Mutual TLS for the switches' connections, and the checks of any TLS files."""
 
 import socket
 import ssl
@@ -20,23 +20,33 @@ class TlsFiles(NamedTuple):
     ca: Path
 
     def server_context(self) -> ssl.SSLContext:
-        for path in self:
-            if b"\0" in read_bytes(path):
-                raise InputError(f"{path}: is not PEM text. Convert it from DER or UTF-16")
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.minimum_version, context.verify_mode = ssl.TLSVersion.TLSv1_2, ssl.CERT_REQUIRED
-        try:
-            context.load_cert_chain(self.cert, self.key, password=b"")
-        except ssl.SSLError as error:
-            raise InputError(
-                f"{self.cert}, {self.key}: are not a PEM certificate and its key, with no password"
-                + f" ({reason(error)})" * bool(error.reason)
-            ) from error
-        try:
-            context.load_verify_locations(self.ca)
-        except ssl.SSLError as error:
-            raise InputError(f"{self.ca}: holds no PEM certificate") from error
+        _load(context, *self)
         return context
+
+
+def check_client_files(cert: Path | None, key: Path | None, ca: Path | None) -> None:
+    _load(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), cert, key, ca)
+
+
+def _load(context: ssl.SSLContext, cert: Path | None, key: Path | None, ca: Path | None) -> None:
+    for path in filter(None, (cert, key, ca)):
+        if b"\0" in read_bytes(path):
+            raise InputError(f"{path}: is not PEM text. Convert it from DER or UTF-16")
+    try:
+        if cert:
+            context.load_cert_chain(cert, key, password=b"")
+    except ssl.SSLError as error:
+        raise InputError(
+            f"{cert}, {key}: are not a PEM certificate and its key, with no password"
+            + f" ({reason(error)})" * bool(error.reason)
+        ) from error
+    try:
+        if ca:
+            context.load_verify_locations(ca)
+    except ssl.SSLError as error:
+        raise InputError(f"{ca}: holds no PEM certificate") from error
 
 
 def reason(error: ssl.SSLError) -> str:
@@ -53,9 +63,11 @@ class TlsStream:
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=True)
 
     @property
-    def common_name(self) -> str | None:
+    def common_name(self) -> str:
+        """Empty if the peer's certificate has none."""
         certificate: Any = self._tls.getpeercert()
-        return dict(pair for part in certificate["subject"] for pair in part).get("commonName")
+        subject = dict(pair for part in certificate["subject"] for pair in part)
+        return str(subject.get("commonName", ""))
 
     def shake_hands(self) -> None:
         while True:
