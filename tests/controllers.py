@@ -28,7 +28,9 @@ def controller(source, directory, *options):
     """It fails its test on any exception in the controller."""
     listen, api = free_addresses(2)
     log, client = directory / "controller.log", Client(api, TOKEN)
-    places = f"--listen={listen}", f"--api={api}", f"--state={directory / 'state'}"
+    places = f"--listen={listen}", f"--api={api}"
+    if not any(str(option).startswith("--etcd") for option in options):
+        places += (f"--state={directory / 'state'}",)
     with log.open("w") as file:
         process = subprocess.Popen(
             [*AREAFLIP, "controller", str(source), *places, *map(str, options)],

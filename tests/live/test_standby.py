@@ -1,10 +1,12 @@
 """Two controllers and a real etcd."""
 
+import shutil
 import signal
 
 import pytest
 
 from areaflip.lab.machinery.etcd import start_etcd
+from areaflip.lab.machinery.sandbox import HOME
 from areaflip.lab.waiting import wait_for
 from areaflip.model.errors import AreaflipError
 from labs import (
@@ -72,7 +74,8 @@ def test_a_frozen_leader_wakes_and_cannot_write_even_without_etcd_to_tell_it():
         assert "Traceback" not in old.log()
 
 
-def test_without_etcd_forwarding_and_flips_go_on_and_its_return_costs_nothing():
+@pytest.mark.parametrize("is_emptied", [False, True])
+def test_without_etcd_forwarding_and_flips_go_on_and_its_return_costs_nothing(is_emptied):
     with running(standbys=1) as lab, losing_nothing(lab, ["aside", "thin"]):
         leader, (standby,) = lab.controller, lab.standbys
         wait_for(lambda: follows(standby, leader), "the standby to follow")
@@ -87,6 +90,8 @@ def test_without_etcd_forwarding_and_flips_go_on_and_its_return_costs_nothing():
         assert standby.status()["role"] == "standby"
 
         written = writes()
+        if is_emptied:
+            shutil.rmtree(lab.sandbox.outside(HOME / "etcd"))
         lab.etcd = start_etcd(lab.sandbox)
         wait_for(lambda: follows(standby, leader), "the drain to reach the standby")
         leader.process.terminate()

@@ -4,7 +4,7 @@ import logging
 import os
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,7 +16,38 @@ from areaflip.controller.api.status_text import drained, status_lines
 from areaflip.controller.openflow.versions import parse_versions
 from areaflip.controller.tokens import find_or_make_token
 from areaflip.model.domains import split_names
-from areaflip.model.errors import AreaflipError, InputError
+from areaflip.model.errors import AreaflipError, InputError, counted, first_few
+
+if TYPE_CHECKING:
+    from areaflip.model.network import Network
+    from areaflip.model.plan import Plan
+
+
+class _SourceFile:
+    """The controller's file, read at most once, since it may be a pipe."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._loaded: Network | Plan | None = None
+
+    def network(self) -> "Network":
+        from areaflip.importing.sources import network_of
+
+        return network_of(self._read())
+
+    def plan(self) -> "Plan":
+        from areaflip.cli.sources import as_plan
+
+        return as_plan(self._read(), self._source, quiet=True)
+
+    def forget(self) -> None:
+        self._loaded = None
+
+    def _read(self) -> "Network | Plan":
+        from areaflip.cli.sources import load
+
+        self._loaded = self._loaded or load(self._source)
+        return self._loaded
 
 
 def controller(
@@ -49,6 +80,10 @@ def controller(
             metavar="URL,URL", help="Elect a leader among controllers, and keep the state there."
         ),
     ] = None,
+    etcd_credentials: o.EtcdCredentials = None,
+    etcd_cert: o.EtcdCert = None,
+    etcd_key: o.TlsKey = None,
+    etcd_ca: o.EtcdAuthority = None,
     tls_cert: o.TlsCert = None,
     tls_key: o.TlsKey = None,
     tls_ca: o.TlsAuthority = None,
@@ -58,32 +93,31 @@ def controller(
     SIGHUP reloads the plan.
     """
     from areaflip.controller import framework as frameworks
+    from areaflip.controller.state.etcd_access import etcd_access
 
     addresses = Address.parse(listen, "--listen"), Address.parse(api, "--api")
     tls = o.tls_files(tls_cert, tls_key, tls_ca)
     versions = parse_versions(openflow or ["1.3" if other_apps else "1.3,1.4,1.5"])
-    members = split_names(etcd or [], ())
-    if etcd and (state or not members):
+    etcd_tls = etcd_cert, etcd_key, etcd_ca
+    if etcd and (state or not split_names(etcd, ())):
         raise InputError("--etcd needs an address, and keeps the state in place of --state")
+    if not etcd and (etcd_credentials or any(etcd_tls)):
+        raise InputError("--etcd-credentials, --etcd-cert, --etcd-key and --etcd-ca need --etcd")
+    access = etcd_access(etcd, etcd_credentials, etcd_tls, tls) if etcd else None
     frameworks.start(framework)
 
-    from areaflip.cli.sources import as_plan, load, load_plan
+    from areaflip.cli.sources import load_plan
     from areaflip.controller.detection.damping import Damping
     from areaflip.controller.plans.preparing import PlanLoader
     from areaflip.controller.server import ServerSettings, serve
     from areaflip.controller.state.store import RECORD
-    from areaflip.formats.files import make_directory
-    from areaflip.importing.sources import network_of
 
-    # The source is read now for the network's name, which says where the state is kept.
-    # If --state holds a plan, it is not read, so a bad file cannot stop that plan from running.
-    is_stored = state is not None and (state / RECORD).exists()
-    loaded = [] if is_stored else [load(source)]  # in a list, so that pop() frees its memory
+    file = _SourceFile(source)
+    if not (state and os.path.exists(state / RECORD)):
+        file.network()  # with no stored plan to fall back on, refuse a bad file before all else
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO)
     for package in ("ryu", "os_ken"):  # quieten their app loaders, but not their apps
         logging.getLogger(f"{package}.base").setLevel(logging.WARNING)
-    if state:
-        make_directory(state)
     loader = PlanLoader(
         source if source.startswith("topohub:") else os.path.abspath(source),
         partial(load_plan, quiet=True),
@@ -98,16 +132,10 @@ def controller(
         other_apps=other_apps or [],
         tls=tls,
         state=state,
-        etcd=members,
+        etcd=access,
         versions=versions,
     )
-    name = network_of(loaded[0]).name if loaded else ""
-    serve(
-        name,
-        lambda: as_plan(loaded.pop() if loaded else load(source), source, True),
-        loader,
-        settings,
-    )
+    serve(file, loader, settings)
 
 
 def status(
@@ -119,7 +147,8 @@ def status(
 
 def flip(
     drain: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Move traffic off these areas or risks.")
+        list[str] | None,
+        Option(metavar="A,B", help="Move traffic off these areas, risks, nodes or links."),
     ] = None,
     release: Annotated[
         list[str] | None, Option(metavar="A,B", help="End the drain of these.")
@@ -130,7 +159,7 @@ def flip(
     token_file: o.TokenFile = None,
     as_json: o.Json = False,
 ) -> None:
-    """Drain areas or risks ahead of a storm, or release them.
+    """Drain areas, risks, nodes or links, or release them.
 
     Waits until the switches have confirmed the flip.
     """
@@ -140,6 +169,9 @@ def flip(
     released = drained(client.status()) if release_all else release or []
     state = client.await_flip(client.flip(drain or [], released, force))
     _print_status(state, as_json)
+    if drain and (staying := state.get("staying")):
+        names = first_few(staying, most=20)
+        warn(f"{counted(len(staying), 'service')} cannot leave what is drained: {names}")
     if state.get("state_error"):
         warn(f"a restart would forget this, as it is not stored yet: {state['state_error']}")
     if is_flip_pending(state):

@@ -111,6 +111,14 @@ TlsAuthority = Annotated[
     Path | None,
     Option(metavar="FILE", help="The authority that signed the switches' certificates."),
 ]
+EtcdCredentials = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="USER:PASSWORD. Else the URL's, else $AREAFLIP_ETCD_CREDENTIALS."),
+]
+EtcdCert = Annotated[Path | None, Option(metavar="FILE", help="Our certificate, for etcd.")]
+EtcdAuthority = Annotated[
+    Path | None, Option(metavar="FILE", help="The authority that signed etcd's certificates.")
+]
 Datapath = Annotated[
     DatapathChoice, Option(help="Open vSwitch's. auto: the kernel's, if this one has it.")
 ]

@@ -1,5 +1,6 @@
 """Starting a controller process: state, tables, framework, listeners."""
 
+import errno
 import gc
 import logging
 import os
@@ -7,7 +8,7 @@ import resource
 import signal
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -26,12 +27,12 @@ from areaflip.controller.openflow.versions import Version
 from areaflip.controller.openflow.wire import Wires
 from areaflip.controller.plans.preparing import PlanLoader
 from areaflip.controller.plans.reload import Reloader
-from areaflip.controller.plans.startup import starting_plan
+from areaflip.controller.plans.startup import Source, starting_plan
 from areaflip.controller.plans.sync import StateSync
 from areaflip.controller.state.directory import Directory, default_directory
+from areaflip.controller.state.etcd_access import EtcdAccess
 from areaflip.controller.state.store import StateStore
-from areaflip.model.errors import InputError
-from areaflip.model.plan import Plan
+from areaflip.model.errors import AreaflipError, InputError
 from areaflip.schemes.registry import schemes
 
 if TYPE_CHECKING:
@@ -51,28 +52,24 @@ class ServerSettings:
     other_apps: Sequence[str]
     tls: TlsFiles | None
     state: Path | None
-    etcd: Sequence[str]
+    etcd: EtcdAccess | None
     versions: Sequence[Version]
 
 
-def serve(
-    network: str, plan: Callable[[], Plan], loader: PlanLoader, settings: ServerSettings
-) -> NoReturn:
-    """Run until SIGINT or SIGTERM. The switches keep their tables and go on forwarding.
-
-    ``plan`` is called only if the stored one is not to be run.
-    """
+def serve(source: Source, loader: PlanLoader, settings: ServerSettings) -> NoReturn:
+    """Run until SIGINT or SIGTERM. The switches keep their tables and go on forwarding."""
     chosen, hang_ups = framework.current(), []
     signal.signal(signal.SIGHUP, lambda *_: hang_ups.append(True))
     tls = settings.tls.server_context() if settings.tls else None
     _allow_open_files()
     # Nobody is let in yet: a switch that waits in vain for a hello backs off for longer.
-    api_socket, openflow_socket = settings.api.bind("--api"), settings.listen.bind("--listen")
-    store, election = _state_store(network, settings)
+    api_socket, openflow_socket = _bind(settings.api, "--api"), _bind(settings.listen, "--listen")
+    store, election = _state_store(source, settings)
     (revision, program), drained = starting_plan(
-        store, plan, loader, is_shared=bool(election), must_run=bool(settings.state)
+        store, source, loader, is_shared=bool(election), must_run=bool(settings.state)
     )
     network = program.plan.network.name
+    source.forget()
     drained = drained._replace(provisional=not (settings.state or election))
     supervisor = Supervisor(program, settings.damping, drained, leads=not election)
     wires = Wires(chosen)
@@ -107,16 +104,33 @@ def serve(
     os._exit(1)
 
 
-def _state_store(network: str, settings: ServerSettings) -> tuple[StateStore, "Election | None"]:
+def _bind(address: Address, option: str) -> socket.socket:
+    """An address that the machine does not have yet, as during its boot, is not bad usage."""
+    try:
+        return address.bind(option)
+    except InputError as error:
+        if getattr(error.__cause__, "errno", None) in (errno.EADDRNOTAVAIL, socket.EAI_AGAIN):
+            raise AreaflipError(f"{error}. Is its interface up?") from error
+        raise
+
+
+def _state_store(source: Source, settings: ServerSettings) -> tuple[StateStore, "Election | None"]:
+    """With --state the source is not read here, so a bad file cannot stop a stored plan."""
     if not settings.etcd:
-        directory = Directory(settings.state or default_directory(network, settings.listen))
+        path = settings.state or default_directory(source.network().name, settings.listen)
+        directory = Directory(path)
+        try:
+            directory.lock()
+        except InputError:
+            if settings.state:  # the default one is optional, and StateSync says what is wrong
+                raise
         return StateStore(framework.current().off_the_loop(directory)), None
 
     from areaflip.controller.state.election import Election
     from areaflip.controller.state.etcd import Etcd, EtcdStore
 
     name = f"{settings.api} on {socket.gethostname()}"
-    election = Election(etcd := Etcd(settings.etcd, network, settings.tls), name)
+    election = Election(etcd := Etcd(settings.etcd, source.network().name), name)
     return StateStore(EtcdStore(etcd, election.term)), election
 
 

@@ -103,4 +103,8 @@ class StateSync:
         return self.app.call(lambda: self.app.supervisor.controller.choice.drains.in_names())
 
     def _save(self) -> None:
-        self._store.save(self.incoming or self.revision, self._drained())
+        self._write(self.incoming or self.revision, self._drained())
+
+    def _write(self, revision: PlanRevision, drained: Drained) -> None:
+        if lost := self._store.save(revision, drained):
+            self.tell("trouble", f"lost or changed, and now stored again: {', '.join(lost)}")

@@ -5,7 +5,7 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -16,7 +16,7 @@ from areaflip.model.errors import AreaflipError, InputError
 from areaflip.pipeline.program import StoredNumbers
 
 FORMAT, VERSION = "areaflip-state", 1
-RECORD = "state.json"
+RECORD, STAMP = "state.json", "stamp"
 
 _T = TypeVar("_T")
 
@@ -31,6 +31,9 @@ class Backend(Protocol):
     def where(self, name: str) -> str: ...
 
     def read(self, name: str) -> bytes | None: ...
+
+    def holds(self, name: str, data: bytes) -> bool:
+        """Whether a part is still there, whole. This is asked often, so it must be cheap."""
 
     def write(self, name: str, data: bytes) -> None: ...
 
@@ -56,6 +59,13 @@ class PlanRevision:
         return {f"{digest(self.plan)}.plan": self.plan, f"{digest(numbers)}.numbers": numbers}
 
 
+class Stamp(NamedTuple):
+    """How new a shared state is: the generation of the leader that last changed it, and a count."""
+
+    generation: int = 0
+    changes: int = 0
+
+
 class _Header(BaseModel):
     format: str = Field(pattern=f"^{FORMAT}$")
     version: int = Field(ge=1)
@@ -69,6 +79,12 @@ class StateRecord(_Header):
     source: str
     drained: tuple[str, ...]
     given_up: tuple[str, ...]
+
+    @classmethod
+    def of(cls, revision: PlanRevision, drained: Drained) -> "StateRecord":
+        plan, numbers = revision.parts
+        names = {"plan": plan, "numbers": numbers, "source": revision.source}
+        return cls(format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names)
 
     @property
     def parts(self) -> list[str]:
@@ -102,27 +118,39 @@ class StateStore:
         runs = self._parse(TypeAdapter(dict[str, Runs]), numbers, record.numbers)
         return PlanRevision(plan, runs, record.source)
 
-    def save(self, revision: PlanRevision, drained: Drained) -> None:
-        plan, numbers = revision.parts
-        names = {"plan": plan, "numbers": numbers, "source": revision.source}
-        record = StateRecord(
-            format=FORMAT, version=VERSION, drained=drained[0], given_up=drained[1], **names
-        )
-        if record == self.last and not self._unsure:
-            return
-        old = set(self.last.parts if self.last else ())
-        self._unsure |= revision.parts.keys()
-        for name in revision.parts.keys() - old:
-            self._store.write(name, revision.parts[name])
-        self._store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
-        unused, self._unsure, self.last = (
-            (old | self._unsure) - revision.parts.keys(),
-            set(),
-            record,
-        )
+    def save(self, revision: PlanRevision, drained: Drained) -> list[str]:
+        """Write whatever the store lacks. Returns the places that had been lost or changed."""
+        store, record, last = self._store, StateRecord.of(revision, drained), self.last
+        lacking = [name for name, data in revision.parts.items() if not store.holds(name, data)]
+        found = None
+        with suppress(ValidationError, InputError):
+            found = _RECORD.validate_json(store.read(RECORD) or b"")
+        lost = [name for name in lacking if last and name in last.parts]
+        lost += [RECORD] if last and found != last and not self._unsure else []
+        if lacking or found != record:
+            self._unsure |= {*record.parts, *(found.parts if found else ())}
+            for name in lacking:
+                store.write(name, revision.parts[name])
+            store.write(RECORD, f"{record.model_dump_json(indent=2)}\n".encode())
+        unused = self._unsure.union(last.parts if last else ()) - revision.parts.keys()
+        self._unsure, self.last = set(), record
         with suppress(AreaflipError):  # a failure only leaves unused parts behind
             for name in unused:
-                self._store.delete(name)
+                store.delete(name)
+        return list(map(store.where, lost))
+
+    def stamp(self) -> Stamp:
+        """Read it before the record, and write it after. Then the record is at least this new."""
+        with suppress(ValidationError):
+            return _STAMP.validate_json(self._store.read(STAMP) or b"")
+        return Stamp()
+
+    def save_stamp(self, stamp: Stamp) -> None:
+        if self.stamp() != stamp:
+            self._store.write(STAMP, json.dumps(stamp).encode())
+
+    def where(self) -> str:
+        return self._store.where(RECORD)
 
     def _part(self, name: str) -> bytes:
         data = self._store.read(name)
@@ -144,4 +172,4 @@ class StateStore:
         )
 
 
-_RECORD, _HEADER = TypeAdapter(StateRecord), TypeAdapter(_Header)
+_RECORD, _HEADER, _STAMP = TypeAdapter(StateRecord), TypeAdapter(_Header), TypeAdapter(Stamp)
