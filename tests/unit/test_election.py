@@ -23,7 +23,7 @@ from areaflip.model.errors import AreaflipError
 from areaflip.pipeline.planner import plan_network
 from etcds import be_patient, elected, etcd_server, needs_etcd
 from simulation import Simulation
-from support import MIXED, RING, plan_of
+from support import PAPER_32, RING, plan_of
 
 pytestmark = needs_etcd
 
@@ -276,7 +276,7 @@ def test_a_controller_starts_beside_a_damaged_state_but_not_beside_another_netwo
         return starting_plan(Member(etcd).store, source, LOADER, is_shared=True, must_run=False)
 
     leader = settle(Member(etcd))
-    with pytest.raises(OtherNetwork, match='the network "ring"'):
-        start(MIXED)
+    with pytest.raises(OtherNetwork, match="another network called"):
+        start(PAPER_32)
     etcd.change({}, etcd.delete_all(leader.store.last.plan))
     assert start(RING)[0].program.plan.network.name == "ring"

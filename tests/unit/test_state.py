@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from areaflip.cli.sources import load_plan
 from areaflip.controller.decisions.drains import Drained
 from areaflip.controller.plans.preparing import PlanLoader
 from areaflip.controller.plans.startup import OtherNetwork, starting_plan
@@ -157,7 +158,7 @@ def start(directory, text):
     source = SimpleNamespace(network=lambda: read_network(path))
     source.plan = lambda: plan_network(source.network())
     store = StateStore(Directory(directory / "state"))
-    loader = PlanLoader(str(path), None, list(FlipMode))
+    loader = PlanLoader(str(path), load_plan, list(FlipMode))
     return store, *starting_plan(store, source, loader, is_shared=False, must_run=True)
 
 
@@ -189,7 +190,8 @@ def test_only_a_drain_that_the_new_plan_lacks_gets_a_warning(tmp_path, caplog):
     store, prepared, _ = start(tmp_path, RING.read_text())
     store.save(prepared.revision, Drained(("north", "node:m1", "link:s1-s2", "node:o2")))
     start(tmp_path, RING.read_text().replace("o2", "o3"))
-    assert caplog.messages == ['"node:o2" was drained, and is not in this plan']
+    warnings = [message for message in caplog.messages if "was drained" in message]
+    assert warnings == ['"node:o2" was drained, and is not in this plan']
 
 
 def test_a_directory_that_cannot_be_written_is_not_called_bad_input(tmp_path):

@@ -51,12 +51,12 @@ def starting_plan(
     if stored and stored.source == loader.source_digest():
         return loader.stored(stored), drained
     if stored and is_shared:
-        _check_network(stored, source.network(), store, loader)
+        _check_network(stored, source.network(), store, loader, by_name=False)  # that is its key
         log.warning("running the plan in etcd, not %s. A reload changes it", loader.source)
         return loader.stored(stored), drained
     try:
         if stored and must_run:
-            _check_network(stored, source.network(), store, loader)
+            _check_network(stored, source.network(), store, loader, by_name=True)
         prepared = loader.from_source(stored, source.plan())
     except InputError as error:
         if isinstance(error, OtherNetwork) or not (stored and must_run):
@@ -83,11 +83,11 @@ def _made_again(
 
 
 def _check_network(
-    stored: PlanRevision, ours: Network, store: StateStore, loader: PlanLoader
+    stored: PlanRevision, ours: Network, store: StateStore, loader: PlanLoader, by_name: bool
 ) -> None:
     """Files without a name all have the same, so the switches are compared too."""
     theirs = parse_plan(stored.plan, "the stored plan").network
-    if theirs.name != ours.name:
+    if by_name and theirs.name != ours.name:
         which = f'the network "{theirs.name}", and {loader.source} is "{ours.name}"'
     elif theirs.dpids.keys().isdisjoint(ours.dpids):
         which = f'another network called "{ours.name}", with no switch of {loader.source}'
