@@ -9,7 +9,7 @@ import pytest
 
 from areaflip.lab.waiting import wait_for
 from labs import ALL, assert_delivered, at_rest, losing_nothing, ofctl, running, write_counter
-from proxy import EXPERIMENTER, NICIRA, proxy, reconnect, standard_only
+from proxy import EXPERIMENTER, MULTIPART_REPLY, NICIRA, proxy, reconnect, standard_only
 from support import MIXED, plan_of
 
 EVERY = [service.name for service in plan_of(MIXED).network.services]
@@ -26,6 +26,11 @@ def through(lab, talks, switches):
     lab.start_controller()
     at_rest(lab, 0)
     assert len(talks) == len(switches)
+
+
+def is_port_statistics(message):
+    """From 1.4 on, Open vSwitch puts a vendor's property in this reply, and tshark fails on it."""
+    return (message[1], message[8:10]) == (MULTIPART_REPLY, b"\0\4")
 
 
 def as_pcap(talks):
@@ -66,7 +71,7 @@ def test_pointers_are_standard_openflow_to_two_decoders(version, framework, tmp_
             assert_delivered(lab, WITHOUT_NORTH)
             lab.repair_all()
             lab.wait_until_settled(0, whole=True)
-            talks = [list(talk) for talk in talks]
+            talks = [[each for each in talk if not is_port_statistics(each[1])] for talk in talks]
         messages = [message for talk in talks for _, message in talk]
     assert {message[0] for message in messages if message[1]} == {int(version[-1]) + 1}
     assert not any(NICIRA in message for message in messages)
