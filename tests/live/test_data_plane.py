@@ -4,6 +4,7 @@ import re
 import socket
 import struct
 import time
+from contextlib import suppress
 from unittest.mock import ANY
 
 import pytest
@@ -98,7 +99,7 @@ def test_the_walk_agrees_with_ofproto_trace_at_every_hop(lab, drained):
 
 
 def test_a_service_is_held_to_its_bandwidth(lab):
-    """Ten times the 1 Mbps of "thin" is offered. Its meter allows a burst of 0.1 s."""
+    """Ten times the 1 Mbps of "thin" is offered. Its meter allows a burst of 0.3 s."""
     with (
         host_socket(lab, "h3", socket.AF_INET, socket.SOCK_DGRAM) as sender,
         host_socket(lab, "h4", socket.AF_INET, socket.SOCK_DGRAM) as receiver,
@@ -126,9 +127,31 @@ def test_a_service_is_held_to_its_bandwidth(lab):
             time.sleep(0.001)
             drain()
         wait_for(lambda: sender.send(b"end") and drain(), "the end of the flood")
-        allowed = 100 * (time.monotonic() - began + 0.1)
+        allowed = 100 * (time.monotonic() - began + 0.3)
     assert 10 <= passed <= allowed + 1
     assert re.search(r"0: packet_count:[1-9]", ofctl(lab, "meter-stats", "w2"))
+
+
+def test_one_tcp_flow_gets_nine_tenths_of_a_slow_service(lab):
+    """With a burst of 0.1 s it gets half. A busy machine may lower it, so it has three tries."""
+
+    def share():
+        with host_socket(lab, "h4") as listener, host_socket(lab, "h3") as sender:
+            listener.bind(("10.0.2.2", 0))
+            listener.listen()
+            sender.connect(listener.getsockname())
+            sender.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            sender.setblocking(False)
+            with listener.accept()[0] as receiver:
+                receiver.settimeout(20)
+                began, got_bytes = time.monotonic(), 0
+                while time.monotonic() < began + 8:
+                    with suppress(BlockingIOError):
+                        sender.send(bytes(2**16))
+                    got_bytes += len(receiver.recv(2**20))
+                return 8 * got_bytes / (time.monotonic() - began) / 10**6
+
+    assert any(share() >= 0.9 for _ in range(3))
 
 
 def test_a_host_cannot_reach_another_service_by_tag_label_or_address(lab):

@@ -1,5 +1,6 @@
 """This code takes over from a released controller, which is taken from the project's history."""
 
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,7 +10,7 @@ from unittest.mock import patch
 import pytest
 
 from areaflip.lab.waiting import wait_for
-from labs import assert_delivered, at_rest, losing_nothing, running, write_counter
+from labs import assert_delivered, at_rest, losing_nothing, ofctl, running, write_counter
 from support import MIXED, ROOT, plan_of
 
 RELEASES = ["84b41f7"]
@@ -23,6 +24,12 @@ def released(request, tmp_path_factory):
     directory = tmp_path_factory.mktemp("released")
     subprocess.run(["tar", "-x", "-C", directory], input=archive.stdout, check=True)
     return directory / "app"
+
+
+def meters_in(lab):
+    living = (node.name for node in lab.plan.network.nodes if node.area != "north")
+    listings = (ofctl(lab, "dump-meters", name) for name in living)
+    return [m for text in listings for m in sorted(re.findall(r"meter=\d+[^=]*=\n.*", text))]
 
 
 @pytest.mark.parametrize(("flip", "framework"), [("selector", "ryu"), ("pointers", "os-ken")])
@@ -47,11 +54,15 @@ def test_an_upgrade_in_a_disaster_loses_no_packet_and_adds_only_what_is_new(
         assert_delivered(lab, up)
 
         assert (written := writes())
+        meters = meters_in(lab)
+        assert meters
         with losing_nothing(lab, up):
             lab.kill_controller()
             lab.start_controller()
             after = at_rest(lab, 10, **state)
-        assert writes() - written == 10, "each living node gets the flow for continuity checks"
+        # Each living node gets the flow for continuity checks, and each meter the longer burst.
+        changed = sum(old != new for old, new in zip(meters, meters_in(lab), strict=True))
+        assert (writes() - written, changed) == (10 + len(meters), len(meters))
         assert (after["flips"], after["plan"]) == ([], before["plan"])
         assert after["restoration"]["restored"] == before["restoration"]["restored"]
 

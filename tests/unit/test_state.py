@@ -44,7 +44,9 @@ def test_a_state_of_version_1_gives_the_very_entries_that_its_switches_hold():
     }
     for entries in (found["pointers b1"], found["selector b1"]):  # nodes have gained one flow
         entries.remove(next(text for text in entries if "mpls_label=13," in text))
-    assert found == json.loads((SAMPLES / "state-v1-entries.json").read_text())
+    held = (SAMPLES / "state-v1-entries.json").read_text()
+    held = re.sub(r"(?<=burst_size=)\d+", lambda burst: str(3 * int(burst[0])), held)  # from 0.1 s
+    assert found == json.loads(held)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from areaflip.dataplane.selector import RuleMaker
 from areaflip.formats.network_file import parse_network
 from areaflip.model.errors import InputError
 from areaflip.pipeline.compiler import compile_tables
+from areaflip.pipeline.plan_file import parse_plan, plan_bytes
+from areaflip.pipeline.planner import plan_network
 from generate import networks
 from support import PAPER_32, RING, network_from, plan_of
 
@@ -98,3 +100,14 @@ def test_a_service_faster_than_any_meter_is_refused_by_name():
     network = parse_network(RING.read_text().replace("1 Mbps", "5 Tbps"), "ring.yaml")
     with pytest.raises(InputError, match='service "thin" is faster than any meter'):
         compile_tables(plan_areas(network), FlipMode.SELECTOR)
+
+
+@pytest.mark.parametrize(
+    ("setting", "bursts_kbits"),
+    [("", {300, 30_000}), (", burst: 2 s", {2000, 200_000}), (", burst: 1 ms", {50, 100})],
+)
+def test_the_burst_is_a_setting_that_a_plan_file_keeps(setting, bursts_kbits):
+    text = RING.read_text().replace("delay: 1 ms}", f"delay: 1 ms{setting}}}", 1)
+    plan = parse_plan(plan_bytes(plan_network(parse_network(text, "ring"))), "plan")
+    meters = compile_tables(plan, FlipMode.SELECTOR)["w2"].meters
+    assert {meter.burst_kbits for meter in meters} == bursts_kbits

@@ -30,13 +30,13 @@ RESTORE, FORWARD, REFUSE = 3000, 2000, 1000
 
 _TOP_PRIORITY = 0xFFFF
 _IS_MPLS, _IS_BOTTOM = e.Match("eth_type", e.MPLS), (e.Match("mpls_bos", 0), e.Match("mpls_bos", 1))
-_BURST_S = 0.1
-_MIN_BURST_KBITS = 50  # four full frames
+_MIN_BURST_KBITS, _MAX_BURST_KBITS = 50, 2**32 - 1  # four full frames, and all that OpenFlow has
 
 
-def meter(meter_id: int, bandwidth_bps: int) -> e.Meter:
+def meter(meter_id: int, bandwidth_bps: int, burst_us: int) -> e.Meter:
     rate_kbps = -(-bandwidth_bps // 1000)
-    return e.Meter(meter_id, rate_kbps, max(_MIN_BURST_KBITS, round(rate_kbps * _BURST_S)))
+    burst_kbits = max(round(rate_kbps * (burst_us / 10**6)), _MIN_BURST_KBITS)
+    return e.Meter(meter_id, rate_kbps, min(burst_kbits, _MAX_BURST_KBITS))
 
 
 def meter_ids(numbering: Numbering, switch: str) -> Numbers:
@@ -79,9 +79,9 @@ class Selector:
 
 class SwitchBuilder:
     def __init__(
-        self, name: str, mode: e.FlipMode, selector: Selector, numbering: Numbering
+        self, name: str, mode: e.FlipMode, selector: Selector, numbering: Numbering, burst_us: int
     ) -> None:
-        self.mode, self._selector = mode, selector
+        self.mode, self._selector, self._burst_us = mode, selector, burst_us
         self.flows: list[e.Flow] = []
         self._meters: list[e.Meter] = []
         self._groups: dict[
@@ -94,8 +94,9 @@ class SwitchBuilder:
 
     def meter(self, policed: Hashable, bandwidth_bps: int) -> int:
         """Add a meter and return its ID."""
-        self._meters.append(meter(self._meter_id((policed, bandwidth_bps)), bandwidth_bps))
-        return self._meters[-1].meter_id
+        meter_id = self._meter_id((policed, bandwidth_bps))
+        self._meters.append(meter(meter_id, bandwidth_bps, self._burst_us))
+        return meter_id
 
     def group(self, *actions: e.Action) -> int:
         """The ID of the group with these actions, which is added if it is new."""

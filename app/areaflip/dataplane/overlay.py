@@ -174,7 +174,8 @@ class Overlay:
         meter_id = self._meter_ids[direction.near.at_node[ingress]]
         if meter_id not in self._planned_meters[ingress]:
             bandwidth_bps = self._network.services[service].bandwidth_bps
-            entries[ingress, meter_id] = EntryRole.SUPPORT, meter(meter_id, bandwidth_bps)
+            policer = meter(meter_id, bandwidth_bps, self._network.burst_us)
+            entries[ingress, meter_id] = EntryRole.SUPPORT, policer
         role = EntryRole.HEAD_END if from_site else EntryRole.POINTER
         for flow in direction.ingress_flows(ingress, steer, meter_id, RESTORE):
             entries[ingress, flow.match] = role, flow

@@ -131,6 +131,7 @@ def _build(spec: NetworkSpec, wiring: Wiring) -> Network:
         probabilities=probabilities if given or default is not None else None,
         coverage=recovery.coverage,
         metric=recovery.metric,
+        burst_us=_first(spec.defaults.burst, Network.burst_us),
     )
     for scheme in schemes():
         if settings := getattr(recovery, scheme.name):

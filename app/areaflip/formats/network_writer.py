@@ -11,9 +11,11 @@ from areaflip.schemes.registry import schemes
 
 def network_document(network: Network) -> dict[str, Any]:
     """The content of a network file that states every value, dpid, port and VLAN."""
+    has_burst = network.burst_us != Network.burst_us
     return {
         "version": VERSION,
         "name": network.name,
+        **_present(defaults={"burst": format_delay(network.burst_us)} if has_burst else None),
         "areas": list(network.areas),
         "nodes": {
             n.name: _present(area=n.area, dpid=n.dpid, lat=n.lat, lon=n.lon, tags=n.tags or None)

@@ -23,6 +23,8 @@ class DefaultsSpec(Spec):
     delay: Delay | None = None
     failure_probability: f.Probability | None = None
     """The share of time for which an area or risk is down."""
+    burst: Annotated[Delay, Field(le=10_000_000)] | None = None
+    """How much of its bandwidth a service may send at once, as a time of up to 10 s."""
 
 
 class NodeSpec(Spec):

@@ -14,6 +14,7 @@ from areaflip.model.geography import Circle, Point
 MAX_AREAS = 48
 MAX_RISKS = 10_000  # an SRLG's number shares 63 bits with the areas
 MAX_VLAN = 4094
+DEFAULT_BURST_US = 300_000  # above TCP's least retransmission time-out, which is 0.2 s in Linux
 
 Metric = Literal["delay", "path-count"]
 Cable = tuple[Port, Port]
@@ -137,6 +138,7 @@ class Network:
     coverage: float | None = None
     metric: Metric = "delay"
     settings: Mapping[str, Any] = field(default_factory=dict)  # by scheme, unless all are defaults
+    burst_us: int = DEFAULT_BURST_US  # a meter lets through so long's worth of its rate at once
     freed: Freed = field(default=Freed(), compare=False)
     edited: tuple[str, ...] = field(default=(), compare=False)  # services not as in the file
     lab: LabChanges | None = field(default=None, compare=False)

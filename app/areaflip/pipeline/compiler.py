@@ -58,7 +58,8 @@ class _Compiler:
         self._plan, self._network, self._numbering = plan, plan.network, numbering
         selector = Selector(plan, numbering)
         self._switches = {
-            name: SwitchBuilder(name, mode, selector, numbering) for name in plan.network.dpids
+            name: SwitchBuilder(name, mode, selector, numbering, plan.network.burst_us)
+            for name in plan.network.dpids
         }
         self._uplinks = {site.name: site.uplinks for site in plan.network.sites}
         self._lsps = LspBuilder(plan.network.arcs, self._switches, numbering)

@@ -102,6 +102,7 @@ def _oldest_version_for(plan: Plan) -> int:
     network = plan.network
     costs = any(link.cost != 1 for link in network.links)
     has_settings = any(named(name).settings_version > 2 for name in network.settings)
+    has_settings |= network.burst_us != Network.burst_us
     if plan.sections or has_settings or costs or network.metric != "delay":
         return 3
     needs_2 = (

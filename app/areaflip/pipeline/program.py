@@ -10,6 +10,7 @@ from areaflip.dataplane.builder import FORWARD, label_flow, meter_ids
 from areaflip.dataplane.numbering import Numbering, Runs
 from areaflip.dataplane.overlay import Overlay
 from areaflip.dataplane.tables import SwitchTables, Tables
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.pipeline.compiler import compile_tables
 
@@ -37,6 +38,7 @@ class SwitchProgram:
     tables: SwitchTables
     cabled: frozenset[int] = frozenset()  # its ports on links and uplinks
     highest_meter_id: int = 0  # spare ones included
+    burst_us: int = Network.burst_us
 
     @cached_property
     def entries(self) -> dict[e.Key, e.Entry]:
@@ -126,6 +128,7 @@ def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> P
                 replace(own, flows=own.flows + to_controller(switch)),
                 frozenset(cabled[switch]),
                 max(meter_ids(numbering, switch).given.values(), default=0),
+                network.burst_us,
             )
             for switch, own in of_mode.items()
         }

@@ -21,6 +21,7 @@ from areaflip.dataplane.entries import (
 from areaflip.pipeline.program import Batch, SwitchProgram
 
 _METER_GAP = 64
+_EARLIER_BURST_US = 100_000  # of every meter, in the releases before it was a setting
 
 
 class Edit(NamedTuple):
@@ -75,10 +76,11 @@ class ShadowTables:
         used = {entry.meter_id for entry in self.held.values() if isinstance(entry, Flow)}
         meters = (entry for entry in self.held.values() if isinstance(entry, Meter))
         last = self.load.highest_meter_id
+        bursts_us = {self.load.burst_us, SwitchProgram.burst_us, _EARLIER_BURST_US}
         for found in sorted(meters, key=lambda each: each.meter_id):
             number = found.meter_id
-            looks_ours = number <= last + _METER_GAP and found == meter(
-                number, 1000 * found.rate_kbps
+            looks_ours = number <= last + _METER_GAP and any(
+                found == meter(number, 1000 * found.rate_kbps, us) for us in bursts_us
             )
             if number <= last or number in used or looks_ours:
                 last = max(last, number)
