@@ -1,7 +1,7 @@
 """Traffic counters, among simulated switches that count the frames which their tables meter."""
 
 from collections import Counter, defaultdict
-from functools import cache
+from functools import cache, partial
 from math import inf, nan
 
 import numpy as np
@@ -20,6 +20,7 @@ from areaflip.dataplane.ends import access_match
 from areaflip.dataplane.entries import Flow, Meter
 from areaflip.formats.network_file import parse_network
 from areaflip.pipeline.planner import plan_network
+from simulated_switch import Switch
 from simulation import Simulation
 from support import RING, index_of, network_from, plan_of
 
@@ -40,20 +41,21 @@ class Counting(Simulation):
         return super().power_on(names)
 
     def send(self, outgoing):
+        for name in outgoing:
+            self.switches[name].obey = partial(self._obey, name)
         super().send(outgoing)
-        for name, commands in outgoing.items():
-            if any(isinstance(command, m.Write | m.Fill) for command in commands):
-                held = (
-                    e.meter_id for e in self.switches[name].entries.values() if type(e) is Meter
-                )
-                own = self.meters[name]
-                self.meters[name] = {n: own.get(n) or [self.now, 0, 0, 0, 0] for n in held}
-            for command in commands:
-                if isinstance(command, m.ReadMeterStats | m.ReadPortStats):
-                    reply = self._statistics(name, command)
-                    self.asked.append((self.now, name, len(reply.counts)))
-                    if name not in self.mute | self.dead | self.unreachable:
-                        self._inbox[name].append(reply)
+
+    def _obey(self, name, command):
+        if isinstance(command, m.ReadMeterStats | m.ReadPortStats):
+            reply = self._statistics(name, command)
+            self.asked.append((self.now, name, len(reply.counts)))
+            return [] if name in self.mute else [reply]
+        replies = Switch.obey(switch := self.switches[name], command)
+        if isinstance(command, m.Write | m.Fill):
+            held, own = (e for e in switch.entries.values() if type(e) is Meter), self.meters[name]
+            ids = (meter.meter_id for meter in held)
+            self.meters[name] = {n: own.get(n) or [self.now, 0, 0, 0, 0] for n in ids}
+        return replies
 
     def _statistics(self, name, command):
         if isinstance(command, m.ReadPortStats):
