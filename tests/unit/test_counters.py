@@ -14,6 +14,7 @@ from areaflip.controller.api.counters import CountersQuery, CounterViews
 from areaflip.controller.counters import polling, service_totals
 from areaflip.controller.counters.readings import Readings
 from areaflip.controller.decisions.drains import Drained
+from areaflip.controller.detection.evidence import SUSPICION_S
 from areaflip.controller.openflow import statistics
 from areaflip.controller.openflow.versions import Version
 from areaflip.dataplane.ends import access_match
@@ -232,16 +233,17 @@ def test_a_standby_asks_nothing_and_knows_nothing():
     assert (world.asked, world.shown("thin")) == ([], [None, None])
 
 
-def test_polling_pauses_for_a_failure_but_not_for_ever(world):
-    def flap(seconds):
-        for _ in range(round(seconds / 0.4)):
-            world.set_link("s2-e2", False).run(0.2).set_link("s2-e2", True).run(0.2)
+def test_polling_pauses_while_a_failure_is_handled(world):
+    world.run(1.5).strike("north").deliver().asked.clear()
+    assert world.run(SUSPICION_S - 0.1).asked == []
+    assert world.run(ROUND_S).asked
 
+
+def test_polling_goes_on_if_the_controller_never_comes_to_rest(world):
+    world.controller.is_calm = lambda now: False
     world.offer("across", 0, 9).asked.clear()
-    flap(polling.LONGEST_PAUSE_S - 1)
-    assert world.asked == []
-    flap(1 + ROUND_S)
-    assert world.shown("across") == [9, 0]
+    assert world.run(polling.LONGEST_PAUSE_S - 1).asked == []
+    assert world.run(1 + ROUND_S).shown("across") == [9, 0]
 
 
 @pytest.mark.parametrize(("leaves", "count"), [(120, 2), (3, 400)])
