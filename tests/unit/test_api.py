@@ -79,7 +79,7 @@ def closed(schema):
 def test_the_openapi_file_is_valid_and_has_every_route(client):
     validate(SPEC)
     routes = {
-        (rule.rule, method.lower())
+        (re.sub(r"<\w+:(\w+)>", r"{\1}", rule.rule), method.lower())
         for rule in client.application.url_map.iter_rules()
         for method in rule.methods - {"HEAD", "OPTIONS"}
         if not rule.rule.startswith("/map/")  # the page's own
@@ -191,7 +191,7 @@ def test_a_page_from_another_origin_can_neither_read_nor_change(client, page):
 
 
 @pytest.mark.parametrize("header", [None, "Bearer ", "Bearer sesam", "Bearer sésame"])
-@pytest.mark.parametrize("path", ["flip", "reload"])
+@pytest.mark.parametrize("path", ["flip", "reload", "services"])
 def test_a_change_needs_the_token(client, header, path):
     headers = {"Authorization": header} if header else {}
     assert (
@@ -289,3 +289,20 @@ def test_the_map_is_told_of_switches_that_are_unheard_and_not_known_dead(client,
     world.unreachable.add("a2")
     world.run(30)
     assert client.get("/map/scene").json["controller"]["unheard"] == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "code", "cause"),
+    [
+        ("POST", "", {"name": "voice"}, 400, "already a service"),
+        ("POST", "", {"ends": ["a1", "b1"]}, 400, '"name"'),
+        ("POST", "?force=perhaps", {"name": "new"}, 400, "force"),
+        ("PATCH", "/voice", {"name": "other"}, 400, "renamed"),
+        ("PATCH", "/voic", {}, 404, 'Did you mean "voice"'),
+        ("DELETE", "/%2Fa%2F%2Fb%2F", None, 404, 'named "/a//b/"'),
+    ],
+)
+def test_a_bad_change_to_a_service_begins_no_reload(client, method, path, body, code, cause):
+    response = client.open(f"/api/v1/services{path}", method=method, json=body, headers=TOKEN)
+    assert (response.status_code, cause in response.json["error"]) == (code, True)
+    assert client.get("/api/v1/status").json["reload"] is None

@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -87,10 +87,7 @@ def reload(
         from areaflip.pipeline.plan_file import plan_bytes
 
         upload = plan_bytes(load_plan(source, old=running_plan(client).network))
-    state = client.await_reload(client.reload(upload, force), _say_stage)
-    if as_json:
-        print_json(state)
-    check_reload(state)
+    state = finished(client, client.reload(upload, force), as_json)
     if not as_json:
         served, total = state["services"]["served"], counted(state["services"]["total"], "service")
         print(f"The new plan is running, with routes for {served:,} of {total}")
@@ -124,6 +121,15 @@ def save(
     write_atomically(output or source, text.encode())
     edits = f", with the changes to {first_few(old.edited)}" if old.edited else ""
     print(visible(f"{output or source}: states every dpid, port and VLAN{edits}"))
+
+
+def finished(client: Client, number: int, as_json: bool, is_quiet: bool = False) -> dict[str, Any]:
+    """The status once a reload is over. Raises its error."""
+    state = client.await_reload(number, (lambda _: None) if is_quiet else _say_stage)
+    if as_json:
+        print_json(state)
+    check_reload(state)
+    return state
 
 
 def running_plan(client: Client) -> "Plan":

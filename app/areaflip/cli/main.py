@@ -39,6 +39,7 @@ COMMANDS = {
     "flip": "operate",
     "diff": "change",
     "reload": "change",
+    "service": "service",
     "save": "change",
     "lsdb": "te",
     "route": "te",

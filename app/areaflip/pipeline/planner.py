@@ -17,10 +17,13 @@ def plan_network(
     job: PlanJob | None = None,
     effort: int = 0,
     workers: Workers | None = None,
+    patterns: tuple[int, ...] | None = None,
 ) -> Plan:
+    """``patterns`` replaces those that the network's settings give."""
     job, began = job or PlanJob(), time.perf_counter()
     start = next(filter(None, (scheme.working_routes(network, job) for scheme in schemes())), ())
-    plan = plan_areas(network, job.progress, None, start, bool(start and job.old), effort, workers)
+    is_final = bool(start and job.old)
+    plan = plan_areas(network, job.progress, patterns, start, is_final, effort, workers)
     for scheme in schemes():
         plan = scheme.plan(plan, job)
     job.seconds = time.perf_counter() - began

@@ -51,6 +51,16 @@ class Client:
         """
         return self._begin("POST", "reload", plan or b"", force)
 
+    def add_service(self, entry: dict[str, Any], force: bool = False) -> int:
+        """``entry`` is as in a network file. This and the next two each start a reload."""
+        return self._begin("POST", "services", json.dumps(entry), force)
+
+    def change_service(self, name: str, values: dict[str, Any], force: bool = False) -> int:
+        return self._begin("PATCH", f"services/{_segment(name)}", json.dumps(values), force)
+
+    def remove_service(self, name: str, force: bool = False) -> int:
+        return self._begin("DELETE", f"services/{_segment(name)}", "", force)
+
     def await_reload(self, number: int, on_stage: Callable[[str], None]) -> dict[str, Any]:
         """The status once a reload is done or has failed. ``on_stage`` gets each stage seen."""
         stage = None
@@ -121,8 +131,12 @@ class Client:
         if code == 409:
             raise AreaflipError(f"{answer['error']}. Add --force to do it anyway")
         if code not in (200, 202):
-            raise (InputError if code == 400 else AreaflipError)(answer.get("error"))
+            raise (InputError if code in (400, 404) else AreaflipError)(answer.get("error"))
         return answer
+
+
+def _segment(name: str) -> str:
+    return quote(name, safe="", errors="surrogateescape")
 
 
 def is_flip_pending(status: dict[str, Any]) -> bool:

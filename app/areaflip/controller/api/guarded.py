@@ -10,6 +10,7 @@ from werkzeug.exceptions import HTTPException
 from areaflip.controller.api.gate import Gate
 from areaflip.controller.decisions.drains import DrainRefused
 from areaflip.controller.decisions.supervisor import NotNow
+from areaflip.controller.plans.reload import NoSuchService
 from areaflip.model.errors import AreaflipError
 from areaflip.web.page import Mode, page
 
@@ -39,7 +40,7 @@ def guarded_app(token: str, mode: Mode) -> Flask:
 
     @app.errorhandler(AreaflipError)
     def refused(error: AreaflipError) -> tuple[_Json, int]:
-        codes: dict[type, int] = {DrainRefused: 409, NotNow: 503}
+        codes: dict[type, int] = {NoSuchService: 404, DrainRefused: 409, NotNow: 503}
         return {"error": str(error)}, codes.get(type(error), 400)
 
     @app.errorhandler(HTTPException)

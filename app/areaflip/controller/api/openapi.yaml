@@ -60,6 +60,30 @@ paths:
                     additionalProperties: {type: integer}
                   services: {type: array, items: {$ref: "#/components/schemas/Service"}}
         default: {$ref: "#/components/responses/Error"}
+    post:
+      summary: Begin to add a service. No other service moves
+      security: [{token: []}]
+      parameters: [{$ref: "#/components/parameters/Force"}]
+      requestBody: {$ref: "#/components/requestBodies/ServiceEntry"}
+      responses:
+        "202": {$ref: "#/components/responses/Begun"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/services/{name}:
+    patch:
+      summary: Begin to change a service. Keys that are left out stay, and null is the default
+      security: [{token: []}]
+      parameters: [{$ref: "#/components/parameters/Name"}, {$ref: "#/components/parameters/Force"}]
+      requestBody: {$ref: "#/components/requestBodies/ServiceEntry"}
+      responses:
+        "202": {$ref: "#/components/responses/Begun"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Begin to remove a service
+      security: [{token: []}]
+      parameters: [{$ref: "#/components/parameters/Name"}, {$ref: "#/components/parameters/Force"}]
+      responses:
+        "202": {$ref: "#/components/responses/Begun"}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/te:
     get:
       summary: The traffic-engineering database
@@ -171,7 +195,13 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
+  requestBodies:
+    ServiceEntry:
+      description: As under "services" in a network file, without "count"
+      required: true
+      content: {application/json: {schema: {type: object}}, application/yaml: {}}
   parameters:
+    Name: {name: name, in: path, required: true, schema: {type: string}}
     After:
       name: after
       in: query
@@ -196,7 +226,8 @@ components:
       content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
     Error:
       description: >-
-        400 for a bad request, 401 for a bad token, 403 for a page from another origin, 409 for a
+        400 for a bad request, 401 for a bad token, 403 for a page from another origin, 404 for an
+        unknown service, 409 for a
         drain that would stop a service, 413 for too large a body, 429 for too many requests, and
         503 from a standby or during another reload
       content:
@@ -343,6 +374,10 @@ components:
         stage: {type: string, enum: [planning, making, breaking, done, failed]}
         error: {type: [string, "null"]}
         bad_input: {type: boolean, description: Whether the plan is at fault and not the network}
+        service:
+          type: [object, "null"]
+          description: The one that is added or changed, as a network file states it
+        warning: {type: [string, "null"], description: That it lacks room in some patterns}
     Caller:
       type: object
       properties:

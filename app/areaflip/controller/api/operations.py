@@ -14,6 +14,7 @@ from areaflip.controller.api.metrics import Metrics, gauges
 from areaflip.controller.api.status import status
 from areaflip.controller.decisions.connections import Connection
 from areaflip.controller.decisions.controller import Controller
+from areaflip.controller.plans.preparing import ServiceEdit
 from areaflip.controller.plans.reload import Reloader
 from areaflip.controller.plans.sync import StateSync
 from areaflip.model.delivery import Delivery
@@ -110,6 +111,9 @@ class Operations:
 
     def reload(self, upload: bytes | None, force: bool) -> views.Json:
         return asdict(self._reloader.begin(upload, force))
+
+    def edit_service(self, edit: ServiceEdit, force: bool) -> views.Json:
+        return asdict(self._reloader.begin(edit, force))
 
     def rejected(self, peer: Address, why: str) -> None:
         """A peer has been dropped from the OpenFlow port."""

@@ -10,10 +10,13 @@ from importlib.resources import files
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, Field
+from werkzeug.routing import BaseConverter
 
 from areaflip.controller.api import views
 from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.operations import Operations
+from areaflip.controller.plans.preparing import ServiceEdit
+from areaflip.formats.service_text import parse_entry
 from areaflip.schemes.registry import schemes
 
 MAX_PLAN_BYTES = 64 * 2**20
@@ -29,6 +32,12 @@ class _FlipRequest(BaseModel):
     drain: list[str] = []
     release: list[str] = []
     force: bool = False
+
+
+class _AnyText(BaseConverter):
+    """A name may hold slashes, even at its start."""
+
+    regex, part_isolating = ".+", False
 
 
 class _Force(BaseModel):
@@ -61,6 +70,7 @@ class _SceneQuery(BaseModel):
 
 def make_api(operations: Operations, token: str) -> Flask:
     api = guarded_app(token, "controller")
+    api.url_map.converters["text"] = _AnyText
     streams = threading.BoundedSemaphore(MAX_STREAMS)
 
     @api.get("/api/v1/status")
@@ -142,6 +152,26 @@ def make_api(operations: Operations, token: str) -> Flask:
         if _NO_FILE.fullmatch(body):
             body, force = b"", parsed(_Force, body.strip() or b"{}").force or force
         return {"reload": operations.reload(body or None, force)}, 202
+
+    def edit(name: str, values: views.Json | None, is_new: bool = False) -> tuple[views.Json, int]:
+        force = parsed(_Force, request.args.to_dict()).force
+        return {"reload": operations.edit_service(ServiceEdit(name, values, is_new), force)}, 202
+
+    @api.post("/api/v1/services")
+    def add_service() -> tuple[views.Json, int]:
+        if not isinstance(name := (entry := parse_entry(request.get_data())).get("name"), str):
+            abort(400, 'a new service needs a "name"')
+        return edit(name, entry, is_new=True)
+
+    @api.patch("/api/v1/services/<text:name>", merge_slashes=False)
+    def change_service(name: str) -> tuple[views.Json, int]:
+        if (values := parse_entry(request.get_data())).get("name", name) != name:
+            abort(400, "a service cannot be renamed. Remove it, and add it under the new name")
+        return edit(name, values)
+
+    @api.delete("/api/v1/services/<text:name>", merge_slashes=False)
+    def remove_service(name: str) -> tuple[views.Json, int]:
+        return edit(name, None)
 
     return api
 

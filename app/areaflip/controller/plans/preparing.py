@@ -1,23 +1,19 @@
-"""Planning and compiling in a process of their own, so that no flip waits for them."""
+"""From a file, an upload or a change to one service, to a program that is ready to run."""
 
-import gc
 import logging
 import os
-import pickle
-import subprocess
-import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, NamedTuple, cast
+from typing import Any, NamedTuple
 
+from areaflip.controller.plans.plan_worker import in_subprocess as in_subprocess
+from areaflip.controller.plans.plan_worker import own_python as own_python
 from areaflip.controller.state.store import PlanRevision, digest
 from areaflip.dataplane.entries import FlipMode
 from areaflip.formats.files import read_bytes
+from areaflip.formats.service_text import service_in
 from areaflip.importing.sources import parse_source
-from areaflip.model.errors import AreaflipError, InputError
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.renumbering import renumberings
@@ -29,13 +25,18 @@ from areaflip.workers.local import Threads
 
 log = logging.getLogger("areaflip")
 
-_POLL_S = 0.02
-_NICENESS = 10
-
 
 class Prepared(NamedTuple):
     revision: PlanRevision
     program: Program
+
+
+class ServiceEdit(NamedTuple):
+    """``values`` are keys of a service in a network file, or None to remove the service."""
+
+    name: str
+    values: dict[str, Any] | None
+    is_new: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ class PlanLoader:
             new = plan_network(new, workers=Threads(1))
         return self._beside(running, old, following(old.network, new, force), running.source)
 
+    def from_edit(self, running: PlanRevision, edit: ServiceEdit, force: bool = False) -> Prepared:
+        from areaflip.pipeline.one_service import edited  # which loads the compiled kernel
+
+        old, (name, values, _) = _plan_of(running), edit
+        service = None if values is None else service_in(old.network, name, values)
+        return self._beside(running, old, edited(old, name, service, force), running.source)
+
     def _after_restart(self, stored: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
         if old.network.name == plan.network.name and os.path.isfile(self.source):
             plan = self.load(self.source, old=old.network)
@@ -125,54 +133,3 @@ def _warm(revision: PlanRevision, program: Program) -> Prepared:
     _ = plan.route_index, plan.route_ends, plan.priorities
     _ = plan.network.service_index, plan.network.protected
     return Prepared(revision, program)
-
-
-def own_python(module: str) -> list[str]:
-    """A command line that calls the ``main`` of one of our modules, whoever runs it."""
-    start = f"import sys; sys.path[:] = {sys.path!r}; from {module} import main; main()"
-    return [sys.executable, "-I", "-B", "-c", start]
-
-
-def in_subprocess(job: Callable[[], Prepared]) -> Prepared:
-    """Run a job that can be pickled in another process. Raises its AreaflipError."""
-    with TemporaryFile() as question, TemporaryFile() as answer:
-        pickle.dump(job, question)
-        question.seek(0)
-        helper = subprocess.Popen(own_python(__name__), stdin=question, stdout=answer)
-        while helper.poll() is None:
-            time.sleep(_POLL_S)
-        if helper.returncode:
-            raise AreaflipError(f"planning ended with status {helper.returncode}. Out of memory?")
-        answer.seek(0)
-        gc.collect()
-        gc.disable()  # a full collection would walk every new entry, perhaps in a disaster
-        try:
-            result = pickle.Unpickler(cast(IO[bytes], _Yielding(answer))).load()
-        finally:
-            gc.freeze()
-            gc.enable()
-    if isinstance(result, AreaflipError):
-        raise result
-    return cast(Prepared, result)
-
-
-class _Yielding:
-    """A pickle is read in frames of 64 KiB. Other threads get a turn before each."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self.readline = file, file.readline
-
-    def read(self, size: int) -> bytes:
-        time.sleep(0.001 if size > 1024 else 0)
-        return self._file.read(size)
-
-
-def main() -> None:
-    os.nice(_NICENESS)
-    with os.fdopen(os.dup(1), "wb") as answer:
-        os.dup2(2, 1)  # a solver may print
-        try:
-            result = pickle.load(sys.stdin.buffer)()
-        except AreaflipError as error:
-            result = (InputError if isinstance(error, InputError) else AreaflipError)(str(error))
-        pickle.dump(result, answer, pickle.HIGHEST_PROTOCOL)

@@ -9,12 +9,21 @@ from typing import Any
 
 from areaflip.controller.decisions.changeover import PATIENCE_S, Changeover, ChangeStage
 from areaflip.controller.decisions.supervisor import NotNow
-from areaflip.controller.plans.preparing import Prepared
+from areaflip.controller.plans.preparing import Prepared, ServiceEdit
 from areaflip.controller.plans.sync import POLL_S, StateSync
 from areaflip.controller.state.store import PlanRevision
-from areaflip.model.errors import AreaflipError, InputError
+from areaflip.formats.network_writer import service_entry
+from areaflip.model.errors import AreaflipError, InputError, did_you_mean
+from areaflip.model.plan import Plan, Reason
 
 log = logging.getLogger("areaflip")
+
+
+_MOST_SUGGESTED_FROM = 100  # services. A suggestion compares the name with each, in the event loop
+
+
+class NoSuchService(InputError):
+    """The running plan has no service of that name."""
 
 
 @dataclass
@@ -23,6 +32,8 @@ class Reload:
     stage: str = "planning"
     error: str | None = None
     bad_input: bool = False  # the plan is at fault, and not the network
+    service: dict[str, Any] | None = None  # the one that is added or changed, as in a file
+    warning: str | None = None
 
     @property
     def is_over(self) -> bool:
@@ -45,29 +56,35 @@ class Reloader:
                 except NotNow as error:
                     self._sync.tell("trouble", f"no reload: {error}")
 
-    def begin(self, upload: bytes | None, force: bool = False) -> Reload:
-        """Take up a plan file or a network file, or else the controller's own file as it is now."""
+    def begin(self, wish: bytes | ServiceEdit | None, force: bool = False) -> Reload:
+        """Take up a plan file, a network file or an edit, or else the controller's own file."""
 
         def begin() -> Reload:
             self._sync.must_lead()
             if self.latest and not self.latest.is_over:
                 raise NotNow("another reload is under way")
+            if isinstance(wish, ServiceEdit):
+                _check_name(self._supervisor.program.plan, wish)
             self.latest = Reload(self.latest.number + 1 if self.latest else 1)
             return self.latest
 
-        self._spawn(self._reload, reload := self._app.call(begin), upload, force)
+        self._spawn(self._reload, reload := self._app.call(begin), wish, force)
         return reload
 
-    def _reload(self, reload: Reload, upload: bytes | None, force: bool) -> None:
+    def _reload(self, reload: Reload, wish: bytes | ServiceEdit | None, force: bool) -> None:
         loader, running = self._sync.loader, self._sync.revision
-        self._sync.tell(
-            "reload", f"reloading {'a plan that was sent' if upload else loader.source}"
-        )
+        if isinstance(wish, ServiceEdit):
+            verb = "adding" if wish.is_new else "removing" if wish.values is None else "changing"
+            what, job = f'{verb} service "{wish.name}"', partial(loader.from_edit, running, wish)
+        elif wish:
+            what, job = "reloading a plan that was sent", partial(loader.from_upload, running, wish)
+        else:
+            what, job = f"reloading {loader.source}", partial(loader.from_source, running)
+        self._sync.tell("reload", what)
         try:
-            if upload:
-                new = self._sync.prepare(partial(loader.from_upload, running, upload, force))
-            else:
-                new = self._sync.prepare(partial(loader.from_source, running, force=force))
+            new = self._sync.prepare(partial(job, force=force))
+            if isinstance(wish, ServiceEdit):
+                _describe(reload, new.program.plan, wish.name)
             self._change_over(reload, running, new, force)
             self._sync.tell("reload", "the new plan is running")
             reload.stage = ChangeStage.DONE.value
@@ -120,3 +137,20 @@ class Reloader:
         while goes_on():
             reload.stage = "making" if change.is_pending else "breaking"
             time.sleep(POLL_S)
+
+
+def _check_name(plan: Plan, edit: ServiceEdit) -> None:
+    known = plan.network.service_index
+    if edit.is_new and edit.name in known:
+        raise InputError(f'there is already a service named "{edit.name}"')
+    if not (edit.is_new or edit.name in known):
+        advice = did_you_mean(edit.name, known) if len(known) <= _MOST_SUGGESTED_FROM else ""
+        raise NoSuchService(f'there is no service named "{edit.name}".{advice}')
+
+
+def _describe(reload: Reload, plan: Plan, name: str) -> None:
+    if service := plan.network.service(name):
+        reload.service = service_entry(service)
+        column = plan.choices[:, plan.network.service_index[name]]
+        if count := int((column == Reason.CAPACITY).sum()):
+            reload.warning = f'"{name}" has no room in {count:,} of the {len(column):,} patterns'
