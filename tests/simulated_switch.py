@@ -20,15 +20,23 @@ class Switch:
         self.refuses = ()  # kinds of command
         self.room = inf  # for flows
         self.generation = -1
-        self._model = None
+        self._model, self._foreign = None, {}
 
     @property
     def model(self):
         if self._model is None:
             flows, groups, meters = (tuple(self._of(kind)) for kind in Kind)
+            flows += tuple(self._foreign.values())
             tables = SwitchTables(groups, meters, flows, (), np.empty((1, 0), np.int32), (0,))
             self._model = SwitchModel(tables, {})
         return self._model
+
+    def forget(self, keys):
+        """As somebody does with ovs-ofctl."""
+        self.entries, self._model = {k: e for k, e in self.entries.items() if k not in keys}, None
+
+    def add_foreign(self, flows):
+        self._foreign, self._model = self._foreign | flows, None
 
     def obey(self, command):
         """The replies to a command."""

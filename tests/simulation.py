@@ -8,14 +8,26 @@ import random
 from collections import deque
 
 from areaflip.controller import messages as m
+from areaflip.controller.api.status import status
+from areaflip.controller.api.views import services
 from areaflip.controller.decisions.changeover import ChangeStage
 from areaflip.controller.decisions.drains import Drained
 from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.detection.damping import Damping
-from areaflip.dataplane.entries import IPV4, FlipMode
+from areaflip.dataplane.entries import (
+    CONTROLLER_PORT,
+    IPV4,
+    OAM_LABEL,
+    TABLE_PORT,
+    FlipMode,
+    Output,
+)
+from areaflip.dataplane.verifier.packet import Label, Packet
+from areaflip.dataplane.verifier.switch_model import Handover
 from areaflip.dataplane.verifier.walker import frame
 from areaflip.model.network import Port
 from areaflip.pipeline.program import compile_next, compile_program
+from areaflip.schemes.delivery import deliver
 from simulated_switch import Switch
 
 WAIT_TO_RESTORE_S = 2.0
@@ -32,6 +44,9 @@ class Simulation:
         self.far_end = dict(plan.network.far_end)  # the real cables
         self.switches = {name: Switch() for name in self.network.dpids}
         self.dead, self.cut = set(), set()  # switches, and ports
+        self.lossy = set()  # ports that are up, and lose all that is sent out of them
+        self.delay_s = {}  # of the answers of some switches
+        self._late, self.without_packet_in = [], set()
         self.unreachable = set()  # living switches without a way to the controller
         self.restart_controller()
 
@@ -52,12 +67,12 @@ class Simulation:
         """It keeps what the real one stores: the plan, its numbers and the drains."""
         damping = Damping(WAIT_TO_RESTORE_S, self._max_wait_s)
         self.supervisor = Supervisor(self.program, damping, self.drained, leads)
-        self._inbox = {}
+        self.inbox = {}
         return self
 
     def connect(self, name):
         self.unreachable.discard(name)
-        self._inbox[name] = deque()
+        self.inbox[name] = deque()
         ports = {port.number: self._is_up(port) for port in self.far_end if port.switch == name}
         self.send(self.supervisor.connected(name, ports, self.now))
 
@@ -73,13 +88,13 @@ class Simulation:
     def next_program(self, plan):
         return compile_next(plan, self._modes, self.plan, self.program.numbers)
 
-    def begin_reload(self, plan):
-        change = self.supervisor.begin_change(self.next_program(plan), self.now)
+    def begin_reload(self, plan, force=False):
+        change = self.supervisor.begin_change(self.next_program(plan), self.now, force)
         change.is_approved = True
         return change
 
-    def reload(self, plan):
-        change = self.begin_reload(plan)
+    def reload(self, plan, force=False):
+        change = self.begin_reload(plan, force)
         for _ in range(600):
             if self.run(_TICK_S) and change.is_over:
                 return change
@@ -123,9 +138,25 @@ class Simulation:
     def set_damage(self, dead, cut):
         self._change(lambda: vars(self).update(dead=dead, cut=cut))
 
-    def set_link(self, name, up):
+    def cable(self, name):
         (link,) = self.network.elements.failure([name]).elements
-        return self.set_cable(self.network.cables[link], up)
+        return self.network.cables[link]
+
+    def set_link(self, name, up):
+        return self.set_cable(self.cable(name), up)
+
+    def swap(self, one, other):
+        """Plug the cable of each of these ports into the other. Their carrier goes meanwhile."""
+        far = self.far_end[one], self.far_end[other]
+        ports = {one, other, *far} - self.cut
+        self.set_cable(ports, up=False)
+        self.far_end |= {one: far[1], far[1]: one, other: far[0], far[0]: other}
+        return self.set_cable(ports, up=True)
+
+    def isolate(self, *names):
+        """They go on forwarding, and all is lost that they send to the controller or it to them."""
+        self.unreachable.update(names)
+        return self
 
     def keep_up(self, names):
         """From now on, fail as soon as any single command leaves one of these services down."""
@@ -140,7 +171,7 @@ class Simulation:
         """Let the controller hear all that is on its way, with hardly any time passing."""
         while True:
             while waiting := [
-                name for name, box in self._inbox.items() if box and self._talks(name)
+                name for name, box in self.inbox.items() if box and self._talks(name)
             ]:
                 self.deliver_one(self._rng.choice(waiting))
                 if not batch:
@@ -156,11 +187,14 @@ class Simulation:
 
     def deliver_one(self, name):
         self.now += 1e-5
-        self.send(self.supervisor.heard(name, self._inbox[name].popleft(), self.now))
+        self.send(self.supervisor.heard(name, self.inbox[name].popleft(), self.now))
 
     def run(self, seconds):
         for _ in range(round(seconds / _TICK_S)):
             self.deliver().now += _TICK_S
+            for at, box, reports in self._late:
+                box.extend(reports if at <= self.now else ())
+            self._late = [each for each in self._late if each[0] > self.now]
             outgoing = self.supervisor.tick(self.now)
             self.program = self.supervisor.datapaths.desired.program
             self.send(outgoing)
@@ -169,18 +203,43 @@ class Simulation:
     def send(self, outgoing):
         for name, commands in outgoing.items():
             for command in commands if self._talks(name) else ():
-                self._inbox[name].extend(self.switches[name].obey(command))
+                self._tell(name, self.switches[name].obey(command))
                 if isinstance(command, m.SendLldp):
                     self._greet(name, command)
+                elif isinstance(command, m.SendProbe):
+                    self._probe(name, command)
                 elif self.watch and isinstance(command, m.Write | m.Fill | m.Repoint):
                     self.watch()
 
     def _greet(self, name, command):
         for port in (Port(name, number) for number in command.ports):
-            if port in self.far_end and self._is_up(port):
+            if port in self.far_end and self._carries(port):
                 switch, number = self.far_end[port]
-                if switch in self._inbox:
-                    self._inbox[switch].append(m.LldpPacketIn(number, command.dpid, port.number))
+                self._tell(switch, [m.LldpPacketIn(number, command.dpid, port.number)])
+
+    def _probe(self, name, command):
+        if command.actions == (Output(CONTROLLER_PORT),):
+            self._tell(name, [m.ProbeArrived(command.number)])
+            return
+        labels = (OAM_LABEL,) if command.label is None else (command.label, OAM_LABEL)
+        packet = Packet(IPV4, (), tuple(Label(label, 255) for label in labels))
+        actions = None if command.actions == (Output(TABLE_PORT),) else command.actions
+        out, packet, _ = self._forward(Port(name, command.in_port), packet, actions)
+        if out:
+            assert out.number == CONTROLLER_PORT, "a check must never reach a customer"
+            self._tell(out.switch, [m.ProbeArrived(command.number)] * (len(packet.labels) == 1))
+
+    def _tell(self, name, reports):
+        """A switch's messages keep their order, however late they are."""
+        if name in self.without_packet_in:
+            reports = [r for r in reports if not isinstance(r, m.LldpPacketIn | m.ProbeArrived)]
+        if name in self.inbox:
+            waiting = [at for at, box, _ in self._late if box is self.inbox[name]]
+            if name in self.delay_s or waiting:
+                at = max([self.now + self.delay_s.get(name, 0), *waiting])
+                self._late.append((at, self.inbox[name], reports))
+            else:
+                self.inbox[name].extend(reports)
 
     @property
     def flips(self):
@@ -210,6 +269,17 @@ class Simulation:
         planned = self.program.load(self.controller.sessions[name].mode, name).entries
         return self.switches[name].entries.keys() - planned.keys()
 
+    def told(self):
+        """The API's view of each service, by name."""
+        view = services(deliver(self.plan, self.controller.state()), None, None, 0, 1000)
+        return {service["name"]: service for service in view["services"]}
+
+    def status(self):
+        return status(self.controller, 0)
+
+    def said_to_be_up(self):
+        return set(self.plan.names(deliver(self.plan, self.controller.state()).up))
+
     def up(self):
         pairs = zip(self.network.services, self.send_packets(), strict=True)
         return {service.name for service, ways in pairs if all(arrives for _, arrives in ways)}
@@ -222,28 +292,38 @@ class Simulation:
         ]
 
     def _follow(self, start, goal):
-        (switch, number), packet, exits = start.port, frame(start, IPV4), []
+        out, packet, exits = self._forward(start.port, frame(start, IPV4))
+        assert not out or (out, packet[:3]) == (goal.port, frame(goal, IPV4)[:3])
+        return exits, bool(out)
+
+    def _forward(self, entrance, packet, actions=None):
+        """Where a packet leaves the network, if it does; the packet then; and the cables' ports."""
+        (switch, number), exits = entrance, []
         while switch not in self.dead:
-            result = next(
-                (
-                    result
-                    for result in self.switches[switch].model.run(packet._replace(in_port=number))
-                    if all(self._is_up(Port(switch, n)) == up for n, up in result.watched)
-                ),
-                None,
+            model, packet = self.switches[switch].model, packet._replace(in_port=number)
+            if actions and not exits:
+                results = model.finish(Handover(actions[-1], packet.after(actions[:-1]), None))
+            else:
+                results = model.run(packet)
+            fitting = (
+                r for r in results if all(self._is_up(Port(switch, n)) == up for n, up in r.watched)
             )
-            if result is None or result.port is None:
+            if (result := next(fitting, None)) is None or result.port is None:
                 break
             out, packet = Port(switch, result.port), result.packet
             if out not in self.far_end:
-                assert (out, packet[:3]) == (goal.port, frame(goal, IPV4)[:3])
-                return exits, True
-            if not self._is_up(out):
+                return out, packet, exits
+            if not self._carries(out):
                 break
             exits.append(out)
-            assert len(exits) < 255
+            if len(exits) == 200:
+                assert any(self.far_end[p] != self.network.far_end.get(p) for p in exits), "a loop"
+                break
             switch, number = self.far_end[out]
-        return exits, False
+        return None, packet, exits
+
+    def _carries(self, port):
+        return self._is_up(port) and port not in self.lossy
 
     def assert_ends_as_planned(self, destroyed):
         """Whatever ID the evidence supports, it must keep up all that the true one would."""
@@ -255,7 +335,7 @@ class Simulation:
         return name not in self.dead and name not in self.unreachable
 
     def _is_up(self, port: Port):
-        return port not in self.cut and self.dead.isdisjoint(
+        return self.cut.isdisjoint((port, self.far_end[port])) and self.dead.isdisjoint(
             {port.switch, self.far_end[port].switch}
         )
 
@@ -263,6 +343,6 @@ class Simulation:
         before, dead_before = {port: self._is_up(port) for port in self.far_end}, set(self.dead)
         change()
         for port, was_up in before.items():
-            listening = port.switch not in self.dead | dead_before and port.switch in self._inbox
+            listening = port.switch not in self.dead | dead_before and port.switch in self.inbox
             if self._is_up(port) != was_up and listening:
-                self._inbox[port.switch].append(m.PortStatus(port.number, not was_up))
+                self._tell(port.switch, [m.PortStatus(port.number, not was_up)])

@@ -65,12 +65,18 @@ def test_it_flips_once_a_second_element_fails(seed):
 
 @seeds
 def test_it_flips_away_from_a_node_that_has_carrier_again_and_no_tables(seed):
-    world = Simulation(small_domains("bulk"), seed=seed).start().strike("hut").run(1)
-    world.unreachable.add("a2")
-    world.power_on(["a2"]).deliver()
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("hut").deliver()
+    world.isolate("a2").power_on(["a2"]).deliver()
     assert world.flips == [16]
     world.connect("a2")
     assert world.run(WAIT_TO_RESTORE_S + 1).flips == [16, 0]
+
+
+@seeds
+def test_it_need_not_once_the_ports_to_that_node_are_held_down(seed):
+    world = Simulation(small_domains("bulk"), seed=seed).start().strike("hut").run(1)
+    world.keep_up(up := world.up()).isolate("a2").power_on(["a2"]).run(1)
+    assert (world.flips, world.up(), world.said_to_be_up()) == ([], up, up)
 
 
 @seeds

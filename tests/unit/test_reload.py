@@ -62,7 +62,7 @@ def test_any_series_of_plans_keeps_up_what_both_serve_and_leaves_nothing(network
     world = Simulation(plans[0], [mode], seed).start()
     for plan in plans[1:]:
         served = Simulation(plan, [mode]).start().up()
-        assert world.keep_up(world.up() & served).reload(plan).stage is ChangeStage.DONE
+        assert world.keep_up(world.up() & served).reload(plan, force=True).stage is ChangeStage.DONE
         assert_as_if_fresh(world)
     again = compile_program(world.plan, [mode], world.program.numbers)
     assert all(load.entries == world.program.usual[n].entries for n, load in again.usual.items())

@@ -18,10 +18,6 @@ from simulation import Simulation
 from support import MIXED, RING, VENDORS, network_from, plan_of, with_settings
 
 
-def said_to_be_up(world):
-    return set(world.plan.names(deliver(world.plan, world.controller.state()).up))
-
-
 @settings(max_examples=60)
 @given(st.one_of(networks(), networks(layers=True, most_nodes=6)), st.integers(0, 99))
 def test_deliver_agrees_with_the_packets(network, seed):
@@ -31,7 +27,7 @@ def test_deliver_agrees_with_the_packets(network, seed):
             world.kill([rng.choice(network.nodes).name])
         else:
             world.set_cable(rng.choice(network.cables), up=False)
-        assert said_to_be_up(world.run(2)) == world.up()
+        assert world.run(2).said_to_be_up() == world.up()
 
 
 def test_a_switch_that_is_back_without_its_tables_is_still_down():
@@ -39,7 +35,7 @@ def test_a_switch_that_is_back_without_its_tables_is_still_down():
     world.unreachable.update(world.members("north"))
     state = world.power_on(world.members("north")).run(5).controller.state()
     assert (state.ports_down, state.switches_down) == (set(), {"n1", "n2"})
-    assert "inner" not in said_to_be_up(world) == world.up()
+    assert "inner" not in world.said_to_be_up() == world.up()
     assert world.connect_all().run(5).controller.state().switches_down == set()
 
 
@@ -108,7 +104,7 @@ def test_a_resync_mends_whatever_was_decided_and_never_sent(lost_after):
     world.send(world.supervisor.resync(ports, world.now))
     calm = Simulation(plan_of(RING)).start().strike("north").set_link("m1-m2", False).run(2)
     assert (world.run(12).controller.is_ready, world.disagreeing()) == (True, [])
-    assert said_to_be_up(world) == world.up() == calm.up()
+    assert world.said_to_be_up() == world.up() == calm.up()
 
 
 def test_a_round_of_restoration_comes_in_short_steps_with_the_same_result():

@@ -61,9 +61,14 @@ class Arcs:
         elements = [arc >> 1] if arc < 2 * self.links else []
         return [*elements, self.links + self.head[arc]] if self.head[arc] < self.nodes else elements
 
+    def at(self, ports: Iterable[Port]) -> set[int]:
+        """Both arcs of the cable at each of these ports."""
+        return {self.leaving[port] ^ side for port in ports for side in (0, 1)}
+
     def cut_by(self, elements: Iterable[int]) -> set[int]:
         """The arcs that go down with some elements."""
-        failed = set(elements)
+        if not (failed := set(elements)):
+            return set()
         ahead = [a for a in range(len(self.port)) if not failed.isdisjoint(self.elements_ahead(a))]
         return {*ahead, *backwards(ahead)}
 

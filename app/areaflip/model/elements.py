@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from areaflip.model.arcs import Port
 from areaflip.model.domains import FailureDomains, in_words, split_names
 from areaflip.model.errors import InputError, did_you_mean, first_few
 
@@ -61,6 +62,10 @@ class Elements:
 
     def describe(self, element: int) -> str:
         return f'{self.kind(element)} "{self.names[element]}"'
+
+    def cable_name(self, cable: int, ends: tuple[Port, Port]) -> str:
+        """A link's name, or else the site and the node of an uplink."""
+        return self.names[cable] if cable < self._links else f"{ends[0].switch}-{ends[1].switch}"
 
     def label(self, element: int) -> str:
         """The element's name with its prefix, such as ``link:A-B``, which is never ambiguous."""

@@ -4,7 +4,7 @@ The switch before a hop is its point of local repair (PLR): if the hop's port go
 packets along the detour. The later switch at which that rejoins the LSP is the merge point.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -58,19 +58,21 @@ class LspDirection(NamedTuple):
         detour, places = self.detours[hop], arcs.places(self.path)
         return self.path[places[arcs.tail[detour[0]]] : places[arcs.head[detour[-1]]]]
 
-    def walk(self, arcs: Arcs, down: Container[int]) -> Path | None:
+    def walk(self, arcs: Arcs, down: Container[int], held: Container[int] = ()) -> Path | None:
         """The path that a packet takes while some arcs are down, or None if it is lost."""
-        walked = self.reach(arcs, down)
+        walked = self.reach(arcs, down, held)
         return walked if walked and arcs.head[walked[-1]] == arcs.head[self.path[-1]] else None
 
-    def reach(self, arcs: Arcs, down: Container[int]) -> Path:
+    def reach(self, arcs: Arcs, down: Container[int], held: Container[int] = ()) -> Path:
         """The arcs that such a packet crosses, until it arrives or is lost."""
         walked: Path = ()
         hop = 0
         while hop < len(self.path):
-            if self.path[hop] not in down:
-                walked, hop = (*walked, self.path[hop]), hop + 1
-            elif (detour := self.detours[hop]) and not any(arc in down for arc in detour):
+            arc, detour = self.path[hop], self.detours[hop]
+            is_usual = arc not in down and arc not in held
+            if is_usual or fail_over((arc, *detour[:1]), down, held) == arc:
+                walked, hop = (*walked, arc), hop + 1
+            elif detour and not any(arc in down for arc in detour):
                 walked, hop = walked + detour, arcs.places(self.path)[arcs.head[detour[-1]]]
             else:
                 return walked + tuple(takewhile(lambda arc: arc not in down, detour))
@@ -85,6 +87,15 @@ class LspDirection(NamedTuple):
         behind = reversed(self.path[:hop])
         turned = [arc == back ^ 1 for arc, back in zip(self.detours[hop], behind, strict=False)]
         return 1 + [*turned, False].index(False)
+
+
+def fail_over(buckets: Iterable[int], down: Container[int], held: Container[int]) -> int | None:
+    """The arc that a fast-failover group takes. One that is ``held`` down is its last resort.
+
+    >>> fail_over([1, 2, 3], down={1}, held={2}), fail_over([1, 2], down={1}, held={2})
+    (3, 2)
+    """
+    return min((arc for arc in buckets if arc not in down), key=held.__contains__, default=None)
 
 
 def uncovered(arcs: Arcs, path: Path, hop: int, detour: Path) -> list[int]:

@@ -16,7 +16,7 @@ from areaflip.dataplane.tables import Tables
 from areaflip.dataplane.verifier.bookings import Bookings, Finding
 from areaflip.dataplane.verifier.walker import Walk, Walker
 from areaflip.model.arcs import Path
-from areaflip.model.delivery import Delivery, Tier
+from areaflip.model.delivery import Delivery, Diagnosis, Tier
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan, Reason, Route
 from areaflip.model.section import Section
@@ -94,8 +94,8 @@ class Pce(Protocol):
     def advance(self, now: float, most: float = ...) -> PathChanges:
         """Do about as much work as ``most`` path searches, and tell what has changed."""
 
-    def withdraw(self, services: list[int]) -> PathChanges:
-        """Give services back to the plan at once. A new round must follow."""
+    def assign(self, paths: PathChanges) -> PathChanges:
+        """Overrule it, and hear what that changes. A new round must follow."""
 
 
 class Activity(NamedTuple):
@@ -199,6 +199,10 @@ class Scheme:
 
     def pce(self, plan: Plan) -> Pce | None:
         """The controller runs the first that any scheme gives."""
+        return None
+
+    def diagnosis(self, delivery: Delivery) -> Diagnosis | None:
+        """The first that any scheme gives is used."""
         return None
 
     def status(self, delivery: Delivery, activity: Activity) -> Json:

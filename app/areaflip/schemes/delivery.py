@@ -1,6 +1,7 @@
 """The one answer to "where is each service?", and the configuration that failed nodes call for."""
 
-from areaflip.model.delivery import Delivery
+from areaflip.model.delivery import Delivery, Diagnosis
+from areaflip.model.missed_flips import note_missed_flips
 from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
 from areaflip.schemes.registry import schemes
@@ -12,7 +13,23 @@ def deliver(plan: Plan, state: NetworkState) -> Delivery:
     Before an optional change, such as a drain, the controller compares the result for the present
     state with that for the state after. It holds the change back if a service would be harmed.
     """
-    delivery = Delivery(plan, state, [scheme.tier for scheme in schemes()])
+    delivery = _in_one_row(plan, state)
+    if behind := {
+        switch: row
+        for switch, row in state.unreachable.items()
+        if row != state.row and switch not in state.switches_down
+    }:
+        earlier = {row: _in_one_row(plan, state._replace(row=row)) for row in {*behind.values()}}
+        note_missed_flips(delivery, {switch: earlier[row] for switch, row in behind.items()})
+    return delivery
+
+
+def _diagnose(delivery: Delivery) -> Diagnosis:
+    return next(filter(None, (scheme.diagnosis(delivery) for scheme in schemes())))
+
+
+def _in_one_row(plan: Plan, state: NetworkState) -> Delivery:
+    delivery = Delivery(plan, state, [scheme.tier for scheme in schemes()], _diagnose)
     for scheme in schemes():
         for service, paths in list(scheme.carry(delivery)):
             delivery.move(service, scheme.tier, paths)

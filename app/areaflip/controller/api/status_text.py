@@ -18,6 +18,9 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     stand_in = "" if status.get("planned", True) else ", the best there is for an unplanned pattern"
     stand_in += f", routing layer {layers['layer']}" if layers.get("layer") else ""
     versions = [f"OpenFlow {version}" for version in status.get("openflow_versions", [])]
+    unknown = ""
+    if count := services.get("unknown"):
+        unknown = f". For {count:,} that is not certain, as a switch does not answer"
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Role": _role(status),
@@ -27,17 +30,22 @@ def status_lines(status: dict[str, Any]) -> list[str]:
         "Drained areas": ", ".join(status["drained_areas"]),
         "Drained risks": _some(status.get("drained_risks", [])),
         "Set aside": set_aside and f"{set_aside}: drained, but needed to keep services up",
-        "Services": f"{services['served']:,} of {services['total']:,} have a route under this ID",
+        "Drained nodes": _some(status.get("drained_nodes", [])),
+        "Drained links": _some(status.get("drained_links", [])),
+        "Cannot leave": _some(status.get("staying", [])),
+        "Services": f"{services['served']:,} of {services['total']:,} are up{unknown}",
         "On a detour": _some(status.get("on_detour", [])),
         "No flip for": bypassed and f"{bypassed}: the switches have repaired it",
         "Failed nodes": _some(layers.get("failed_nodes", [])),
         "In layers": layered and f"{layered}: reachable, with no bandwidth or delay guarantee",
         "Restored": _some(list(restoration.get("restored", []))),
-        "Still down": _some(restoration.get("down", [])),
+        "Down": _some(status.get("down", restoration.get("down", [])), services.get("down")),
         "Switches": f"{answering:,} of {switches['total']:,} answering",
         "Silent": _some(switches["silent"]),
         "Waiting for": _some(switches["unconfirmed"]),
         "Ports down": _some(ports_down),
+        "Flapping": _some([f"{switch}:{number}" for switch, number in status.get("flapping", [])]),
+        "Broken cables": _some(status.get("broken_cables", [])),
         "Damped": _some([f"{name} ({s:g} s)" for name, s in status.get("damped", {}).items()]),
         "Unknown": _some(list(map(_connection, switches.get("unknown", [])))),
         "Turned away": _some(list(map(_connection, switches.get("turned_away", [])))),
@@ -49,6 +57,12 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     lines = [f"{label:<15}{text}" for label, text in rows.items() if text]
     for fault in status.get("miswired", []):
         lines.append(f"{'Miswired':<15}{_miswiring(fault)}")
+    for fault in status.get("failed_lsps", [])[:_NAMES_SHOWN]:
+        lines.append(f"{'Failed check':<15}{fault['text']}")
+    for name, stopped in status.get("held_back", {}).items():
+        lines.append(
+            f"{'Held back':<15}{name} is repaired, but going back would stop {_some(stopped)}"
+        )
     return lines + [f'{"Error":<15}"{name}" {words}' for name, words in switches["errors"].items()]
 
 
@@ -57,7 +71,8 @@ def failed(status: dict[str, Any]) -> list[str]:
 
 
 def drained(status: dict[str, Any]) -> list[str]:
-    return [*status["drained_areas"], *status.get("drained_risks", [])]
+    single = (f"{k}:{name}" for k in ("node", "link") for name in status.get(f"drained_{k}s", []))
+    return [*status["drained_areas"], *status.get("drained_risks", []), *single]
 
 
 def _miswiring(fault: dict[str, Any]) -> str:
@@ -91,6 +106,6 @@ def _flip(flip: dict[str, Any]) -> str:
     return f"{change}, confirmed by {counted(flip['switches'], 'switch')} in {took_ms:.1f} ms"
 
 
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if names[_NAMES_SHOWN:] else ""
+def _some(names: list[str], count: int | None = None) -> str:
+    more = f" and {(count or len(names)) - _NAMES_SHOWN:,} more" if names[_NAMES_SHOWN:] else ""
     return ", ".join(names[:_NAMES_SHOWN]) + more

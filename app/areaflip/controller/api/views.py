@@ -45,6 +45,8 @@ def services(now: Delivery, name: str | None, tier: str | None, offset: int, lim
             "tier": tier,
             **(network.arcs.as_json(path) if path else {"path": None, "delay_ms": None}),
             "reason": reason,
+            "certain": bool(now.certain[number]),
+            **({"why": now.diagnosis.obstacles(number)} if reason and name is not None else {}),
         }
 
     page = np.flatnonzero(chosen)[offset : offset + limit].tolist()

@@ -1,13 +1,15 @@
 """The decisions under one plan: when to flip, and to what. `Supervisor` feeds it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller.decisions.choice import Choice
+from areaflip.controller.decisions.continuity import ContinuityChecks
 from areaflip.controller.decisions.drains import Drained, Drains
 from areaflip.controller.decisions.dynamic_lsps import GRACE_S, DynamicLsps
+from areaflip.controller.decisions.harm import stopped_by_flip
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
@@ -20,6 +22,8 @@ from areaflip.controller.switches.hold_down import PortHoldDown
 from areaflip.controller.switches.sequencer import Sequencer
 from areaflip.controller.switches.session import Purpose, SessionPhase
 from areaflip.controller.switches.stale_entries import StaleEntries
+from areaflip.model.domains import split_names
+from areaflip.model.elements import Failure
 from areaflip.model.network import Port
 from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver, row_for_nodes
@@ -36,8 +40,12 @@ class Controller:
         self.evidence = evidence
         self.failed = Failures(plan, evidence, datapaths.damping)
         self.cabling = Cabling(plan.network)
+        self.next_cabling: Cabling | None = None  # that of a plan which is about to take over
         self.dynamic = DynamicLsps(desired.program, evidence, self.sessions)
         self.hold_down = PortHoldDown(datapaths, evidence)
+        self.checks = ContinuityChecks(
+            desired.program, datapaths, evidence, self.hold_down.port_changed
+        )
         self.choice = Choice(plan, Drains(plan, drained))
         self.due_at = inf  # when `work` has more to do, if nothing else happens
         self._stale = StaleEntries(datapaths, evidence)
@@ -47,6 +55,7 @@ class Controller:
         }
         self._unweighed, self._counted_as_failed = True, set[str]()
         self._commit: Sequencer | None = None
+        self._last_rows: dict[str, int] = {}  # of switches that have confirmed none to a session
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
         datapaths.desired = desired._replace(row=self.table_row)
 
@@ -71,9 +80,14 @@ class Controller:
         """Whether the switches hold nothing that was needed only earlier."""
         return self.phase is Phase.RUNNING and self.dynamic.is_tidy and self._stale.are_gone
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no flip or restored path is on its way into a switch that answers."""
+        is_flipping = not self.flips.awaited.isdisjoint(self.evidence.responsive)
+        return self.phase is Phase.RUNNING and self.dynamic.is_tidy and not is_flipping
+
     def is_calm(self, now: float) -> bool:
-        is_idle = self.phase is Phase.RUNNING and self.dynamic.is_tidy and not self.flips.awaited
-        return is_idle and now > self._last_evidence_at + SUSPICION_S
+        return self.is_idle and now > self._last_evidence_at + SUSPICION_S
 
     def is_living(self, switch: str) -> bool:
         return not (self.failed.covers(switch) or self.evidence.is_gone(switch))
@@ -91,15 +105,23 @@ class Controller:
         evidence = self.evidence
         writable = {name for name in evidence.responsive if self.sessions[name].overlay_is_known}
         unwritable = evidence.ports.keys() - writable | self.dynamic.full_until.keys()
+        empty = (
+            s for s in evidence.ports.keys() & self.sessions if self.sessions[s].is_being_filled
+        )
         return NetworkState(
             row=self.table_row,
             ports_down=frozenset(evidence.down_since),
-            switches_down=frozenset(evidence.lost),
+            switches_down=frozenset(evidence.lost).union(empty),
             unwritable=frozenset(unwritable | evidence.suspected),
-            unsteady=self.hold_down.unsteady,
+            unsteady=self.hold_down.unsteady | self._unverified(),
             failed=self.failed.bits,
             drained=self.choice.drains.bits,
-            overrides=dict(self.dynamic.paths) if with_overrides else {},
+            overrides=self.dynamic.paths_in_force() if with_overrides else {},
+            unreachable={switch: self._row_of(switch) for switch in self._out_of_hand()},
+            ports_broken=self._ports_broken(),
+            held_down=self.hold_down.ports,
+            drained_elements=self.choice.drains.elements,
+            lsps_down=self.checks.lsps_down,
         )
 
     def carry_on(self, before: "Controller | None", now: float) -> None:
@@ -110,6 +132,7 @@ class Controller:
             new, old = self.plan.network.domains, before.plan.network.domains
             self.failed.assume(new.known(old.names(before.failed.bits)), before.failed.nodes)
             self.hold_down.carry_on(before.hold_down)
+            self.checks.carry_on(before.checks)
             self.choice.act_on(new.known(old.names(before.choice.acted_on)))
             self._choose()
         else:
@@ -118,10 +141,14 @@ class Controller:
     def connected(self, switch: str, now: float) -> None:
         self._note_word(switch, now)
         self._unweighed = True
+        self.hold_down.tell(switch)
         for port in self.evidence.ports.get(switch, ()):
             self._note_port(port, self.datapaths.ports_up[switch].get(port.number, False), now)
 
     def disconnected(self, switch: str) -> None:
+        """Call it while the switch still has its session."""
+        if switch in self.sessions:
+            self._last_rows[switch] = self._row_of(switch)
         self.evidence.went_silent(switch)
         self.failed.disturb(0, switch)
         self._unweighed = True
@@ -132,7 +159,10 @@ class Controller:
         if isinstance(report, m.PortStatus):
             self._port_changed(Port(switch, report.number), report.up, now)
         elif isinstance(report, m.LldpPacketIn):
-            self.cabling.heard(switch, report, now)
+            for cabling in filter(None, (self.cabling, self.next_cabling)):
+                cabling.heard(switch, report, now)
+        elif isinstance(report, m.ProbeArrived):
+            self.checks.heard(switch, report)
         elif session.setbacks and (words := session.setbacks.pop(Purpose.OVERLAY, None)):
             self.dynamic.refused(switch, words, now)
         if self._holds_tables(switch):
@@ -159,6 +189,7 @@ class Controller:
         elif self.phase is Phase.RECONCILING and self._have_all_reached(SessionPhase.READY, now):
             self._enter(Phase.COMMITTING)
             self.dynamic.adopt_what_is_held()
+            self.hold_down.adopt()
             if self.choice.drains.are_provisional and not self.datapaths.found_flows:
                 self.choice.drains, self.due_at = Drains(self.plan, Drained()), now
                 return self._flip("takeover", now)
@@ -179,10 +210,12 @@ class Controller:
     def tick(self, now: float) -> m.Outgoing:
         self.evidence.tick(now)
         self.hold_down.expire(now)
+        for port in self.datapaths.flapping.release(now):
+            self._port_changed(port, True, now)
         self._unweighed = True
         outgoing = self.decide(now)
         if self.failed.bits or self.failed.nodes:
-            self.failed.restore(set(filter(self.is_settled, self.sessions)), self._is_harmless, now)
+            self.failed.restore(set(filter(self.is_settled, self.sessions)), self._would_stop, now)
             outgoing = m.merged(outgoing, self._flip("repair", now))
         self._update_flips(now)
         if self.phase < Phase.RUNNING or self._is_in_a_hurry(now):
@@ -190,18 +223,25 @@ class Controller:
         self._hold_ports_down()
         if self.dynamic.is_tidy:
             self._stale.sweep(not self.unconfirmed(), now)
-        ready = set(filter(self.is_settled, self.sessions))
-        return m.merged(outgoing, self.cabling.round(ready, self.evidence.down_since.keys(), now))
+        lldp = self.cabling.round(self.is_settled, self.evidence.down_since.keys(), now)
+        if not self.is_idle:
+            return m.merged(outgoing, lldp)
+        audit = self.datapaths.audit(self.evidence.responsive, now)
+        return m.merged(outgoing, lldp, audit, self.checks.tick(self.state, now))
 
-    def drains_after(self, drain: Iterable[str], release: Iterable[str], force: bool) -> Drains:
+    def drains_after(self, drain: Sequence[str], release: Sequence[str], force: bool) -> Drains:
         """For `take_drains`. It changes nothing yet, and raises DrainRefused if it would harm."""
-        choice, domains = self.choice, self.plan.network.domains
-        added, released = domains.named(drain), domains.named(release)
-        bits = choice.drains.bits & ~released | added
-        return choice.drains.changed(bits, self.state(), choice.row_for_nodes, force)
+        choice, elements = self.choice, self.plan.network.elements
+        added, released = (
+            elements.failure(words) if split_names(words, ()) else Failure(0)
+            for words in (drain, release)
+        )
+        drained = Failure(choice.drains.bits, choice.drains.elements).without(released).plus(added)
+        state = self.state()._replace(unsteady=frozenset(self._unverified()))  # no wait applies
+        return choice.drains.changed(drained, state, choice.row_for_nodes, force)
 
     def take_drains(self, drains: Drains, now: float) -> m.Outgoing:
-        """Treat areas or risks as failed on an operator's word, or stop doing so."""
+        """Move traffic off something on an operator's word, or let it go back."""
         taken = self.take_pointers(now) if self.phase is Phase.READING else {}
         self.choice.drains = drains
         return m.merged(taken, self._flip("operator", now))
@@ -217,8 +257,11 @@ class Controller:
         living = [
             s for n, s in self.sessions.items() if n in self._domains_of and self.is_living(n)
         ]
-        found, agreed = reconciliation.found_row(plan, living, known, self.table_row)
-        if agreed and found != self.table_row and found < len(plan.patterns):
+        found = reconciliation.found_row(plan, living, known, self.table_row)
+        self._last_rows = dict.fromkeys(self._domains_of, found) | self._last_rows
+        if found >= len(plan.patterns):
+            self.failed.assume(0, self._nodes_that_call_for(found))
+        elif found != self.table_row:
             self.failed.assume(plan.patterns[found] & ~known)
             self.choice.act_on(plan.patterns[found] & self.failed.bits)
         self._choose()
@@ -237,19 +280,47 @@ class Controller:
     def _state_for_pce(self) -> NetworkState:
         """While nothing is broken the details do not matter, and must not start a round."""
         is_healthy = self.table_row == self.choice.row and not self.failed.bits
-        if is_healthy and not (self.evidence.down_since or self.dynamic.paths):
+        troubles = self.evidence.down_since, self._ports_broken(), self.checks.faults
+        if is_healthy and not (any(troubles) or self.dynamic.paths or self.choice.drains.elements):
             return NetworkState(self.table_row)
         return self.state(with_overrides=False)
 
-    def _is_harmless(self, failed: int, nodes: frozenset[str]) -> bool:
-        """Whether to go back, if only these stay failed. A cable not yet trusted counts as cut."""
-        plan, state, choice = self.plan, self.state(), self.choice
-        distrusted = (self.hold_down.ports & self.evidence.far_end.keys()) | state.unsteady
-        state = state._replace(ports_down=state.ports_down | distrusted)
-        row_now = choice.drains.row(state.failed) or choice.row_for_nodes
-        row_after = choice.drains.row(failed) or row_for_nodes(plan, nodes)
-        now, after = (deliver(plan, state._replace(row=row)) for row in (row_now, row_after))
-        return not now.broken_by(after).any()
+    def _would_stop(self, failed: int, nodes: frozenset[str]) -> list[str]:
+        """The services that going back would stop, if only these stay failed."""
+        row = self.choice.drains.row(failed) or row_for_nodes(self.plan, nodes)
+        return self.plan.names(stopped_by_flip(self.plan, self.state(), row, goes_back=True))
+
+    def _nodes_that_call_for(self, row: int) -> frozenset[str]:
+        """Nodes whose loss explains a scheme's row, which an earlier controller has flipped to."""
+        nodes, cut_off = self.plan.network.node_index, {p.switch for p in self.evidence.down_since}
+        ailing = [
+            n
+            for n in nodes
+            if n in cut_off or n not in self.evidence.responsive or self.sessions[n].seems_empty
+        ]
+        guesses = map(frozenset, (self.failed.nodes, *zip(ailing), ailing, *zip(nodes)))
+        return next(
+            (some for some in guesses if row_for_nodes(self.plan, some) == row), frozenset()
+        )
+
+    def _out_of_hand(self) -> set[str]:
+        """The switches that may be forwarding, and do not answer or do not obey."""
+        refusing = (s for s in self.evidence.responsive if self.sessions[s].error)
+        return self.evidence.unreachable().union(filter(self._domains_of.__contains__, refusing))
+
+    def _row_of(self, switch: str) -> int:
+        """A switch that this controller has never set is taken to be as the others were found."""
+        if (session := self.sessions.get(switch)) and session.confirmed_row is not None:
+            return session.confirmed_row
+        return self._last_rows.get(switch, self.table_row)
+
+    def _ports_broken(self) -> frozenset[Port]:
+        return frozenset(self.cabling.broken | self.checks.ports_broken)
+
+    def _unverified(self) -> set[Port]:
+        """The ports that are up, on cables that LLDP has yet to cross."""
+        down, far_end = self.evidence.down_since, self.evidence.far_end
+        return {p for p in self.cabling.unverified if not (p in down or far_end[p] in down)}
 
     def _have_all_reached(self, phase: SessionPhase, now: float) -> bool:
         sessions, evidence = self.sessions, self.evidence
@@ -288,7 +359,11 @@ class Controller:
 
     def _hold_ports_down(self) -> None:
         if self.plan.sections:  # without any, the switches have no failover groups
-            self.hold_down.update(self.is_settled, self.dynamic.is_abreast)
+            wanted = self.hold_down.wanted(self.is_settled, self.dynamic.is_abreast)
+            distrusted = self._ports_broken() | self.hold_down.ports & self.cabling.unverified
+            wanted.update(end for port in distrusted for end in (port, self.evidence.far_end[port]))
+            wanted.update(self.datapaths.flapping.ports.keys() & self.evidence.far_end.keys())
+            self.hold_down.update(wanted, self.plan, self.state)
 
     def _note_word(self, switch: str, now: float) -> None:
         evidence = self.evidence
@@ -298,11 +373,14 @@ class Controller:
         evidence.heard(switch, now)
 
     def _note_port(self, port: Port, up: bool, now: float) -> bool:
+        if port in self.evidence.far_end:
+            up = self.datapaths.flapping.counts_as_up(port, up, now)
         if is_news := self.evidence.port_changed(port, up, now):
             events, far = self.datapaths.events, self.evidence.far_end[port]
             self.hold_down.port_changed(port, up, now)
             self.dynamic.port_changed(not (up or far in self.evidence.down_since), now)
             self.cabling.forget(port)
+            self.checks.port_changed(port)
             text = f'port {port.number} of "{port.switch}", to "{far.switch}", is'
             (events.add if up else events.add_harm)("port", f"{text} {'up' if up else 'down'}", now)
         return is_news
@@ -359,6 +437,7 @@ class Controller:
         if old_row == row:
             return outgoing
         self._flipped_at = now
+        self.checks.flipped()
         if self.phase is Phase.COMMITTING:  # the old plan's ingress flows ignore the flip
             outgoing = m.merged(outgoing, self._commit_the_rest())
         changed = (s for s, rows in self._behaviour.items() if rows[old_row] != rows[row])

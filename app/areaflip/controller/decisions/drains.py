@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.areas.stand_in import best_row, planned_row
+from areaflip.controller.decisions.harm import stopped_by_flip
 from areaflip.model.domains import bits_of
+from areaflip.model.elements import Failure
 from areaflip.model.errors import AreaflipError, counted, first_few
+from areaflip.model.network import Network
 from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver
@@ -23,25 +26,37 @@ class DrainRefused(AreaflipError):
 class Drained(NamedTuple):
     """Drains by name, which mean the same under any plan."""
 
-    domains: tuple[str, ...] = ()
+    domains: tuple[str, ...] = ()  # and single elements, such as "node:Osaka"
     given_up: tuple[str, ...] = ()  # the services that --force let them stop
     provisional: bool = False  # they hold only if the switches are not all new
 
 
 class Drains:
-    """``bits`` is the pattern of drained areas and risks."""
+    """``bits`` is the pattern of drained areas and risks, which a flip avoids.
+
+    Restoration moves services off the drained ``elements``, which are single links and nodes.
+    """
 
     def __init__(self, plan: Plan, drained: Drained) -> None:
         self._plan, network, self.are_provisional = plan, plan.network, drained.provisional
         self.bits, index = network.domains.known(drained.domains), network.service_index
+        known = [n for n in drained.domains if network.elements.knows(n)]
+        self.elements = network.elements.failure(known).elements if known else frozenset()
         self._given_up = np.zeros(len(network.services), np.bool_)
         self._given_up[[index[name] for name in drained.given_up if name in index]] = True
         # The latest answers of `row` and `best_row`. The second is slow for an unplanned pattern.
         self._known: dict[int, int] = {}
         self._best_row = lru_cache(_REMEMBERED)(partial(best_row, plan))
 
-    def in_names(self) -> Drained:
-        names = self._plan.network.domains.names(self.bits)
+    def in_names(self, following: Network | None = None) -> Drained:
+        """In a ``following`` network, a link is known by its ports: its name may be another's."""
+        network, elements = self._plan.network, self.elements
+        names = network.elements.labels(Failure(self.bits, elements))
+        if following and elements:
+            names = [name for name in names if not name.startswith("link:")]
+            ends = [{*network.links[n].ends} for n in elements if n < len(network.links)]
+            links = (n for n, link in enumerate(following.links) if {*link.ends} in ends)
+            names += map(following.elements.label, links)
         return Drained(tuple(names), tuple(self._plan.names(self._given_up)))
 
     def row(self, failed: int) -> int:
@@ -60,9 +75,12 @@ class Drains:
                 avoided, row = wider, wider_row
         return row
 
-    def changed(self, bits: int, state: NetworkState, row_for_nodes: int, force: bool) -> "Drains":
-        """The drains with other areas. Raises DrainRefused if a service would stop unforced."""
+    def changed(
+        self, to: Failure, state: NetworkState, row_for_nodes: int, force: bool
+    ) -> "Drains":
+        """Other drains. Raises DrainRefused if a service would stop unforced."""
         plan, failed, new = self._plan, state.failed, copy(self)
+        bits, new.elements = to
         new.bits, new.are_provisional, new._known = bits, False, {}
         if is_more := bits & ~self.bits:
             planned = planned_row(plan, bits | failed)
@@ -73,12 +91,18 @@ class Drains:
             row = new.row(failed)
         if not bits:
             new._given_up = np.zeros_like(self._given_up)
-        now, after = deliver(plan, state), deliver(plan, state._replace(row=row or row_for_nodes))
-        stopped = np.flatnonzero(now.harmed_by(after) if is_more else now.broken_by(after))
-        if len(stopped) and not force:
-            names = first_few([plan.network.services[number].name for number in stopped[:6]])
-            lack = "a route that is not cut" if now.broken_by(after).any() else "room"
-            count = counted(len(stopped), "service")
+        row = row or row_for_nodes
+        if not force and (stopped := stopped_by_flip(plan, state, row, not is_more)).any():
+            names, after = first_few(plan.names(stopped)), deliver(plan, state._replace(row=row))
+            is_cut = (
+                stopped & (after.routes >= 0) & ~after.guaranteed & ~after.route_is_whole
+            ).any()
+            lack = "a route that is not cut" if is_cut else "room"
+            if not stopped_by_flip(
+                plan, state._replace(unsteady=frozenset()), row, not is_more
+            ).any():
+                lack = "cables that have been checked since they came up"
+            count = counted(int(stopped.sum()), "service")
             raise DrainRefused(f"that would stop {count}, for lack of {lack}: {names}")
         new._known[failed] = new.row(failed)  # so that the flip need not wait for it
         return new

@@ -7,12 +7,12 @@ from math import inf
 from areaflip.controller import messages as m
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.switches.rollout import Rollout
-from areaflip.controller.switches.session import Session
-from areaflip.dataplane.trace import restored_paths
+from areaflip.controller.switches.session import Session, SessionPhase
+from areaflip.dataplane.trace import end_flows, is_over_the_plan, restored_paths
 from areaflip.model.arcs import Path
 from areaflip.model.state import NetworkState
 from areaflip.pipeline.program import Program
-from areaflip.schemes.base import Pce
+from areaflip.schemes.base import PathChanges, Pce
 from areaflip.schemes.delivery import deliver
 from areaflip.schemes.registry import first_pce
 
@@ -20,6 +20,8 @@ log = logging.getLogger("areaflip")
 
 GRACE_S = 0.1
 """How long a report from only one end of a cable may be the start of a disaster."""
+
+_LONGEST_GRACE_S = 0.3  # however many reports follow one another
 
 # In services. The controller hears the switches between steps, and no flip queues behind more than
 # a few batches. Each batch costs two barriers at most switches, so it holds several steps.
@@ -34,17 +36,28 @@ class DynamicLsps:
     ) -> None:
         self._plan, self._overlay = program.plan, program.overlay
         self._evidence, self._sessions = evidence, sessions
-        self.pce, self.rollout = first_pce(program.plan), Rollout(program.overlay, sessions)
+        self.pce, self.rollout = (
+            first_pce(program.plan),
+            Rollout(program.overlay, sessions, evidence),
+        )
         self.due_at = inf  # when `work` has more to do, if nothing else happens
         self.timeline: dict[str, float] = {}  # of the latest failure that it acted on
         self.full_until: dict[str, float] = {}  # the switches that have refused an entry
         self._state: NetworkState | None = NetworkState()  # that the present round began with
         self._failed, self._news_at, self._has_news = 0, -inf, False
         self._retry_at, self._retry_s = inf, _FIRST_RETRY_S
+        self._unread, self._kept = set(evidence.ports), set[int]()  # see `adopt_what_is_held`
+        self._waits_until = inf
 
     @property
     def paths(self) -> Mapping[int, Path]:
         return self.pce.paths if self.pce else {}
+
+    def paths_in_force(self) -> dict[int, Path]:
+        """The `paths`, except for changes that some switch holds up."""
+        if not (earlier := self.rollout.unconfirmed_paths()):
+            return dict(self.paths)
+        return {n: path for n, path in ({**self.paths} | earlier).items() if path is not None}
 
     @property
     def unhelped(self) -> set[int]:
@@ -64,13 +77,36 @@ class DynamicLsps:
         return not (self._has_news or self.is_busy)
 
     def adopt_what_is_held(self) -> None:
-        """Paths that an earlier controller has set up stay where they are."""
-        unplanned = {name: s.shadow.unplanned().values() for name, s in self._sessions.items()}
-        if self.pce and any(unplanned.values()):
-            held = {switch: session.shadow.held for switch, session in self._sessions.items()}
-            self.pce.paths |= restored_paths(self._plan.network, self._overlay, held)
-        self.rollout.adopt(self.paths, unplanned)
-        self._state = None if self.paths else self._state
+        """Paths that an earlier controller has set up stay where they are.
+
+        One that leads through a switch that could not be read is only *kept*: its flows at the ends
+        stay, and it is traced again once that switch has been read.
+        """
+        sessions, rollout = self._sessions, self.rollout
+        read = [
+            s for s in self._unread & sessions.keys() if sessions[s].phase is SessionPhase.READY
+        ]
+        if not (read and self.pce):
+            return
+        self._unread.difference_update(read)
+        unplanned = {switch: sessions[switch].shadow.unplanned() for switch in read}
+        rollout.note_labels({switch: own.values() for switch, own in unplanned.items()})
+        if not (self._kept or any(any(map(is_over_the_plan, own)) for own in unplanned.values())):
+            return
+        network, evidence = self._plan.network, self._evidence
+        held = {s: each.shadow.held for s, each in sessions.items() if s not in self._unread}
+        unread = {switch for switch in self._unread if not evidence.is_gone(switch)}
+        cut = network.arcs.at(evidence.down_since)
+        traced = restored_paths(network, self._overlay, held, unread, cut)
+        found = {n: path for n, path in traced.items() if n in self._kept or not rollout.manages(n)}
+        self._assign(dict.fromkeys(self._kept - found.keys()))
+        self.pce.paths |= found
+        self._kept = {
+            n for n, p in found.items() if p and unread.intersection(network.arcs.names(p))
+        }
+        for number in self._kept:
+            rollout.keep(number, found[number], end_flows(self._overlay.directions[number], held))
+        rollout.adopt({number: path for number, path in found.items() if number not in self._kept})
 
     def port_changed(self, is_new_damage: bool, now: float) -> None:
         self._has_news = True
@@ -83,14 +119,14 @@ class DynamicLsps:
         if switch not in self.full_until:
             log.error('"%s" %s. Restored routes avoid it for a while', switch, words)
             self.full_until[switch] = now + _FULL_FOR_S
-        self._withdraw(self.rollout.unfinished_at(switch))
+        self._assign(self.rollout.unfinished_at(switch))
 
     def flipped(self, failed: int, now: float) -> m.Outgoing:
         """A path that the disaster has cut must not keep its service from the plan's route."""
         new, self._failed, self._news_at = failed & ~self._failed, failed, now
         cut = {arc for arc, bits in enumerate(self._plan.network.arcs.domains) if bits & new}
-        self._withdraw([n for n, path in self.paths.items() if not cut.isdisjoint(path)])
-        return self.rollout.advance(self._evidence.responsive, now)
+        self._assign({n: None for n, path in self.paths.items() if not cut.isdisjoint(path)})
+        return self.rollout.advance(now)
 
     def work(
         self, failed: int, state: Callable[[], NetworkState], is_flipping: bool, now: float
@@ -100,8 +136,15 @@ class DynamicLsps:
         self._failed = failed
         unexplained = any(not domains_of[switch] & failed for switch in self._evidence.suspected)
         if (is_flipping or unexplained) and now < self._news_at + GRACE_S:
-            self.due_at = self._news_at + GRACE_S
-            return {}
+            self._waits_until = min(self._waits_until, now + _LONGEST_GRACE_S)
+            if now < self._waits_until:
+                self.due_at = min(self._news_at + GRACE_S, self._waits_until)
+                return {}
+        elif now > self._news_at + GRACE_S:
+            self._waits_until = inf
+        self.adopt_what_is_held()
+        if hopeless := rollout.hopeless(now):
+            self._assign(hopeless)
         for switch in [switch for switch, until in self.full_until.items() if until <= now]:
             del self.full_until[switch]
             if switch in self._sessions:  # it may have refused to remove something, too
@@ -110,7 +153,7 @@ class DynamicLsps:
         due_at = self._compute(self.pce, state(), now) if self.pce else inf
         if due_at > now or len(rollout.gathered) >= _BATCH:
             rollout.start()
-        outgoing = m.merged(refills, rollout.advance(self._evidence.responsive, now))
+        outgoing = m.merged(refills, rollout.advance(now))
         self.due_at = due_at if rollout.in_flight < _BATCHES_IN_FLIGHT else inf
         if "decided_at" in self.timeline and not self.is_busy:
             self.timeline.setdefault("confirmed_at", now)
@@ -125,6 +168,7 @@ class DynamicLsps:
             pce.begin(deliver(self._plan, state), now)
         if pce.due_at <= now and self.rollout.in_flight < _BATCHES_IN_FLIGHT:
             self.rollout.gather(changes := pce.advance(now, _STEP))
+            self._kept -= changes.keys()
             if any(changes.values()):
                 self.timeline.setdefault("decided_at", now)
                 self.timeline.pop("confirmed_at", None)
@@ -132,7 +176,8 @@ class DynamicLsps:
                 self._retry_at = now + self._retry_s
         return pce.due_at
 
-    def _withdraw(self, services: list[int]) -> None:
+    def _assign(self, paths: PathChanges) -> None:
         if self.pce:
-            self.rollout.withdraw(self.pce.withdraw(services))
+            self.rollout.withdraw(changes := self.pce.assign(paths))
+            self._kept -= changes.keys()
         self._state = None

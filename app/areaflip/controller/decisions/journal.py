@@ -8,13 +8,14 @@ from areaflip.controller.decisions.supervisor import Supervisor
 from areaflip.controller.detection.cabling import in_words
 from areaflip.controller.flips import Flip
 from areaflip.controller.switches.desired_state import Phase
+from areaflip.model.elements import Failure
 from areaflip.model.errors import counted
 
 log = logging.getLogger("areaflip")
 
 # Sessions log their own refusals, with the time of the next try.
 _LEVELS = dict.fromkeys(("port", "connection", "refusal"), logging.DEBUG) | dict.fromkeys(
-    ("switch", "stranger", "cabling", "damping", "trouble"), logging.WARNING
+    ("switch", "stranger", "cabling", "continuity", "damping", "trouble"), logging.WARNING
 )
 
 
@@ -52,12 +53,24 @@ class Journal:
             facts["failure", f'"{name}" has failed'] = f'"{name}" is back'
         for name in controller.failed.nodes:
             facts["failure", f'node "{name}" has failed'] = f'node "{name}" is back'
-        for name in network.domains.names(controller.choice.drains.bits):
+        drains = controller.choice.drains
+        for name in network.elements.labels(Failure(drains.bits, drains.elements)):
             facts["drain", f'"{name}" is drained'] = f'"{name}" is released'
         for name, wait_s in controller.failed.waits_s().items():
             facts["damping", f'"{name}" flaps, and must now be steady for {wait_s:g} s'] = None
         for port, found in controller.cabling.faults.items():
             facts["cabling", in_words(port, network.far_end[port], found)] = None
+        for port in controller.datapaths.flapping.ports:
+            facts["damping", f'port {port.number} of "{port.switch}" flaps, and counts as down'] = (
+                None
+            )
+        for name in controller.failed.held_back():
+            facts["damping", f'"{name}" is repaired, but going back would stop a service'] = None
+        for fault in controller.checks.faults.values():
+            facts["continuity", fault.in_words(network)] = None
+        for arc in controller.checks.silent:
+            link = network.elements.describe(arc >> 1)
+            facts["continuity", f"{link} is up, and loses every frame"] = f"{link} works again"
         for name, session in controller.sessions.items():
             if session.error:
                 facts["refusal", f'"{name}" {session.error}'] = None
@@ -100,4 +113,9 @@ class Journal:
 
 def _is_whole(controller: Controller) -> bool:
     troubles = controller.failed.bits, controller.evidence.down_since, controller.failed.nodes
-    return not (any(troubles) or controller.dynamic.paths or controller.flips.awaited)
+    return not (
+        any(troubles)
+        or controller.checks.faults
+        or controller.dynamic.paths
+        or controller.flips.awaited
+    )

@@ -45,8 +45,8 @@ class Supervisor:
         return outgoing
 
     def disconnected(self, switch: str) -> None:
-        self.datapaths.leave(switch)
         self.controller.disconnected(switch)
+        self.datapaths.leave(switch)
 
     def heard(self, switch: str, report: m.Report, now: float) -> m.Outgoing:
         """Take in a message. Evidence is only noted; `act` acts on all that has come."""
@@ -131,15 +131,19 @@ class Supervisor:
 
     def _change_over(self, now: float) -> m.Outgoing:
         change, old, outgoing = self.changeover, self.controller, m.Outgoing()
+        if change and change.is_pending:
+            outgoing = change.check_new_cables(old, now)
         if change and change.is_pending and change.may_commit(old, now):
             change.stage, self.program = ChangeStage.BREAKING, change.program
             generation = self.datapaths.desired.generation
-            self._put_in_charge(True, generation, old.choice.drains.in_names(), old, now)
+            drained = old.choice.drains.in_names(change.program.plan.network)
+            self._put_in_charge(True, generation, drained, old, now)
+            self.controller.cabling = change.cabling
             sessions = self.datapaths.sessions.items()
             restarts = {
                 switch: each.change_over(change.to_change(each)) for switch, each in sessions
             }
-            outgoing = m.merged(restarts, self.controller.take_pointers(now))
+            outgoing = m.merged(outgoing, restarts, self.controller.take_pointers(now))
         elif change and not (change.is_pending or change.is_over) and old.is_tidy:
             change.end()
             self.names = self._names()
@@ -156,6 +160,7 @@ class Supervisor:
         desired = DesiredState(self.program, Phase.READING if leads else Phase.STANDBY, generation)
         network, ports_up = self.program.plan.network, self.datapaths.ports_up
         evidence = self.controller.evidence.carried_over(network, ports_up, now)
+        self.controller.checks.stop()
         self.controller = Controller(self.datapaths, desired, evidence, drained)
         self.controller.carry_on(before, now)
         self.names = self.names | self._names() if before else self._names()

@@ -7,9 +7,11 @@ down* when a neighbour has lost a cable into it, and none of its switches has sp
 """
 
 from collections.abc import Container
+from math import inf
 from typing import NamedTuple
 
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
+from areaflip.controller.detection.liveness import KEEPALIVE_S, SILENT_S
 from areaflip.model.domains import bits_of
 from areaflip.model.network import Network, Port
 
@@ -81,11 +83,28 @@ class AreaDetector:
     def _nobody_reports_up(self, bit: int, reported: int, now: float) -> bool:
         """The usual case. The word of an area that is itself reported down does not count."""
         outside = [border.outside for border in self._borders[bit]]
-        if any(self._reports_up(port, reported, now) for port in outside):
+        if any(
+            self._reports_up(p, reported, now) and not self._is_late(p, bit, now) for p in outside
+        ):
             return False
         # One report may be the first half of one cut link, unless the area is known to be silent.
         reports = sum(map(self._evidence.reports_down, outside))
         return reports >= 2 or self._evidence.are_silent(self._members[bit])
+
+    def _is_late(self, port: Port, bit: int, now: float) -> bool:
+        """Whether a neighbour may be keeping back a report about an area that has just gone silent.
+
+        On most NICs, Linux tells of at most one change of carrier a second.
+        """
+        evidence, members = self._evidence, self._members[bit]
+        if not evidence.are_silent(members):
+            return False
+        last_word = max(evidence.heard_at.get(switch, -inf) for switch in members)
+        return any(
+            now - SUSPICION_S < self._down_since[own] < last_word + KEEPALIVE_S + SILENT_S
+            for _, own in self._borders[bit]
+            if own.switch == port.switch and evidence.reports_down(own)
+        )
 
     def _lies_in_a_silent_region(self, bit: int) -> bool:
         """Whether an area's remaining links lead only to nodes that have said nothing either."""

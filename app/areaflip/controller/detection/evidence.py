@@ -30,6 +30,7 @@ class Evidence:
         self.suspected: set[str] = set()  # a neighbour has lost them, and they have said nothing
         self.lost: set[str] = set()  # they were seen to die, and do not hold their tables again yet
         self._first_heard_at, self._all_had_time = inf, False
+        self._within_reach: set[str] | None = None
 
     def carried_over(
         self, network: Network, ports_up: Mapping[str, Mapping[int, bool]], now: float
@@ -53,7 +54,9 @@ class Evidence:
             self.port_changed(port, ports_up.get(port.number, False), now)
 
     def heard(self, switch: str, now: float) -> None:
-        self.responsive.add(switch)
+        if switch not in self.responsive:
+            self.responsive.add(switch)
+            self._within_reach = None
         self.heard_at[switch] = now
         self._first_heard_at = min(self._first_heard_at, now)
 
@@ -63,12 +66,15 @@ class Evidence:
         self.lost.discard(switch)
 
     def went_silent(self, switch: str) -> None:
-        self.responsive.discard(switch)
+        if switch in self.responsive:
+            self.responsive.remove(switch)
+            self._within_reach = None
 
     def port_changed(self, port: Port, up: bool, now: float) -> bool:
         """Note a port's state. True if that is news about a link or uplink."""
         if port not in self.far_end or up == (port not in self.down_since):
             return False
+        self._within_reach = None
         if up:
             del self.down_since[port]
         else:
@@ -85,17 +91,39 @@ class Evidence:
 
         If no neighbour answers, and none is just slow to connect, their own neighbours decide.
         """
-        if switch in self.responsive:
+        if switch in self.responsive or switch in self._silent_within_reach():
             return False
         seen, ring = {switch}, {switch}
         while ring:
             far_ends = [self.far_end[port] for each in ring for port in self.ports[each]]
-            if witnesses := [far for far in far_ends if far.switch in self.responsive]:
-                return all(far in self.down_since for far in witnesses)
+            if any(far.switch in self.responsive for far in far_ends):
+                return True
             if not (self._all_had_time or all(far.switch in self.heard_at for far in far_ends)):
                 break
             seen |= (ring := {far.switch for far in far_ends} - seen)
         return False
+
+    def unreachable(self) -> set[str]:
+        """The switches that do not answer, and that may be forwarding for all that is known."""
+        return {
+            switch for switch in self.ports.keys() - self.responsive if not self.is_gone(switch)
+        }
+
+    def _silent_within_reach(self) -> set[str]:
+        """Those to which a cable is reported up, and their silent neighbours.
+
+        Nobody can report on a cable between two silent switches, so it may be up too.
+        """
+        if self._within_reach is None:
+            silent = self.ports.keys() - self.responsive
+            ends = (self.far_end[port] for switch in silent for port in self.ports[switch])
+            up = (far for far in ends if far.switch not in silent and far not in self.down_since)
+            self._within_reach, ring = set(), {self.far_end[far].switch for far in up}
+            while ring:
+                self._within_reach |= ring
+                beside = {self.far_end[port].switch for each in ring for port in self.ports[each]}
+                ring = (beside & silent) - self._within_reach
+        return self._within_reach
 
     def reports_down(self, port: Port) -> bool:
         if port not in self.down_since or port.switch not in self.responsive:

@@ -32,6 +32,7 @@ class Failures:
         self._proven = self._presumed = self._down_now = 0
         self._proven_at: dict[int, float] = {}
         self._restore_at: dict[int, float] = {}
+        self._held_back: dict[int, list[str]] = {}
 
     @property
     def bits(self) -> int:
@@ -96,18 +97,26 @@ class Failures:
         names = self._domains.names(self._proven & self._all_domains)
         return {name: self._damping.wait_s(name) for name in names if self._damping.is_damped(name)}
 
+    def held_back(self) -> dict[str, list[str]]:
+        """What is repaired and still counts as failed, with the services that going back stops."""
+        return {
+            (self._domains.names(bit) if bit & self._all_domains else self._members[bit])[0]: names
+            for bit, names in self._held_back.items()
+        }
+
     def disturb(self, bits: int, *switches: str) -> None:
         """Something has changed in these, so their wait to restore starts again."""
         bits |= union(map(self._bits_of, switches))
         for bit in [bit for bit in self._restore_at if bit & bits]:
             del self._restore_at[bit]
+            self._held_back.pop(bit, None)
 
     def restore(
-        self, settled: Set[str], is_harmless: Callable[[int, frozenset[str]], bool], now: float
+        self, settled: Set[str], would_stop: Callable[[int, frozenset[str]], list[str]], now: float
     ) -> None:
         """The one rule for going back: steady for its wait, tables in place, and no harm done.
 
-        ``is_harmless`` is given the pattern and the nodes that would be left as failed.
+        ``would_stop`` names services, given the pattern and the nodes that would be left as failed.
         """
         self.disturb(~self._proven)
         due, domains_of = 0, self._domains.of_switch
@@ -124,7 +133,11 @@ class Failures:
                 self._restore_at[bit] = now + _RECHECK_S
         for bits in dict.fromkeys([due, *bits_of(due)]):
             left = (self._proven | self._presumed) & ~bits
-            if bits & self._proven and is_harmless(left & self._all_domains, self._nodes_in(left)):
+            if not bits & self._proven:
+                continue
+            if names := would_stop(left & self._all_domains, self._nodes_in(left)):
+                self._held_back |= dict.fromkeys(bits_of(bits), names)
+            else:
                 self._proven &= ~bits
                 self.disturb(bits)
 

@@ -1,9 +1,11 @@
 """The connected switches, and the records that outlast a change of plan or of leader."""
 
 from collections.abc import Mapping
+from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller.detection.damping import Damping
+from areaflip.controller.detection.flapping import FlapSuppression
 from areaflip.controller.detection.liveness import Liveness
 from areaflip.controller.events import EventLog
 from areaflip.controller.flips import Flips
@@ -12,6 +14,7 @@ from areaflip.controller.switches.session import Session, SessionPhase
 
 _ENTRIES_A_TURN = 200  # then the controller listens again
 _WORKING_SWITCHES_AT_ONCE = 8  # they may share a daemon, which a flip must find unoccupied
+_AUDIT_ROUND_S, _AUDIT_GAP_S = 10.0, 0.25
 
 
 class Datapaths:
@@ -19,10 +22,11 @@ class Datapaths:
         self.desired, self.damping = desired, damping
         self.sessions: dict[str, Session] = {}
         self.ports_up: dict[str, dict[int, bool]] = {}  # all ports, by the switch's last word
-        self.liveness = Liveness()
+        self.liveness, self.flapping = Liveness(), FlapSuppression()
         self.flips = Flips()
         self.events = EventLog()
         self.openflow_errors, self._found_flows = 0, False
+        self._audit_at, self._to_audit = inf, list[str]()
 
     @property
     def found_flows(self) -> bool:
@@ -38,6 +42,18 @@ class Datapaths:
         if session := self.sessions.pop(switch, None):
             self._found_flows |= session.came_with_flows
         self.liveness.answered(switch)
+
+    def audit(self, responsive: set[str], now: float) -> m.Outgoing:
+        """Have the next switch count its flows. Each has its turn at most every 10 s."""
+        self._audit_at = min(self._audit_at, now + _AUDIT_ROUND_S)
+        if now < self._audit_at:
+            return {}
+        self._audit_at = now + max(_AUDIT_ROUND_S / max(len(self.sessions), 1), _AUDIT_GAP_S)
+        self._to_audit = self._to_audit or list(self.sessions)
+        session = self.sessions.get(self._to_audit.pop()) if self._to_audit else None
+        if session and session.switch in responsive and session.settled and session.is_idle:
+            return {session.switch: session.audit()}
+        return {}
 
     def pump(self, responsive: set[str]) -> m.Outgoing:
         """A little of what the switches have yet to be sent. Call it until it returns nothing."""

@@ -4,7 +4,11 @@ from collections.abc import Callable
 
 from areaflip.controller.detection.evidence import Evidence
 from areaflip.controller.switches.datapaths import Datapaths
+from areaflip.model.delivery import Services
 from areaflip.model.network import Port
+from areaflip.model.plan import Plan
+from areaflip.model.state import NetworkState
+from areaflip.schemes.delivery import deliver
 
 
 class PortHoldDown:
@@ -12,13 +16,22 @@ class PortHoldDown:
         self._sessions, self._damping = datapaths.sessions, datapaths.damping
         self._evidence = evidence
         self.away: set[str] = set()  # switches that died, until their tables and ports are back
-        self.ports: set[Port] = set()  # those that are held down
+        self.ports = frozenset[Port]()  # those that are held down
+        self._judged: tuple[object, ...] = ()
         self._steady_at: dict[Port, float] = {}  # by the lesser end of a cable
 
     def carry_on(self, before: "PortHoldDown") -> None:
         far_end = self._evidence.far_end
-        self.away, self.ports = before.away & self._evidence.ports.keys(), before.ports
+        self.away = before.away & self._evidence.ports.keys()
+        self.ports = frozenset(before.ports & far_end.keys())
         self._steady_at = {end: at for end, at in before._steady_at.items() if end in far_end}
+
+    def adopt(self) -> None:
+        """Ports that an earlier controller has held down are released by the usual rule."""
+        found = {
+            Port(s, n) for s, each in self._sessions.items() for n in each.shadow.found_held_down()
+        }
+        self.ports |= found & self._evidence.far_end.keys()
 
     def port_changed(self, port: Port, up: bool, now: float) -> None:
         cable = min(port, far := self._evidence.far_end[port])
@@ -35,7 +48,7 @@ class PortHoldDown:
         """One end of each cable that has come back, and whose wait to restore is not yet over."""
         return frozenset(self._steady_at)
 
-    def update(self, is_settled: Callable[[str], bool], may_release: bool) -> None:
+    def wanted(self, is_settled: Callable[[str], bool], may_release: bool) -> set[Port]:
         """A failover group goes back the moment that its port is up, whatever lies beyond.
 
         That is right after one cut link. But beyond may be a switch with no tables, or a second
@@ -53,9 +66,41 @@ class PortHoldDown:
             ports |= cut
         elif cut <= flapping:
             ports = flapping
-        self.ports = ports if may_release else ports | self.ports
-        numbers: dict[str, set[int]] = {}
-        for switch, number in self.ports:
-            numbers.setdefault(switch, set()).add(number)
-        for switch, session in self._sessions.items():
-            session.hold_down(frozenset(numbers.get(switch, ())))
+        return ports if may_release else ports | self.ports
+
+    def update(self, wanted: set[Port], plan: Plan, state: Callable[[], NetworkState]) -> None:
+        """Hold down the ``wanted`` ports, as far as that stops no service and keeps none down."""
+        evidence = self._evidence
+        fixed = {port for port in wanted | self.ports if port.switch not in evidence.responsive}
+        wanted = wanted - fixed | self.ports & fixed
+        if not (up := (wanted | self.ports) - fixed - evidence.down_since.keys()):
+            self.ports = frozenset(wanted)
+        elif (wanted, now := state()) != self._judged:
+            self._judged = wanted, now
+            self.ports = _harmless(plan, now, frozenset(wanted), up)
+        for switch in self._sessions:
+            self.tell(switch)
+
+    def tell(self, switch: str) -> None:
+        own = self.ports.intersection(self._evidence.ports.get(switch, ())) if self.ports else ()
+        self._sessions[switch].hold_down(frozenset(port.number for port in own))
+
+
+def _harmless(
+    plan: Plan, state: NetworkState, wanted: frozenset[Port], up: set[Port]
+) -> frozenset[Port]:
+    """The ports to hold down. Only those that are ``up`` make a difference to any packet."""
+
+    def carried(ports: frozenset[Port]) -> Services:
+        return deliver(plan, state._replace(held_down=ports)).up
+
+    ports, now = wanted - up | state.held_down & up, carried(state.held_down)
+    could_be = now | carried(wanted - up) if wanted & up else now
+    if not (could_be & ~carried(wanted)).any():
+        return wanted
+    for port in sorted(up):
+        after = carried(ports ^ {port})
+        is_of_use = (port in ports) != (port in wanted) or (after & ~now).any()
+        if is_of_use and not (now & ~after).any():
+            ports, now = ports ^ {port}, after
+    return ports

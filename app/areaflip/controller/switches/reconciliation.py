@@ -33,8 +33,8 @@ def have_all_reached(
     return not any(is_living(switch) for switch in filter(is_behind, evidence.ports))
 
 
-def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) -> tuple[int, bool]:
-    """The table row that the switches' pointers stand for, and whether they all agree on it.
+def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) -> int:
+    """The table row that the switches' pointers stand for.
 
     Several rows may fit the same pointers. Then it is ``ours``, or else the one nearest to the
     ``known`` failures. If the switches disagree, a flip was cut short, and it is a row that is not
@@ -42,15 +42,15 @@ def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) ->
     """
     opinions = [s.found_rows for s in sessions if s.found_rows is not None and s.found_rows.any()]
     if not opinions:
-        return ours, False
+        return ours
     agreed = np.logical_and.reduce(opinions)
     if not agreed.any():
-        return int(next(rows for rows in opinions if not rows[ours]).argmax()), False
+        return int(next(rows for rows in opinions if not rows[ours]).argmax())
     if agreed[ours]:
-        return ours, True
+        return ours
     patterns = [plan.patterns[plan.pattern_row(row)] for row in range(len(plan.table_ids))]
 
     def distance(row: int) -> tuple[int, int]:
         return (patterns[row] & ~known).bit_count(), (known & ~patterns[row]).bit_count()
 
-    return min(np.flatnonzero(agreed).tolist(), key=distance), True
+    return min(np.flatnonzero(agreed).tolist(), key=distance)

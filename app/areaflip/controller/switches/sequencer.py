@@ -19,10 +19,15 @@ class Stage(NamedTuple):
 
 
 class Sequencer:
-    """A stage is worked out only when its turn comes. A silent switch is not waited for."""
+    """A stage is worked out only when its turn comes. A silent switch is not waited for,
+    nor one that takes longer than ``patience_s``.
+    """
 
-    def __init__(self, stages: Iterator[Stage], sessions: Mapping[str, Session]) -> None:
+    def __init__(
+        self, stages: Iterator[Stage], sessions: Mapping[str, Session], patience_s: float = inf
+    ) -> None:
         self._stages, self._sessions = stages, sessions
+        self._patience_s, self._waits_until = patience_s, inf
         self._awaited: list[tuple[Session, int]] = []  # with the serial of a barrier
         self._not_before, self._lingers, self.is_done = -inf, False, False
 
@@ -38,14 +43,14 @@ class Sequencer:
                 break
             parts.append(stage.outgoing)
             self._awaited = [(self._sessions[s], self._sessions[s].sent) for s in stage.awaited]
-            self._lingers = stage.lingers
+            self._lingers, self._waits_until = stage.lingers, now + self._patience_s
         return m.merged(*parts)
 
     def _may_go_on(self, answering: Set[str], now: float) -> bool:
         while self._awaited:
             session, serial = self._awaited[-1]
             is_there = session.switch in answering and self._sessions[session.switch] is session
-            if is_there and session.confirmed < serial:
+            if is_there and session.confirmed < serial and now < self._waits_until:
                 return False
             self._awaited.pop()
         if self._lingers:

@@ -64,6 +64,8 @@ class Session:
         self._phase_serial = self._plan_serial = self._steps = self._failures = 0
         self._retry_at, self._needs_room = 0.0, False
         self._held_down: frozenset[int] = frozenset()
+        self.confirmed_row: int | None = None  # what its pointers stood for at its last word
+        self.overlay_serial = 0  # of the barrier after the latest restored entries
         self._forget()
 
     def _forget(self) -> None:
@@ -99,6 +101,11 @@ class Session:
         return self.confirmed == self.sent and not self.shadow.waiting
 
     @property
+    def is_being_filled(self) -> bool:
+        """Whether it has come without flows, and does not hold them all yet."""
+        return self.phase in _READ[:-1] and not self.came_with_flows
+
+    @property
     def seems_empty(self) -> bool:
         """Whether it has none of the groups that it should, and so probably no flows to list."""
         return not (self._can_flip or self.shadow.held)
@@ -130,6 +137,7 @@ class Session:
                 versions = []
         self._row = row
         if not versions:
+            self._note_row()
             return []
         self._written_row = row
         self._plan_serial = self.sent = self.sent + 1
@@ -159,7 +167,16 @@ class Session:
         shadow.overlay |= added
         for key in (removed := list(map(key_of, remove))):
             shadow.overlay.pop(key, None)
-        return self._write(shadow.edits([*added, *removed], 0), Purpose.OVERLAY, unsettles=False)
+        commands = self._write(
+            shadow.edits([*added, *removed], 0), Purpose.OVERLAY, unsettles=False
+        )
+        self.overlay_serial = self.sent if commands else self.overlay_serial
+        return commands
+
+    def audit(self) -> list[m.Command]:
+        """Count its flows. If somebody else has removed any, it is read again and refilled."""
+        self._flows_due = countOf(map(type, self.shadow.held.values()), Flow)
+        return [m.CountFlows()]
 
     def hold_down(self, ports: frozenset[int]) -> None:
         """Make these ports the last resort of failover groups."""
@@ -189,7 +206,7 @@ class Session:
             groups = shadow.load.tables.pointer_groups(self._written_row)
             shadow.held |= {key_of(group): group for group in groups}
         shadow.load, shadow.staged = shadow.staged, None
-        self._row = self._written_row = self.found_rows = None
+        self._row = self._written_row = self.found_rows = self.confirmed_row = None
         self.overdue = self._failover_groups() + to_change  # other ports may be held down
         self.overlay_is_known, self.stale = False, None
         return []
@@ -206,9 +223,7 @@ class Session:
                 SessionPhase.READING_FLOWS,
             ):
                 self.shadow.note(entries)
-            case m.FlowCount(count) if (
-                self.phase is SessionPhase.COUNTING and count < self._flows_due
-            ):
+            case m.FlowCount(count) if self.phase in _READ[1:] and count < self._flows_due:
                 held = f"{count} of {self._flows_due} flows"
                 self._give_up(f"reported no error, yet lacks entries: it holds {held}", now)
             case m.Refusal() if self._desired().leads:
@@ -233,9 +248,14 @@ class Session:
         while self._unconfirmed and self._unconfirmed[0].serial <= serial:
             self._unconfirmed.popleft()
         commands = self._advance() if serial == self._phase_serial else []
+        self._note_row()
         if self.settled:
             self.error, self.is_fenced, self._failures = None, False, 0
         return commands
+
+    def _note_row(self) -> None:
+        if self.has_flipped:
+            self.confirmed_row = self._row
 
     def _advance(self) -> list[m.Command]:
         shadow = self.shadow
@@ -275,8 +295,7 @@ class Session:
         return [] if shadow.waiting else self._become_ready()
 
     def _count(self) -> list[m.Command]:
-        self._flows_due = countOf(map(type, self.shadow.held.values()), Flow)
-        return self._enter(SessionPhase.COUNTING, m.CountFlows())
+        return self._enter(SessionPhase.COUNTING, *self.audit())
 
     def _become_ready(self) -> list[m.Command]:
         self.phase, self._can_flip, self._needs_room = SessionPhase.READY, True, False
@@ -314,6 +333,8 @@ class Session:
     ) -> list[m.Command]:
         if not edits:
             return []
+        if self.phase is SessionPhase.READY:  # a switch may answer an audit after it has done this
+            self._flows_due = 0
         first, self._steps = self._steps, (self._steps + len(edits)) % m.STEP_NUMBERS
         write = m.Write(first, [edit.step for edit in edits])
         return self._send(write, purpose, first, len(edits), edits.__getitem__, unsettles)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from areaflip.controller.messages import Step, Verb
@@ -102,6 +103,17 @@ class ShadowTables:
             if key in held and key not in pointers
             if not are_alike(held[key], self._turned_away(entry))
         ]
+
+    def found_held_down(self) -> set[int]:
+        """The ports that an earlier controller has moved to the end of failover groups."""
+        ports: set[int] = set()
+        for group in (each for each in self.load.tables.groups if isinstance(each, FailoverGroup)):
+            found = self.held.get(key_of(group))
+            if isinstance(found, FailoverGroup) and {*found.buckets} == {*group.buckets}:
+                places = [group.buckets.index(bucket) for bucket in found.buckets]
+                moved = dropwhile(lambda pair: pair[0] < pair[1], pairwise(places))
+                ports.update(group.buckets[place].watch_port for _, place in moved)
+        return ports
 
     def unplanned(self) -> dict[Key, Entry]:
         """What is held under keys that the running plan does not have."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from areaflip.model.arcs import Arcs, Path
+from areaflip.model.lsp import fail_over
 from areaflip.model.plan import Plan
 from areaflip.model.section import Section
 from areaflip.schemes.layers.settings import NAME
@@ -122,18 +123,22 @@ class Layers(Section):
 
     def path_in(self, layer: int, start: int, goal: int) -> Path:
         """A layer's own route, which is empty if it has none."""
-        return self._walk(layer, start, goal, ()) or ()
+        return self._walk(layer, start, goal, (), ()) or ()
 
     def instead_of(self, layer: int, path: Path) -> Path:
         return self.path_in(layer, self.arcs.tail[path[0]], self.arcs.head[path[-1]])
 
-    def rescue(self, path: Path, down: Container[int]) -> Path | None:
+    def rescue(self, path: Path, down: Container[int], held: Container[int] = ()) -> Path | None:
         """Under dynamic selection, the path of a packet that starts on a planned route."""
         goal, has_links = self.arcs.head[path[-1]], any(map(self.arcs.is_link, path))
         for hop, arc in enumerate(path):
-            if arc in down:
-                rest = self._walk(0, self.arcs.tail[arc], goal, down, arc) if has_links else None
-                return rest and path[:hop] + rest
+            if arc in down or (arc in held and has_links):
+                taken = self._fail_over(0, goal, arc, down, held) if has_links else None
+                if taken is None:
+                    return None
+                if taken[1] != arc:
+                    rest = self._walk(taken[0], self.arcs.head[taken[1]], goal, down, held)
+                    return None if rest is None else (*path[:hop], taken[1], *rest)
         return path
 
     def _moves(self, layer: int, path: Path) -> bool:
@@ -152,20 +157,26 @@ class Layers(Section):
         return self._moved[layer]
 
     def _walk(
-        self, layer: int, here: int, goal: int, down: Container[int], arc: int | None = None
+        self, layer: int, here: int, goal: int, down: Container[int], held: Container[int]
     ) -> Path | None:
-        arcs, walked = self.arcs, []
+        walked = []
         while here != goal:
-            if (arc := self.next_arc(layer, goal, here) if arc is None else arc) == NO_ARC:
+            if (arc := self.next_arc(layer, goal, here)) == NO_ARC:
                 return None
-            if arc in down:
-                others = self.fallbacks(layer, goal, arc)
-                if not (alive := next((each for each in others if each[1] not in down), None)):
+            if arc in down or arc in held:
+                if not (taken := self._fail_over(layer, goal, arc, down, held)):
                     return None
-                layer, arc = alive
+                layer, arc = taken
             walked.append(arc)
-            here, arc = arcs.head[arc], None
+            here = self.arcs.head[arc]
         return tuple(walked)
+
+    def _fail_over(
+        self, layer: int, goal: int, arc: int, down: Container[int], held: Container[int]
+    ) -> tuple[int, int] | None:
+        """The layer and the arc that a switch takes, where it would usually take ``arc``."""
+        layers = {arc: layer} | {other: n for n, other in self.fallbacks(layer, goal, arc)}
+        return None if (taken := fail_over(layers, down, held)) is None else (layers[taken], taken)
 
 
 def layers_of(plan: Plan) -> Layers:

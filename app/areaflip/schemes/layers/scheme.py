@@ -65,9 +65,13 @@ class RoutingLayers(base.Scheme):
         layers, layer, down = layers_of(plan), _layer(plan, so_far.state.row), so_far.arcs_down
         for service, path in layers.moved_by(plan, layer).items():
             yield service, [layers.instead_of(layer, each) for each in (path, backwards(path))]
-        for service in layers.services if down and not layers.is_static else ():
-            if not so_far.route_is_whole[service] and (path := plan.path(so_far.row, service)):
-                yield service, [layers.rescue(each, down) or () for each in (path, backwards(path))]
+        for service in () if layers.is_static else so_far.diverted(layers.services):
+            if path := plan.path(so_far.row, service):
+                ways = [path, backwards(path)]
+                if (
+                    taken := [layers.rescue(x, down, so_far.arcs_held) or () for x in ways]
+                ) != ways:
+                    yield service, taken
 
     def row_for(self, plan: Plan, failed_nodes: frozenset[str]) -> int:
         """Static selection. A layer is used only if it moves a service off a failed node."""

@@ -38,11 +38,13 @@ class LocalRepair(Scheme):
         )
 
     def carry(self, so_far: Delivery) -> Iterator[tuple[int, Sequence[Path]]]:
-        if self.name in so_far.plan.sections and (down := so_far.arcs_down):
+        if self.name in so_far.plan.sections:
             arcs, detours = so_far.plan.network.arcs, self.section(so_far.plan)
-            for service in (n for n in detours.services if not so_far.route_is_whole[n]):
-                pair = detours.protected_lsp(so_far.row, service)
-                yield service, [lsp.walk(arcs, down) or () for lsp in pair or ()]
+            for service in so_far.diverted(detours.services):
+                pair = detours.protected_lsp(so_far.row, service) or ()
+                taken = [lsp.walk(arcs, so_far.arcs_down, so_far.arcs_held) or () for lsp in pair]
+                if taken != [lsp.path for lsp in pair]:
+                    yield service, taken
 
     def show(self, plan: Plan, row: int, view: Json) -> None:
         for number in self.services(plan.network) if "node" not in view else ():

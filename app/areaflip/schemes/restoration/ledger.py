@@ -17,6 +17,16 @@ class Ledger:
         self._plan, self.ted, self.priorities = plan, TeDatabase.of(plan.network), plan.priorities
         self.bandwidths_bps = plan.bandwidths_bps.astype(np.int64)
 
+    @classmethod
+    def of(cls, delivery: Delivery) -> "Ledger":
+        """With all booked that is up, restored paths too."""
+        ledger, restored = cls(delivery.plan), delivery.state.overrides
+        ledger.open(delivery, np.isin(np.arange(len(ledger.priorities)), list(restored)))
+        for service, path in restored.items():
+            if delivery.spares(path):
+                ledger.ted.book(delivery.links_of(service), ledger.bandwidths_bps[service])
+        return ledger
+
     def open(self, delivery: Delivery, left_out: Flags) -> None:
         """Book all that the plan delivers, except ``left_out``. Call this before other methods."""
         ted, self._delivery, self._routes = self.ted, delivery, delivery.routes
@@ -25,9 +35,12 @@ class Ledger:
         self.placed: dict[int, list[int]] = {}
         ted.room_bps[:] = ted.capacity_bps - self.load_bps(self.planned)
         ted.paths[:] = self._plan.route_index.load(np.where(self.planned, self._routes, -1))
+        for service in filter(self.planned.__getitem__, delivery.missed_a_flip):
+            others = {*delivery.links_of(service)}.difference(self.planned_links(service))
+            ted.book(list(others), self.bandwidths_bps[service])
         self.fixed = np.zeros_like(left_out)  # those that cannot be moved or stopped now
         self._book_detours(np.flatnonzero(self.on_detour & ~left_out).tolist())
-        self.links_down = list(set(self._plan.network.arcs.links_of(delivery.arcs_down)))
+        self.links_down = list(set(self._plan.network.arcs.links_of(delivery.arcs_broken)))
         ted.room_bps[self.links_down] -= DOWN
 
     def planned_links(self, service: int) -> list[int]:
@@ -51,9 +64,12 @@ class Ledger:
     def place(self, service: int, links: list[int]) -> bool:
         """Book a service, if it fits."""
         if fits := self.ted.fits(links, self.bandwidths_bps[service]):
-            self.ted.book(links, self.bandwidths_bps[service])
-            self.placed[service] = links
+            self.book(service, links)
         return fits
+
+    def book(self, service: int, links: list[int]) -> None:
+        self.ted.book(links, self.bandwidths_bps[service])
+        self.placed[service] = links
 
     def lift(self, service: int) -> list[int]:
         links = self.placed.pop(service) if service in self.placed else self.planned_links(service)
@@ -105,6 +121,7 @@ class Ledger:
 
     def _crossed(self, service: int) -> list[int]:
         """The arcs of links that a service's packets cross, both ways and as far as they get."""
-        arcs, down = self._plan.network.arcs, self._delivery.arcs_down
-        lsps = self._plan.protected_lsp(self._delivery.row, service) or ()
-        return [arc for lsp in lsps for arc in lsp.reach(arcs, down) if arcs.is_link(arc)]
+        arcs, now = self._plan.network.arcs, self._delivery
+        lsps = self._plan.protected_lsp(now.row, service) or ()
+        reached = (lsp.reach(arcs, now.arcs_down, now.arcs_held) for lsp in lsps)
+        return [arc for path in reached for arc in path if arcs.is_link(arc)]

@@ -6,7 +6,8 @@ from itertools import product, takewhile
 import numpy as np
 
 from areaflip.model.arcs import Path
-from areaflip.model.network import Network, Port, Service
+from areaflip.model.delivery import Delivery
+from areaflip.model.network import Network, Service
 from areaflip.routing.compiled import Ints
 from areaflip.schemes.restoration.cspf import Cspf
 from areaflip.schemes.restoration.routers import make_router
@@ -24,27 +25,31 @@ class PathFinder:
         )
         self._cspf = Cspf(ted, "delay")
 
-    def survey(self, ports_down: Set[Port], closed: Set[str], avoided: int) -> None:
-        """Note the ports that are down, the switches not to cross, and the pattern to avoid."""
-        arcs, network = self._arcs, self._network
-        self._cut = {arcs.leaving[port] >> 1 for port in ports_down}
-        self._barred = np.array(
+    def survey(self, now: Delivery, closed: Set[str]) -> None:
+        """Note what is broken, what is better avoided, and the switches not to cross."""
+        arcs, network, state = self._arcs, self._network, now.state
+        self._cut, self._fails = {arc >> 1 for arc in now.arcs_broken}, now.fails_its_check
+        self.barred = np.array(
             [n in self._cut or not closed.isdisjoint(x.nodes) for n, x in enumerate(network.links)],
             np.bool_,
         )
-        self._entrances = {
+        self.entrances = {
             node: [] if node in closed else [n] for node, n in network.node_index.items()
         }
         for site in network.sites:
-            self._entrances[site.name] = [
+            self.entrances[site.name] = [
                 arcs.number[node.switch]
                 for own, node in site.uplinks
                 if arcs.leaving[own] >> 1 not in self._cut
                 and closed.isdisjoint((site.name, node.switch))
             ]
-        self.open_ends = np.array([bool(self._entrances[switch]) for switch in arcs.switches])
+        self.open_ends = np.array([bool(self.entrances[switch]) for switch in arcs.switches])
+        avoided = state.failed | state.drained
         touched = np.array([bool(bits & avoided) for bits in network.domains.of_link], np.bool_)
-        self._avoided = touched & ~self._barred
+        elements = {*state.drained_elements, *state.lsps_down.values()}
+        touched[arcs.links_of(arcs.cut_by(elements))] = True
+        self._avoided = touched & ~self.barred
+        self._avoided_nodes = {element - arcs.links for element in elements}
 
     def find(
         self,
@@ -55,22 +60,26 @@ class PathFinder:
         preempts: bool = False,
         avoiding_only: bool = False,
     ) -> Path:
-        """A path from end to end, or an empty one. It keeps off the avoided pattern if it can."""
+        """A path from end to end, or an empty one. It keeps off what is avoided if it can."""
         links = tuple([arc for arc in had if self._arcs.is_link(arc)])
         whole = len(list(takewhile(lambda arc: arc >> 1 not in self._cut, links)))
         broken = links[: whole + 1] if whole < len(links) else ()
-        room_bps = np.where(self._barred, -DOWN, room_bps)
+        room_bps = np.where(self.barred, -DOWN, room_bps)
         if avoiding_only or self._avoided.any():
             avoiding_bps = np.where(self._avoided, -DOWN, room_bps)
             path = self._best(self._router, service, broken, avoiding_bps, now, preempts)
             if path or avoiding_only:
                 return path
-        return self._best(self._router, service, broken, room_bps, now, preempts)
+        path = self._best(self._router, service, broken, room_bps, now, preempts)
+        return () if self._fails(path) else path
 
     def could_find(self, service: Service) -> bool:
         """Whether CSPF would find a path if no other service used any capacity."""
-        room_bps = np.where(self._barred, -DOWN, self._ted.capacity_bps)
-        return bool(self._best(self._cspf, service, (), room_bps, 0, False))
+        return bool(self.quickest(service, self._ted.capacity_bps))
+
+    def quickest(self, service: Service, room_bps: Ints) -> Path:
+        """The path that CSPF finds in this room, whatever the scheme, and avoiding nothing."""
+        return self._best(self._cspf, service, (), np.where(self.barred, -DOWN, room_bps), 0, False)
 
     def _best(
         self,
@@ -82,9 +91,10 @@ class PathFinder:
         preempts: bool,
     ) -> Path:
         """The quickest of the paths between each node of one end and each node of the other."""
-        arcs, (firsts, seconds) = self._arcs, (self._entrances[end] for end in service.ends)
+        arcs, (firsts, seconds) = self._arcs, (self.entrances[end] for end in service.ends)
         if shared := [node for node in firsts if node in seconds]:
-            return arcs.service_path(service.ends, arcs.switches[shared[0]], ())
+            node = min(shared, key=self._avoided_nodes.__contains__)
+            return arcs.service_path(service.ends, arcs.switches[node], ())
         bound_us, paths = np.inf if service.max_delay_us is None else service.max_delay_us, []
         for source, target in product(firsts, seconds):
             own = broken if broken and arcs.tail[broken[0]] == source else ()

@@ -67,11 +67,11 @@ class Restorer:
         told = list(islice(self._changes, int(most_changes)))
         return {service: self._changes.pop(service) for service in told}
 
-    def withdraw(self, services: list[int]) -> PathChanges:
+    def assign(self, paths: PathChanges) -> PathChanges:
         self._queue, self._steps = [], None
-        for service in services:
-            self._set(service, None)
-        told = [service for service, path in self._changes.items() if path is None]
+        for service, path in paths.items():
+            self._set(service, path)
+        told = [service for service, path in self._changes.items() if path == paths.get(service)]
         return {service: self._changes.pop(service) for service in told}
 
     def _round(self, state: NetworkState, began_at: float) -> Iterator[float]:
@@ -83,22 +83,26 @@ class Restorer:
         yield a_pass
         self._closed = state.unwritable | state.switches_down
         self._unsteady = {self._arcs.leaving[port] >> 1 for port in state.unsteady}
-        self._finder.survey(state.ports_down, self._closed, state.failed | state.drained)
+        self._drained = self._arcs.cut_by(state.drained_elements)
+        self._finder.survey(planned, self._closed)
         ledger.fixed[:] = ~np.logical_and(*self._finder.open_ends[plan.service_ends.T])
 
         wanted = plan.choices[planned.row] >= 0
-        if state.ports_down or state.failed:
+        if planned.arcs_broken or state.failed:
             wanted |= plan.choices[0] >= 0
         waiting = wanted & ~(ledger.on_route | ledger.on_detour) | left_out
+        if self._drained:
+            waiting |= ledger.planned & planned.crossing(self._drained, set())
         for service in self._by_priority():
             path = self.paths[service]
             if not wanted[service] and not ledger.on_route[service]:
                 self._set(service, None)
                 waiting[service] = False
             elif planned.spares(path) and ledger.place(service, self._arcs.links_of(path)):
-                waiting[service] = any(self._arcs.domains[arc] & state.drained for arc in path)
+                waiting[service] = self._is_drained(path, state.drained)
             yield _LOOK
         waiting[(yield from self._send_back())] = False
+        waiting &= ~(ledger.fixed & ledger.planned)
         hopeless = waiting & ledger.fixed
         hopeless[list(self.paths)] = False
         self.down = {*np.flatnonzero(hopeless).tolist(), *filter(waiting.__getitem__, self.down)}
@@ -164,19 +168,29 @@ class Restorer:
             return False
         path = self._plan.path(self._planned.row, service)
         is_steady = self._unsteady.isdisjoint(arc >> 1 for arc in path)
+        is_steady &= self._drained.isdisjoint(path)
         return is_steady and self._closed.isdisjoint(self._arcs.names(path))
+
+    def _is_drained(self, path: Path, pattern: int) -> bool:
+        return any(arc in self._drained or self._arcs.domains[arc] & pattern for arc in path)
 
     def _settle(self, number: int, now: float) -> None:
         ledger, service = self.ledger, self._plan.network.services[number]
         self.down.discard(number)
         had = self.paths.get(number) or self._plan.path(self._planned.row, number)
-        if number in ledger.placed:  # it is up, and only crosses what is drained
+        is_up = number in ledger.placed or ledger.planned[number]
+        if (
+            not is_up
+            and ledger.on_route[number]
+            and ledger.place(number, ledger.planned_links(number))
+        ):
+            self._set(number, None)
+        elif is_up:  # and only crosses what is drained
             links = ledger.lift(number)
             way = self._finder.find(service, had, ledger.ted.room_bps, now, avoiding_only=True)
-            ledger.place(number, self._arcs.links_of(way) if way else links)
-            self._set(number, way or had)
-        elif ledger.on_route[number] and ledger.place(number, ledger.planned_links(number)):
-            self._set(number, None)
+            way = () if self._is_drained(way, 0) else way
+            ledger.book(number, self._arcs.links_of(way) if way else links)
+            self._set(number, way or self.paths.get(number))
         elif way := self._finder.find(service, had, ledger.ted.room_bps, now):
             ledger.place(number, self._arcs.links_of(way))
             self._set(number, way)

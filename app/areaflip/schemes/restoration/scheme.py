@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 from areaflip.model.arcs import Path
-from areaflip.model.delivery import Delivery, Tier
+from areaflip.model.delivery import Delivery, Diagnosis, Tier
 from areaflip.model.plan import Plan
 from areaflip.schemes.base import Activity, Json, Pce, Scheme
 from areaflip.schemes.restoration.settings import NAME, RestorationSettings, settings_of
@@ -37,6 +37,11 @@ class Restoration(Scheme):
         from areaflip.schemes.restoration.restorer import Restorer
 
         return None if settings_of(plan.network).scheme == "none" else Restorer(plan)
+
+    def diagnosis(self, delivery: Delivery) -> Diagnosis:
+        from areaflip.schemes.restoration.diagnosis import PathDiagnosis
+
+        return PathDiagnosis(delivery)
 
     def status(self, delivery: Delivery, activity: Activity) -> Json:
         network, paths = delivery.plan.network, sorted(delivery.state.overrides.items())

@@ -14,12 +14,8 @@ from areaflip.schemes.restoration.te_database import PathRequest, TeDatabase, Te
 
 def database(delivery: Delivery) -> list[TeLink]:
     """Both directions of each link that is up."""
-    ledger, network = Ledger(delivery.plan), delivery.plan.network
-    ted, restored = ledger.ted, delivery.state.overrides
-    ledger.open(delivery, np.isin(np.arange(len(network.services)), list(restored)))
-    for service, path in restored.items():
-        if delivery.spares(path):
-            ted.book(network.arcs.links_of(path), ledger.bandwidths_bps[service])
+    ledger, network = Ledger.of(delivery), delivery.plan.network
+    ted = ledger.ted
     return [
         TeLink(
             near.switch,
