@@ -30,14 +30,19 @@ def chromium():
 
 
 @contextmanager
-def visiting(browser, url, **options):
-    """A page that fails its test on a script's error, or a request to anywhere else."""
+def visiting(browser, url, answer=None, **options):
+    """A page that fails its test on a script's error, or a request to anywhere else.
+
+    With ``answer``, that function replies to every request in place of a server.
+    """
     with browser.new_context(viewport={"width": 1500, "height": 860}, **options) as context:
         page, errors, requests = context.new_page(), [], []
         page.set_default_timeout(60_000)
         page.on("pageerror", errors.append)
         page.on("console", lambda line: "Content Security" in line.text and errors.append(line))
         page.on("request", lambda request: requests.append(request.url))
+        if answer:
+            page.route("**/*", answer)
         page.goto(url)
         yield page
         assert errors == []

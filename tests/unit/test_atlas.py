@@ -9,6 +9,7 @@ import pytest
 from matplotlib.path import Path
 
 from areaflip.controller.decisions.forecast import Forecast
+from areaflip.schemes.delivery import deliver
 from areaflip.web.atlas import atlas
 from areaflip.web.placing import SPACING, place
 from areaflip.web.scene import Scene
@@ -60,14 +61,14 @@ def test_coordinates_are_kept_across_the_date_line_and_gaps_in_them_filled():
 @pytest.mark.parametrize("failed", [["north"], ["tunnel"], ["a3-a2"], ["north", "b3"]])
 def test_a_links_load_is_that_of_the_routes_drawn_over_it(failed):
     plan = plan_of(MIXED)
-    network, scene = (
-        plan.network,
-        Scene(plan, Forecast(plan, plan.network.elements.failure(failed)).state),
-    )
+    network, state = plan.network, Forecast(plan, plan.network.elements.failure(failed)).state
+    scene, delivery = Scene(plan, state), deliver(plan, state)
     loads_bps = {frozenset(map(network.arcs.number.get, link.nodes)): 0 for link in network.links}
     for number, service in enumerate(network.services):
         way = (scene.with_service(number)["service"]["present"] or {}).get("switches", [])
-        for hop in {frozenset(pair) for pair in pairwise(way)} & loads_bps.keys():
+        back = delivery.way(number, 1) if way else ()  # a detour may differ in that direction
+        hops = [*pairwise(way), *((network.arcs.tail[a], network.arcs.head[a]) for a in back)]
+        for hop in set(map(frozenset, hops)) & loads_bps.keys():
             loads_bps[hop] += service.bandwidth_bps
     shown = scene.with_service(None)
     assert shown["loads_bps"] == list(loads_bps.values())

@@ -13,18 +13,22 @@ from areaflip.web.atlas import places
 
 class Scene:
     def __init__(self, plan: Plan, now: NetworkState) -> None:
-        self._plan, self._delivery = plan, deliver(plan, now)
+        self._plan, self._delivery = plan, (delivery := deliver(plan, now))
         arcs = plan.network.arcs
         self._whole = {
             "recovery_id": str(plan.table_ids[now.row]),  # JavaScript's numbers end at 2^53
             "avoiding": avoided_by_row(plan, now.row),
-            "avoided": places(plan.patterns[self._delivery.row]),
+            "avoided": places(plan.patterns[delivery.row]),
             "failed": places(now.failed),
             "drained": places(now.drained),
             "dead": sorted(arcs.number[name] for name in now.switches_down),
-            "cut": sorted({arcs.leaving[port] >> 1 for port in now.ports_down}),
-            "loads_bps": self._loads_bps(),
-            "tiers": "".join(map("{:x}".format, self._delivery.tiers.tolist())),
+            "unreachable": sorted(arcs.number[name] for name in now.unreachable),
+            "cut": sorted({arc >> 1 for arc in delivery.arcs_down}),
+            "broken": sorted({arc >> 1 for arc in delivery.arcs_broken - delivery.arcs_down}),
+            "drained_elements": sorted(now.drained_elements),
+            "loads_bps": delivery.load_bps(delivery.up).tolist(),
+            "tiers": "".join(map("{:x}".format, delivery.tiers.tolist())),
+            "unknown": np.flatnonzero(~delivery.certain).tolist(),
         }
 
     def with_service(self, number: int | None) -> dict[str, Any]:
@@ -44,14 +48,3 @@ class Scene:
         arcs, start = self._plan.network.arcs, int(self._plan.service_ends[service, 0])
         switches, cables = [start, *(arcs.head[arc] for arc in path)], [arc >> 1 for arc in path]
         return {"switches": switches, "cables": cables, "delay_us": arcs.delay_of(path)}
-
-    def _loads_bps(self) -> list[int]:
-        """The bandwidth of the services that cross each link now."""
-        plan, now = self._plan, self._delivery
-        loads_bps = plan.route_index.load(
-            np.where(now.on_route, now.routes, -1), plan.bandwidths_bps
-        )
-        for number, paths in now.paths.items():
-            links = set(plan.network.arcs.links_of(paths[0] if paths else ()))
-            loads_bps[list(links)] += plan.network.services[number].bandwidth_bps
-        return list(loads_bps.tolist())

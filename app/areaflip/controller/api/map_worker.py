@@ -136,10 +136,13 @@ class _Drawer:
         network, arcs = self._plan.network, self._plan.network.arcs
         nodes = now.switches_down & network.node_index.keys()
         dead = {node for node in nodes if not network.domains.of_switch[node] & now.failed}
-        cut = (arcs.leaving[p] for p in now.ports_down if not network.port_domains[p] & now.failed)
+        ports = now.ports_down | now.ports_broken
+        cut = (arcs.leaving[port] for port in ports if not network.port_domains[port] & now.failed)
         elements = {*arcs.links_of(cut), *(arcs.links + arcs.number[name] for name in dead)}
         failure = Failure(now.failed, frozenset(elements)).plus(failure_of(self._plan, what_if))
-        return Forecast(self._plan, failure).state
+        state = Forecast(self._plan, failure).state
+        silent = {s: row for s, row in now.unreachable.items() if s not in state.switches_down}
+        return state._replace(unreachable=silent)
 
 
 def main() -> None:

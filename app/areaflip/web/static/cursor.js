@@ -88,14 +88,16 @@ class Cursor {
   }
 
   describe(target) {
-    const { atlas, scene, targets, dead, cut, traffic } = this.map, [kind, number] = targets.parse(target);
+    const { atlas, scene, targets, dead, cut, broken, traffic } = this.map, [kind, number] = targets.parse(target);
     const name = targets.name(target).replace(/^./, (first) => first.toUpperCase());
+    const drained = target[0] === "p" && scene.drained_elements.includes(Number(target.slice(1))) && "drained";
     if (kind === "node") {
-      return `${name}, in area ${atlas.domains[atlas.switches[number].area]}${dead.has(number) ? ", down" : ""}`;
+      const states = [dead.has(number) && "down", scene.unreachable.includes(number) && "unreachable or refusing entries", drained];
+      return [name, `in area ${atlas.domains[atlas.switches[number].area]}`, ...states].filter(Boolean).join(", ");
     }
     if (kind !== "link") return name + (scene.failed.includes(number) ? ", down" : "");
     const link = atlas.links[number], booked = `${rate(scene.loads_bps[number])} of ${rate(link.capacity_bps)} booked`;
-    const load = cut.has(number) ? ["down"] : [booked, traffic?.linkInWords(link)];
-    return [name, duration(link.delay_us / 1000), ...load].filter(Boolean).join(", ");
+    const load = cut.has(number) ? ["down"] : broken.has(number) ? ["broken: miswired, or it loses every frame"] : [booked, traffic?.linkInWords(link)];
+    return [name, duration(link.delay_us / 1000), ...load, drained].filter(Boolean).join(", ");
   }
 }

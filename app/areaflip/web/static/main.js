@@ -32,7 +32,8 @@ class Page {
   show(scene, { subtitle, state, timed, figures = [] }) {
     this.map.setScene(scene);
     this.cursor.point();
-    const up = ["Services up", count(this.services.show(scene, timed)), `of ${count(scene.tiers.length)}`];
+    const doubt = scene.unknown.length ? `, ${count(scene.unknown.length)} not certain` : "";
+    const up = ["Services up", count(this.services.show(scene, timed)), `of ${count(scene.tiers.length)}${doubt}`];
     this.header.show(scene, subtitle + (scene.avoiding ? `, avoiding ${scene.avoiding}` : ""), [up, ...figures]);
     setText(byId("state"), state);
     byId("clear").setAttribute("aria-disabled", !this.source.broken.size);

@@ -21,7 +21,7 @@ class NetworkMap {
   constructor() {
     this.view = new Viewport(byId("map"), () => this.follow());
     this.paths = {};
-    for (const look of ["cut", "uplink", "load0", "load1", "load2", "load3", "load4", "load5", ...MEASURED_LOOKS]) {
+    for (const look of ["drain", "cut", "broken", "uplink", "load0", "load1", "load2", "load3", "load4", "load5", ...MEASURED_LOOKS]) {
       byId("links").append((this.paths[look] = svg("path", { class: look })));
     }
   }
@@ -46,7 +46,7 @@ class NetworkMap {
     if (this.scene && pathIn(scene) !== pathIn(this.scene) && !matchMedia("(prefers-reduced-motion)").matches) {
       byId("present").animate({ strokeDashoffset: [1, 0] }, 900);
     }
-    Object.assign(this, { scene, dead: new Set(scene.dead), cut: new Set(scene.cut) });
+    Object.assign(this, { scene, dead: new Set(scene.dead), cut: new Set(scene.cut), broken: new Set(scene.broken) });
     this.redraw();
   }
 
@@ -90,6 +90,7 @@ class NetworkMap {
     this.drawLand();
     const crosses = [...this.drawLinks(), ...this.drawSwitches()];
     byId("crosses").setAttribute("d", crosses.map((at) => cross(at, 5 * this.unit)).join(""));
+    this.drawMarks();
     this.drawService();
     this.drawPointed();
     this.drawLabels();
@@ -116,7 +117,7 @@ class NetworkMap {
     return [one, other].map(([x, y]) => [x - dy * shift, y + dx * shift]);
   }
 
-  /** Returns where links are cut between living nodes. */
+  /** Returns where links are cut or broken between living nodes. */
   drawLinks() {
     const { links, uplinks } = this.atlas, cuts = [];
     const paths = Object.fromEntries(Object.keys(this.paths).map((look) => [look, ""]));
@@ -124,17 +125,18 @@ class NetworkMap {
     links.forEach((link, number) => {
       const share = this.scene.loads_bps[number] / link.capacity_bps, ends = this.endsOf(number);
       const isCut = this.cut.has(number) || link.ends.some((end) => this.dead.has(end));
-      paths[isCut ? "cut" : `load${stepOf(share)}`] += line(ends);
-      if (this.traffic && !isCut) {
+      const isBroken = this.broken.has(number);
+      paths[isCut ? "cut" : isBroken ? "broken" : `load${stepOf(share)}`] += line(ends);
+      if (this.traffic && !isCut && !isBroken) {
         const bps = this.traffic.rateOf(link), used = bps / link.capacity_bps;
         const step = bps === null ? 0 : stepOf(used), aside = 2 + stepOf(share) + Math.max(step, 2);
         if (bps === null || used > LEAST_TRAFFIC * this.steps[1]) paths[MEASURED_LOOKS[step]] += line(this.endsOf(number, aside));
       }
-      if (isCut && !link.ends.some((end) => this.dead.has(end))) cuts.push(middle(ends));
+      if ((isCut || isBroken) && !link.ends.some((end) => this.dead.has(end))) cuts.push(middle(ends));
     });
     uplinks.forEach((ends, number) => {
       const isCut = this.cut.has(links.length + number) || this.dead.has(ends[1]);
-      paths[isCut ? "cut" : "uplink"] += line(ends.map((end) => this.at[end]));
+      paths[isCut ? "cut" : this.broken.has(links.length + number) ? "broken" : "uplink"] += line(ends.map((end) => this.at[end]));
     });
     for (const look in paths) this.paths[look].setAttribute("d", paths[look]);
     return cuts;
@@ -151,6 +153,14 @@ class NetworkMap {
     });
     for (const id in paths) byId(id).setAttribute("d", paths[id]);
     return this.scene.dead.map((number) => this.at[number]);
+  }
+
+  /** A band under each drained link and node, and a ring around each unreachable switch. */
+  drawMarks() {
+    const { scene, at } = this, links = this.atlas.links.length;
+    const shapeOf = (element) => (element < links ? line(this.endsOf(element)) : disc(at[element - links], 6 * this.unit));
+    this.paths.drain.setAttribute("d", scene.drained_elements.map(shapeOf).join(""));
+    byId("unreachable").setAttribute("d", scene.unreachable.map((number) => disc(at[number], 6 + 7 * this.unit)).join(""));
   }
 
   serviceEnds = () => this.atlas.services.ends[this.scene.service?.number] ?? [];
@@ -207,13 +217,15 @@ function drawLegend(steps) {
   const item = (text, ...shapes) => html("li", {}, svg("svg", { "aria-hidden": true }, ...shapes), text);
   const loads = steps.map((step, n) => item(n ? `≤ ${percent(step)}` : "idle", stroke(`load${n}`)));
   const working = item("working route", svg("path", { class: "working", d: "M4,10H26" }));
-  working.className = "gap";
   const measured = [item("measured, beside it", stroke("measured load2")), item("not measured", stroke("unmeasured"))];
+  const ring = svg("path", { class: "unreachable", d: disc([18, 10], 8) });
+  const marks = [item("broken cable", stroke("broken")), item("unreachable or refusing", ring), item("drained", stroke("drain"), stroke("load0"))];
   byId("legend").replaceChildren(
     html("li", {}, "Booked load"), ...loads, item("more", stroke("load5")),
     ...(MODE === "report" ? [] : measured),
     working,
     item("present route", stroke("present"), stroke("load1")),
     item("failed", svg("path", { class: "cross", d: cross([20, 10], 5) })),
+    ...(MODE === "report" ? [] : marks),
   );
 }

@@ -88,6 +88,7 @@ class Source {
     };
     return {
       recovery_id: data.patterns[row]?.id, avoided: failed, failed, drained: [],
+      unreachable: [], broken: [], drained_elements: [], unknown: [],
       dead: hit(atlas.switches), cut: hit(atlas.links), loads_bps, tiers: tiers.join(""), service,
     };
   }

@@ -9,6 +9,8 @@ const REASONS = {
   delay: "every way left is too slow",
   capacity: "no way left has room",
   cut: "its route is cut",
+  unreachable: "a switch does not answer, so it cannot be given a new route",
+  continuity: "its LSP fails the continuity check",
 };
 const NO_SERVICES = 'None. "areaflip import --gravity" makes some up';
 const [MOST_ROWS, MOST_HOPS] = [100, 16];
@@ -46,25 +48,26 @@ class ServiceList {
 
   /** `timed` has words for the services whose outage was measured. Returns how many are up. */
   show(scene, timed = new Map()) {
-    Object.assign(this, { scene, timed, chosen: scene.service?.number });
+    Object.assign(this, { scene, timed, chosen: scene.service?.number, unknown: new Set(scene.unknown) });
     this.labels = [...PLAN_TIERS, ...this.atlas.scheme_tiers.map((label) => `◆ ${label}`)];
     const counts = this.labels.map(() => 0);
     for (const digit of scene.tiers) counts[parseInt(digit, 16)]++;
     const up = scene.tiers.length - counts[DOWN];
-    setText(byId("tally"), `${count(up - counts[WORKING])} moved, ${count(counts[DOWN])} down`);
+    const unknown = this.unknown.size ? `, ${count(this.unknown.size)} unknown` : "";
+    setText(byId("tally"), `${count(up - counts[WORKING])} moved, ${count(counts[DOWN])} down${unknown}`);
     this.list();
     this.describe(scene.service);
     return up;
   }
 
-  /** A long list has the timed ones first, then those that have moved, then those that are down. */
+  /** A long list has the timed ones first, then those that have moved, then those that are down or unknown. */
   list() {
     const { names } = this.atlas.services, { tiers } = this.scene, wanted = byId("filter").value.trim().toLowerCase();
     const ranks = [[], [], [], []];
     names.forEach((_, n) => {
       const tier = parseInt(tiers[n], 16);
-      if (!(this.words[n].includes(wanted) || this.labels[tier].includes(wanted))) return;
-      ranks[names.length <= 12 || this.timed.has(n) ? 0 : tier === WORKING ? 3 : tier === DOWN ? 2 : 1].push(n);
+      if (!(this.words[n].includes(wanted) || this.labelOf(n).includes(wanted))) return;
+      ranks[names.length <= 12 || this.timed.has(n) ? 0 : tier === DOWN || this.unknown.has(n) ? 2 : tier === WORKING ? 3 : 1].push(n);
     });
     const matches = ranks.flat(), rest = matches.length - MOST_ROWS;
     this.rows = matches.slice(0, MOST_ROWS);
@@ -74,15 +77,17 @@ class ServiceList {
     byId("services").setAttribute("aria-activedescendant", `service${this.chosen}`);
   }
 
+  labelOf = (number) => (this.unknown.has(number) ? "? unknown" : this.labels[parseInt(this.scene.tiers[number], 16)]);
+
   row(number) {
     const tier = parseInt(this.scene.tiers[number], 16);
-    const look = tier === WORKING ? "" : tier === DOWN ? "down" : "moved";
+    const look = this.unknown.has(number) ? "unknown" : tier === WORKING ? "" : tier === DOWN ? "down" : "moved";
     return html(
       "div",
       { id: `service${number}`, role: "option", "aria-selected": number === this.chosen, onclick: () => this.choose(number) },
       html("span", { class: "name" }, this.atlas.services.names[number]),
       html("b", {}, this.timed.get(number) ?? ""),
-      html("span", { class: `tier ${look}` }, this.labels[tier]),
+      html("span", { class: `tier ${look}` }, this.labelOf(number)),
     );
   }
 
@@ -98,8 +103,9 @@ class ServiceList {
     const rows = {
       Chosen: [html("b", {}, services.names[number]), `, ${rate(services.bandwidths_bps[number])}`],
       Working: working ? inWords(working) : ["none"],
-      Present: hasStayed ? ["the same"] : present ? inWords(present) : [`down: ${REASONS[reason]}`],
+      Present: hasStayed ? ["the same"] : present ? inWords(present) : [`down: ${REASONS[reason] ?? reason}`],
     };
+    if (this.unknown.has(number)) rows.Present.push(html("div", {}, "Not certain, as a switch does not answer"));
     if (this.traffic) rows.Traffic = this.traffic.serviceInWords(services.names[number]).map((words) => html("div", {}, words));
     const pairs = Object.entries(rows).map(([term, words]) => [html("dt", {}, term), html("dd", {}, ...words)]);
     byId("routes").replaceChildren(...pairs.flat());
