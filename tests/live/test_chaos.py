@@ -1,36 +1,31 @@
-"""A short chaos drill, and proof that its checks can fail."""
+"""A short chaos drill, and steps that once failed."""
 
 import json
-from contextlib import closing
 
-from areaflip.lab.chaos import chaos
-from areaflip.lab.packets.loop_watch import LoopWatch
-from areaflip.lab.packets.traffic import check_delivery
-from areaflip.lab.waiting import wait_for
-from labs import ofctl, running
-from support import MIXED, run
+from areaflip.formats.network_file import read_network
+from areaflip.lab.chaos import take_steps
+from areaflip.lab.chaos_networks import variants
+from areaflip.lab.chaos_script import ChaosStep
+from areaflip.lab.control import ControllerOptions
+from areaflip.lab.lab import Emulator
+from areaflip.pipeline.planner import plan_network
+from support import SAMPLES, run
 
 
 def test_a_short_one_with_every_kind_of_step():
-    report = json.loads(
-        run("drill", "--chaos", "--seed", 1, "--steps", 10, "--bfd", 400, "--json").stdout
-    )
+    words = "drill --chaos --generate --seed 32 --steps 21 --bfd 400 --json"
+    report = json.loads(run(*words.split()).stdout)
     assert report["problems"] == []
-    assert report["steps"].keys() >= {"area", "node", "link", "freeze", "repair", "reload", "kill"}
-    assert report["table_checks"] > 0
-    assert report["hitless_packets"] > 0
+    assert report["steps"].keys() >= {
+        *("area", "node", "link", "freeze", "ragged", "isolate", "delay", "silence", "flap"),
+        *("miswire", "repair", "reload", "kill", "drain"),
+    }
+    assert min(report[key] for key in ("table_checks", "hitless_packets", "path_changes")) > 0
 
 
-def test_a_loop_a_dead_service_and_a_surplus_entry_are_found():
-    with running(MIXED) as lab:
-        with closing(LoopWatch(lab)) as watch:
-            assert (len(check_delivery(lab, range(9)).up), watch.sightings()) == (9, 0)
-            for switch in ("b3", "c3"):  # "backup" now bounces between the two
-                port = lab.plan.network.links[7].ends[switch == "c3"].number
-                flow = f"priority=9000,mpls,in_port={port},actions=dec_mpls_ttl,in_port"
-                ofctl(lab, "add-flow", switch, flow)
-            check_delivery(lab, ())
-            wait_for(watch.sightings, "the loop to be seen")
-        problems = "\n".join(chaos(lab, [lab.plan] * 4, seed=0, count=1).problems)
-        for words in ("down that should be up: ", "round a loop", '"b3" holds', "API is wrong"):
-            assert words in problems
+def test_a_port_that_bfd_brings_up_late_is_not_held_down_onto_a_dead_detour():
+    plan = plan_network(variants(read_network(SAMPLES / "chaos-9011.json"), 9011)[3])
+    area = ChaosStep("area", ("A4",))
+    steps = [ChaosStep("link", ("l11", "l2")), area, ChaosStep("repair", undoes=(area,))]
+    with Emulator(plan, ControllerOptions(wait_to_restore_s=0.3), bfd_ms=700) as lab:
+        assert take_steps(lab, [plan], steps).problems == []

@@ -108,7 +108,7 @@ def test_a_bad_file_exits_2_with_its_place_and_overwrites_nothing(tmp_path, comm
         ("drill ring.yaml", "--fail A,B"),
         ("drill ring.yaml --fail n1 --freeze", "areas only"),
         ("drill --chaos --fail north", "chooses for itself"),
-        ("drill --chaos --restoration none", "--restoration central"),
+        ("drill ring.yaml --chaos --generate", "in place of a NETWORK"),
         ("controller ring.yaml --tls-cert ring.yaml", "needs all of"),
         ("controller ring.yaml --etcd :2379 --state here", "in place of --state"),
         ("diff ring.yaml ring.yaml ring.yaml", "at most two"),

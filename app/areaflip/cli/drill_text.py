@@ -95,6 +95,9 @@ def print_chaos(report: dict[str, Any]) -> None:
     rows = {
         "Steps": ", ".join(f"{count} {kind}" for kind, count in sorted(report["steps"].items())),
         "Services checked": f"{report['services_checked']:,}, each both ways",
+        "Changes of path": f"{report['path_changes']:,}",
+        "Down, by reason": ", ".join(f"{n:,} {why}" for why, n in sorted(report["reasons"].items()))
+        or "none",
         "Wrongly down": report["wrongly_down"],
         "Wrongly up": report["wrongly_up"],
         "Misdelivered": report["misdelivered"],

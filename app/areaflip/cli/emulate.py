@@ -85,6 +85,9 @@ def drill(
     chaos: Annotated[
         bool, Option("--chaos", help="Take random steps instead. NETWORK may then be left out.")
     ] = False,
+    generate: Annotated[
+        bool, Option("--generate", help="For --chaos: run on a random network, from the seed.")
+    ] = False,
     seed: Annotated[int, Option(help="For --chaos.")] = 0,
     steps: Annotated[int, Option(min=1, help="For --chaos.")] = 30,
     restoration: o.Restoration = None,
@@ -100,24 +103,32 @@ def drill(
     """
     if chaos and (fail or services or kill_controller or freeze):
         raise InputError("--chaos chooses for itself what to break, and how")
+    if generate and (source or not chaos):
+        raise InputError("--generate goes with --chaos, in place of a NETWORK")
     if not chaos and not (source and fail):
         raise InputError("give a NETWORK and what to destroy, as --fail A,B. Or use --chaos")
 
     from areaflip.cli.sources import load_plan, make_plan
     from areaflip.lab import chaos as chaos_drill
+    from areaflip.lab import chaos_networks
     from areaflip.lab import drill as plain_drill
-    from areaflip.lab.chaos_script import variants
     from areaflip.lab.lab import Launch
     from areaflip.lab.report import drill_report
+    from areaflip.schemes.registry import reconfigured
 
     launch = Launch(flip, framework, openflow, datapath, timed_say())
-    source = source or str(files("areaflip.lab") / "mixed.yaml")
-    plan = load_plan(source, restoration=restoration)
+    if generate:
+        plan = make_plan(chaos_networks.generate(seed), source := "--generate")
+        plan = reconfigured(plan, o.restoration_overrides(restoration))
+    else:
+        source = source or str(files("areaflip.lab") / "mixed.yaml")
+        plan = load_plan(source, restoration=restoration)
     network = plan.network
     if chaos:
         made = chaos_drill.emulator_for(launch, plan, seed, bfd)
         become_root()
-        plans = [plan, *(make_plan(each, source) for each in variants(network, seed)[1:])]
+        _, *others = chaos_networks.to_reload(network, seed)
+        plans = [plan, *(make_plan(each, source) for each in others)]
         with made as running:
             report = chaos_drill.chaos(running, plans, seed, steps).report(network.name, seed)
     else:

@@ -1,32 +1,37 @@
-"""A chaos drill: random steps under traffic, each checked against `oracle`."""
+"""A chaos drill: random steps under traffic, with the four invariants checked after each."""
 
+import json
 import random
-import signal
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from areaflip.controller.api.client import Client
 from areaflip.dataplane.entries import FlipMode
-from areaflip.lab import oracle
+from areaflip.lab import judging, oracle
+from areaflip.lab.chaos_actions import Actions
 from areaflip.lab.chaos_script import ChaosStep, script
-from areaflip.lab.lab import Emulator, Launch, Status
+from areaflip.lab.judging import Views, complaint
+from areaflip.lab.lab import Emulator, Launch, is_whole
 from areaflip.lab.packets.loop_watch import LoopWatch
+from areaflip.lab.packets.stream import Loss
 from areaflip.lab.packets.traffic import Traffic, check_delivery
-from areaflip.lab.rest import await_rest
-from areaflip.lab.waiting import TimedOut, wait_for
-from areaflip.model.errors import AreaflipError, InputError, counted, first_few
+from areaflip.lab.rest import await_rest, has_cause_to_stay
+from areaflip.model.errors import AreaflipError, counted
 from areaflip.model.plan import Plan
 from areaflip.pipeline.program import compile_program
-from areaflip.schemes.registry import named
 
 _BFD_MS, _WAIT_TO_RESTORE_S = 200, 0.3
-_INTERVAL_S = 0.01
+_HITLESS_INTERVAL_S, _INTERVAL_S = 0.01, 0.04
 _MOST_STREAMS = 24
 _MOST_GROWTH = 1.1
+_FINDING_S = 15.0  # for the controller to find a fault, or its end, that no port reports
+_BESIDE_A_FLAP_S = 3.0  # the longest outage from a failure, while another cable flaps
+_OPTIONAL = "reload", "kill", "drain", "release", "repair", "isolate", "delay"
 
 
 @dataclass
@@ -34,7 +39,11 @@ class Tally:
     """``resident_bytes`` has the controller's memory after each step since it last started."""
 
     steps: Counter[str] = field(default_factory=Counter)
+    steps_passed: int = 0
     services_checked: int = 0
+    path_changes: int = 0  # of services that were up before a step and after it
+    recoveries_beside_a_flap: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)  # of the services that were down
     packets_sent: int = 0
     hitless_packets: int = 0  # those of the steps that must lose none
     hitless_lost: int = 0
@@ -53,29 +62,39 @@ class Tally:
 
 
 def emulator_for(launch: Launch, plan: Plan, seed: int, bfd_ms: int | None) -> Emulator:
-    """A lab with BFD, in which two random nodes can lose power alone."""
-    if named("restoration").settings(plan.network).scheme != "central":
-        raise InputError("--chaos expects every possible route to be found: --restoration central")
-    if bfd_ms == 0:
-        raise InputError("--chaos freezes areas, and needs BFD to find them")
+    """A lab with a relay and, unless ``bfd_ms`` is 0, BFD. Two nodes can lose power alone."""
+    oracle.check_demanding(plan.network)
     nodes = list(plan.network.node_index)
-    apart = random.Random(seed).sample(nodes, min(2, len(nodes)))
     return launch.emulator(
-        plan, wait_to_restore_s=_WAIT_TO_RESTORE_S, apart=apart, bfd_ms=bfd_ms or _BFD_MS
+        plan,
+        wait_to_restore_s=_WAIT_TO_RESTORE_S,
+        apart=random.Random(seed).sample(nodes, min(2, len(nodes))),
+        bfd_ms=_BFD_MS if bfd_ms is None else bfd_ms,
+        relayed=True,
     )
 
 
 def chaos(lab: Emulator, plans: Sequence[Plan], seed: int, count: int) -> Tally:
-    """Take ``count`` steps, up to the first problem. Reloads use ``plans``, the lab's own first."""
+    """Take ``count`` random steps. ``plans`` are those of `to_reload`, the lab's own first."""
+    return take_steps(lab, plans, list(script(lab.plan.network, seed, count, bool(lab.bfd_ms))))
+
+
+def take_steps(lab: Emulator, plans: Sequence[Plan], steps: Sequence[ChaosStep]) -> Tally:
+    """Take them up to the first problem."""
     with closing(LoopWatch(lab)) as watch:
         run = _Run(lab, plans, watch)
-        for number, step in enumerate(script(lab.plan.network, seed, count), 1):
-            lab.say(f"Step {number} of {count}: {step}")
+        for number, step in enumerate(steps, 1):
+            lab.say(f"Step {number} of {len(steps)}: {step}")
             began_at = time.time()
-            if problems := run.take(step):
+            try:
+                problems = run.take(step)
+            except AreaflipError as error:
+                problems = [str(error)]
+            if problems:
                 _tell_events(lab, began_at)
                 run.tally.problems += [f"step {number} ({step}): {text}" for text in problems]
                 return run.tally
+            run.tally.steps_passed += 1
             if step.kind == "kill":
                 run.tally.resident_bytes.clear()
             run.tally.resident_bytes.append(lab.controller.resident_bytes())
@@ -90,140 +109,217 @@ def _tell_events(lab: Emulator, since: float) -> None:
         for event in lab.controller.ask(Client.events):
             if event["at"] > since:
                 lab.say(f"  {event['at'] - since:6.3f} s into the step: {event['text']}")
+        for it in lab.controller.ask(Client.services):
+            where = it["reason"] or " > ".join(it["path"])
+            lab.say(f"  {it['name']}: {it['tier']}{'?' * (not it['certain'])}, {where}")
+
+
+def _views(client: Client) -> Views:
+    code, scene = client.fetch("GET", "/map/scene")
+    if code != 200:
+        raise AreaflipError(f"the map answers {code}: {scene.decode(errors='replace')}")
+    metrics = client.fetch("GET", "/metrics")[1].decode()
+    return Views(client.status(), client.services(), metrics, json.loads(scene)["scene"])
+
+
+class _Outcome(NamedTuple):
+    """``up`` has the API's entry for each service that both it and the packets show to be up.
+
+    It leaves out one that may be stuck on a flapping cable, behind a switch that does not answer.
+    """
+
+    views: Views
+    up: dict[str, Any]
+    astray: set[int]
+    verdict: oracle.Verdict
+    problems: list[str]
 
 
 class _Run:
     def __init__(self, lab: Emulator, plans: Sequence[Plan], watch: LoopWatch) -> None:
-        self._lab, self._plans, self._watch = lab, plans, watch
-        self._names = list(lab.plan.network.service_index)
-        self._plan, self._drained, self.tally = plans[0], set[str](), Tally()
-        self._up = oracle.expected(self._plan.network, lab.broken).must
-        self._problems: list[str] = []
+        self._lab, self._watch, self._actions = lab, watch, Actions(lab, plans)
+        self._network, self.tally = lab.plan.network, Tally()
+        self._names = list(self._network.service_index)
+        self._up = {s["name"]: s for s in lab.controller.ask(Client.services) if s["path"]}
 
     def take(self, step: ChaosStep) -> list[str]:
-        lab, tally, self._problems = self._lab, self.tally, []
+        lab, tally, before = self._lab, self.tally, self._up
         tally.steps.update(each.kind for each in (step, step.during) if each)
-        were_up = self._numbers(self._up)
-        streams = sorted(were_up)[:: 1 + len(were_up) // _MOST_STREAMS]
-        with Traffic(lab, streams, _INTERVAL_S) as traffic:
-            starts = traffic.mark(were_up)
-            try:
-                self._do(step)
-                status = await_rest(lab)
-            except TimedOut as error:
-                return [str(error)]
-            expected = oracle.expected(self._plan.network, lab.broken)
-            stops = traffic.mark(self._numbers(expected.must))
-        tally.packets_sent += sum(len(stream.sent_at) for stream in traffic.streams.values())
-        if _is_hitless(step):
-            kept = self._numbers(expected.must).intersection(streams)
-            lost = {n: traffic.streams[n].loss(starts[n], stops[n]).lost for n in kept}
-            tally.hitless_packets += sum(stops[n] - starts[n] for n in kept)
-            tally.hitless_lost += sum(lost.values())
-            lossy = (n for n in lost if lost[n] > self._excused(step, n))
-            self._complain("lost packets", (self._names[n] for n in lossy))
-        self._check_traffic(expected, traffic.astray)
-        self._check_controller(status)
-        if not lab.broken:
-            self._check_tables(status)
-        return self._problems
+        was_hidden, was_blind = self._has_hidden_faults(), self._is_blind()
+        is_optional = step.kind in _OPTIONAL and not (step.during or step.is_forced or was_blind)
+        streams = range(0, len(self._names), 1 + len(self._names) // _MOST_STREAMS)
+        with Traffic(lab, streams, _HITLESS_INTERVAL_S if is_optional else _INTERVAL_S) as traffic:
+            starts = traffic.mark(self._numbers(before))
+            self._actions.do(step)
+            is_hidden = was_hidden or self._has_hidden_faults()
+            outcome, rests = self._await_outcome(step, traffic, _FINDING_S * is_hidden)
+            stops = traffic.mark(self._numbers(outcome.up))
+        self._up, problems = outcome.up, outcome.problems
 
-    def _excused(self, step: ChaosStep, service: int) -> int:
+        def losses_since(marks: dict[int, int], names: Iterable[str]) -> dict[str, Loss]:
+            timed = self._numbers(names).intersection(streams)
+            return {self._names[n]: traffic.streams[n].loss(marks[n], stops[n]) for n in timed}
+
+        at_rest = losses_since(rests, (name for name in self._up if self._up[name]["certain"]))
+        lossy = (name for name, loss in at_rest.items() if loss.lost)
+        problems += complaint("lost packets after the controller said that it was up", lossy)
+        losses = losses_since(starts, before.keys() & self._up)
+        if is_optional:
+            problems += self._harm_done(step, before, losses)
+        elif step.kind in ("area", "node", "link") and lab.damage.flapping and not is_hidden:
+            problems += self._slow_recoveries(losses)
+        tally.packets_sent += sum(len(stream.sent_at) for stream in traffic.streams.values())
+        self._count(before, outcome)
+        problems += self._stray_packets(traffic.astray | outcome.astray)
+        problems += self._controller_faults(outcome.views)
+        problems += judging.moved_numbers(self._network, self._actions.plan.network)
+        if step.kind in ("repair", "reload", "kill") and not any(lab.damage):
+            problems += self._surplus_entries(outcome.views)
+        return problems
+
+    def _has_hidden_faults(self) -> bool:
+        lab = self._lab
+        return bool(lab.damage.silent or lab.miswired or lab.isolated or lab.delayed)
+
+    def _is_blind(self) -> bool:
+        """Whether a cable is broken that nothing can report until a service is moved onto it."""
+        damage, far_end = self._lab.damage, self._network.far_end
+        ends = ({p.switch, far_end[p].switch} for p in damage.broken | damage.flapping)
+        return bool(damage.silent and not self._lab.bfd_ms) or any(
+            switches <= damage.unreachable for switches in ends
+        )
+
+    def _await_outcome(
+        self, step: ChaosStep, traffic: Traffic, patience_s: float
+    ) -> tuple[_Outcome, dict[int, int]]:
+        """The first outcome without a problem, or else the first steady one after that time.
+
+        With it comes each stream's next number at the moment that the controller was at rest.
+        """
+        deadline, may_go_back = time.monotonic() + patience_s, step.kind in _OPTIONAL
+        while True:
+            self._actions.read_plan()
+            await_rest(self._lab, may_go_back, self._actions.plan.network)
+            told = self._lab.controller.ask(Client.services)
+            rests = traffic.mark(())
+            outcome = self._observe({service["name"] for service in told if service["path"]})
+            is_steady = [s["path"] for s in told] == [s["path"] for s in outcome.views.services]
+            if is_steady and not outcome.problems:
+                return outcome, rests
+            if time.monotonic() > deadline + _FINDING_S * (not is_steady):
+                outcome.problems.extend(() if is_steady else ["the services keep changing"])
+                return outcome, rests
+
+    def _observe(self, awaited: set[str]) -> _Outcome:
+        lab, plan, damage = self._lab, self._actions.plan, self._lab.damage
+        found = check_delivery(lab, self._numbers(awaited), timeout_s=2)
+        views = lab.controller.ask(_views)
+        arriving = {self._names[number] for number in found.up}
+        told = {service["name"]: service for service in views.services}
+        flaps = {(port.switch, self._network.far_end[port].switch) for port in damage.flapping}
+        up = {
+            name: it
+            for name, it in told.items()
+            if name in arriving and it["path"]
+            if it["certain"] or flaps.isdisjoint(pairwise(it["path"]))
+        }
+        verdict = judging.verdict_on(
+            plan, damage, arriving, views.services, self._due_id(views), views.restores
+        )
+        problems = [
+            *verdict.problems,
+            *complaint("up that the plan does not have", arriving - told.keys()),
+            *judging.untruths(plan.network, damage, arriving, views),
+            *judging.contradictions(views),
+        ]
+        return _Outcome(views, up, found.astray, verdict, problems)
+
+    def _due_id(self, views: Views) -> int:
+        """That of the failure, if it was planned for and is all. Else the controller's choice."""
+        lab, plan = self._lab, self._actions.plan
+        is_plain = lab.damage == oracle.Damage.of(self._network, lab.broken)
+        is_free = not (self._actions.drained or has_cause_to_stay(views.status))
+        if is_plain and is_free and not lab.broken.elements and lab.broken.pattern in plan.rows:
+            return plan.recovery_ids[plan.rows[lab.broken.pattern]]
+        return int(views.status["recovery_id"])
+
+    def _harm_done(
+        self, step: ChaosStep, before: dict[str, Any], losses: dict[str, Loss]
+    ) -> list[str]:
+        """A service that a step lets the controller help may preempt those of lower priority."""
+        services = {service.name: service for service in self._actions.plan.network.services}
+        helped = [
+            services[name].priority
+            for name, now in self._up.items()
+            if name not in before or before[name]["tier"] == "layer" != now["tier"]
+        ]
+        least = max(helped if step.kind != "reload" else [], default=float("-inf"))
+        safe = {name for name in before.keys() & services if services[name].priority >= least}
+        kept = {name: losses[name] for name in safe & losses.keys()}
+        self.tally.hitless_packets += sum(loss.sent for loss in kept.values())
+        self.tally.hitless_lost += sum(loss.lost for loss in kept.values())
+        lossy = (f"{n} ({k.lost})" for n, k in kept.items() if k.lost > self._excused(step, n))
+        stopped = complaint("stopped by a step that need stop none", safe - self._up.keys())
+        return stopped + complaint("lost packets", lossy)
+
+    def _excused(self, step: ChaosStep, service: str) -> int:
         """How many packets a service may lose in a hitless step.
 
         During a flip, a site may send to a standby node whose LSP is cut.
         """
-        network = self._lab.plan.network
-        has_a_site = not network.node_index.keys() >= set(network.services[service].ends)
-        return 2 * bool(has_a_site and self._lab.broken and step.kind not in ("kill", "reload"))
+        network = self._network
+        ends = network.services[network.service_index[service]].ends
+        has_a_site = not network.node_index.keys() >= set(ends)
+        return 2 * (has_a_site and any(self._lab.damage) and step.kind not in ("kill", "reload"))
 
-    def _do(self, step: ChaosStep) -> None:
-        lab = self._lab
-        match step.kind:
-            case "freeze":
-                lab.freeze(step.names)
-            case "repair":
-                lab.repair(step.names)
-            case "drain" | "release":
-                drain = list(step.names) * (step.kind == "drain")
-                try:
-                    lab.controller.drain(drain, [] if drain else sorted(self._drained))
-                    self._drained = self._drained | {*drain} if drain else set()
-                except AreaflipError as error:
-                    if not any(reason in str(error) for reason in ("would stop", "not planned")):
-                        self._problems.append(f"the controller refused: {error}")
-            case "kill":
-                lab.kill_controller()
-                if step.during:
-                    self._do(step.during)
-                lab.start_controller()
-            case "reload":
-                self._reload(step)
-            case _:
-                lab.fail(step.names)
+    def _slow_recoveries(self, losses: dict[str, Loss]) -> list[str]:
+        outages_s = {name: loss.outage_s for name, loss in losses.items() if loss.outage_s}
+        self.tally.recoveries_beside_a_flap += len(outages_s)
+        slow = (f"{name} ({s:.1f} s)" for name, s in outages_s.items() if s > _BESIDE_A_FLAP_S)
+        return complaint("slow to recover while another cable flaps", slow)
 
-    def _reload(self, step: ChaosStep) -> None:
-        lab, earlier = self._lab, self._lab.status()["reload"]
-        lab.write_plan(plan := self._plans[step.variant])
-        lab.controller.process.send_signal(signal.SIGHUP)
-
-        def reached(*stages: str) -> Status | None:
-            reload: Status = lab.status()["reload"]
-            return reload if reload != earlier and reload["stage"] in stages else None
-
-        if step.during:
-            wait_for(
-                lambda: reached("making", "breaking", "done", "failed"), "planning", every_s=0.01
-            )
-            self._do(step.during)
-        if error := wait_for(lambda: reached("done", "failed"), "the reload")["error"]:
-            self._problems.append(f"the reload failed: {error}")
-        else:
-            self._plan = plan
-
-    def _check_traffic(self, expected: oracle.Expected, astray: set[int]) -> None:
-        tally, found = self.tally, check_delivery(self._lab, self._numbers(expected.must))
-        self._up = {self._names[number] for number in found.up}
+    def _count(self, before: dict[str, Any], outcome: _Outcome) -> None:
+        tally, up = self.tally, outcome.up
         tally.services_checked += len(self._names)
-        tally.wrongly_down += self._complain("down that should be up", expected.must - self._up)
-        tally.wrongly_up += self._complain("up that cannot be", self._up - expected.may)
-        astray_names = (self._names[number] for number in astray | found.astray)
-        tally.misdelivered += self._complain("came out at a wrong port", astray_names)
+        tally.path_changes += sum(before[n]["path"] != up[n]["path"] for n in before.keys() & up)
+        tally.reasons.update(s["reason"] for s in outcome.views.services if s["reason"])
+        tally.wrongly_down += len(outcome.verdict.wrongly_down)
+        tally.wrongly_up += len(outcome.verdict.wrongly_up)
+
+    def _stray_packets(self, astray: set[int]) -> list[str]:
+        self.tally.misdelivered += len(astray)
+        problems = complaint("came out at a wrong port", (self._names[n] for n in astray))
         if sightings := self._watch.sightings():
-            tally.loops += 1
-            self._problems.append(f"packets went round a loop, and were seen {sightings:,} times")
+            self.tally.loops += 1
+            problems.append(f"packets went round a loop, and were seen {sightings:,} times")
+        return problems
 
-    def _check_controller(self, status: Status) -> None:
-        controller = self._lab.controller
-        told = {s["name"] for s in controller.ask(Client.services) if s["tier"] != "down"}
-        self._complain("that the API is wrong about", told ^ self._up)
-        if set(status["drained_areas"]) != self._drained:
-            self._problems.append(f"the drained areas are {status['drained_areas']}")
+    def _controller_faults(self, views: Views) -> Iterable[str]:
+        lab, status = self._lab, views.status
+        drained = {*status["drained_areas"]}
+        drained.update(f"{k}:{name}" for k in ("node", "link") for name in status[f"drained_{k}s"])
+        if drained != self._actions.drained:
+            yield f"it has drained {sorted(drained)}, not {sorted(self._actions.drained)}"
         if errors := status["openflow_errors"]:
-            self._problems.append(f"the switches sent {counted(errors, 'OpenFlow error')}")
-        if status["miswired"]:
-            self._problems.append(f"the controller finds cables miswired: {status['miswired']}")
-        if "Traceback" in (log := controller.log()):
-            self._problems.append(f"the controller has logged an exception:\n{log[-2000:]}")
+            yield f"the switches sent {counted(errors, 'OpenFlow error')}"
+        accused = {tuple(fault["port"]) for fault in status["miswired"] if fault["found"]}
+        mute = lab.isolated | lab.damage.dead  # which cannot report that a cable was put right
+        if sound := {port for port in accused - lab.miswired if port[0] not in mute}:
+            yield f"the controller finds sound cables miswired, at {sorted(sound)}"
+        if "Traceback" in (log := lab.controller.log()):
+            yield f"the controller has logged an exception:\n{log[-2000:]}"
 
-    def _check_tables(self, status: Status) -> None:
-        """With all repaired, each switch must hold just what a fresh one would be given."""
-        lab, (mode,) = self._lab, status["flip_modes"]
+    def _surplus_entries(self, views: Views) -> Iterable[str]:
+        """With every service on its route, each switch must hold just what a fresh one would."""
+        lab, (mode,) = self._lab, views.status["flip_modes"]
+        if has_cause_to_stay(views.status) and not is_whole(views.status):
+            return
         self.tally.table_checks += 1
-        for switch, load in compile_program(self._plan, [FlipMode(mode)]).usual.items():
+        for switch, load in compile_program(self._actions.plan, [FlipMode(mode)]).usual.items():
             held = lab.fabric.instance_of(switch).count_entries(lab.layout.names[switch])
             if held != len(load.entries):
                 self.tally.surplus_entries += held - len(load.entries)
-                self._problems.append(f'"{switch}" holds {held} entries, not {len(load.entries)}')
+                yield f'"{switch}" holds {held} entries, not {len(load.entries)}'
 
-    def _numbers(self, names: set[str]) -> set[int]:
-        return {number for number, name in enumerate(self._names) if name in names}
-
-    def _complain(self, what: str, services: Iterable[str]) -> int:
-        if names := sorted(services):
-            self._problems.append(f"{counted(len(names), 'service')} {what}: {first_few(names)}")
-        return len(names)
-
-
-def _is_hitless(step: ChaosStep) -> bool:
-    return step.kind in ("reload", "kill", "drain", "release", "repair") and not step.during
+    def _numbers(self, names: Iterable[str]) -> set[int]:
+        return {self._network.service_index[name] for name in names}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from areaflip.controller.api.client import Client
 from areaflip.controller.decisions.forecast import Forecast
 from areaflip.lab import oracle
-from areaflip.lab.judging import verdict_on
+from areaflip.lab.judging import complaint, verdict_on
 from areaflip.lab.lab import FREEZE_BFD_MS, Emulator, Launch, Status
 from areaflip.lab.layout import service_index
 from areaflip.lab.packets.stream import Loss
@@ -17,7 +17,7 @@ from areaflip.lab.rest import HANDS_OFF_S
 from areaflip.lab.waiting import TimedOut, wait_for
 from areaflip.model.domains import split_names
 from areaflip.model.elements import Failure
-from areaflip.model.errors import InputError, counted, first_few
+from areaflip.model.errors import InputError, counted
 from areaflip.model.plan import Plan
 
 _WARM_UP_S = 0.5
@@ -199,6 +199,5 @@ class _Drill:
         return found.up
 
     def _complain(self, what: str, services: Iterable[int]) -> None:
-        if names := [self._lab.plan.network.services[index].name for index in sorted(services)]:
-            problem = f"{counted(len(names), 'service')} {what}: {first_few(names)}"
-            self._outcome.problems.append(problem)
+        names = (self._lab.plan.network.services[index].name for index in services)
+        self._outcome.problems += complaint(what, names)

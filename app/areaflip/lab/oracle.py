@@ -176,6 +176,10 @@ def judge(
 
 def true_reasons(network: Network, damage: Damage, service: Service, restores: bool) -> set[str]:
     """The reasons that the API may give for a service that is rightly down."""
+    if damage.flapping:  # it may count as up or as down
+        either = (damage.broken, damage.broken | damage.flapping)
+        steady = (damage._replace(broken=broken, flapping=frozenset()) for broken in either)
+        return {why for each in steady for why in true_reasons(network, each, service, restores)}
     left = _Survivors(network, damage)
     is_a_guess = {"unreachable"} if damage.unreachable or left.hides_a_death() else set()
     if any(damage.dead.issuperset(network.attachments[end]) for end in service.ends):

@@ -94,12 +94,15 @@ class DeliveryCheck:
 
 
 def check_delivery(
-    lab: Emulator, expected: Collection[int], among: Collection[int] = ()
+    lab: Emulator,
+    expected: Collection[int],
+    among: Collection[int] = (),
+    timeout_s: float = _CHECK_TIMEOUT_S,
 ) -> DeliveryCheck:
     """Probe all services, or those ``among``, both ways: twice, then until ``expected`` arrive."""
     result, among = DeliveryCheck(), among or range(len(lab.plan.network.services))
     unheard = {(index, side) for index in among for side in (0, 1)}
-    deadline = time.monotonic() + _CHECK_TIMEOUT_S + 3 * _CHECK_GAP_S * len(unheard)
+    deadline = time.monotonic() + timeout_s + 3 * _CHECK_GAP_S * len(unheard)
     rounds = 0
     with closing(Tap(lab)) as tap:
         while unheard and (rounds < 2 or any(index in expected for index, _ in unheard)):
