@@ -1,11 +1,13 @@
 """Adding, changing and removing one service."""
 
 import json
+import pickle
 import random
 from dataclasses import replace
 
 import pytest
 
+from areaflip.controller.plans.preparing import Extension, PlanLoader, ServiceEdit
 from areaflip.dataplane.entries import FlipMode
 from areaflip.formats.network_file import parse_network
 from areaflip.formats.saving import saved
@@ -18,7 +20,7 @@ from areaflip.pipeline.one_service import DoesNotFit, edited
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
 from areaflip.pipeline.planner import plan_network
 from areaflip.pipeline.succession import NeedsForce, following, scaled
-from support import METRO, MIXED, RING, SAMPLES, VENDORS, plan_of
+from support import COAST, METRO, MIXED, RING, SAMPLES, VENDORS, plan_of
 
 REGION = SAMPLES / "region.yaml"
 
@@ -138,3 +140,43 @@ def test_a_reload_does_not_undo_an_edit_unless_forced_or_the_file_has_it(name, v
     assert reloaded(text, force=True) == plan_of(REGION).network
     agreed = reloaded(saved(text, "f", running))
     assert (agreed, agreed.edited) == (running, ())
+
+
+def contents(program):
+    """All that a controller reads of a program, apart from the order of the flows."""
+    rows, overlay = range(len(program.plan.table_ids)), vars(program.overlay)
+    return {
+        "numbers": program.numbers,
+        "keys": {what: (pickle.loads(k.pickled), k.in_tables) for what, k in program.keys.items()},
+        **{key: value for key, value in overlay.items() if key != "_arcs"},
+        "plan": plan_bytes(program.plan),
+    } | {
+        (mode, switch): (
+            {key: entry for batch in load.batches for key, entry in batch.entries.items()},
+            [set(load.tables.pointer_groups(row)) for row in rows],
+            (load.tables.behaviour, load.tables.entry_count),
+            repr(replace(load, tables=None)),
+        )
+        for mode, loads in program.loads.items()
+        for switch, load in loads.items()
+    }
+
+
+@pytest.mark.parametrize("path", [REGION, RING, METRO, COAST], ids=lambda path: path.stem)
+def test_a_service_compiled_alone_gives_the_program_that_a_restart_compiles(path):
+    loader, rng, extensions = PlanLoader("", None, list(FlipMode)[::-1]), random.Random(2), 0
+    running, network = loader.from_source(None, plan_of(path)), plan_of(path).network
+    for step in range(10):
+        twin = rng.choice(network.services).ends
+        ends = list(twin) if step % 3 == 0 else rng.sample(sorted(network.dpids), 2)
+        protection = rng.choice(["none", "none", "haskin", "one-to-one"])
+        wish = ServiceEdit(f"n{step}", {"ends": ends, "bandwidth": "9k", "protection": protection})
+        if step == 4:
+            wish = ServiceEdit(network.services[0].name, None)
+        new = replace(loader, keys=running.program.keys).from_edit(running.revision, wish)
+        if isinstance(new, Extension):
+            new, extensions = new.added_to(running, lambda: None), extensions + 1
+        assert new.revision == loader.from_edit(running.revision, wish).revision
+        assert contents(new.program) == contents(loader.stored(new.revision).program)
+        running = new
+    assert extensions == 9

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from areaflip.areas.stand_in import best_row
 from areaflip.dataplane.entries import FlipMode, are_alike
+from areaflip.dataplane.numbering import Numbering
 from areaflip.model.network import Network, Port, Service
 from areaflip.model.plan import Plan
 from areaflip.model.renumbering import Renumbering, in_words, renumberings
 from areaflip.model.units import format_bandwidth, format_delay
-from areaflip.pipeline.program import compile_next, compile_program
+from areaflip.pipeline.program import compile_program, compile_with
 from areaflip.pipeline.succession import in_lab_of, undone_edits
 
 
@@ -144,7 +145,7 @@ _bandwidth = cache(format_bandwidth)
 
 def _entries(old: Plan, new: Plan, mode: FlipMode = FlipMode.SELECTOR) -> Entries:
     running = compile_program(old, [mode])
-    following = compile_next(new, [mode], old, running.numbers)
+    following = compile_with(new, [mode], Numbering(before=running.keys))
     added, changed, removed = {}, 0, 0
     for switch in running.usual | following.usual:
         before, after = (program.load(mode, switch).entries for program in (running, following))

@@ -116,7 +116,8 @@ class SwitchBuilder:
         """Actions that hand a packet to ``group_ids[row]`` in each configuration."""
         if (group_ids == group_ids[0]).all():
             return _bucket(int(group_ids[0]))
-        pointer = self._pointer_id((self._selector.meaning, group_ids.tobytes()))
+        key = hashlib.blake2b(self._selector.meaning + group_ids.tobytes(), digest_size=16)
+        pointer = self._pointer_id(key.digest())
         self._steering.setdefault(pointer, group_ids)
         if self.mode is e.FlipMode.POINTERS:
             return (e.ToGroup(pointer),)

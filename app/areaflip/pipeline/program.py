@@ -7,7 +7,7 @@ from itertools import islice, pairwise, takewhile
 
 from areaflip.dataplane import entries as e
 from areaflip.dataplane.builder import FORWARD, label_flow, meter_ids
-from areaflip.dataplane.numbering import Numbering, Runs
+from areaflip.dataplane.numbering import Keys, Numbering, Runs
 from areaflip.dataplane.overlay import Overlay
 from areaflip.dataplane.tables import SwitchTables, Tables
 from areaflip.model.network import Network
@@ -81,6 +81,7 @@ class Program:
     loads: dict[e.FlipMode, dict[str, SwitchProgram]]
     overlay: Overlay
     numbers: StoredNumbers
+    keys: Keys  # what each number stands for, which the next program needs
 
     @property
     def usual(self) -> dict[str, SwitchProgram]:
@@ -99,20 +100,21 @@ def compile_program(
     plan: Plan, modes: Sequence[e.FlipMode], again: StoredNumbers | None = None
 ) -> Program:
     """``again`` is the ``numbers`` of an earlier program for this plan, to get the same tables."""
-    return _compile(plan, modes, Numbering(again))
+    return compile_with(plan, modes, Numbering(again))
 
 
 def compile_next(
     plan: Plan, modes: Sequence[e.FlipMode], running: Plan, numbers: StoredNumbers
 ) -> Program:
     """A program that fits in the switches beside the running one."""
-    _compile(running, modes, before := Numbering(numbers))
-    return _compile(plan, modes, Numbering(before=before))
+    before = compile_program(running, modes, numbers).keys
+    return compile_with(plan, modes, Numbering(before=before))
 
 
-def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> Program:
+def compile_with(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> Program:
     network = plan.network
     tables = {mode: compile_tables(plan, mode, numbering) for mode in modes}
+    numbering.end_tables()
     overlay = Overlay(network, tables[modes[0]], numbering)  # both flips have the same labels
     cabled: dict[str, list[int]] = {switch: [] for switch in network.dpids}
     for switch, number in network.far_end:
@@ -133,7 +135,8 @@ def _compile(plan: Plan, modes: Sequence[e.FlipMode], numbering: Numbering) -> P
             for switch, own in of_mode.items()
         }
 
-    return Program(plan, {mode: loads(tables[mode]) for mode in modes}, overlay, numbering.runs())
+    by_mode = {mode: loads(tables[mode]) for mode in modes}
+    return Program(plan, by_mode, overlay, numbering.runs(), numbering.keys())
 
 
 def _listen(port: int) -> e.Flow:

@@ -33,9 +33,10 @@ class PlanWorker:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self.is_slowed = False  # a priority that was lowered cannot be raised again
 
-    def run(self, job: Callable[[], _T]) -> _T:
-        """Raises the job's AreaflipError."""
+    def run(self, job: Callable[[], _T], hurry_s: float = 0.0) -> _T:
+        """Raises the job's AreaflipError. After ``hurry_s`` the process gets a low priority."""
         if not self._process or self._process.poll() is not None:
             self._start()
         self._answer.seek(0)
@@ -43,6 +44,7 @@ class PlanWorker:
         is_answered = False
         with suppress(ConnectionError):
             self._line.sendall(pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
+            self._wait_or_yield(hurry_s)
             is_answered = bool(self._line.recv(1))
         if not is_answered:
             raise AreaflipError(f"planning ended with status {self.close()}. Out of memory?")
@@ -62,6 +64,18 @@ class PlanWorker:
             time.sleep(0.01)
         return process.returncode
 
+    def _wait_or_yield(self, hurry_s: float) -> None:
+        """Lower the process's priority, unless it answers within this time."""
+        self._line.settimeout(hurry_s)
+        try:
+            self._line.recv(1, socket.MSG_PEEK)
+        except (TimeoutError, BlockingIOError):
+            self.is_slowed = True
+            with suppress(OSError):
+                niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
+                os.setpriority(os.PRIO_PROCESS, self._pid, niceness)
+        self._line.settimeout(None)
+
     def _start(self) -> None:
         self.close()
         self._answer = TemporaryFile(buffering=0)  # noqa: SIM115
@@ -69,6 +83,7 @@ class PlanWorker:
         with theirs:
             command = own_python(__name__)
             self._process = subprocess.Popen(command, stdin=theirs.fileno(), stdout=self._answer)
+        self._pid, self.is_slowed = self._process.pid, False
 
 
 def in_subprocess(job: Callable[[], _T]) -> _T:
@@ -98,7 +113,6 @@ class _Yielding:
 
 
 def main() -> None:
-    os.nice(_NICENESS)
     os.set_blocking(0, True)
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     with (

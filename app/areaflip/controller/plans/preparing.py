@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +12,19 @@ from areaflip.controller.plans.plan_worker import in_subprocess as in_subprocess
 from areaflip.controller.plans.plan_worker import own_python as own_python
 from areaflip.controller.state.store import PlanRevision, digest
 from areaflip.dataplane.entries import FlipMode
+from areaflip.dataplane.numbering import Keys, Numbering
 from areaflip.formats.files import read_bytes
 from areaflip.formats.service_text import service_in
 from areaflip.importing.sources import parse_source
 from areaflip.model.network import Network
 from areaflip.model.plan import Plan
+from areaflip.model.plan_columns import only_service
 from areaflip.model.renumbering import renumberings
+from areaflip.pipeline.extension import compile_extension, extended, only_extends
 from areaflip.pipeline.plan_file import parse_plan, plan_bytes
-from areaflip.pipeline.program import Program, compile_next, compile_program
+from areaflip.pipeline.program import Program, compile_program, compile_with
 from areaflip.pipeline.succession import NeedsForce, following
+from areaflip.schemes.base import PlanJob
 from areaflip.schemes.registry import Overrides, reconfigured
 from areaflip.workers.local import Threads
 
@@ -29,6 +34,19 @@ log = logging.getLogger("areaflip")
 class Prepared(NamedTuple):
     revision: PlanRevision
     program: Program
+
+
+class Extension(NamedTuple):
+    """A plan with one more service, and the program of that service alone."""
+
+    plan: bytes
+    part: Program
+
+    def added_to(self, running: Prepared, pause: Callable[[], object]) -> Prepared:
+        """This runs beside the event loop, and calls ``pause`` between its steps."""
+        program = extended(running.program, self.part, pause)
+        revision = PlanRevision(self.plan, program.numbers, running.revision.source)
+        return _warm(revision, program, pause)
 
 
 class ServiceEdit(NamedTuple):
@@ -44,12 +62,14 @@ class PlanLoader:
     """How this controller makes programs. ``load`` reads its ``source``, and plans if need be.
 
     It takes the running network as ``old``, for the numbers that a network file leaves out.
+    Given the running program's ``keys``, it need not compile the running plan again to find them.
     """
 
     source: str
     load: Callable[..., Plan]
     modes: Sequence[FlipMode]
     overrides: Overrides = field(default_factory=dict)
+    keys: Keys | None = None
 
     def source_digest(self) -> str:
         """What cannot be read twice, such as a pipe, counts as changed every time."""
@@ -70,7 +90,7 @@ class PlanLoader:
             data, plan = self._read_back(plan or self.load(self.source))
             program = compile_program(plan, self.modes)
             return _warm(PlanRevision(data, program.numbers, source), program)
-        old = _plan_of(running)
+        old = parse_plan(running.plan, "the running plan")  # not cached: this may be the controller
         if plan:
             return self._after_restart(running, old, plan, source)
         new = following(old.network, self.load(self.source, old=old.network), force)
@@ -78,7 +98,7 @@ class PlanLoader:
 
     def from_upload(self, running: PlanRevision, data: bytes, force: bool = False) -> Prepared:
         """``data`` is a plan file or a network file."""
-        old = _plan_of(running)
+        old = _parsed(running.plan)
         new: Network | Plan
         if data.startswith(b"PK"):
             new = parse_plan(data, "the plan that was sent")
@@ -90,12 +110,18 @@ class PlanLoader:
             new = plan_network(new, workers=Threads(1))
         return self._beside(running, old, following(old.network, new, force), running.source)
 
-    def from_edit(self, running: PlanRevision, edit: ServiceEdit, force: bool = False) -> Prepared:
+    def from_edit(
+        self, running: PlanRevision, edit: ServiceEdit, force: bool = False
+    ) -> Prepared | Extension:
         from areaflip.pipeline.one_service import edited  # which loads the compiled kernel
 
-        old, (name, values, _) = _plan_of(running), edit
+        old, (name, values, _) = _parsed(running.plan), edit
         service = None if values is None else service_in(old.network, name, values)
-        return self._beside(running, old, edited(old, name, service, force), running.source)
+        new = edited(old, name, service, force)
+        if self.keys is None or not only_extends(old, new):
+            return self._beside(running, old, new, running.source)
+        _, alone = self._read_back(only_service(new, len(old.network.services)))
+        return Extension(plan_bytes(new), compile_extension(alone, self.modes, self.keys))
 
     def _after_restart(self, stored: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
         if old.network.name == plan.network.name and os.path.isfile(self.source):
@@ -111,7 +137,8 @@ class PlanLoader:
 
     def _beside(self, running: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
         data, plan = self._read_back(plan)
-        program = compile_next(plan, self.modes, old, running.numbers)
+        keys = self.keys or compile_program(old, self.modes, running.numbers).keys
+        program = compile_with(plan, self.modes, Numbering(before=keys))
         return _warm(PlanRevision(data, program.numbers, source), program)
 
     def _read_back(self, plan: Plan) -> tuple[bytes, Plan]:
@@ -120,16 +147,31 @@ class PlanLoader:
         return data, reconfigured(parse_plan(data, self.source), self.overrides)
 
 
-def _plan_of(running: PlanRevision) -> Plan:
-    return parse_plan(running.plan, "the running plan")
+def get_ready(running: bytes) -> None:
+    """In a `PlanWorker`: load all that adding a service to this plan will need."""
+    from areaflip.areas.planner import tiny_network
+    from areaflip.pipeline.planner import plan_network
+
+    plan_network(tiny_network(), PlanJob(plan_network(tiny_network())))
+    _ = _parsed(running).route_index
 
 
-def _warm(revision: PlanRevision, program: Program) -> Prepared:
+@lru_cache(maxsize=1)
+def _parsed(running: bytes) -> Plan:
+    return parse_plan(running, "the running plan")
+
+
+def _warm(
+    revision: PlanRevision, program: Program, pause: Callable[[], object] = lambda: None
+) -> Prepared:
     """Fill the caches now, so that their first use does not hold up the event loop."""
     for load in program.usual.values():
         _ = load.entries, load.pointers, load.batches
+        pause()
     plan = program.plan
     _ = revision.parts, plan.rows, plan.service_ends, plan.intact(0), plan.bandwidths_bps
+    pause()
     _ = plan.route_index, plan.route_ends, plan.priorities
+    pause()
     _ = plan.network.service_index, plan.network.protected
     return Prepared(revision, program)

@@ -1,15 +1,17 @@
 """A reload, from planning to the last stale entry. It runs in a thread beside the event loop."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from areaflip.controller.decisions.changeover import PATIENCE_S, Changeover, ChangeStage
 from areaflip.controller.decisions.supervisor import NotNow
-from areaflip.controller.plans.preparing import Prepared, ServiceEdit
+from areaflip.controller.plans.plan_worker import PlanWorker
+from areaflip.controller.plans.preparing import Extension, Prepared, ServiceEdit, get_ready
 from areaflip.controller.plans.sync import POLL_S, StateSync
 from areaflip.controller.state.store import PlanRevision
 from areaflip.formats.network_writer import service_entry
@@ -18,7 +20,8 @@ from areaflip.model.plan import Plan, Reason
 
 log = logging.getLogger("areaflip")
 
-
+_READY_ABOVE = 1000  # services. With fewer, a worker starts quickly enough when it is needed
+_HURRY_S = 10.0  # for which work on a new service has the controller's own priority
 _MOST_SUGGESTED_FROM = 100  # services. A suggestion compares the name with each, in the event loop
 
 
@@ -45,16 +48,22 @@ class Reloader:
         self._sync, self._app, self._supervisor = sync, sync.app, sync.app.supervisor
         self._spawn, self.is_wanted = spawn, False  # a signal handler sets it
         self.latest: Reload | None = None
+        self._worker, self._ready_for = PlanWorker(), b""
+        self._worker_lock = threading.Lock()  # never waited for, which would stop green threads
 
     def run(self) -> None:
         while True:
             time.sleep(POLL_S)
-            if self.is_wanted and (not self.latest or self.latest.is_over):
+            if self.latest and not self.latest.is_over:
+                continue
+            if self.is_wanted:
                 self.is_wanted = False
                 try:
                     self.begin(None)
                 except NotNow as error:
                     self._sync.tell("trouble", f"no reload: {error}")
+            elif self._ready_for is not self._sync.revision.plan and self._sync.leads:
+                self._get_ready()
 
     def begin(self, wish: bytes | ServiceEdit | None, force: bool = False) -> Reload:
         """Take up a plan file, a network file or an edit, or else the controller's own file."""
@@ -72,17 +81,9 @@ class Reloader:
         return reload
 
     def _reload(self, reload: Reload, wish: bytes | ServiceEdit | None, force: bool) -> None:
-        loader, running = self._sync.loader, self._sync.revision
-        if isinstance(wish, ServiceEdit):
-            verb = "adding" if wish.is_new else "removing" if wish.values is None else "changing"
-            what, job = f'{verb} service "{wish.name}"', partial(loader.from_edit, running, wish)
-        elif wish:
-            what, job = "reloading a plan that was sent", partial(loader.from_upload, running, wish)
-        else:
-            what, job = f"reloading {loader.source}", partial(loader.from_source, running)
-        self._sync.tell("reload", what)
+        running = self._sync.revision
         try:
-            new = self._sync.prepare(partial(job, force=force))
+            new = self._prepare(running, wish, force)
             if isinstance(wish, ServiceEdit):
                 _describe(reload, new.program.plan, wish.name)
             self._change_over(reload, running, new, force)
@@ -97,6 +98,61 @@ class Reloader:
             reload.error, reload.stage = str(error), ChangeStage.FAILED.value
         finally:
             self._sync.incoming = None
+
+    def _get_ready(self) -> None:
+        """Start a worker for a large plan now, so that a new service need not wait for it."""
+        if self._worker_lock.acquire(blocking=False):
+            try:
+                self._ready_for = self._sync.revision.plan
+                if len(self._supervisor.program.plan.network.services) > _READY_ABOVE:
+                    self._worker.run(partial(get_ready, self._ready_for), _HURRY_S)
+                else:
+                    self._worker.close()
+            except (AreaflipError, OSError) as error:  # the next reload tries again
+                log.warning("the planner could not be started: %s", error)
+            finally:
+                self._worker_lock.release()
+
+    def _prepare(
+        self, running: PlanRevision, wish: bytes | ServiceEdit | None, force: bool
+    ) -> Prepared:
+        program = self._supervisor.program
+        is_abreast = program.numbers == running.numbers  # it is not, as the leader changes
+        loader = replace(self._sync.loader, keys=program.keys if is_abreast else None)
+        make: Callable[..., Prepared | Extension]
+        if isinstance(wish, ServiceEdit):
+            verb = "adding" if wish.is_new else "removing" if wish.values is None else "changing"
+            what, make = f'{verb} service "{wish.name}"', partial(loader.from_edit, edit=wish)
+        elif wish:
+            what, make = "reloading a plan that was sent", partial(loader.from_upload, data=wish)
+        else:
+            what, make = f"reloading {loader.source}", loader.from_source
+        self._sync.tell("reload", what)
+        is_addition = isinstance(wish, ServiceEdit) and wish.is_new
+        new = self._in_worker(partial(make, running, force=force), _HURRY_S * is_addition)
+        if isinstance(new, Extension):
+            new = new.added_to(Prepared(running, program), partial(time.sleep, 0.0005))
+        for switch, load in new.program.usual.items():
+            if load is not program.usual.get(switch):
+                for wire in list(self._app.wires.values()):
+                    wire.prepare(load.tables)
+                time.sleep(0.001)
+        return new
+
+    def _in_worker(
+        self, job: Callable[[], Prepared | Extension], hurry_s: float
+    ) -> Prepared | Extension:
+        """A worker that may have compiled a whole plan is ended, to free its memory."""
+        while not self._worker_lock.acquire(blocking=False):
+            time.sleep(POLL_S)
+        result = None
+        try:
+            return (result := self._worker.run(job, hurry_s))
+        finally:
+            if not isinstance(result, Extension) or self._worker.is_slowed:
+                self._worker.close()
+            self._ready_for = b""
+            self._worker_lock.release()
 
     def _change_over(
         self, reload: Reload, running: PlanRevision, new: Prepared, force: bool
