@@ -124,7 +124,10 @@ class PlanLoader:
         return Extension(plan_bytes(new), compile_extension(alone, self.modes, self.keys))
 
     def _after_restart(self, stored: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
-        if old.network.name == plan.network.name and os.path.isfile(self.source):
+        theirs, ours = old.network, plan.network
+        if theirs.name != ours.name or theirs.dpids.keys().isdisjoint(ours.dpids):
+            return self._beside(stored, old, plan, source)  # it is no edit, but another network
+        if os.path.isfile(self.source):
             plan = self.load(self.source, old=old.network)
         try:
             plan = following(old.network, plan, force=False)
