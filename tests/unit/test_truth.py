@@ -150,3 +150,13 @@ def test_a_neighbour_that_reports_one_port_a_second_does_not_hold_up_the_flip():
     world = Simulation(plan_network(network)).start().run(1).strike("y")
     assert isinstance(world.inbox["a"].pop(), m.PortStatus)
     assert world.run(0.5).failed == ["y"]
+
+
+def test_the_last_word_of_an_unreachable_switch_yields_to_its_neighbours():
+    world = Simulation(plan_of(RING)).start().set_link("s1-s2", False).run(1).isolate("s1").run(2)
+    assert world.set_link("s1-s2", True).run(1).said_to_be_up() == world.up() >= {"aside"}
+
+
+def test_a_miswired_port_does_not_vouch_for_an_area_that_has_died():
+    world = Simulation(plan_of(RING)).start().swap(Port("w1", 2), Port("w1", 3)).run(1)
+    assert world.strike("north").run(1).failed == ["north"]

@@ -43,7 +43,10 @@ def _label_after(actions: Actions, switch: SwitchEntries, port: int, row: int) -
             case e.ToGroup(group_id):
                 actions = _bucket(switch, group_id, port, row)
             case e.Resubmit(e.Table.SELECT):
-                rules = (flow for flow in switch.tables.flows if flow.table is e.Table.SELECT)
+                own = e.Match("reg0", fields["reg0"])
+                rules = (
+                    f for f in switch.tables.flows if own in f.match and f.table is e.Table.SELECT
+                )
                 fitting = (f for f in rules if all(holds(x, fields[x.field]) for x in f.match))
                 actions = next((flow.actions for flow in fitting), ())
             case _:

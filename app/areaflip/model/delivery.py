@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence, Set
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from areaflip.model.arcs import Path, backwards
 from areaflip.model.plan import Plan
+from areaflip.model.route_index import RouteIndex
 from areaflip.model.state import Links, NetworkState, undirected
 
 Services = NDArray[np.bool_]
@@ -129,7 +131,10 @@ class Delivery:
     def certain(self) -> Services:
         """False where the tier is a guess, as it depends on a switch that does not answer."""
         silent = self.state.unreachable.keys()
-        return ~(self.crossing(set(), silent) | self.ending_at(silent, or_beside=True))
+        unsure = self.crossing(set(), silent) | self.ending_at(silent, or_beside=True)
+        if silent - self.state.switches_down:  # a detour that seems to end may go on through one
+            unsure[[n for n in self.plan.network.protected if self.tiers[n] == DOWN]] = True
+        return ~unsure
 
     @property
     def staying(self) -> Services:
@@ -145,12 +150,15 @@ class Delivery:
         plain[list(self._ways)] = False
         load_bps = plan.route_index.load(np.where(plain, self.routes, -1), plan.bandwidths_bps)
         counted = services & self.up
-        for service in filter(counted.__getitem__, self._ways):
-            load_bps[self.links_of(service)] += plan.network.services[service].bandwidth_bps
-        return load_bps
+        moved = list(filter(counted.__getitem__, self._ways))
+        links = list(map(self.links_of, moved))
+        return load_bps + RouteIndex(links, len(load_bps)).load(
+            np.arange(len(moved)), plan.bandwidths_bps[moved]
+        )
 
     def links_of(self, service: int) -> list[int]:
-        return list(set(self._arcs.links_of(self.way(service, 0) + self.way(service, 1))))
+        ways = self._ways.get(service) or [self.way(service, 0)]
+        return list(set(self._arcs.links_of(chain(*ways))))
 
     @property
     def up(self) -> Services:

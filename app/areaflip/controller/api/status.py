@@ -65,7 +65,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
             "unreachable": sorted(state.unreachable.keys() - controller.evidence.responsive),
             "errors": {name: session.error for name, session in sessions.items() if session.error},
         },
-        "ports_down": sorted(controller.evidence.down_since),
+        "ports_down": sorted(state.ports_down),
         "miswired": [
             {"port": port, "expected": network.far_end[port], "found": found}
             for port, found in sorted(controller.cabling.faults.items())
@@ -74,6 +74,7 @@ def status(controller: Controller, epoch_offset_s: float) -> dict[str, Any]:
         "flapping": sorted(controller.datapaths.flapping.ports),
         "held_down": sorted(state.held_down),
         "failed_lsps": [_fault(plan, fault) for fault in controller.checks.faults.values()],
+        "checked": controller.checks.checked == state,
         "lsp_checks_passed": controller.checks.passed,
         "damped": controller.failed.waits_s(),
         "openflow_errors": controller.datapaths.openflow_errors,

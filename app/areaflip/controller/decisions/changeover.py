@@ -75,11 +75,12 @@ class Changeover:
                 return False
             self._make(session)
         switches = dict.fromkeys([*controller.plan.network.dpids, *self.program.usual])
+        unreachable = controller.evidence.silent_within_reach()
         behind = [
             switch
             for switch in switches
             if not (controller.is_settled(switch) and self.to_change(sessions[switch]) is not None)
-            if self._is_needed(switch, controller)
+            if self._is_needed(switch, controller, unreachable)
         ]
         progress = sum(s.shadow.waiting for s in sessions.values()) + len(behind)
         if progress != self._progress:
@@ -193,11 +194,13 @@ class Changeover:
         elif session.is_idle:
             self._to_change[session.switch] = shadow, shadow.differing(shadow.staged)
 
-    def _is_needed(self, switch: str, controller: Controller) -> bool:
+    def _is_needed(self, switch: str, controller: Controller, unreachable: set[str]) -> bool:
         """Whether to wait for a switch: not if it is dead, or is silent and leaves the plan."""
         if switch not in self.program.usual:
             return switch in controller.evidence.responsive
-        return switch not in controller.plan.network.dpids or controller.is_living(switch)
+        if switch not in controller.plan.network.dpids or controller.is_living(switch):
+            return True
+        return not self._force and switch in unreachable  # it was dead, and may be working again
 
 
 def _check(controller: Controller, program: Program) -> None:

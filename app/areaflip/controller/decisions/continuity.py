@@ -19,7 +19,7 @@ from areaflip.controller.switches.probing import Probe, Prober, Steps
 from areaflip.dataplane.builder import FORWARD, RESTORE
 from areaflip.dataplane.entries import TABLE_PORT, Flow, Output, SetMplsTtl, key_of
 from areaflip.dataplane.hop_labels import SwitchEntries, hop_labels
-from areaflip.model.arcs import Path, Port
+from areaflip.model.arcs import Path, Port, backwards
 from areaflip.model.delivery import Delivery
 from areaflip.model.network import Network
 from areaflip.model.state import Links, NetworkState, undirected
@@ -70,6 +70,7 @@ class ContinuityChecks:
         self.faults: dict[tuple[int, int], Fault] = {}  # by service and side
         self.silent: set[int] = set()  # the arcs that are up, and lose every frame
         self.passed = 0  # checks of LSPs so far
+        self.checked: NetworkState | None = None  # in which the last whole sweep was made
         self._on_mended = on_mended
         self._disturbed: set[int] = set()  # the cables that have changed during this batch
         self._steps: Steps[None] | None = None
@@ -108,50 +109,57 @@ class ContinuityChecks:
         return next(self._steps)
 
     def _run(self, state: Callable[[], NetworkState]) -> Steps[None]:
-        prober, swept, gap_s = self._prober, None, IN_BETWEEN_S
-        services: list[int] = []
-        idle_arcs: list[int] = []
+        """One sweep after another. Any change starts a new one, at the higher rate."""
         while True:
-            began_at, now = prober.now, state()
-            if now != swept:
-                swept, gap_s, delivery = now, AFTER_A_CHANGE_S, deliver(self._program.plan, now)
-                services, idle_arcs = self._to_check(delivery)
-            elif not (services or idle_arcs):
-                services, idle_arcs = self._to_check(delivery)
-            batch = [services.pop() for _ in range(min(BATCH // 2, len(services)))]
-            lsps = [lsp for service in batch for lsp in self._lsps(delivery, service)]
-            arcs = [idle_arcs.pop() for _ in range(min(BATCH - len(lsps), len(idle_arcs)))]
-            yield from self._check(lsps, arcs, state)
-            gap_s = gap_s if services or idle_arcs else IN_BETWEEN_S
-            yield {}
-            while prober.now < began_at + gap_s:
-                if prober.now >= began_at + AFTER_A_CHANGE_S and self._has_changed(swept):
-                    break
+            gap_s = IN_BETWEEN_S if (now := state()) == self.checked else AFTER_A_CHANGE_S
+            planned = deliver(self._program.plan, now._replace(overrides={}))
+            services, idle = self._to_check(planned, now)
+            while True:
+                began_at, arcs = self._prober.now, [idle.pop() for _ in idle[:BATCH]]
+                batch = [services.pop() for _ in services[: (BATCH - len(arcs)) // 2]]
+                lsps = [lsp for service in batch for lsp in self._lsps(planned, now, service)]
+                yield from self._check(lsps, arcs, state)
+                if is_over := not (services or idle):
+                    self.checked, gap_s = now, IN_BETWEEN_S
                 yield {}
+                while self._prober.now < began_at + gap_s:
+                    yield {}
+                    gap_s = gap_s if state() == now else AFTER_A_CHANGE_S
+                if is_over or state() != now:
+                    break
 
-    def _has_changed(self, swept: NetworkState) -> bool:
-        return bool(self._disturbed) or swept.ports_down != self._evidence.down_since.keys()
+    def _to_check(self, planned: Delivery, now: NetworkState) -> tuple[list[int], list[int]]:
+        """One service for each LSP, another each time, and the arcs of the links that are idle.
 
-    def _to_check(self, now: Delivery) -> tuple[list[int], list[int]]:
-        """One service for each LSP, another each time, and the arcs of the links that are idle."""
-        plan, up = now.plan, now.up
-        own = {*plan.network.protected, *now.paths, *now.missed_a_flip}
-        plain = now.on_route
+        Both are taken from the end. Cables that are not yet trusted go first.
+        """
+        plan, up = planned.plan, planned.up
+        up[list(now.overrides)] = False
+        own = {*plan.network.protected, *planned.paths, *planned.missed_a_flip}
+        plain = planned.on_route & up
         plain[list(own)] = False
         numbers = np.flatnonzero(plain)
         numbers = np.roll(numbers, self._rng.randrange(len(numbers) + 1))
         one_of = np.full(len(plan.routes), -1)
-        one_of[now.routes[numbers]] = numbers
-        services = [*one_of[one_of >= 0].tolist(), *filter(up.__getitem__, own)]
+        one_of[planned.routes[numbers]] = numbers
+        restored = {path: service for service, path in now.overrides.items() if path}
+        services = [*one_of[one_of >= 0].tolist(), *filter(up.__getitem__, own), *restored.values()]
         self._rng.shuffle(services)  # so that each batch crosses many links
-        idle = np.flatnonzero(now.load_bps(up) == 0).tolist()
-        return services, [a for n in idle for a in (2 * n, 2 * n + 1) if a not in now.arcs_broken]
+        unused = np.flatnonzero(planned.load_bps(up).repeat(2) == 0).tolist()
+        idle = set(unused).difference(planned.arcs_broken, *restored, *map(backwards, restored))
+        return services, sorted(idle, key=self._arcs.at(now.unsteady).__contains__)
 
-    def _lsps(self, now: Delivery, service: int) -> Iterator[Lsp]:
+    def _lsps(self, planned: Delivery, now: NetworkState, service: int) -> Iterator[Lsp]:
         """The frame gets the actions that the head end gives to the service's own frames."""
-        arcs, priority = self._arcs, RESTORE if service in now.state.overrides else FORWARD
+        arcs, restored = self._arcs, now.overrides.get(service)
+        priority = FORWARD if restored is None else RESTORE
         for side, direction in enumerate(self._program.overlay.directions[service]):
-            if path := tuple(filter(arcs.is_link, now.way(service, side))):
+            way = (
+                planned.way(service, side)
+                if restored is None
+                else (restored, backwards(restored))[side]
+            )
+            if planned.spares(way) and (path := tuple(filter(arcs.is_link, way))):
                 head, egress = arcs.port[path[0]].switch, arcs.port[path[-1] ^ 1].switch
                 if self._can_take_part(head) and self._can_take_part(egress):
                     key = key_of(direction.ingress_flows(head, (), 0, priority)[0])
@@ -184,15 +192,17 @@ class ContinuityChecks:
         self, lsps: list[Lsp], idle: list[int], state: Callable[[], NetworkState]
     ) -> Steps[None]:
         arcs = {*idle, *(arc for lsp in lsps for arc in lsp.path)}
-        onward = {lsp: self._onward(lsp, state().row) for lsp in lsps}
+        row = state().row
+        onward = {lsp: self._onward(lsp, row) for lsp in lsps}
         lost = {probe for probes in onward.values() for probe in probes if probe}
         lost.update(
             p for a in filter(self._can_check, arcs) for p in (self._over(a), self._into(a))
         )
         for _ in range(2):
             lost = yield from self._prober.lost(lost)
-        now, arrived = deliver(self._program.plan, state()), self._prober.arrived
-        steady = {a for a in arcs if a >> 1 not in self._disturbed and a not in now.arcs_down}
+        now, arrived = state(), self._prober.arrived
+        planned = deliver(self._program.plan, now._replace(overrides={}))
+        steady = {a for a in arcs if a >> 1 not in self._disturbed and a not in planned.arcs_down}
         silent = {a for a in steady if self._over(a) in lost and self._into(a) in arrived}
         self.silent |= silent
         found = []
@@ -200,10 +210,10 @@ class ContinuityChecks:
             if (
                 lsp.probe in lost
                 and steady.issuperset(lsp.path)
-                and lsp in self._lsps(now, lsp.service)
+                and lsp in self._lsps(planned, now, lsp.service)
             ):
                 fault = self._locate(lsp, onward[lsp], silent, arrived)
-                if not fault.is_link and lsp.service in now.state.overrides:
+                if not fault.is_link and lsp.service in now.overrides:
                     fault = fault._replace(until=self._prober.now + _RESTORED_FAULT_S)
                 self.faults[lsp.service, lsp.side] = fault
                 found.append(fault)

@@ -16,6 +16,7 @@ from areaflip.controller.detection.failures import Failures
 from areaflip.controller.flips import Flip
 from areaflip.controller.switches import reconciliation
 from areaflip.controller.switches.commit import commit_stages
+from areaflip.controller.switches.confirmed_rows import ConfirmedRows
 from areaflip.controller.switches.datapaths import Datapaths
 from areaflip.controller.switches.desired_state import DesiredState, Phase
 from areaflip.controller.switches.hold_down import PortHoldDown
@@ -55,7 +56,7 @@ class Controller:
         }
         self._unweighed, self._counted_as_failed = True, set[str]()
         self._commit: Sequencer | None = None
-        self._last_rows: dict[str, int] = {}  # of switches that have confirmed none to a session
+        self._rows = ConfirmedRows(self.sessions, evidence)
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
         datapaths.desired = desired._replace(row=self.table_row)
 
@@ -110,14 +111,14 @@ class Controller:
         )
         return NetworkState(
             row=self.table_row,
-            ports_down=frozenset(evidence.down_since),
+            ports_down=evidence.ports_down(),
             switches_down=frozenset(evidence.lost).union(empty),
             unwritable=frozenset(unwritable | evidence.suspected),
-            unsteady=self.hold_down.unsteady | self._unverified(),
+            unsteady=self.hold_down.unsteady | self.cabling.to_verify(evidence.down_since),
             failed=self.failed.bits,
             drained=self.choice.drains.bits,
             overrides=self.dynamic.paths_in_force() if with_overrides else {},
-            unreachable={switch: self._row_of(switch) for switch in self._out_of_hand()},
+            unreachable=self._rows.out_of_hand(self.table_row),
             ports_broken=self._ports_broken(),
             held_down=self.hold_down.ports,
             drained_elements=self.choice.drains.elements,
@@ -147,8 +148,7 @@ class Controller:
 
     def disconnected(self, switch: str) -> None:
         """Call it while the switch still has its session."""
-        if switch in self.sessions:
-            self._last_rows[switch] = self._row_of(switch)
+        self._rows.leaving(switch)
         self.evidence.went_silent(switch)
         self.failed.disturb(0, switch)
         self._unweighed = True
@@ -209,6 +209,7 @@ class Controller:
 
     def tick(self, now: float) -> m.Outgoing:
         self.evidence.tick(now)
+        self.evidence.note_miswired(frozenset(p for p, far in self.cabling.faults.items() if far))
         self.hold_down.expire(now)
         for port in self.datapaths.flapping.release(now):
             self._port_changed(port, True, now)
@@ -237,7 +238,8 @@ class Controller:
             for words in (drain, release)
         )
         drained = Failure(choice.drains.bits, choice.drains.elements).without(released).plus(added)
-        state = self.state()._replace(unsteady=frozenset(self._unverified()))  # no wait applies
+        unverified = self.cabling.to_verify(self.evidence.down_since)
+        state = self.state()._replace(unsteady=unverified)  # an operator need not wait to restore
         return choice.drains.changed(drained, state, choice.row_for_nodes, force)
 
     def take_drains(self, drains: Drains, now: float) -> m.Outgoing:
@@ -257,10 +259,12 @@ class Controller:
         living = [
             s for n, s in self.sessions.items() if n in self._domains_of and self.is_living(n)
         ]
-        found = reconciliation.found_row(plan, living, known, self.table_row)
-        self._last_rows = dict.fromkeys(self._domains_of, found) | self._last_rows
+        self._rows.found = found = reconciliation.found_row(plan, living, known, self.table_row)
         if found >= len(plan.patterns):
-            self.failed.assume(0, self._nodes_that_call_for(found))
+            nodes = reconciliation.nodes_that_explain(
+                plan, found, self.failed.nodes, self.sessions, self.evidence
+            )
+            self.failed.assume(0, nodes)
         elif found != self.table_row:
             self.failed.assume(plan.patterns[found] & ~known)
             self.choice.act_on(plan.patterns[found] & self.failed.bits)
@@ -290,37 +294,8 @@ class Controller:
         row = self.choice.drains.row(failed) or row_for_nodes(self.plan, nodes)
         return self.plan.names(stopped_by_flip(self.plan, self.state(), row, goes_back=True))
 
-    def _nodes_that_call_for(self, row: int) -> frozenset[str]:
-        """Nodes whose loss explains a scheme's row, which an earlier controller has flipped to."""
-        nodes, cut_off = self.plan.network.node_index, {p.switch for p in self.evidence.down_since}
-        ailing = [
-            n
-            for n in nodes
-            if n in cut_off or n not in self.evidence.responsive or self.sessions[n].seems_empty
-        ]
-        guesses = map(frozenset, (self.failed.nodes, *zip(ailing), ailing, *zip(nodes)))
-        return next(
-            (some for some in guesses if row_for_nodes(self.plan, some) == row), frozenset()
-        )
-
-    def _out_of_hand(self) -> set[str]:
-        """The switches that may be forwarding, and do not answer or do not obey."""
-        refusing = (s for s in self.evidence.responsive if self.sessions[s].error)
-        return self.evidence.unreachable().union(filter(self._domains_of.__contains__, refusing))
-
-    def _row_of(self, switch: str) -> int:
-        """A switch that this controller has never set is taken to be as the others were found."""
-        if (session := self.sessions.get(switch)) and session.confirmed_row is not None:
-            return session.confirmed_row
-        return self._last_rows.get(switch, self.table_row)
-
     def _ports_broken(self) -> frozenset[Port]:
         return frozenset(self.cabling.broken | self.checks.ports_broken)
-
-    def _unverified(self) -> set[Port]:
-        """The ports that are up, on cables that LLDP has yet to cross."""
-        down, far_end = self.evidence.down_since, self.evidence.far_end
-        return {p for p in self.cabling.unverified if not (p in down or far_end[p] in down)}
 
     def _have_all_reached(self, phase: SessionPhase, now: float) -> bool:
         sessions, evidence = self.sessions, self.evidence

@@ -72,7 +72,7 @@ class AreaDetector:
         evidence, switch = self._evidence, port.switch
         if switch not in evidence.responsive:
             return evidence.may_yet_speak(switch, now)
-        if port in self._down_since or self._bit[switch] & reported:
+        if not evidence.sees_up(port) or self._bit[switch] & reported:
             return False
         return not any(  # one dead node in a living area is no witness either
             self._down_since[far] > evidence.heard_at[switch]

@@ -1,7 +1,7 @@
 """Checking with LLDP that each cable leads where the network file says."""
 
 from collections import Counter
-from collections.abc import Callable, Set
+from collections.abc import Callable, Container, Set
 from math import inf
 
 from areaflip.controller import messages as m
@@ -32,6 +32,10 @@ class Cabling:
     def broken(self) -> set[Port]:
         """Silence counts only where LLDP has been heard before, since some media filter it out."""
         return self._miswired | self._has_heard.intersection(self.faults)
+
+    def to_verify(self, down: Container[Port]) -> frozenset[Port]:
+        """The unverified ports on cables that are up."""
+        return frozenset(p for p in self.unverified if not (p in down or self._far_end[p] in down))
 
     def carried_over(self, network: Network) -> "Cabling":
         """What is known of the cables that another network has too."""

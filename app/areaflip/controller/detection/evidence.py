@@ -29,6 +29,7 @@ class Evidence:
         self.waking: dict[str, float] = {}  # since when. What is down there proves nothing
         self.suspected: set[str] = set()  # a neighbour has lost them, and they have said nothing
         self.lost: set[str] = set()  # they were seen to die, and do not hold their tables again yet
+        self._miswired = frozenset[Port]()  # their word is about some other neighbour
         self._first_heard_at, self._all_had_time = inf, False
         self._within_reach: set[str] | None = None
 
@@ -91,7 +92,7 @@ class Evidence:
 
         If no neighbour answers, and none is just slow to connect, their own neighbours decide.
         """
-        if switch in self.responsive or switch in self._silent_within_reach():
+        if switch in self.responsive or switch in self.silent_within_reach():
             return False
         seen, ring = {switch}, {switch}
         while ring:
@@ -109,7 +110,7 @@ class Evidence:
             switch for switch in self.ports.keys() - self.responsive if not self.is_gone(switch)
         }
 
-    def _silent_within_reach(self) -> set[str]:
+    def silent_within_reach(self) -> set[str]:
         """Those to which a cable is reported up, and their silent neighbours.
 
         Nobody can report on a cable between two silent switches, so it may be up too.
@@ -117,13 +118,30 @@ class Evidence:
         if self._within_reach is None:
             silent = self.ports.keys() - self.responsive
             ends = (self.far_end[port] for switch in silent for port in self.ports[switch])
-            up = (far for far in ends if far.switch not in silent and far not in self.down_since)
+            up = (far for far in ends if far.switch not in silent and self.sees_up(far))
             self._within_reach, ring = set(), {self.far_end[far].switch for far in up}
             while ring:
                 self._within_reach |= ring
                 beside = {self.far_end[port].switch for each in ring for port in self.ports[each]}
                 ring = (beside & silent) - self._within_reach
         return self._within_reach
+
+    def note_miswired(self, ports: frozenset[Port]) -> None:
+        if ports != self._miswired:
+            self._miswired, self._within_reach = ports, None
+
+    def sees_up(self, port: Port) -> bool:
+        """Whether a port's last word is that the planned neighbour is there."""
+        return not (port in self.down_since or port in self._miswired)
+
+    def ports_down(self) -> frozenset[Port]:
+        """A silent switch's last word is out of date if its neighbour now reports the cable up."""
+        return frozenset(
+            port
+            for port in self.down_since
+            if port.switch in self.responsive
+            or not ((far := self.far_end[port]).switch in self.responsive and self.sees_up(far))
+        )
 
     def reports_down(self, port: Port) -> bool:
         if port not in self.down_since or port.switch not in self.responsive:

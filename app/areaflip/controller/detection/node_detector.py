@@ -31,7 +31,7 @@ class NodeDetector:
         if reports < 2 and node in evidence.responsive:
             return False
         return all(
-            port in evidence.down_since
+            not evidence.sees_up(port)
             or port.switch in reported
             or not (port.switch in evidence.responsive or evidence.may_yet_speak(port.switch, now))
             for port in witnesses

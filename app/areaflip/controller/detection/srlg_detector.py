@@ -55,7 +55,7 @@ class SrlgDetector:
 
     def _agrees(self, witness: Port, bit: int, down: int, now: float) -> bool:
         evidence, of_switch = self._evidence, self._domains.of_switch
-        if witness in evidence.down_since or of_switch[witness.switch] & down:
+        if not evidence.sees_up(witness) or of_switch[witness.switch] & down:
             return True
         is_late = evidence.may_yet_speak(witness.switch, now) and not evidence.is_gone(
             witness.switch

@@ -12,6 +12,7 @@ import numpy as np
 from areaflip.controller.detection.evidence import Evidence
 from areaflip.controller.switches.session import Session, SessionPhase
 from areaflip.model.plan import Plan
+from areaflip.schemes.delivery import row_for_nodes
 
 
 def have_all_reached(
@@ -54,3 +55,14 @@ def found_row(plan: Plan, sessions: Iterable[Session], known: int, ours: int) ->
         return (patterns[row] & ~known).bit_count(), (known & ~patterns[row]).bit_count()
 
     return min(np.flatnonzero(agreed).tolist(), key=distance)
+
+
+def nodes_that_explain(
+    plan: Plan, row: int, failed: frozenset[str], sessions: dict[str, Session], evidence: Evidence
+) -> frozenset[str]:
+    """Nodes whose loss calls for a scheme's row. Those that show trouble are likeliest."""
+    nodes, cut_off = plan.network.node_index, {port.switch for port in evidence.down_since}
+    well = {s for s in evidence.responsive - cut_off if not sessions[s].seems_empty}
+    ailing = [node for node in nodes if node not in well]
+    guesses = map(frozenset, (failed, *zip(ailing), ailing, *zip(nodes)))
+    return next((some for some in guesses if row_for_nodes(plan, some) == row), frozenset())

@@ -108,7 +108,9 @@ class PathDiagnosis:
 
     @cached_property
     def _living(self) -> PathFinder:
-        return self._finder(self._now.state.switches_down)
+        """A switch that has died, and whose cables are back, may be working again."""
+        state = self._now.state
+        return self._finder(state.switches_down.difference(state.unreachable))
 
     @cached_property
     def _writable(self) -> PathFinder:

@@ -1,6 +1,7 @@
 """The capacity that each service uses now, on its planned route or on a restored path."""
 
 from collections import Counter
+from itertools import takewhile
 
 import numpy as np
 
@@ -124,4 +125,5 @@ class Ledger:
         arcs, now = self._plan.network.arcs, self._delivery
         lsps = self._plan.protected_lsp(now.row, service) or ()
         reached = (lsp.reach(arcs, now.arcs_down, now.arcs_held) for lsp in lsps)
-        return [arc for path in reached for arc in path if arcs.is_link(arc)]
+        ways = (takewhile(lambda arc: arc not in now.arcs_broken, path) for path in reached)
+        return [arc for way in ways for arc in way if arcs.is_link(arc)]
