@@ -188,6 +188,7 @@ class Chaos:
             self._run(WAIT_TO_RESTORE_S + 0.3)
             is_reloading = self.change and self.change.is_pending
             is_still = self._decisions() == before and world.controller.is_idle and not is_reloading
+            is_still &= world.unreachable.isdisjoint(world.controller.evidence.responsive)
             cannot_be_ready = self._out_of_hand() or self._hides_a_death()
             if is_still and (world.controller.is_ready or cannot_be_ready):
                 break

@@ -38,7 +38,7 @@ class Diagnosis(Protocol):
     """Why services are down in one `Delivery`."""
 
     def reason(self, service: int) -> str:
-        """For a service that is down: one word, as docs/api.md lists them."""
+        """For a service that is down: one word, as docs/restoration.md lists them."""
 
     def obstacles(self, service: int) -> dict[str, Any]:
         """What stands in the way of a service that is down."""
