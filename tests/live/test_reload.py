@@ -122,7 +122,7 @@ def test_deleting_a_link_or_a_service_moves_no_cable_and_no_customer(tmp_path):
         )
         state_directory.write_text("in the way")
         done = command(lab, "reload", SAMPLES / "region.yaml")
-        assert (done.returncode, "cannot be stored" in done.stderr) == (1, True)
+        assert (done.returncode, "state: cannot be made" in done.stderr) == (1, True)
 
 
 def test_a_labs_own_file_with_one_more_service_keeps_the_hosts_and_the_scale(tmp_path):

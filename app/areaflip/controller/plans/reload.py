@@ -168,10 +168,7 @@ class Reloader:
         change = self._app.call(begin)
         self._await(change, reload, lambda: change.stage is ChangeStage.MAKING)
         if change.is_pending:
-            try:
-                self._sync.store_incoming(new.revision)
-            except InputError as error:  # such as a full disk, which is no fault of the plan
-                raise AreaflipError(f"the new plan cannot be stored: {error}") from error
+            self._sync.store_incoming(new.revision)
             change.is_approved = True
             self._await(change, reload, lambda: change.is_pending)
         if change.error:
