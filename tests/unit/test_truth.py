@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from areaflip.cli.why import lines
 from areaflip.controller import messages as m
 from areaflip.controller.api.status_text import status_lines
 from areaflip.controller.api.views import services
@@ -12,7 +13,7 @@ from areaflip.model.network import Port
 from areaflip.pipeline.planner import plan_network
 from areaflip.schemes.delivery import deliver
 from simulation import Simulation
-from support import MIXED, RING, SAMPLES, network_from, plan_of, with_settings
+from support import MIXED, RING, ROOT, SAMPLES, network_from, plan_of, with_settings
 
 REGION = SAMPLES / "region.yaml"
 
@@ -21,9 +22,12 @@ def reasons(world):
     return {name: it["reason"] for name, it in world.told().items() if it["tier"] == "down"}
 
 
+def view_of(world, name):
+    return services(deliver(world.plan, world.controller.state()), name, None, 0, 1)["services"][0]
+
+
 def why(world, name):
-    view = services(deliver(world.plan, world.controller.state()), name, None, 0, 1)
-    return view["services"][0]["why"]
+    return view_of(world, name)["why"]
 
 
 def flap(world, name, period_s, seconds):
@@ -89,6 +93,8 @@ def test_a_service_without_room_is_told_who_took_it():
     (full,) = found["full"]
     assert (found["cut"], full["link"], full["free_bps"]) == (["n1-n2"], "s1-s2", 150 * 10**6)
     assert [holder["name"] for holder in full["taken_by"]] == ["hospital", "bank"]
+    shown = (ROOT / "docs" / "restoration.md").read_text().partition("$ areaflip why video\n")[2]
+    assert lines(view_of(world, "video")) == shown.partition("```")[0].splitlines()
 
 
 def test_a_delay_bound_and_a_lack_of_restoration_are_told_apart():
