@@ -84,15 +84,13 @@ class PlanLoader:
     def from_source(
         self, running: PlanRevision | None, plan: Plan | None = None, force: bool = False
     ) -> Prepared:
-        """A controller that is starting gives the ``plan`` of its source, as that is by itself."""
+        """Without a running plan, ``plan`` is that of the source if it has been read already."""
         source = self.source_digest()
         if not running:
             data, plan = self._read_back(plan or self.load(self.source))
             program = compile_program(plan, self.modes)
             return _warm(PlanRevision(data, program.numbers, source), program)
-        old = parse_plan(running.plan, "the running plan")  # not cached: this may be the controller
-        if plan:
-            return self._after_restart(running, old, plan, source)
+        old = _parsed(running.plan)
         new = following(old.network, self.load(self.source, old=old.network), force)
         return self._beside(running, old, new, source)
 
@@ -123,12 +121,14 @@ class PlanLoader:
         _, alone = self._read_back(only_service(new, len(old.network.services)))
         return Extension(plan_bytes(new), compile_extension(alone, self.modes, self.keys))
 
-    def _after_restart(self, stored: PlanRevision, old: Plan, plan: Plan, source: str) -> Prepared:
-        theirs, ours = old.network, plan.network
-        if theirs.name != ours.name or theirs.dpids.keys().isdisjoint(ours.dpids):
-            return self._beside(stored, old, plan, source)  # it is no edit, but another network
-        if os.path.isfile(self.source):
-            plan = self.load(self.source, old=old.network)
+    def after_restart(
+        self, stored: PlanRevision, ours: Network, alone: Callable[[], Plan]
+    ) -> Prepared:
+        """For a source that has changed. ``ours`` and ``alone`` are what it gives by itself."""
+        old, source = parse_plan(stored.plan, "the stored plan"), self.source_digest()
+        if old.network.name != ours.name or old.network.dpids.keys().isdisjoint(ours.dpids):
+            return self._beside(stored, old, alone(), source)  # it is no edit, but another network
+        plan = self.load(self.source, old=old.network) if os.path.isfile(self.source) else alone()
         try:
             plan = following(old.network, plan, force=False)
         except NeedsForce as error:

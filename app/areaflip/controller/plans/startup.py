@@ -57,7 +57,10 @@ def starting_plan(
     try:
         if stored and must_run:
             _check_network(stored, source.network(), store, loader, by_name=True)
-        prepared = loader.from_source(stored, source.plan())
+        if stored:
+            prepared = loader.after_restart(stored, source.network(), source.plan)
+        else:
+            prepared = loader.from_source(None, source.plan())
     except InputError as error:
         if isinstance(error, OtherNetwork) or not (stored and must_run):
             raise
