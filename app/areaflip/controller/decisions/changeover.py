@@ -192,7 +192,8 @@ class Changeover:
             session.setbacks.pop(Purpose.STAGING, None)
             shadow.stage(self.program.load(session.mode, session.switch))
         elif session.is_idle:
-            self._to_change[session.switch] = shadow, shadow.differing(shadow.staged)
+            keys = [] if shadow.staged is shadow.load else shadow.differing(shadow.staged)
+            self._to_change[session.switch] = shadow, keys
 
     def _is_needed(self, switch: str, controller: Controller, unreachable: set[str]) -> bool:
         """Whether to wait for a switch: not if it is dead, or is silent and leaves the plan."""

@@ -127,7 +127,8 @@ class ShadowTables:
 
     def stage(self, load: SwitchProgram) -> None:
         self.staged = load
-        self.backlog.extend(key for key in load.entries if key not in self.load.entries)
+        if load is not self.load:  # most switches keep their program when a service is added
+            self.backlog.extend(key for key in load.entries if key not in self.load.entries)
 
     def wanted(self, key: Key) -> Entry | None:
         """The entry due under a key. A staged ingress flow drops all until the plan changes."""
