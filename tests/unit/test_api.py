@@ -90,7 +90,7 @@ def test_the_openapi_file_is_valid_and_has_every_route(client):
 
 def test_every_reply_is_as_described_in_health_and_in_trouble(client, world):
     for _ in range(2):
-        for name in ("status", "areas", "services", "te", "events", "incidents"):
+        for name in ("status", "areas", "services", "counters", "te", "events", "incidents"):
             assert checked(client.get(f"/api/v1/{name}"))
         world.strike("north").run(1).set_link("tunnel", False).run(1)
     assert checked(client.post("/api/v1/reload", headers=TOKEN))["reload"]["stage"] == "planning"
@@ -143,8 +143,44 @@ def test_metrics(client, world):
         ("areaflip_detection_seconds_count",): 1,
         ("areaflip_flip_seconds_count",): 1,
         ("areaflip_area_failed", "north"): 1,
+        ("areaflip_service_counters_age_seconds", "voice", "a2"): float("inf"),
     }.items():
         assert values[key] == value
+
+
+def test_the_metrics_and_the_map_agree_with_the_api_on_what_is_broken_or_unknown(client, world):
+    world.lossy.update(world.cable("a2-b2"))
+    world.isolate("d2").run(30)
+    world.lossy.update(world.cable("a1-b1"))
+    seen = set()
+    for _ in range(12):
+        world.run(1)
+        status, scene = client.get("/api/v1/status").json, client.get("/map/scene").json["scene"]
+        services = client.get("/api/v1/services").json["services"]
+        families = text_string_to_metric_families(client.get("/metrics").text)
+        values = {s.name.removeprefix("areaflip_"): s.value for f in families for s in f.samples}
+        assert scene["unknown"] == [n for n, each in enumerate(services) if not each["certain"]]
+        for gauge, *counts in (
+            ("unknown_services", status["services"]["unknown"], len(scene["unknown"])),
+            ("unserved_services", len(status["down"]), scene["tiers"].count("2")),
+            ("broken_cables", len(status["broken_cables"]), len(scene["broken"])),
+            ("failed_lsps", len(status["failed_lsps"])),
+            (
+                "unreachable_switches",
+                *map(len, (status["switches"]["unreachable"], scene["unreachable"])),
+            ),
+        ):
+            assert set(counts) == {values[gauge]}
+            seen.update([gauge] * any(counts))
+    assert len(seen) == 5
+    imagined = client.get("/map/scene?what_if=h3").json["scene"]
+    assert imagined["unreachable"] == scene["unreachable"]
+    assert set(imagined["cut"]) > set(scene["broken"])
+
+
+@pytest.mark.parametrize("query", ["kind=nodes", "limit=1001", "dropping=maybe", "service=voice"])
+def test_a_bad_question_about_counters_is_explained(client, query):
+    assert query.partition("=")[0] in checked(client.get(f"/api/v1/counters?{query}"))["error"]
 
 
 def test_the_stream_gives_news_and_resumes(client, world):

@@ -2,7 +2,7 @@
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from areaflip.controller.api.metrics import Metrics, gauges
+from areaflip.controller.api.metrics import Metrics, delivery_gauges, gauges
 from areaflip.controller.decisions.journal import Journal
 from areaflip.schemes.delivery import deliver
 from simulation import Simulation
@@ -10,8 +10,8 @@ from support import MIXED, plan_of
 
 
 def scraped(metrics, world):
-    counts = deliver(world.plan, world.controller.state()).counts()
-    text = metrics.text(gauges(counts, world.controller)).decode()
+    delivery = deliver(world.plan, world.controller.state())
+    text = metrics.text(delivery_gauges(delivery) + gauges(world.controller)).decode()
     families = text_string_to_metric_families(text)
     return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
 

@@ -134,7 +134,7 @@ class Overlay:
         self.directions = directions(network, numbering)
         self.labels = {switch: PlannedLabels.of(tables[switch]) for switch in network.node_index}
         self._planned_meters = {s: {m.meter_id for m in own.meters} for s, own in tables.items()}
-        self._meter_ids = {
+        self.meter_ids = {
             entrance: meter_ids(numbering, node)((entrance, service.bandwidth_bps))
             for service, both in zip(network.services, self.directions, strict=True)
             for direction in both
@@ -171,7 +171,7 @@ class Overlay:
                 if is_ours:
                     laid.labels.append((node, onward))
             steer = push(label, ports[0].number)
-        meter_id = self._meter_ids[direction.near.at_node[ingress]]
+        meter_id = self.meter_ids[direction.near.at_node[ingress]]
         if meter_id not in self._planned_meters[ingress]:
             bandwidth_bps = self._network.services[service].bandwidth_bps
             policer = meter(meter_id, bandwidth_bps, self._network.burst_us)

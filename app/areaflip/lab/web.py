@@ -47,6 +47,7 @@ def _app(lab: Emulator, actions: MapActions, token: str) -> Flask:
 
     @app.get("/map/atlas")
     @app.get("/map/scene")
+    @app.get("/api/v1/counters")
     @app.get("/api/v1/incidents")
     def of_the_controller() -> Response:
         path, state = request.full_path, actions.state()

@@ -6,6 +6,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.flips import CAUSES, Flip
+from areaflip.model.delivery import Delivery
 
 _BUCKETS_S = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
 
@@ -47,27 +48,41 @@ class Metrics:
         return self._gauges
 
 
-def gauges(counts: dict[str, int], controller: Controller) -> list[Metric]:
-    """The metrics of the present moment. ``counts`` has the number of services in each tier."""
-    datapaths, found = controller.datapaths, list[Metric]()
-    domains = controller.plan.network.domains
-    for name, meaning, value in (
-        ("recovery_id", "The present configuration", controller.recovery_id),
-        ("ready", "1 if every living switch has confirmed its tables", controller.is_ready),
-        ("leader", "0 on a standby", datapaths.desired.leads),
-        ("unserved_services", "Services that are down", counts["down"]),
-        ("switches_answering", "Switches that answer", len(controller.evidence.responsive)),
-        ("ports_down", "Ports of links and uplinks", len(controller.evidence.down_since)),
-        ("miswired_ports", "Ports that LLDP finds wrong", len(controller.cabling.faults)),
-    ):
-        found.append(GaugeMetricFamily(f"areaflip_{name}", meaning, value))
-    errors = CounterMetricFamily(
-        "areaflip_openflow_errors", "Errors from switches", datapaths.openflow_errors
-    )
+def delivery_gauges(delivery: Delivery) -> list[Metric]:
+    """Those that take time with many services. They need no controller, and so no event loop."""
+    counts, broken = delivery.counts(), delivery.arcs_broken - delivery.arcs_down
     services = GaugeMetricFamily("areaflip_services", "By what carries them", labels=["tier"])
     for tier, count in counts.items():
         services.add_metric([tier], count)
+    plain = _plain(
+        ("unserved_services", "Services that are down", counts["down"]),
+        ("unknown_services", "Services whose tier is not certain", (~delivery.certain).sum()),
+        ("broken_cables", "Cables that are up, and miswired or losing all", len(broken) // 2),
+    )
+    return [*plain, services]
+
+
+def gauges(controller: Controller) -> list[Metric]:
+    datapaths, domains = controller.datapaths, controller.plan.network.domains
+    unreachable = controller.state().unreachable.keys() - controller.evidence.responsive
+    found = _plain(
+        ("recovery_id", "The present configuration", controller.recovery_id),
+        ("ready", "1 if every living switch has confirmed its tables", controller.is_ready),
+        ("leader", "0 on a standby", datapaths.desired.leads),
+        ("unreachable_switches", "Switches that do not answer, and may forward", len(unreachable)),
+        ("failed_lsps", "LSPs that fail their continuity check", len(controller.checks.faults)),
+        ("switches_answering", "Switches that answer", len(controller.evidence.responsive)),
+        ("ports_down", "Ports of links and uplinks", len(controller.evidence.down_since)),
+        ("miswired_ports", "Ports that LLDP finds wrong", len(controller.cabling.faults)),
+    )
+    errors = CounterMetricFamily(
+        "areaflip_openflow_errors", "Errors from switches", datapaths.openflow_errors
+    )
     failed = GaugeMetricFamily("areaflip_area_failed", "1 while it is down", labels=["area"])
     for area in domains.areas:
         failed.add_metric([area], bool(controller.failed.bits & domains.bit[area]))
-    return [*found, errors, services, failed]
+    return [*found, errors, failed]
+
+
+def _plain(*rows: tuple[str, str, float]) -> list[Metric]:
+    return [GaugeMetricFamily(f"areaflip_{name}", meaning, value) for name, meaning, value in rows]

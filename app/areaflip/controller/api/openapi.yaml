@@ -84,6 +84,32 @@ paths:
       responses:
         "202": {$ref: "#/components/responses/Begun"}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/counters:
+    get:
+      summary: The traffic that the switches have counted, for each service and each link
+      parameters:
+        - {name: kind, in: query, schema: {type: string, enum: [services, links]}}
+        - {name: name, in: query, description: Of a service or a link, schema: {type: string}}
+        - name: dropping
+          in: query
+          description: Only the services whose meters have dropped packets
+          schema: {type: boolean, default: false}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 1000, default: 1000}}
+      responses:
+        "200":
+          description: One page of the services that match, and the same page of the links
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  since: {$ref: "#/components/schemas/Time", description: When counting began}
+                  total_services: {type: integer, description: How many match}
+                  total_links: {type: integer, description: How many match}
+                  services: {type: array, items: {$ref: "#/components/schemas/Counters"}}
+                  links: {type: array, items: {$ref: "#/components/schemas/Counters"}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/te:
     get:
       summary: The traffic-engineering database
@@ -236,6 +262,28 @@ components:
   schemas:
     Names: {type: array, items: {type: string}}
     Time: {type: [number, "null"]}
+    Counters:
+      type: object
+      properties:
+        name: {type: string}
+        bandwidth_bps: {type: integer, description: Of a service}
+        capacity_bps: {type: integer, description: Of a link}
+        directions:
+          type: array
+          description: From the first end, and from the second. Null is unknown
+          items:
+            type: object
+            properties:
+              from: {type: string}
+              to: {type: string}
+              bytes: {type: [integer, "null"], description: "Of a service, with those dropped"}
+              packets: {type: [integer, "null"], description: "Of a service, with those dropped"}
+              dropped_bytes: {type: [integer, "null"], description: By a service's meters}
+              dropped_packets: {type: [integer, "null"], description: By the meters or the port}
+              rate_bps: {type: [integer, "null"], description: Between the last two readings}
+              dropped_bps: {type: [integer, "null"], description: The part that meters dropped}
+              load: {type: [number, "null"], description: A link's rate as a share of its capacity}
+              age_s: {type: [number, "null"], description: Since it was read}
     Port:
       type: [array, "null"]
       prefixItems: [{type: string, description: The switch}, {type: integer}]

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from areaflip.controller.address import Address
 from areaflip.controller.api import views
+from areaflip.controller.api.counters import CounterViews
 from areaflip.controller.api.map_worker import MapQuery, MapWorker
-from areaflip.controller.api.metrics import Metrics, gauges
+from areaflip.controller.api.metrics import Metrics, delivery_gauges, gauges
 from areaflip.controller.api.status import status
 from areaflip.controller.decisions.connections import Connection
 from areaflip.controller.decisions.controller import Controller
@@ -37,6 +38,7 @@ class Operations:
         self._sync, self._reloader = sync, reloader
         self._framework, self._map_worker = framework, map_worker
         self._events = app.supervisor.datapaths.events
+        self.counters = CounterViews(app.supervisor, partial(app.call, only_reads=True))
         self._metrics = Metrics()
         app.journal.on_confirmed = self._metrics.note
         self._complained_at = 0.0
@@ -75,8 +77,8 @@ class Operations:
         return [self._app.call(partial(views.incident, it, offset_s)) for it in each]
 
     def metrics(self) -> bytes:
-        counts = self.delivery().counts()
-        return self._metrics.text(self.look(partial(gauges, counts)))
+        now = delivery_gauges(self.delivery()) + self.look(gauges)
+        return self._metrics.text(now) + self.counters.exposition()
 
     def plan(self) -> bytes:
         return self._sync.revision.plan

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from werkzeug.routing import BaseConverter
 
 from areaflip.controller.api import views
+from areaflip.controller.api.counters import CountersQuery
 from areaflip.controller.api.guarded import guarded_app, parsed
 from areaflip.controller.api.operations import Operations
 from areaflip.controller.plans.preparing import ServiceEdit
@@ -93,6 +94,10 @@ def make_api(operations: Operations, token: str) -> Flask:
     for scheme in schemes():
         for name, view in scheme.resources.items():
             api.add_url_rule(f"/api/v1/{name}", name, lambda view=view: view(operations.delivery()))
+
+    @api.get("/api/v1/counters")
+    def counters() -> views.Json:
+        return operations.counters.page(parsed(CountersQuery, request.args.to_dict()))
 
     @api.get("/api/v1/events")
     def events() -> views.Json:

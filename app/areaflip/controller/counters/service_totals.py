@@ -19,7 +19,7 @@ def meters_of(program: Program, service: int, side: int) -> list[tuple[str, int]
     """The node and ID of each meter that can police what one end sends, restored paths included."""
     overlay = program.overlay
     entrances = overlay.directions[service][side].near.at_node
-    return [(node, overlay._meter_ids[entrance]) for node, entrance in entrances.items()]
+    return [(node, overlay.meter_ids[entrance]) for node, entrance in entrances.items()]
 
 
 class ServiceTotals:
