@@ -84,6 +84,8 @@ def test_a_switch_that_missed_the_flip_and_an_area_that_returns_miswired():
         down = ["across", "beside", "inner"]
         wait_for(lambda: lab.status()["recovery_id"] and lab.status()["down"] == down, "the flip")
         assert told(lab)["across"]["reason"] == "unreachable"
+        assert "does not answer" in command(lab, "why", "across").stdout
+        assert command(lab, "why", "nobody").returncode == 2
         assert (
             b"areaflip_unserved_services 3.0"
             in lab.controller.ask(lambda c: c.fetch("GET", "/metrics"))[1]

@@ -37,6 +37,7 @@ COMMANDS = {
     "controller": "operate",
     "status": "operate",
     "flip": "operate",
+    "why": "why",
     "diff": "change",
     "reload": "change",
     "service": "service",

@@ -62,7 +62,7 @@ class _JoinedOverlay(Overlay):
             node: _joined_labels(own, new.labels[node]) for node, own in old.labels.items()
         }
         self.directions = old.directions + new.directions
-        self._meter_ids = old._meter_ids | new._meter_ids
+        self.meter_ids = old.meter_ids | new.meter_ids
         self._planned_meters = {
             switch: ids | new._planned_meters[switch] for switch, ids in old._planned_meters.items()
         }

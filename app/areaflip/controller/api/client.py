@@ -91,7 +91,9 @@ class Client:
                 return found
 
     def service(self, name: str) -> dict[str, Any]:
-        return dict(self.resource(f"services?name={quote(name)}")["services"][0])
+        if not (found := self.resource(f"services?name={quote(name)}")["services"]):
+            raise InputError(f'the running plan has no service "{name}"')
+        return dict(found[0])
 
     def fetch(self, method: str, path: str, body: str | bytes | None = None) -> tuple[int, bytes]:
         """The status code and the body of any reply. A reply that is not HTTP has the code 0."""
@@ -140,7 +142,10 @@ def _segment(name: str) -> str:
 
 
 def is_flip_pending(status: dict[str, Any]) -> bool:
-    return bool(status["switches"]["errors"] or any(f["waiting_for"] for f in status["flips"][-1:]))
+    is_flipping = any(flip["waiting_for"] for flip in status["flips"][-1:])
+    has_single_drains = status.get("drained_nodes") or status.get("drained_links")
+    is_moving = has_single_drains and not status["restoration"]["tidy"]
+    return bool(status["switches"]["errors"] or is_flipping or is_moving)
 
 
 def check_reload(status: dict[str, Any]) -> None:

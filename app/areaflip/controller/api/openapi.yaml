@@ -306,6 +306,13 @@ components:
         failed_risks: {$ref: "#/components/schemas/Names"}
         drained_areas: {$ref: "#/components/schemas/Names"}
         drained_risks: {$ref: "#/components/schemas/Names"}
+        drained_nodes: {$ref: "#/components/schemas/Names"}
+        drained_links: {$ref: "#/components/schemas/Names"}
+        staying: {$ref: "#/components/schemas/Names", description: Services that still use what is drained}
+        held_back:
+          type: object
+          description: What is repaired, with the services that going back to it would stop
+          additionalProperties: {$ref: "#/components/schemas/Names"}
         drains_set_aside:
           $ref: "#/components/schemas/Names"
           description: Drained, but needed to keep services up
@@ -338,7 +345,10 @@ components:
           type: object
           properties:
             total: {type: integer}
-            served: {type: integer, description: By the plan in this configuration}
+            served: {type: integer, description: Those whose tier is not down}
+            down: {type: integer}
+            unknown: {type: integer, description: "Those, up or down, whose tier is not certain"}
+        down: {$ref: "#/components/schemas/Names", description: The first 1000 services that are down}
         on_detour:
           $ref: "#/components/schemas/Names"
           description: The services that the switches are taking round a failure
@@ -380,6 +390,7 @@ components:
             connected: {type: integer}
             silent: {$ref: "#/components/schemas/Names"}
             unconfirmed: {$ref: "#/components/schemas/Names"}
+            unreachable: {$ref: "#/components/schemas/Names", description: Silent and perhaps forwarding}
             errors: {type: object, description: By switch, additionalProperties: {type: string}}
             unknown:
               type: array
@@ -390,6 +401,21 @@ components:
               description: In the last minute, for another switch's dpid or certificate
               items: {$ref: "#/components/schemas/Caller"}
         ports_down: {type: array, items: {$ref: "#/components/schemas/Port"}}
+        flapping: {type: array, items: {$ref: "#/components/schemas/Port"}, description: They count as down}
+        held_down: {type: array, items: {$ref: "#/components/schemas/Port"}, description: Last in their groups}
+        broken_cables: {$ref: "#/components/schemas/Names", description: Up but miswired or losing all frames}
+        checked: {type: boolean, description: Whether each LSP was checked since the last change}
+        lsp_checks_passed: {type: integer, description: Under the running plan}
+        failed_lsps:
+          type: array
+          items:
+            type: object
+            properties:
+              service: {type: string, description: One of those that use it}
+              path: {$ref: "#/components/schemas/Names", description: From the head end}
+              last_reached: {type: string}
+              link: {type: [string, "null"], description: The one that loses every frame}
+              text: {type: string}
         miswired:
           type: array
           items:
@@ -458,7 +484,33 @@ components:
         reason:
           type: [string, "null"]
           description: Why it is down
-          enum: [endpoint_down, disconnected, delay, capacity, cut, null]
+          enum: [endpoint_down, disconnected, delay, capacity, unreachable, continuity, cut, null]
+        certain: {type: boolean, description: False if it depends on a switch that does not answer}
+        why:
+          type: object
+          description: What stands in its way. Only for a service that is down and asked for by name
+          properties:
+            cut: {$ref: "#/components/schemas/Names", description: Cables}
+            switches_down: {$ref: "#/components/schemas/Names"}
+            unreachable: {$ref: "#/components/schemas/Names"}
+            full:
+              type: array
+              items:
+                type: object
+                properties:
+                  link: {type: string}
+                  capacity_bps: {type: integer}
+                  free_bps: {type: integer}
+                  services: {type: integer, description: How many have room on it}
+                  taken_by:
+                    type: array
+                    description: The ten largest of them
+                    items:
+                      type: object
+                      properties:
+                        name: {type: string}
+                        bandwidth_bps: {type: integer}
+                        priority: {type: integer}
     TeLink:
       type: object
       properties:
