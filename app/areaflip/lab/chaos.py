@@ -152,18 +152,9 @@ class _Run:
             starts = traffic.mark(self._numbers(before))
             self._actions.do(step)
             is_hidden = was_hidden or self._has_hidden_faults()
-            outcome, rests = self._await_outcome(step, traffic, _FINDING_S * is_hidden)
-            stops = traffic.mark(self._numbers(outcome.up))
+            outcome = self._await_outcome(step, traffic, _FINDING_S * is_hidden)
+            losses = self._losses(traffic, starts, before.keys() & outcome.up)
         self._up, problems = outcome.up, outcome.problems
-
-        def losses_since(marks: dict[int, int], names: Iterable[str]) -> dict[str, Loss]:
-            timed = self._numbers(names).intersection(streams)
-            return {self._names[n]: traffic.streams[n].loss(marks[n], stops[n]) for n in timed}
-
-        at_rest = losses_since(rests, (name for name in self._up if self._up[name]["certain"]))
-        lossy = (name for name, loss in at_rest.items() if loss.lost)
-        problems += complaint("lost packets after the controller said that it was up", lossy)
-        losses = losses_since(starts, before.keys() & self._up)
         if is_optional:
             problems += self._harm_done(step, before, losses)
         elif step.kind in ("area", "node", "link") and lab.damage.flapping and not is_hidden:
@@ -189,26 +180,30 @@ class _Run:
             switches <= damage.unreachable for switches in ends
         )
 
-    def _await_outcome(
-        self, step: ChaosStep, traffic: Traffic, patience_s: float
-    ) -> tuple[_Outcome, dict[int, int]]:
-        """The first outcome without a problem, or else the first steady one after that time.
-
-        With it comes each stream's next number at the moment that the controller was at rest.
-        """
+    def _await_outcome(self, step: ChaosStep, traffic: Traffic, patience_s: float) -> _Outcome:
+        """The first outcome without a problem, or else the first steady one after that time."""
         deadline, may_go_back = time.monotonic() + patience_s, step.kind in _OPTIONAL
         while True:
             self._actions.read_plan()
             await_rest(self._lab, may_go_back, self._actions.plan.network)
-            told = self._lab.controller.ask(Client.services)
-            rests = traffic.mark(())
+            told, rests = self._lab.controller.ask(Client.services), traffic.mark(())
             outcome = self._observe({service["name"] for service in told if service["path"]})
+            certain = (name for name, service in outcome.up.items() if service["certain"])
+            lossy = (n for n, loss in self._losses(traffic, rests, certain).items() if loss.lost)
+            outcome.problems.extend(complaint("lost packets while said to be up", lossy))
             is_steady = [s["path"] for s in told] == [s["path"] for s in outcome.views.services]
             if is_steady and not outcome.problems:
-                return outcome, rests
+                return outcome
             if time.monotonic() > deadline + _FINDING_S * (not is_steady):
                 outcome.problems.extend(() if is_steady else ["the services keep changing"])
-                return outcome, rests
+                return outcome
+
+    def _losses(
+        self, traffic: Traffic, marks: dict[int, int], names: Iterable[str]
+    ) -> dict[str, Loss]:
+        """What some services that are up have lost between the marks and now."""
+        stops = traffic.mark(timed := self._numbers(names).intersection(traffic.streams))
+        return {self._names[n]: traffic.streams[n].loss(marks[n], stops[n]) for n in timed}
 
     def _observe(self, awaited: set[str]) -> _Outcome:
         lab, plan, damage = self._lab, self._actions.plan, self._lab.damage

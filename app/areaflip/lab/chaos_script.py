@@ -126,7 +126,10 @@ class _Writer:
         return ChaosStep("drain", tuple(sorted(names)))
 
     def _pick(self, kinds: list[str]) -> str:
-        return self._rng.choices(kinds, [_WEIGHTS[kind] for kind in kinds])[0]
+        """A reload or a new controller waits long for an isolated switch, so that is made rare."""
+        is_isolated = any(fault.kind == "isolate" for fault in self.faults)
+        weights = _WEIGHTS | ({"reload": 1, "kill": 1} if is_isolated else {})
+        return self._rng.choices(kinds, [weights[kind] for kind in kinds])[0]
 
     def _open(self, kind: str) -> list[tuple[str, ...]]:
         """What a fault can strike. Cables are swapped at a dead node if there is one."""

@@ -54,7 +54,8 @@ class _Rest:
         self._mute, self._late = damage.dead | damage.unreachable, lab.delayed - damage.dead
         # An isolated switch or a miswired cable can hide that a neighbour has died.
         self._in_doubt = self._mute if damage.unreachable or lab.miswired else frozenset()
-        doubtful = damage.silent | damage.flapping | lab.miswired
+        self._down = damage.broken | damage.silent if lab.bfd_ms else damage.broken
+        doubtful = damage.flapping | lab.miswired
         blank = damage.dead & damage.unreachable  # whose carrier may be up
         self._watched = {
             port
@@ -65,7 +66,7 @@ class _Rest:
     def why_not(self, status: Status) -> str | None:
         switches, damage = status["switches"], self._damage
         reported = {Port(*port) for port in status["ports_down"]}
-        if wrong := (reported ^ damage.broken) & self._watched:
+        if wrong := (reported ^ self._down) & self._watched:
             return f"it is wrong about the ports {sorted(map(tuple, wrong))}"
         answering = switches["connected"] - len(set(switches["silent"]) - self._late)
         if answering != (able := switches["total"] - len(self._mute)):
