@@ -129,6 +129,7 @@ class _Outcome(NamedTuple):
     """
 
     views: Views
+    arriving: set[str]
     up: dict[str, Any]
     astray: set[int]
     verdict: oracle.Verdict
@@ -156,7 +157,7 @@ class _Run:
             losses = self._losses(traffic, starts, before.keys() & outcome.up)
         self._up, problems = outcome.up, outcome.problems
         if is_optional:
-            problems += self._harm_done(step, before, losses)
+            problems += self._harm_done(step, before, outcome.arriving, losses)
         elif step.kind in ("area", "node", "link") and lab.damage.flapping and not is_hidden:
             problems += self._slow_recoveries(losses)
         tally.packets_sent += sum(len(stream.sent_at) for stream in traffic.streams.values())
@@ -227,7 +228,7 @@ class _Run:
             *judging.untruths(plan.network, damage, arriving, views),
             *judging.contradictions(views),
         ]
-        return _Outcome(views, up, found.astray, verdict, problems)
+        return _Outcome(views, arriving, up, found.astray, verdict, problems)
 
     def _due_id(self, views: Views) -> int:
         """That of the failure, if it was planned for and is all. Else the controller's choice."""
@@ -239,7 +240,7 @@ class _Run:
         return int(views.status["recovery_id"])
 
     def _harm_done(
-        self, step: ChaosStep, before: dict[str, Any], losses: dict[str, Loss]
+        self, step: ChaosStep, before: dict[str, Any], arriving: set[str], losses: dict[str, Loss]
     ) -> list[str]:
         """A service that a step lets the controller help may preempt those of lower priority."""
         services = {service.name: service for service in self._actions.plan.network.services}
@@ -254,7 +255,7 @@ class _Run:
         self.tally.hitless_packets += sum(loss.sent for loss in kept.values())
         self.tally.hitless_lost += sum(loss.lost for loss in kept.values())
         lossy = (f"{n} ({k.lost})" for n, k in kept.items() if k.lost > self._excused(step, n))
-        stopped = complaint("stopped by a step that need stop none", safe - self._up.keys())
+        stopped = complaint("stopped by a step that need stop none", safe - arriving)
         return stopped + complaint("lost packets", lossy)
 
     def _excused(self, step: ChaosStep, service: str) -> int:

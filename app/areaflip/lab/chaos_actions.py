@@ -13,6 +13,7 @@ from areaflip.model.errors import AreaflipError
 from areaflip.model.plan import Plan
 from areaflip.pipeline.plan_file import parse_plan
 
+_FLAPS_TO_TELL = 3  # fewer look like a failure and its repair
 _GIVING_UP_S = 12.0  # by then a new controller has stopped waiting for switches to connect
 
 
@@ -39,6 +40,7 @@ class Actions:
                 lab.silence(*names)
             case "flap":
                 lab.flap(names[0], step.seconds)
+                time.sleep(_FLAPS_TO_TELL * step.seconds)
             case "miswire":
                 lab.miswire(*names)
             case "repair":

@@ -28,7 +28,7 @@ _FAULT_WEIGHTS = {
     "miswire": 3,
 }
 _WEIGHTS = _FAULT_WEIGHTS | {"repair": 32, "reload": 6, "kill": 4, "drain": 8}
-_SECONDS = {"delay": (0.1, 0.4), "flap": (0.08, 0.6)}
+_SECONDS = {"delay": (0.1, 0.4), "flap": (0.08, 0.4)}  # a flap is within the wait to restore
 _WORDS = {
     "kill": "kill the controller",
     "reload": "reload plan {variant}",
