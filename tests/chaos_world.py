@@ -185,10 +185,12 @@ class Chaos:
             return
         for _ in range(20):
             before = self._decisions()
-            self._run(WAIT_TO_RESTORE_S + 0.3)
+            self._run(WAIT_TO_RESTORE_S + (2 if world.lossy else 0.3))  # checks take longer
             is_reloading = self.change and self.change.is_pending
             is_still = self._decisions() == before and world.controller.is_idle and not is_reloading
-            is_still &= world.unreachable.isdisjoint(world.controller.evidence.responsive)
+            is_still &= world.controller.evidence.responsive.isdisjoint(
+                world.unreachable | world.dead
+            )
             cannot_be_ready = self._out_of_hand() or self._hides_a_death()
             if is_still and (world.controller.is_ready or cannot_be_ready):
                 break
@@ -361,7 +363,7 @@ class Chaos:
 
     def _run(self, seconds):
         world, writes = self.world, self.world.writes
-        self._was_out_of_hand |= bool(self._out_of_hand())
+        self._was_out_of_hand |= bool(self._out_of_hand() or self._hides_a_death())
         world.deliver()
         for _ in range(round(seconds / 0.05)):
             if self.flapping:

@@ -90,7 +90,7 @@ def prepared(is_reloaded):
     if not is_reloaded:
         return LOADER.from_source(None, plan_of(RING))
     network = parse_network(RING.read_text().partition("  - {name: thin")[0], "new.yaml")
-    return LOADER.from_source(prepared(False).revision, plan_network(network))
+    return LOADER.after_restart(prepared(False).revision, network, lambda: plan_network(network))
 
 
 class Member:

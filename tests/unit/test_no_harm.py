@@ -107,6 +107,26 @@ def test_going_back_from_a_restored_path_survives_a_switch_that_falls_silent(nam
     assert not any(map(world.run(5).overlay, world.switches))
 
 
+def test_a_service_is_not_moved_from_one_unchecked_path_to_another():
+    """Both lead through a switch that the new controller has never heard, and one is empty."""
+    world = Simulation(plan_of(RING)).start().strike("outer").run(1).isolate("m2", "o1")
+    restart(kept_up(world).power_on(["o1"]).revive(["o2"]).run(1)).run(20)
+    assert "across" in world.up()
+
+
+def test_a_drain_needs_no_switch_to_have_connected_and_is_judged_as_if_all_had():
+    assert Simulation(plan_of(RING)).drain(["north"]).controller.recovery_id == 2
+    network = three_ways({"name": "high", "priority": 1}, {"name": "low"}).network
+    with pytest.raises(DrainRefused, match="for lack of room: low"):
+        Simulation(plan_network(replace(network, links=network.links[1:]))).drain(["y"])
+
+
+def test_a_detour_is_kept_for_a_node_that_died_beside_an_unreachable_one_before_a_restart():
+    world = Simulation(plan_of(MIXED)).start().kill(["b2"]).run(1).isolate("b1")
+    assert "voice" in restart(kept_up(world)).run(12).up()
+    assert "voice" in world.power_on(["b2"]).run(2).up()
+
+
 def test_a_drain_is_refused_if_its_routes_would_crowd_out_a_restored_service():
     network = three_ways({"name": "one", "bandwidth": "7 Mbps"}, {"name": "two"}).network
     links = list(network.links)

@@ -95,7 +95,7 @@ def havoc(world, rng):
         else:
             world.set_cable(rng.choice(world.network.cables), up=rng.random() < 0.1)
         for _ in range(rng.choice([0, 2, 5, 9, 14])):
-            if waiting := [n for n, box in world._inbox.items() if box and n not in world.dead]:
+            if waiting := [n for n, box in world.inbox.items() if box and n not in world.dead]:
                 world.deliver_one(rng.choice(waiting))
                 world.act()
         if rng.random() < 0.4:
@@ -237,12 +237,12 @@ def test_a_service_whose_ends_survive_in_a_failed_area_comes_back(seed):
 def test_entries_go_in_from_the_egress_back_and_no_packet_is_lost_on_the_way_home(seed):
     world = world_of(square({"name": "s"}), seed)
     cut(world, "b-c")
-    while waiting := [name for name, box in world._inbox.items() if box]:
+    while waiting := [name for name, box in world.inbox.items() if box]:
         world.deliver_one(waiting[seed % len(waiting)])
         world.act()
         if any(key.number is Table.PORTS for key in world.overlay("a")):
             assert world.overlay("d")
-            assert not world._inbox["d"], "the transit node has confirmed its labels"
+            assert not world.inbox["d"], "the transit node has confirmed its labels"
     assert world.up() == {"s"}
     cut(world, "b-c", up=True)
     for _ in range(60):
@@ -266,7 +266,7 @@ def test_a_restored_route_that_a_disaster_cuts_gives_way_with_the_flip(seed):
     assert "a1" in status(world.controller, 0)["restoration"]["restored"]["bulk"]["path"]
     world.strike("north")
     while not world.flips:
-        world.deliver_one(next(n for n, box in world._inbox.items() if box and n not in world.dead))
+        world.deliver_one(next(n for n, box in world.inbox.items() if box and n not in world.dead))
         world.send(world.controller.decide(world.now))
     assert "bulk" in world.up()
 

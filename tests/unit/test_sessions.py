@@ -86,7 +86,7 @@ def test_a_flip_is_not_confirmed_while_a_head_end_is_away(ring):
 def test_a_refusal_is_reported_and_tried_again(kind):
     world = Simulation(plan_of(RING))
     world.switches["w1"].refuses = kind
-    state = status(world.start().drain(["north"]).controller, 0)
+    state = status(world.start().drain(["north"], force=True).controller, 0)
     assert not state["ready"]
     assert state["switches"]["errors"]["w1"].endswith(TOLD_TO)
     world.switches["w1"].refuses = ()

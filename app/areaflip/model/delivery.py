@@ -103,6 +103,9 @@ class Delivery:
         ways = self._ways.get(service) or [self.plan.path(self.row, service)]
         return ways[side] if side < len(ways) else backwards(ways[0])
 
+    def ways(self, service: int) -> list[Path]:
+        return [self.way(service, side) for side in (0, 1)]
+
     def diverted(self, services: Iterable[int]) -> Iterable[int]:
         """Those whose routes meet a port that makes a failover group look further."""
         if not (arcs := self.arcs_down | self.arcs_held):

@@ -24,7 +24,7 @@ def note_missed_flips(now: Delivery, behind: Mapping[str, Delivery]) -> None:
         own = number if number in network.protected else None
         if (key := (ends, own, *(d.routes[number] for d in (now, *rows)))) not in tunnels:
             ways = [_way(now, behind, number, side) for side in (0, 1)]
-            tunnels[key] = ways, ways != [now.way(number, side) for side in (0, 1)]
+            tunnels[key] = ways, ways != now.ways(number)
         ways, lags = tunnels[key]
         if lags:
             now.lag(number, ways, behind.get(ends[0]) or behind.get(ends[1]) or now)

@@ -41,7 +41,7 @@ def guarded_app(token: str, mode: Mode) -> Flask:
     @app.errorhandler(AreaflipError)
     def refused(error: AreaflipError) -> tuple[_Json, int]:
         codes: dict[type, int] = {NoSuchService: 404, DrainRefused: 409, NotNow: 503}
-        return {"error": str(error)}, codes.get(type(error), 400)
+        return {"error": str(error)}, next((codes[k] for k in codes if isinstance(error, k)), 400)
 
     @app.errorhandler(HTTPException)
     def failed(error: HTTPException) -> tuple[_Json, int, list[tuple[str, str]]]:

@@ -15,6 +15,7 @@ from areaflip.controller.api.metrics import Metrics, delivery_gauges, gauges
 from areaflip.controller.api.status import status
 from areaflip.controller.decisions.connections import Connection
 from areaflip.controller.decisions.controller import Controller
+from areaflip.controller.decisions.drains import NotYetChecked
 from areaflip.controller.plans.preparing import ServiceEdit
 from areaflip.controller.plans.reload import Reloader
 from areaflip.controller.plans.sync import StateSync
@@ -23,6 +24,7 @@ from areaflip.schemes.delivery import deliver
 
 _T = TypeVar("_T")
 _FLIP_S = 0.02  # for the switches to confirm, before storing and reporting take up the loop
+_CABLE_CHECK_S = 4.0  # for which a drain waits for LLDP, which has three tries
 _COMPLAINT_S = 1.0  # between two events about rejected peers, who must not flood the log
 
 
@@ -107,7 +109,15 @@ class Operations:
             drains = controller.drains_after(drain, release, force)
             self._app.send(controller.take_drains(drains, time.monotonic()))
 
-        self._app.call(lambda: change(self._app.supervisor.controller))
+        until = time.monotonic() + _CABLE_CHECK_S
+        while True:
+            try:
+                self._app.call(lambda: change(self._app.supervisor.controller))
+                break
+            except NotYetChecked:
+                if time.monotonic() > until:
+                    raise
+                time.sleep(_CABLE_CHECK_S / 20)
         time.sleep(_FLIP_S)
         self._sync.sync()
 

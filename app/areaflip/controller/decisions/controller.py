@@ -380,7 +380,7 @@ class Controller:
         evidence, earlier = self.evidence, self._counted_as_failed
         self._counted_as_failed = failed = self.failed.switches()
         lacking = (switch for switch in self._domains_of if not self._holds_tables(switch))
-        evidence.lost.update(s for s in lacking if s in failed or evidence.is_gone(s))
+        evidence.lost.update(s for s in lacking if s in failed or evidence.has_likely_died(s))
         new = (failed - earlier) & evidence.responsive
         evidence.lost.update(s for s in new if evidence.heard_at[s] < self._last_evidence_at)
 

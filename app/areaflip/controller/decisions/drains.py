@@ -23,6 +23,10 @@ class DrainRefused(AreaflipError):
     """The change would do harm that the operator has not agreed to."""
 
 
+class NotYetChecked(DrainRefused):
+    """It may be allowed in a moment, once LLDP has crossed the cables concerned."""
+
+
 class Drained(NamedTuple):
     """Drains by name, which mean the same under any plan."""
 
@@ -92,17 +96,27 @@ class Drains:
         if not bits:
             new._given_up = np.zeros_like(self._given_up)
         row = row or row_for_nodes
-        if not force and (stopped := stopped_by_flip(plan, state, row, not is_more)).any():
-            names, after = first_few(plan.names(stopped)), deliver(plan, state._replace(row=row))
-            is_cut = (
-                stopped & (after.routes >= 0) & ~after.guaranteed & ~after.route_is_whole
-            ).any()
-            lack = "a route that is not cut" if is_cut else "room"
-            if not stopped_by_flip(
-                plan, state._replace(unsteady=frozenset()), row, not is_more
-            ).any():
-                lack = "cables that have been checked since they came up"
-            count = counted(int(stopped.sum()), "service")
-            raise DrainRefused(f"that would stop {count}, for lack of {lack}: {names}")
+        if not force:
+            _refuse_harm(plan, state, row, goes_back=not is_more)
         new._known[failed] = new.row(failed)  # so that the flip need not wait for it
         return new
+
+
+def _refuse_harm(plan: Plan, state: NetworkState, row: int, goes_back: bool) -> None:
+    if (
+        stopped := stopped_by_flip(plan, state._replace(unsteady=frozenset()), row, goes_back)
+    ).any():
+        after = deliver(plan, state._replace(row=row, unreachable={}))
+        is_cut = (stopped & (after.routes >= 0) & ~after.guaranteed & ~after.route_is_whole).any()
+        count, lack = (
+            counted(int(stopped.sum()), "service"),
+            "a route that is not cut" if is_cut else "room",
+        )
+        raise DrainRefused(
+            f"that would stop {count}, for lack of {lack}: {first_few(plan.names(stopped))}"
+        )
+    if state.unsteady and (moved := stopped_by_flip(plan, state, row, goes_back)).any():
+        raise NotYetChecked(
+            f"that would stop {first_few(plan.names(moved))} if a cable is miswired that has not "
+            "been checked since it came up. The switches at both its ends must answer"
+        )

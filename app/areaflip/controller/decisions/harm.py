@@ -24,6 +24,7 @@ def stopped_by_flip(plan: Plan, state: NetworkState, row: int, goes_back: bool) 
         without_room = (after.routes < 0) & ~after.up
         if each is state:
             without_room |= _crowded_out(after)
+            stopped |= now.up & _onto_the_untrusted(now, after)
         harmed = now.harmed_by(after) | now.up & without_room
         if goes_back and harmed.any():
             best = plan.priorities[after.up & ~now.up].max(initial=plan.priorities.min())
@@ -44,12 +45,21 @@ def stopped_by_plan(now: Delivery, plan: Plan, state: NetworkState) -> list[str]
 
 
 def _possible(state: NetworkState) -> Iterator[NetworkState]:
-    """The state as it is believed, and as it is at best and at worst where that is not known."""
+    """The state as believed, as it is if no silent switch is dead, and once all have caught up."""
     yield state
     if not state.switches_down.isdisjoint(state.unreachable):
         yield state._replace(switches_down=state.switches_down.difference(state.unreachable))
-    if state.unsteady:
-        yield state._replace(ports_broken=state.ports_broken | state.unsteady)
+    if state.unreachable:
+        yield state._replace(unreachable={})
+
+
+def _onto_the_untrusted(now: Delivery, after: Delivery) -> Services:
+    """Those that would move to a path with a cable that is only just back, or unchecked."""
+    moves: Services = after.routes != now.routes
+    for service in {*now.paths, *after.paths, *now.missed_a_flip, *after.missed_a_flip}:
+        is_restored = service in now.state.overrides
+        moves[service] = not is_restored and now.ways(service) != after.ways(service)
+    return moves & after.up & after.crossing(now.plan.network.arcs.at(now.state.unsteady), set())
 
 
 def _crowded_out(after: Delivery) -> Services:

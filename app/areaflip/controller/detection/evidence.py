@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from math import inf
 
+from areaflip.controller.detection.liveness import KEEPALIVE_S, SILENT_S
 from areaflip.model.network import Network, Port
 
 SUSPICION_S = 1.0
@@ -103,6 +104,15 @@ class Evidence:
                 break
             seen |= (ring := {far.switch for far in far_ends} - seen)
         return False
+
+    def has_likely_died(self, switch: str) -> bool:
+        """It is gone, or would be if it had no silent neighbour, and was not silent long before."""
+        if switch in self.responsive or self.is_gone(switch):
+            return switch not in self.responsive
+        far_ends = (self.far_end[port] for port in self.ports[switch])
+        times = [self.down_since.get(far, inf) for far in far_ends if far.switch in self.responsive]
+        last_word = self.heard_at.get(switch, inf)
+        return bool(times) and max(times) < inf and min(times) < last_word + KEEPALIVE_S + SILENT_S
 
     def unreachable(self) -> set[str]:
         """The switches that do not answer, and that may be forwarding for all that is known."""

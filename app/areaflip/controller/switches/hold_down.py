@@ -57,7 +57,7 @@ class PortHoldDown:
         of a cable that flaps.
         """
         evidence, down, far_end = self._evidence, self._evidence.down_since, self._evidence.far_end
-        self.away.update(filter(evidence.is_gone, {far_end[port].switch for port in down}))
+        self.away.update(filter(evidence.has_likely_died, {far_end[port].switch for port in down}))
         self.away = {s for s in self.away if s in evidence.waking or not is_settled(s)}
         ports = {far_end[port] for switch in self.away for port in evidence.ports[switch]}
         ends = filter(self._damping.is_damped, self._steady_at)
@@ -91,8 +91,10 @@ def _harmless(
 ) -> frozenset[Port]:
     """The ports to hold down. Only those that are ``up`` make a difference to any packet."""
 
-    def carried(ports: frozenset[Port]) -> Services:
-        return deliver(plan, state._replace(held_down=ports)).up
+    def carried(ports: frozenset[Port], *broken: Port) -> Services:
+        return deliver(
+            plan, state._replace(held_down=ports, ports_broken=state.ports_broken.union(broken))
+        ).up
 
     ports, now = wanted - up | state.held_down & up, carried(state.held_down)
     could_be = now | carried(wanted - up) if wanted & up else now
@@ -101,6 +103,7 @@ def _harmless(
     for port in sorted(up):
         after = carried(ports ^ {port})
         is_of_use = (port in ports) != (port in wanted) or (after & ~now).any()
-        if is_of_use and not (now & ~after).any():
+        is_a_risk = port in ports & wanted and port in state.unsteady  # it was held for a reason
+        if is_of_use and not (now & ~(carried(ports ^ {port}, port) if is_a_risk else after)).any():
             ports, now = ports ^ {port}, after
     return ports

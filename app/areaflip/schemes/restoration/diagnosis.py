@@ -31,12 +31,13 @@ class PathDiagnosis:
             return str(Reason.ENDPOINT_DOWN)
         if service in now.missed_a_flip and now.route_is_whole[service]:
             return "unreachable"
-        if now.fails_its_check(now.way(service, 0)) or now.fails_its_check(now.way(service, 1)):
+        if any(map(now.fails_its_check, now.ways(service))):
             return "continuity"
         wish = self._network.services[service]
         if (key := (wish.ends, wish.bandwidth_bps, wish.max_delay_us)) not in self._found:
             self._found[key] = self._why_no_path(wish)
-        is_refused = now.plan.outcome(now.row, service) is Reason.CAPACITY
+        outcomes = now.plan.choices[[now.row, 0], service]
+        is_refused = outcomes[0] < 0 and Reason.CAPACITY.value in outcomes
         return self._found[key] or (str(Reason.CAPACITY) if is_refused else "cut")
 
     def obstacles(self, service: int) -> Json:

@@ -88,7 +88,7 @@ class Restorer:
         ledger.fixed[:] = ~np.logical_and(*self._finder.open_ends[plan.service_ends.T])
 
         wanted = plan.choices[planned.row] >= 0
-        if planned.arcs_broken or state.failed:
+        if planned.arcs_broken or state.failed or state.switches_down or state.lsps_down:
             wanted |= plan.choices[0] >= 0
         waiting = wanted & ~(ledger.on_route | ledger.on_detour) | left_out
         if self._drained:
@@ -188,7 +188,8 @@ class Restorer:
         elif is_up:  # and only crosses what is drained
             links = ledger.lift(number)
             way = self._finder.find(service, had, ledger.ted.room_bps, now, avoiding_only=True)
-            way = () if self._is_drained(way, 0) else way
+            if self._is_drained(way, 0) or not self._unsteady.isdisjoint(arc >> 1 for arc in way):
+                way = ()
             ledger.book(number, self._arcs.links_of(way) if way else links)
             self._set(number, way or self.paths.get(number))
         elif way := self._finder.find(service, had, ledger.ted.room_bps, now):
