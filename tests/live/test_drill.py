@@ -10,7 +10,7 @@ import pytest
 from areaflip.lab.drill import drill
 from areaflip.schemes.restoration.path_finder import PathFinder
 from areaflip.schemes.restoration.settings import RestorationSettings
-from labs import NO_PATHS_APP, ofctl, running
+from labs import NO_PATHS_APP, running
 from support import METRO, RING, run
 
 
@@ -67,8 +67,8 @@ def test_the_prompt():
 
 
 def test_a_drill_fails_when_a_recovery_route_is_broken():
-    with running() as lab:
-        ofctl(lab, "del-flows", "m2", "table=1")
+    with running(restoration=RestorationSettings.of(scheme="none")) as lab:
+        lab.silence("m1-m2")
         problems = drill(lab, ["north"], [0]).problems
     assert problems == [
         "1 service did not stop losing packets: across",
