@@ -7,6 +7,7 @@ import pytest
 
 from areaflip.controller.decisions.changeover import ChangeStage
 from areaflip.controller.decisions.drains import DrainRefused
+from areaflip.dataplane.entries import Flow, Match, Table, key_of
 from areaflip.model.network import Port
 from areaflip.pipeline.planner import plan_network
 from areaflip.schemes.registry import with_protection
@@ -230,3 +231,83 @@ def test_a_drained_risk_names_the_service_that_cannot_avoid_it():
         services=[{"name": "only", "ends": ["a", "b"], "bandwidth": "1 Mbps"}],
     )
     assert Simulation(plan_network(network)).start().drain(["duct"]).status()["staying"] == ["only"]
+
+
+def test_a_reload_does_not_count_on_a_restored_path_that_the_new_plan_would_drop():
+    network = plan_of(RING).network
+    world = kept_up(Simulation(plan_of(RING)).start().set_link("o1-o2", False).run(1))
+    tight = (replace(network.services[0], max_delay_us=5000), *network.services[1:])
+    for plan in (
+        planned(RING, restoration=NO_RESTORATION),
+        plan_network(replace(network, services=tight)),
+    ):
+        assert "would stop" in world.reload(plan).error
+
+
+@pytest.mark.parametrize("cable", [8, 13], ids=["link", "uplink"])
+def test_a_restart_does_not_go_back_to_a_cable_that_loses_everything(cable):
+    world = Simulation(plan_of(RING)).start().run(1)
+    world.drain(["outer"] if cable == 8 else [])
+    world.lossy.update(world.network.cables[cable])
+    assert len(world.run(40).up()) == 6
+    assert len(restart(kept_up(world)).run(10).up()) == 6
+
+
+def test_a_restart_does_not_go_back_to_a_cable_that_flaps():
+    world = Simulation(plan_of(MIXED)).start().run(1)
+    for step in range(30):
+        world.set_link("tunnel", False)
+        assert step < 4 or len(world.up()) == 9
+        world.run(0.2).set_link("tunnel", True)
+        (restart(world) if step == 10 else world).run(0.2)
+        used = {port for ways in world.send_packets() for exits, _ in ways for port in exits}
+        assert step < 4 or used.isdisjoint(world.cable("tunnel"))
+
+
+@pytest.mark.parametrize("act", [restart, lambda w: w.drain(["south"]), lambda w: w.reload(w.plan)])
+def test_an_lsp_that_fails_its_check_is_not_gone_back_to(act):
+    world = Simulation(plan_of(RING)).start().run(1)
+    labels = [key for key in world.switches["o1"].entries if Match("mpls_bos", 0) in key.match]
+    hiding = [Flow(Table.LABELS, 9000, key.match) for key in labels]
+    world.switches["o1"].add_foreign({key_of(flow): flow for flow in hiding})
+    assert len(world.run(6).up()) == 6
+    act(kept_up(world))
+    assert len(world.run(8).up()) == 6
+
+
+def test_it_does_not_go_back_through_a_switch_that_may_have_hung():
+    world = Simulation(plan_of(RING)).start().run(1).strike("north").run(1).isolate("o2")
+    world.lossy.update(port for port in world.far_end if port.switch == "o2")
+    assert kept_up(world.run(2)).mend().run(8).flips == [2]
+
+
+@pytest.mark.parametrize("names", [["node:o1", "node:e1"], ["o1-o2", "east"]], ids=str)
+def test_a_service_that_ends_in_one_drain_still_leaves_another(names):
+    world = kept_up(Simulation(plan_of(RING)).start()).drain(names).run(1)
+    assert "across" in world.set_link("o1-o2", False).up()
+
+
+def test_a_drained_link_stays_drained_when_a_reload_gives_it_other_ports():
+    world = Simulation(plan_of(RING)).start().drain(["o1-o2"]).run(1)
+    links = list(world.network.links)
+    links[5] = replace(links[5], ends=(ends := (Port("o1", 7), Port("o2", 7))))
+    world.far_end |= dict([ends, ends[::-1]])
+    world.connect_all().run(1).reload(plan_network(replace(world.network, links=tuple(links))))
+    assert world.run(5).status()["drained_links"] == ["o1-o2"]
+
+
+def test_a_repair_does_not_stop_a_restored_service_that_a_drain_has_no_route_for():
+    links = ("a", "c", 1), ("c", "b", 1), ("a", "d", 2), ("d", "b", 2), ("d", "e", 1), ("b", "e", 3)
+    network = network_from(
+        nodes={name: {"area": area} for name, area in zip("abcde", "xxyzx", strict=True)},
+        links=[
+            {"ends": ends, "delay": f"{ms} ms", "capacity": "20 Mbps" if "c" in ends else "10 Mbps"}
+            for *ends, ms in links
+        ],
+        services=[
+            {"name": "high", "ends": ["a", "b"], "bandwidth": "6 Mbps", "priority": 1},
+            {"name": "low", "ends": ["a", "e"], "bandwidth": "6 Mbps"},
+        ],
+    )
+    world = Simulation(plan_network(network)).start().set_link("d-e", False).run(1).drain(["y"])
+    assert kept_up(world.run(1)).set_link("d-e", True).run(5).up() == {"high", "low"}

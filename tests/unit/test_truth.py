@@ -166,3 +166,16 @@ def test_the_last_word_of_an_unreachable_switch_yields_to_its_neighbours():
 def test_a_miswired_port_does_not_vouch_for_an_area_that_has_died():
     world = Simulation(plan_of(RING)).start().swap(Port("w1", 2), Port("w1", 3)).run(1)
     assert world.strike("north").run(1).failed == ["north"]
+
+
+def test_a_standby_is_not_certain_that_a_service_is_down():
+    world = Simulation(plan_of(RING)).start().set_link("o1-o2", False).run(1)
+    told = world.restart_controller(leads=False).start().told()
+    assert {name for name, it in told.items() if not it["certain"]} == {"across", "beside", "homed"}
+
+
+def test_a_switch_that_refuses_a_flip_does_not_end_the_continuity_checks():
+    world = Simulation(plan_of(RING)).start().run(1)
+    world.switches["e2"].refuses = m.Repoint
+    world.strike("north").run(1).lossy.update(world.cable("m1-m2"))
+    assert world.run(5).status()["broken_cables"] == ["m1-m2"]

@@ -137,7 +137,7 @@ class Delivery:
         unsure = self.crossing(set(), silent) | self.ending_at(silent, or_beside=True)
         if silent - self.state.switches_down:  # a detour that seems to end may go on through one
             unsure[[n for n in self.plan.network.protected if self.tiers[n] == DOWN]] = True
-        return ~unsure
+        return ~unsure if self.state.knows_overrides else ~unsure & self.on_route
 
     @property
     def staying(self) -> Services:

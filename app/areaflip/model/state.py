@@ -34,6 +34,7 @@ class NetworkState(NamedTuple):
     held_down: frozenset[Port] = frozenset()  # the last resort of their failover groups
     drained_elements: frozenset[int] = frozenset()
     lsps_down: Mapping[Links, int] = {}  # by `undirected` links
+    knows_overrides: bool = True  # a standby does not, nor a controller that is still reading
 
 
 def undirected(links: Sequence[int]) -> Links:

@@ -14,6 +14,7 @@ from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
 from areaflip.pipeline.program import Program
 from areaflip.schemes.delivery import deliver, row_for_nodes
+from areaflip.schemes.registry import first_pce
 
 PATIENCE_S = 15.0
 """For how long a change may make no progress."""
@@ -162,14 +163,17 @@ class Changeover:
         nodes = controller.failed.nodes & new.node_index.keys()
         same = {port for port, far in new.far_end.items() if old.far_end.get(port) == far}
         overrides = {}
-        for number, path in state.overrides.items():
+        for number, path in state.overrides.items() if state.overrides and first_pce(plan) else ():
             service = old.services[number]
             ports = [old.arcs.port[arc] for arc in path]
             place = new.service_index.get(service.name)
             if place is None or new.services[place].access != service.access:
                 continue
+            bound_us = new.services[place].max_delay_us
             if path and same.issuperset(ports):
-                overrides[place] = tuple(map(new.arcs.leaving.__getitem__, ports))
+                kept = tuple(map(new.arcs.leaving.__getitem__, ports))
+                if bound_us is None or new.arcs.delay_of(kept) <= bound_us:
+                    overrides[place] = kept
         row = drains.row(failed) or row_for_nodes(plan, nodes)
         return NetworkState(
             row,

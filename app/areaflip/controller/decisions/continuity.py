@@ -35,7 +35,7 @@ class Lsp(NamedTuple):
     """One direction of a service between its nodes. It stands for all that share the route."""
 
     service: int
-    side: int
+    is_restored: bool
     path: Path
     probe: Probe
 
@@ -45,6 +45,7 @@ class Fault(NamedTuple):
     last_reached: str
     element: int  # the link that loses all frames, or else what restoration is to avoid
     is_link: bool
+    recheck: Probe | None = None  # one that fails for the same cause, in any configuration
     until: float = inf
 
     def in_words(self, network: Network) -> str:
@@ -67,7 +68,7 @@ class ContinuityChecks:
         self._program, self._arcs = program, program.plan.network.arcs
         self._sessions, self._evidence = datapaths.sessions, evidence
         self._prober, self._rng = Prober(datapaths.sessions), random.Random(0)
-        self.faults: dict[tuple[int, int], Fault] = {}  # by service and side
+        self.faults: dict[Path, Fault] = {}
         self.silent: set[int] = set()  # the arcs that are up, and lose every frame
         self.passed = 0  # checks of LSPs so far
         self.checked: NetworkState | None = None  # in which the last whole sweep was made
@@ -95,8 +96,10 @@ class ContinuityChecks:
         self._disturbed.add(self._arcs.leaving[port] >> 1)
 
     def flipped(self) -> None:
-        """The head ends now point at other LSPs, so what was found of the old ones is void."""
-        self.faults = {key: fault for key, fault in self.faults.items() if fault.is_link}
+        """A head end may now point at another LSP, so its own frame proves nothing of the old."""
+        self.faults = {
+            key: fault for key, fault in self.faults.items() if fault.is_link or fault.recheck
+        }
         self.stop()
 
     def stop(self) -> None:
@@ -117,7 +120,7 @@ class ContinuityChecks:
             while True:
                 began_at, arcs = self._prober.now, [idle.pop() for _ in idle[:BATCH]]
                 batch = [services.pop() for _ in services[: (BATCH - len(arcs)) // 2]]
-                lsps = [lsp for service in batch for lsp in self._lsps(planned, now, service)]
+                lsps = [lsp for each in batch for lsp in self._lsps(planned, now, *each)]
                 yield from self._check(lsps, arcs, state)
                 if is_over := not (services or idle):
                     self.checked, gap_s = now, IN_BETWEEN_S
@@ -128,13 +131,15 @@ class ContinuityChecks:
                 if is_over or state() != now:
                     break
 
-    def _to_check(self, planned: Delivery, now: NetworkState) -> tuple[list[int], list[int]]:
+    def _to_check(
+        self, planned: Delivery, now: NetworkState
+    ) -> tuple[list[tuple[int, bool]], list[int]]:
         """One service for each LSP, another each time, and the arcs of the links that are idle.
 
-        Both are taken from the end. Cables that are not yet trusted go first.
+        That includes the planned LSPs of restored services, which they will go back to.
+        Both lists are taken from the end. Cables that are not yet trusted go first.
         """
         plan, up = planned.plan, planned.up
-        up[list(now.overrides)] = False
         own = {*plan.network.protected, *planned.paths, *planned.missed_a_flip}
         plain = planned.on_route & up
         plain[list(own)] = False
@@ -143,22 +148,24 @@ class ContinuityChecks:
         one_of = np.full(len(plan.routes), -1)
         one_of[planned.routes[numbers]] = numbers
         restored = {path: service for service, path in now.overrides.items() if path}
-        services = [*one_of[one_of >= 0].tolist(), *filter(up.__getitem__, own), *restored.values()]
+        services = [
+            (n, False) for n in (*one_of[one_of >= 0].tolist(), *filter(up.__getitem__, own))
+        ]
+        services += ((number, True) for number in restored.values())
         self._rng.shuffle(services)  # so that each batch crosses many links
+        up[list(now.overrides)] = False
         unused = np.flatnonzero(planned.load_bps(up).repeat(2) == 0).tolist()
         idle = set(unused).difference(planned.arcs_broken, *restored, *map(backwards, restored))
         return services, sorted(idle, key=self._arcs.at(now.unsteady).__contains__)
 
-    def _lsps(self, planned: Delivery, now: NetworkState, service: int) -> Iterator[Lsp]:
+    def _lsps(
+        self, planned: Delivery, now: NetworkState, service: int, is_restored: bool
+    ) -> Iterator[Lsp]:
         """The frame gets the actions that the head end gives to the service's own frames."""
-        arcs, restored = self._arcs, now.overrides.get(service)
-        priority = FORWARD if restored is None else RESTORE
-        for side, direction in enumerate(self._program.overlay.directions[service]):
-            way = (
-                planned.way(service, side)
-                if restored is None
-                else (restored, backwards(restored))[side]
-            )
+        arcs, restored = self._arcs, now.overrides.get(service, ())
+        priority = RESTORE if is_restored else FORWARD
+        ways = [restored, backwards(restored)] if is_restored else planned.ways(service)
+        for direction, way in zip(self._program.overlay.directions[service], ways, strict=True):
             if planned.spares(way) and (path := tuple(filter(arcs.is_link, way))):
                 head, egress = arcs.port[path[0]].switch, arcs.port[path[-1] ^ 1].switch
                 if self._can_take_part(head) and self._can_take_part(egress):
@@ -167,7 +174,9 @@ class ContinuityChecks:
                     actions = flow.actions if isinstance(flow, Flow) else ()
                     for place, action in enumerate(actions, 1):
                         if isinstance(action, SetMplsTtl):
-                            yield Lsp(service, side, path, Probe(head, egress, actions[place:]))
+                            yield Lsp(
+                                service, is_restored, path, Probe(head, egress, actions[place:])
+                            )
 
     def _check(
         self, lsps: list[Lsp], idle: list[int], state: Callable[[], NetworkState]
@@ -178,7 +187,9 @@ class ContinuityChecks:
         links = {arc: self._over(arc) for arc in idle if self._can_check(arc)}
         probes = {lsp.probe for lsp in lsps} | {*links.values()}
         again = {self._over(arc) for arc in self.silent}
-        again |= {fault.lsp.probe for fault in self.faults.values() if not fault.is_link}
+        again |= {
+            fault.recheck or fault.lsp.probe for fault in self.faults.values() if not fault.is_link
+        }
         missing = (yield from prober.late(probes | again)) & probes
         self._drop_mended_faults()
         if missing:
@@ -210,12 +221,12 @@ class ContinuityChecks:
             if (
                 lsp.probe in lost
                 and steady.issuperset(lsp.path)
-                and lsp in self._lsps(planned, now, lsp.service)
+                and lsp in self._lsps(planned, now, lsp.service, lsp.is_restored)
             ):
                 fault = self._locate(lsp, onward[lsp], silent, arrived)
-                if not fault.is_link and lsp.service in now.overrides:
+                if not fault.is_link and lsp.is_restored:
                     fault = fault._replace(until=self._prober.now + _RESTORED_FAULT_S)
-                self.faults[lsp.service, lsp.side] = fault
+                self.faults[lsp.path] = fault
                 found.append(fault)
         suspects = {fault.last_reached for fault in found if not fault.is_link}
         yield {s: self._sessions[s].start() for s in suspects if self._can_take_part(s)}
@@ -228,13 +239,19 @@ class ContinuityChecks:
             if arc in silent:
                 return Fault(lsp, names[hop], arc >> 1, is_link=True)
             if names[hop + 1] not in self._evidence.responsive:
-                return Fault(lsp, names[hop], arcs.links + arcs.head[arc], is_link=False)
+                return Fault(
+                    lsp,
+                    names[hop],
+                    arcs.links + arcs.head[arc],
+                    False,
+                    onward[hop] if hop else None,
+                )
         hop = max(
             (n for n, probe in enumerate(onward) if probe and probe not in arrived), default=0
         )
         is_transit = 0 < hop < len(path)
         element = arcs.links + arcs.tail[path[hop]] if is_transit else path[-bool(hop)] >> 1
-        return Fault(lsp, names[hop], element, is_link=False)
+        return Fault(lsp, names[hop], element, False, onward[hop] if hop else None)
 
     def _drop_mended_faults(self) -> None:
         prober = self._prober
@@ -245,7 +262,11 @@ class ContinuityChecks:
         self.faults = {
             key: fault
             for key, fault in self.faults.items()
-            if (fault.element in links if fault.is_link else fault.lsp.probe not in prober.arrived)
+            if (
+                fault.element in links
+                if fault.is_link
+                else (fault.recheck or fault.lsp.probe) not in prober.arrived
+            )
             if prober.now < fault.until
         }
 

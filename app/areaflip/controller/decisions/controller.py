@@ -9,10 +9,11 @@ from areaflip.controller.decisions.choice import Choice
 from areaflip.controller.decisions.continuity import ContinuityChecks
 from areaflip.controller.decisions.drains import Drained, Drains
 from areaflip.controller.decisions.dynamic_lsps import GRACE_S, DynamicLsps
-from areaflip.controller.decisions.harm import stopped_by_flip
+from areaflip.controller.decisions.harm import put_at_risk, stopped_by_flip
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
+from areaflip.controller.detection.flapping import QUIET_S
 from areaflip.controller.flips import Flip
 from areaflip.controller.switches import reconciliation
 from areaflip.controller.switches.commit import commit_stages
@@ -28,6 +29,8 @@ from areaflip.model.elements import Failure
 from areaflip.model.network import Port
 from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver, row_for_nodes
+
+_FIRST_SWEEP_S = 15.0  # for which a new controller waits for its continuity checks
 
 
 class Controller:
@@ -56,6 +59,9 @@ class Controller:
         }
         self._unweighed, self._counted_as_failed = True, set[str]()
         self._commit: Sequencer | None = None
+        self._follows_a_reload = False
+        self._doubts_until: float | None = None  # see `_adopt`
+        self._judged: tuple[NetworkState, dict[int, list[str]]] = NetworkState(-1), {}
         self._rows = ConfirmedRows(self.sessions, evidence)
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
         datapaths.desired = desired._replace(row=self.table_row)
@@ -83,8 +89,9 @@ class Controller:
 
     @property
     def is_idle(self) -> bool:
-        """Whether no flip or restored path is on its way into a switch that answers."""
-        is_flipping = not self.flips.awaited.isdisjoint(self.evidence.responsive)
+        """Whether no flip or restored path is on its way into a switch that answers and obeys."""
+        awaited = self.flips.awaited & self.evidence.responsive
+        is_flipping = any(not self.sessions[switch].error for switch in awaited)
         return self.phase is Phase.RUNNING and self.dynamic.is_tidy and not is_flipping
 
     def is_calm(self, now: float) -> bool:
@@ -114,7 +121,7 @@ class Controller:
             ports_down=evidence.ports_down(),
             switches_down=frozenset(evidence.lost).union(empty),
             unwritable=frozenset(unwritable | evidence.suspected),
-            unsteady=self.hold_down.unsteady | self.cabling.to_verify(evidence.down_since),
+            unsteady=self._unsteady(),
             failed=self.failed.bits,
             drained=self.choice.drains.bits,
             overrides=self.dynamic.paths_in_force() if with_overrides else {},
@@ -123,6 +130,7 @@ class Controller:
             held_down=self.hold_down.ports,
             drained_elements=self.choice.drains.elements,
             lsps_down=self.checks.lsps_down,
+            knows_overrides=self.phase >= Phase.COMMITTING,
         )
 
     def carry_on(self, before: "Controller | None", now: float) -> None:
@@ -130,6 +138,7 @@ class Controller:
         for switch in filter(self._holds_tables, self.sessions):
             self.evidence.is_back(switch)
         if before:
+            self._follows_a_reload = True
             new, old = self.plan.network.domains, before.plan.network.domains
             self.failed.assume(new.known(old.names(before.failed.bits)), before.failed.nodes)
             self.hold_down.carry_on(before.hold_down)
@@ -188,8 +197,7 @@ class Controller:
                 return self.take_pointers(now)
         elif self.phase is Phase.RECONCILING and self._have_all_reached(SessionPhase.READY, now):
             self._enter(Phase.COMMITTING)
-            self.dynamic.adopt_what_is_held()
-            self.hold_down.adopt()
+            self._adopt(now)
             if self.choice.drains.are_provisional and not self.datapaths.found_flows:
                 self.choice.drains, self.due_at = Drains(self.plan, Drained()), now
                 return self._flip("takeover", now)
@@ -211,6 +219,7 @@ class Controller:
         self.evidence.tick(now)
         self.evidence.note_miswired(frozenset(p for p, far in self.cabling.faults.items() if far))
         self.hold_down.expire(now)
+        self._end_doubts(now)
         for port in self.datapaths.flapping.release(now):
             self._port_changed(port, True, now)
         self._unweighed = True
@@ -292,7 +301,40 @@ class Controller:
     def _would_stop(self, failed: int, nodes: frozenset[str]) -> list[str]:
         """The services that going back would stop, if only these stay failed."""
         row = self.choice.drains.row(failed) or row_for_nodes(self.plan, nodes)
-        return self.plan.names(stopped_by_flip(self.plan, self.state(), row, goes_back=True))
+        if (state := self.state()) != self._judged[0]:
+            self._judged = state, {}
+        if row not in (known := self._judged[1]):
+            stopped = stopped_by_flip(self.plan, state, row, goes_back=True)
+            known[row] = self.plan.names(stopped | put_at_risk(self.plan, state, row))
+        return known[row]
+
+    def _unsteady(self) -> frozenset[Port]:
+        if self._doubts_until is not None:
+            return frozenset(self.evidence.far_end)
+        return self.hold_down.unsteady | self.cabling.to_verify(self.evidence.down_since)
+
+    def _adopt(self, now: float) -> None:
+        """An earlier controller may have had reasons for its restored paths and held-down ports.
+
+        So no cable is trusted until flapping would have shown, and every LSP has been checked.
+        """
+        self.dynamic.adopt_what_is_held()
+        self.hold_down.adopt()
+        if self.dynamic.paths or self.hold_down.ports:
+            self._doubts_until = now + QUIET_S * (not self._follows_a_reload)
+        if self.dynamic.paths and not self._follows_a_reload:
+            planned, arcs = (
+                deliver(self.plan, self.state(with_overrides=False)),
+                self.plan.network.arcs,
+            )
+            left = (planned.way(n, 0) for n in self.dynamic.paths if planned.on_route[n])
+            ends = {arc for way in left for arc in (way[0], way[-1]) if not arcs.is_link(arc)}
+            self.cabling.expect(arcs.port[arc ^ side] for arc in ends for side in (0, 1))
+
+    def _end_doubts(self, now: float) -> None:
+        until = inf if self._doubts_until is None else self._doubts_until
+        if now > until + (0 if self.checks.checked else _FIRST_SWEEP_S):
+            self._doubts_until = None
 
     def _ports_broken(self) -> frozenset[Port]:
         return frozenset(self.cabling.broken | self.checks.ports_broken)
@@ -334,7 +376,9 @@ class Controller:
 
     def _hold_ports_down(self) -> None:
         if self.plan.sections:  # without any, the switches have no failover groups
-            wanted = self.hold_down.wanted(self.is_settled, self.dynamic.is_abreast)
+            wanted = self.hold_down.wanted(
+                self.is_settled, self.dynamic.is_abreast and self._doubts_until is None
+            )
             distrusted = self._ports_broken() | self.hold_down.ports & self.cabling.unverified
             wanted.update(end for port in distrusted for end in (port, self.evidence.far_end[port]))
             wanted.update(self.datapaths.flapping.ports.keys() & self.evidence.far_end.keys())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areaflip.areas.stand_in import best_row, planned_row
-from areaflip.controller.decisions.harm import stopped_by_flip
+from areaflip.controller.decisions.harm import put_at_risk, stopped_by_flip
 from areaflip.model.domains import bits_of
 from areaflip.model.elements import Failure
 from areaflip.model.errors import AreaflipError, counted, first_few
@@ -53,13 +53,19 @@ class Drains:
         self._best_row = lru_cache(_REMEMBERED)(partial(best_row, plan))
 
     def in_names(self, following: Network | None = None) -> Drained:
-        """In a ``following`` network, a link is known by its ports: its name may be another's."""
+        """In a ``following`` network, a link is known by its ports, or if new by its name."""
         network, elements = self._plan.network, self.elements
         names = network.elements.labels(Failure(self.bits, elements))
         if following and elements:
             names = [name for name in names if not name.startswith("link:")]
             ends = [{*network.links[n].ends} for n in elements if n < len(network.links)]
-            links = (n for n, link in enumerate(following.links) if {*link.ends} in ends)
+            called, old = {network.elements.label(n) for n in elements}, network.far_end
+            links = (
+                n
+                for n, link in enumerate(following.links)
+                if {*link.ends} in ends
+                or (old.get(link.ends[0]) != link.ends[1] and following.elements.label(n) in called)
+            )
             names += map(following.elements.label, links)
         return Drained(tuple(names), tuple(self._plan.names(self._given_up)))
 
@@ -103,9 +109,7 @@ class Drains:
 
 
 def _refuse_harm(plan: Plan, state: NetworkState, row: int, goes_back: bool) -> None:
-    if (
-        stopped := stopped_by_flip(plan, state._replace(unsteady=frozenset()), row, goes_back)
-    ).any():
+    if (stopped := stopped_by_flip(plan, state, row, goes_back)).any():
         after = deliver(plan, state._replace(row=row, unreachable={}))
         is_cut = (stopped & (after.routes >= 0) & ~after.guaranteed & ~after.route_is_whole).any()
         count, lack = (
@@ -115,8 +119,8 @@ def _refuse_harm(plan: Plan, state: NetworkState, row: int, goes_back: bool) -> 
         raise DrainRefused(
             f"that would stop {count}, for lack of {lack}: {first_few(plan.names(stopped))}"
         )
-    if state.unsteady and (moved := stopped_by_flip(plan, state, row, goes_back)).any():
+    if (moved := put_at_risk(plan, state, row)).any():
         raise NotYetChecked(
-            f"that would stop {first_few(plan.names(moved))} if a cable is miswired that has not "
-            "been checked since it came up. The switches at both its ends must answer"
+            f"that would stop {first_few(plan.names(moved))} if the new route does not work, and "
+            "it has a switch that does not answer, or a cable that is not checked yet"
         )

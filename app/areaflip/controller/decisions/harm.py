@@ -11,6 +11,8 @@ from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver
 from areaflip.schemes.registry import first_pce
 
+_MOST_SEARCHES = 2000
+
 
 def stopped_by_flip(plan: Plan, state: NetworkState, row: int, goes_back: bool) -> Services:
     """The services that a flip to ``row`` would stop.
@@ -24,13 +26,27 @@ def stopped_by_flip(plan: Plan, state: NetworkState, row: int, goes_back: bool) 
         without_room = (after.routes < 0) & ~after.up
         if each is state:
             without_room |= _crowded_out(after)
-            stopped |= now.up & _onto_the_untrusted(now, after)
         harmed = now.harmed_by(after) | now.up & without_room
         if goes_back and harmed.any():
             best = plan.priorities[after.up & ~now.up].max(initial=plan.priorities.min())
             harmed &= ~(without_room & ((plan.priorities < best) | (plan.choices[0] < 0)))
         stopped |= harmed
     return stopped
+
+
+def put_at_risk(plan: Plan, state: NetworkState, row: int) -> Services:
+    """The services that a flip would move onto an unsteady cable or a switch that is silent."""
+    if row == state.row or not (state.unsteady or state.unreachable):
+        return np.zeros(len(plan.network.services), np.bool_)
+    now, after = deliver(plan, state), deliver(plan, state._replace(row=row))
+    moves: Services = after.routes != now.routes
+    for service in {*now.paths, *after.paths, *now.missed_a_flip, *after.missed_a_flip}:
+        moves[service] = service not in state.overrides and now.ways(service) != after.ways(service)
+    moves &= now.up & after.up
+    risky = after.crossing(plan.network.arcs.at(state.unsteady), set())
+    for switch in state.unreachable.keys() - state.switches_down if moves.any() else ():
+        risky |= after.crossing(set(), {switch}) & ~now.crossing(set(), {switch})
+    return moves & risky
 
 
 def stopped_by_plan(now: Delivery, plan: Plan, state: NetworkState) -> list[str]:
@@ -53,15 +69,6 @@ def _possible(state: NetworkState) -> Iterator[NetworkState]:
         yield state._replace(unreachable={})
 
 
-def _onto_the_untrusted(now: Delivery, after: Delivery) -> Services:
-    """Those that would move to a path with a cable that is only just back, or unchecked."""
-    moves: Services = after.routes != now.routes
-    for service in {*now.paths, *after.paths, *now.missed_a_flip, *after.missed_a_flip}:
-        is_restored = service in now.state.overrides
-        moves[service] = not is_restored and now.ways(service) != after.ways(service)
-    return moves & after.up & after.crossing(now.plan.network.arcs.at(now.state.unsteady), set())
-
-
 def _crowded_out(after: Delivery) -> Services:
     """Those that seem to be up, but whose links are overbooked and which find no other room."""
     capacity_bps = [link.capacity_bps for link in after.plan.network.links]
@@ -72,11 +79,12 @@ def _crowded_out(after: Delivery) -> Services:
 
 
 def _once_restored(delivery: Delivery) -> Delivery:
+    """A trial of restoration. It runs in the event loop, so it is cut short if it is large."""
     plan, state = delivery.plan, delivery.state
     if not (pce := first_pce(plan)):
         return delivery
     pce.paths = dict(state.overrides)
     pce.begin(deliver(plan, state._replace(overrides={})), now=0)
-    pce.advance(now=pce.longest_wait_s)
+    pce.advance(pce.longest_wait_s, _MOST_SEARCHES)
     stopped: dict[int, Path] = {n: () for n in pce.down if delivery.guaranteed[n]}
     return deliver(plan, state._replace(overrides=pce.paths | stopped))

@@ -1,7 +1,7 @@
 """Checking with LLDP that each cable leads where the network file says."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Set
+from collections.abc import Callable, Container, Iterable, Set
 from math import inf
 
 from areaflip.controller import messages as m
@@ -45,6 +45,10 @@ class Cabling:
         new.unverified -= same - self.unverified
         new._miswired, new._has_heard = self._miswired & same, self._has_heard & same
         return new
+
+    def expect(self, ports: Iterable[Port]) -> None:
+        """Take it that these have heard LLDP before, so that silence means that they are broken."""
+        self._has_heard.update(ports)
 
     def heard(self, switch: str, lldp: m.LldpPacketIn, now: float) -> None:
         if (port := Port(switch, lldp.port)) not in self._far_end:

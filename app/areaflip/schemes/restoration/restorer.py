@@ -16,6 +16,7 @@ import numpy as np
 
 from areaflip.model.arcs import Path
 from areaflip.model.delivery import Delivery
+from areaflip.model.elements import Failure
 from areaflip.model.plan import Plan
 from areaflip.model.state import NetworkState
 from areaflip.schemes.base import PathChanges
@@ -83,23 +84,25 @@ class Restorer:
         yield a_pass
         self._closed = state.unwritable | state.switches_down
         self._unsteady = {self._arcs.leaving[port] >> 1 for port in state.unsteady}
-        self._drained = self._arcs.cut_by(state.drained_elements)
         self._finder.survey(planned, self._closed)
         ledger.fixed[:] = ~np.logical_and(*self._finder.open_ends[plan.service_ends.T])
 
         wanted = plan.choices[planned.row] >= 0
         if planned.arcs_broken or state.failed or state.switches_down or state.lsps_down:
             wanted |= plan.choices[0] >= 0
+        wanted |= left_out & (plan.choices[0] >= 0)  # a repair elsewhere must not stop these
         waiting = wanted & ~(ledger.on_route | ledger.on_detour) | left_out
-        if self._drained:
-            waiting |= ledger.planned & planned.crossing(self._drained, set())
+        if state.drained_elements:
+            waiting |= ledger.planned & planned.crossing(
+                self._arcs.cut_by(state.drained_elements), set()
+            )
         for service in self._by_priority():
             path = self.paths[service]
             if not wanted[service] and not ledger.on_route[service]:
                 self._set(service, None)
                 waiting[service] = False
             elif planned.spares(path) and ledger.place(service, self._arcs.links_of(path)):
-                waiting[service] = self._is_drained(path, state.drained)
+                waiting[service] = self._is_drained(service, path)
             yield _LOOK
         waiting[(yield from self._send_back())] = False
         waiting &= ~(ledger.fixed & ledger.planned)
@@ -168,11 +171,18 @@ class Restorer:
             return False
         path = self._plan.path(self._planned.row, service)
         is_steady = self._unsteady.isdisjoint(arc >> 1 for arc in path)
-        is_steady &= self._drained.isdisjoint(path)
+        is_steady &= not self._is_drained(service, path, by_flips_too=False)
         return is_steady and self._closed.isdisjoint(self._arcs.names(path))
 
-    def _is_drained(self, path: Path, pattern: int) -> bool:
-        return any(arc in self._drained or self._arcs.domains[arc] & pattern for arc in path)
+    def _is_drained(self, service: int, path: Path, by_flips_too: bool = True) -> bool:
+        """Whether a path uses something drained, apart from what the service's ends lie in."""
+        state = self._planned.state
+        if not (state.drained_elements or state.drained):
+            return False
+        drained = Failure(state.drained * by_flips_too, state.drained_elements)
+        return not self._finder.arcs_of(drained, self._plan.network.services[service]).isdisjoint(
+            path
+        )
 
     def _settle(self, number: int, now: float) -> None:
         ledger, service = self.ledger, self._plan.network.services[number]
@@ -185,18 +195,26 @@ class Restorer:
             and ledger.place(number, ledger.planned_links(number))
         ):
             self._set(number, None)
-        elif is_up:  # and only crosses what is drained
-            links = ledger.lift(number)
-            way = self._finder.find(service, had, ledger.ted.room_bps, now, avoiding_only=True)
-            if self._is_drained(way, 0) or not self._unsteady.isdisjoint(arc >> 1 for arc in way):
-                way = ()
-            ledger.book(number, self._arcs.links_of(way) if way else links)
-            self._set(number, way or self.paths.get(number))
+        elif is_up:
+            self._leave_what_is_drained(number, had, now)
         elif way := self._finder.find(service, had, ledger.ted.room_bps, now):
             ledger.place(number, self._arcs.links_of(way))
             self._set(number, way)
         else:
             self._preempt(number, had, now)
+
+    def _leave_what_is_drained(self, number: int, had: Path, now: float) -> None:
+        """It is up, so it moves only to a path that is better, and known to be sound."""
+        ledger, service = self.ledger, self._plan.network.services[number]
+        if not self._is_drained(number, had, by_flips_too=number in self.paths):
+            return
+        links = ledger.lift(number)
+        way = self._finder.find(service, had, ledger.ted.room_bps, now, avoiding_only=True)
+        is_sound = self._unsteady.isdisjoint(arc >> 1 for arc in way) and self._planned.spares(way)
+        if is_sound and not self._is_drained(number, way):
+            links = self._arcs.links_of(way)
+            self._set(number, way)
+        ledger.book(number, links)
 
     def _preempt(self, number: int, had: Path, now: float) -> None:
         ledger, service = self.ledger, self._plan.network.services[number]
