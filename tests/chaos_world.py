@@ -246,6 +246,8 @@ class Chaos:
         assert world.unreachable or self._hides_a_death() or sure == told.keys()
         if not self._is_blind():
             unsteady = up - self._steadily_up()
+            # Switches that are unreachable, and have lost all cables to the rest, look dead.
+            unsteady |= {s.name for s in world.network.services if world.unreachable >= {*s.ends}}
             assert (sure.difference(down) ^ sure & up) - unsteady == set(), "it is wrong"
             for service in (s for s in world.network.services if s.name in sure - up):
                 cut = damage._replace(broken=damage.broken | damage.flapping)

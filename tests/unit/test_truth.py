@@ -179,3 +179,9 @@ def test_a_switch_that_refuses_a_flip_does_not_end_the_continuity_checks():
     world.switches["e2"].refuses = m.Repoint
     world.strike("north").run(1).lossy.update(world.cable("m1-m2"))
     assert world.run(5).status()["broken_cables"] == ["m1-m2"]
+
+
+def test_services_are_restored_around_a_node_that_has_its_cables_back_and_no_tables():
+    world = Simulation(plan_of(RING)).start().drain(["outer"]).kill(["o1"]).run(1)
+    world.isolate("o1").power_on(["o1"]).run(1).drain([], ["outer"], force=True)
+    assert world.run(1).up() >= {"across", "beside"}

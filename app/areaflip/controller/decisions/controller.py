@@ -293,7 +293,8 @@ class Controller:
     def _state_for_pce(self) -> NetworkState:
         """While nothing is broken the details do not matter, and must not start a round."""
         is_healthy = self.table_row == self.choice.row and not self.failed.bits
-        troubles = self.evidence.down_since, self._ports_broken(), self.checks.faults
+        evidence = self.evidence
+        troubles = evidence.down_since, evidence.lost, self._ports_broken(), self.checks.faults
         if is_healthy and not (any(troubles) or self.dynamic.paths or self.choice.drains.elements):
             return NetworkState(self.table_row)
         return self.state(with_overrides=False)
