@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from areaflip.areas.stand_in import planned_row
-from areaflip.controller.decisions.continuity import Fault
 from areaflip.controller.decisions.controller import Controller
 from areaflip.controller.flips import Flip
+from areaflip.controller.switches.lsp_trace import Fault
 from areaflip.model.domains import bits_of
 from areaflip.model.plan import Plan
 from areaflip.schemes.base import Activity

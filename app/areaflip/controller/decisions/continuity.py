@@ -1,27 +1,19 @@
-"""Continuity checks: a frame along each LSP in use, and over each link that no LSP uses.
-
-An LSP whose frames are lost is traced. Frames are sent over each of its links alone, and into the
-LSP at each of its switches. The first link that loses its frame is at fault. If there is none, the
-fault is in the tables of the last switch from which the LSP does not lead to its end.
-"""
+"""Continuity checks: a frame along each LSP in use, and over each link that no LSP uses."""
 
 import random
-from collections.abc import Callable, Iterator, Set
-from math import inf
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from areaflip.controller import messages as m
 from areaflip.controller.detection.evidence import Evidence
 from areaflip.controller.switches.datapaths import Datapaths
+from areaflip.controller.switches.lsp_trace import Fault, Lsp, LspTracer
 from areaflip.controller.switches.probing import Probe, Prober, Steps
 from areaflip.dataplane.builder import FORWARD, RESTORE
-from areaflip.dataplane.entries import TABLE_PORT, Flow, Output, SetMplsTtl, key_of
-from areaflip.dataplane.hop_labels import SwitchEntries, hop_labels
+from areaflip.dataplane.entries import Flow, SetMplsTtl, key_of
 from areaflip.model.arcs import Path, Port, backwards
 from areaflip.model.delivery import Delivery
-from areaflip.model.network import Network
 from areaflip.model.state import Links, NetworkState, undirected
 from areaflip.pipeline.program import Program
 from areaflip.schemes.delivery import deliver
@@ -29,31 +21,6 @@ from areaflip.schemes.delivery import deliver
 BATCH = 64
 AFTER_A_CHANGE_S, IN_BETWEEN_S = 0.1, 1.0  # from one batch to the next
 _RESTORED_FAULT_S = 5.0  # its labels are removed by then, so it cannot be checked again
-
-
-class Lsp(NamedTuple):
-    """One direction of a service between its nodes. It stands for all that share the route."""
-
-    service: int
-    is_restored: bool
-    path: Path
-    probe: Probe
-
-
-class Fault(NamedTuple):
-    lsp: Lsp
-    last_reached: str
-    element: int  # the link that loses all frames, or else what restoration is to avoid
-    is_link: bool
-    recheck: Probe | None = None  # one that fails for the same cause, in any configuration
-    until: float = inf
-
-    def in_words(self, network: Network) -> str:
-        (service, _, _, probe), elements = self.lsp, network.elements
-        name = network.services[service].name
-        lsp = f'the LSP of "{name}" from "{probe.source}" to "{probe.target}"'
-        link = f", and {elements.describe(self.element)} loses every frame" if self.is_link else ""
-        return f'{lsp} gets as far as "{self.last_reached}"{link}'
 
 
 class ContinuityChecks:
@@ -66,8 +33,9 @@ class ContinuityChecks:
     ) -> None:
         """``on_mended`` hears of a silent link that works again, as of a port that has come up."""
         self._program, self._arcs = program, program.plan.network.arcs
-        self._sessions, self._evidence = datapaths.sessions, evidence
+        self._sessions = datapaths.sessions
         self._prober, self._rng = Prober(datapaths.sessions), random.Random(0)
+        self._tracer = LspTracer(program, datapaths.sessions, evidence)
         self.faults: dict[Path, Fault] = {}
         self.silent: set[int] = set()  # the arcs that are up, and lose every frame
         self.passed = 0  # checks of LSPs so far
@@ -168,15 +136,14 @@ class ContinuityChecks:
         for direction, way in zip(self._program.overlay.directions[service], ways, strict=True):
             if planned.spares(way) and (path := tuple(filter(arcs.is_link, way))):
                 head, egress = arcs.port[path[0]].switch, arcs.port[path[-1] ^ 1].switch
-                if self._can_take_part(head) and self._can_take_part(egress):
+                if self._tracer.can_take_part(head) and self._tracer.can_take_part(egress):
                     key = key_of(direction.ingress_flows(head, (), 0, priority)[0])
                     flow = self._sessions[head].shadow.wanted(key)
                     actions = flow.actions if isinstance(flow, Flow) else ()
                     for place, action in enumerate(actions, 1):
                         if isinstance(action, SetMplsTtl):
-                            yield Lsp(
-                                service, is_restored, path, Probe(head, egress, actions[place:])
-                            )
+                            probe = Probe(head, egress, actions[place:])
+                            yield Lsp(service, is_restored, path, probe)
 
     def _check(
         self, lsps: list[Lsp], idle: list[int], state: Callable[[], NetworkState]
@@ -184,9 +151,9 @@ class ContinuityChecks:
         prober = self._prober
         prober.reset()
         self._disturbed.clear()
-        links = {arc: self._over(arc) for arc in idle if self._can_check(arc)}
+        links = {arc: self._tracer.over(arc) for arc in idle if self._tracer.can_check(arc)}
         probes = {lsp.probe for lsp in lsps} | {*links.values()}
-        again = {self._over(arc) for arc in self.silent}
+        again = {self._tracer.over(arc) for arc in self.silent}
         again |= {
             fault.recheck or fault.lsp.probe for fault in self.faults.values() if not fault.is_link
         }
@@ -204,17 +171,21 @@ class ContinuityChecks:
     ) -> Steps[None]:
         arcs = {*idle, *(arc for lsp in lsps for arc in lsp.path)}
         row = state().row
-        onward = {lsp: self._onward(lsp, row) for lsp in lsps}
+        onward = {lsp: self._tracer.onward(lsp, row) for lsp in lsps}
         lost = {probe for probes in onward.values() for probe in probes if probe}
         lost.update(
-            p for a in filter(self._can_check, arcs) for p in (self._over(a), self._into(a))
+            p
+            for a in filter(self._tracer.can_check, arcs)
+            for p in (self._tracer.over(a), self._tracer.into(a))
         )
         for _ in range(2):
             lost = yield from self._prober.lost(lost)
         now, arrived = state(), self._prober.arrived
         planned = deliver(self._program.plan, now._replace(overrides={}))
         steady = {a for a in arcs if a >> 1 not in self._disturbed and a not in planned.arcs_down}
-        silent = {a for a in steady if self._over(a) in lost and self._into(a) in arrived}
+        silent = {
+            a for a in steady if self._tracer.over(a) in lost and self._tracer.into(a) in arrived
+        }
         self.silent |= silent
         found = []
         for lsp in lsps:
@@ -223,39 +194,17 @@ class ContinuityChecks:
                 and steady.issuperset(lsp.path)
                 and lsp in self._lsps(planned, now, lsp.service, lsp.is_restored)
             ):
-                fault = self._locate(lsp, onward[lsp], silent, arrived)
+                fault = self._tracer.locate(lsp, onward[lsp], silent, arrived)
                 if not fault.is_link and lsp.is_restored:
                     fault = fault._replace(until=self._prober.now + _RESTORED_FAULT_S)
                 self.faults[lsp.path] = fault
                 found.append(fault)
         suspects = {fault.last_reached for fault in found if not fault.is_link}
-        yield {s: self._sessions[s].start() for s in suspects if self._can_take_part(s)}
-
-    def _locate(
-        self, lsp: Lsp, onward: list[Probe | None], silent: Set[int], arrived: Set[Probe]
-    ) -> Fault:
-        arcs, path, names = self._arcs, lsp.path, self._arcs.names(lsp.path)
-        for hop, arc in enumerate(path):
-            if arc in silent:
-                return Fault(lsp, names[hop], arc >> 1, is_link=True)
-            if names[hop + 1] not in self._evidence.responsive:
-                return Fault(
-                    lsp,
-                    names[hop],
-                    arcs.links + arcs.head[arc],
-                    False,
-                    onward[hop] if hop else None,
-                )
-        hop = max(
-            (n for n, probe in enumerate(onward) if probe and probe not in arrived), default=0
-        )
-        is_transit = 0 < hop < len(path)
-        element = arcs.links + arcs.tail[path[hop]] if is_transit else path[-bool(hop)] >> 1
-        return Fault(lsp, names[hop], element, False, onward[hop] if hop else None)
+        yield {s: self._sessions[s].start() for s in suspects if self._tracer.can_take_part(s)}
 
     def _drop_mended_faults(self) -> None:
         prober = self._prober
-        for arc in [arc for arc in self.silent if self._over(arc) in prober.arrived]:
+        for arc in [arc for arc in self.silent if self._tracer.over(arc) in prober.arrived]:
             self.silent.remove(arc)
             self._on_mended(self._arcs.port[arc], True, prober.now)
         links = {arc >> 1 for arc in self.silent}
@@ -269,35 +218,3 @@ class ContinuityChecks:
             )
             if prober.now < fault.until
         }
-
-    def _onward(self, lsp: Lsp, row: int) -> list[Probe | None]:
-        """For each switch of an LSP, a frame that enters it there."""
-
-        def entries(switch: str) -> SwitchEntries:
-            if session := self._sessions.get(switch):
-                return SwitchEntries(session.shadow.load.tables, session.shadow.wanted)
-            load = self._program.usual[switch]
-            return SwitchEntries(load.tables, load.entries.get)
-
-        probes: list[Probe | None] = [lsp.probe]
-        labels = hop_labels(self._arcs, lsp.path, lsp.probe.actions, row, entries)
-        for hop, (arc, label) in enumerate(zip(lsp.path, labels, strict=True), 1):
-            probe = self._into(arc)._replace(target=lsp.probe.target, label=label)
-            is_known = label is not None or hop == len(lsp.path)
-            probes.append(probe if is_known and self._can_take_part(probe.source) else None)
-        return probes
-
-    def _over(self, arc: int) -> Probe:
-        near, far = self._arcs.port[arc], self._arcs.port[arc ^ 1]
-        return Probe(near.switch, far.switch, (Output(near.number),))
-
-    def _into(self, arc: int) -> Probe:
-        """A frame that is looked up at an arc's far end, as if it had come over that arc."""
-        far = self._arcs.port[arc ^ 1]
-        return Probe(far.switch, far.switch, (Output(TABLE_PORT),), far.number)
-
-    def _can_check(self, arc: int) -> bool:
-        return all(map(self._can_take_part, self._arcs.names((arc,))))
-
-    def _can_take_part(self, switch: str) -> bool:
-        return switch in self._evidence.responsive and self._sessions[switch].settled

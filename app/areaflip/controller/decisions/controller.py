@@ -10,10 +10,10 @@ from areaflip.controller.decisions.continuity import ContinuityChecks
 from areaflip.controller.decisions.drains import Drained, Drains
 from areaflip.controller.decisions.dynamic_lsps import GRACE_S, DynamicLsps
 from areaflip.controller.decisions.harm import put_at_risk, stopped_by_flip
+from areaflip.controller.decisions.probation import Probation, uplinks_left
 from areaflip.controller.detection.cabling import Cabling
 from areaflip.controller.detection.evidence import SUSPICION_S, Evidence
 from areaflip.controller.detection.failures import Failures
-from areaflip.controller.detection.flapping import QUIET_S
 from areaflip.controller.flips import Flip
 from areaflip.controller.switches import reconciliation
 from areaflip.controller.switches.commit import commit_stages
@@ -29,8 +29,6 @@ from areaflip.model.elements import Failure
 from areaflip.model.network import Port
 from areaflip.model.state import NetworkState
 from areaflip.schemes.delivery import deliver, row_for_nodes
-
-_FIRST_SWEEP_S = 15.0  # for which a new controller waits for its continuity checks
 
 
 class Controller:
@@ -59,8 +57,7 @@ class Controller:
         }
         self._unweighed, self._counted_as_failed = True, set[str]()
         self._commit: Sequencer | None = None
-        self._follows_a_reload = False
-        self._doubts_until: float | None = None  # see `_adopt`
+        self._probation = Probation()
         self._judged: tuple[NetworkState, dict[int, list[str]]] = NetworkState(-1), {}
         self._rows = ConfirmedRows(self.sessions, evidence)
         self._first_evidence_at = self._last_evidence_at = self._flipped_at = -inf
@@ -138,7 +135,7 @@ class Controller:
         for switch in filter(self._holds_tables, self.sessions):
             self.evidence.is_back(switch)
         if before:
-            self._follows_a_reload = True
+            self._probation.knows_the_cables = True
             new, old = self.plan.network.domains, before.plan.network.domains
             self.failed.assume(new.known(old.names(before.failed.bits)), before.failed.nodes)
             self.hold_down.carry_on(before.hold_down)
@@ -219,7 +216,7 @@ class Controller:
         self.evidence.tick(now)
         self.evidence.note_miswired(frozenset(p for p, far in self.cabling.faults.items() if far))
         self.hold_down.expire(now)
-        self._end_doubts(now)
+        self._probation.tick(self.checks.checked is not None, now)
         for port in self.datapaths.flapping.release(now):
             self._port_changed(port, True, now)
         self._unweighed = True
@@ -310,32 +307,19 @@ class Controller:
         return known[row]
 
     def _unsteady(self) -> frozenset[Port]:
-        if self._doubts_until is not None:
+        if self._probation.is_on:
             return frozenset(self.evidence.far_end)
         return self.hold_down.unsteady | self.cabling.to_verify(self.evidence.down_since)
 
     def _adopt(self, now: float) -> None:
-        """An earlier controller may have had reasons for its restored paths and held-down ports.
-
-        So no cable is trusted until flapping would have shown, and every LSP has been checked.
-        """
+        """Take over an earlier controller's restored paths and held-down ports."""
         self.dynamic.adopt_what_is_held()
         self.hold_down.adopt()
         if self.dynamic.paths or self.hold_down.ports:
-            self._doubts_until = now + QUIET_S * (not self._follows_a_reload)
-        if self.dynamic.paths and not self._follows_a_reload:
-            planned, arcs = (
-                deliver(self.plan, self.state(with_overrides=False)),
-                self.plan.network.arcs,
-            )
-            left = (planned.way(n, 0) for n in self.dynamic.paths if planned.on_route[n])
-            ends = {arc for way in left for arc in (way[0], way[-1]) if not arcs.is_link(arc)}
-            self.cabling.expect(arcs.port[arc ^ side] for arc in ends for side in (0, 1))
-
-    def _end_doubts(self, now: float) -> None:
-        until = inf if self._doubts_until is None else self._doubts_until
-        if now > until + (0 if self.checks.checked else _FIRST_SWEEP_S):
-            self._doubts_until = None
+            self._probation.begin(now)
+        if self.dynamic.paths and not self._probation.knows_the_cables:
+            planned = deliver(self.plan, self.state(with_overrides=False))
+            self.cabling.expect(uplinks_left(planned, list(self.dynamic.paths)))
 
     def _ports_broken(self) -> frozenset[Port]:
         return frozenset(self.cabling.broken | self.checks.ports_broken)
@@ -377,9 +361,8 @@ class Controller:
 
     def _hold_ports_down(self) -> None:
         if self.plan.sections:  # without any, the switches have no failover groups
-            wanted = self.hold_down.wanted(
-                self.is_settled, self.dynamic.is_abreast and self._doubts_until is None
-            )
+            may_release = self.dynamic.is_abreast and not self._probation.is_on
+            wanted = self.hold_down.wanted(self.is_settled, may_release)
             distrusted = self._ports_broken() | self.hold_down.ports & self.cabling.unverified
             wanted.update(end for port in distrusted for end in (port, self.evidence.far_end[port]))
             wanted.update(self.datapaths.flapping.ports.keys() & self.evidence.far_end.keys())
