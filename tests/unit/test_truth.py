@@ -168,6 +168,12 @@ def test_a_miswired_port_does_not_vouch_for_an_area_that_has_died():
     assert world.strike("north").run(1).failed == ["north"]
 
 
+def test_a_flapping_cable_does_not_make_an_unreachable_switch_look_dead():
+    world = Simulation(plan_of(RING)).start().set_link("s2-e2", False).run(1).isolate("s2")
+    assert not flap(world, "s1-s2", 0.1, 3).told()["aside"]["certain"]
+    assert world.controller.state().switches_down == set()
+
+
 def test_a_standby_is_not_certain_that_a_service_is_down():
     world = Simulation(plan_of(RING)).start().set_link("o1-o2", False).run(1)
     told = world.restart_controller(leads=False).start().told()

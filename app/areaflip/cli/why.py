@@ -37,7 +37,7 @@ def why(
 
 def lines(service: dict[str, Any]) -> list[str]:
     name, doubt = service["name"], not service.get("certain", True)
-    last = ["That is not certain, as a switch does not answer"] * doubt
+    last = ["That is not certain: a switch does not answer, or a cable is faulty"] * doubt
     if not (reason := service["reason"]):
         return [f'"{name}" is up ({service["tier"]}): {" > ".join(service["path"])}', *last]
     words = _REASONS.get(reason, reason).format(

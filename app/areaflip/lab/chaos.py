@@ -26,6 +26,7 @@ from areaflip.model.plan import Plan
 from areaflip.pipeline.program import compile_program
 
 _BFD_MS, _WAIT_TO_RESTORE_S = 200, 0.3
+_AMPLE_BPS = 10**6  # for the test packets that pass a link's meter for the layers
 _HITLESS_INTERVAL_S, _INTERVAL_S = 0.01, 0.04
 _MOST_STREAMS = 24
 _MOST_GROWTH = 1.1
@@ -192,7 +193,7 @@ class _Run:
             certain = (name for name, service in outcome.up.items() if service["certain"])
             lossy = (n for n, loss in self._losses(traffic, rests, certain).items() if loss.lost)
             outcome.problems.extend(complaint("lost packets while said to be up", lossy))
-            is_steady = [s["path"] for s in told] == [s["path"] for s in outcome.views.services]
+            is_steady = told == outcome.views.services  # or the views are of different moments
             if is_steady and not outcome.problems:
                 return outcome
             if time.monotonic() > deadline + _FINDING_S * (not is_steady):
@@ -251,7 +252,10 @@ class _Run:
         ]
         least = max(helped if step.kind != "reload" else [], default=float("-inf"))
         safe = {name for name in before.keys() & services if services[name].priority >= least}
-        kept = {name: losses[name] for name in safe & losses.keys()}
+        sections = self._actions.plan.sections.values()
+        is_starved = any(bps < _AMPLE_BPS for each in sections for bps in each.allowance_bps)
+        layered = {n for up in (before, self._up) for n, it in up.items() if it["tier"] == "layer"}
+        kept = {n: losses[n] for n in safe & losses.keys() if not (is_starved and n in layered)}
         self.tally.hitless_packets += sum(loss.sent for loss in kept.values())
         self.tally.hitless_lost += sum(loss.lost for loss in kept.values())
         lossy = (f"{n} ({k.lost})" for n, k in kept.items() if k.lost > self._excused(step, n))

@@ -74,13 +74,16 @@ def untruths(network: Network, damage: Damage, up: Collection[str], views: Views
     return [
         *complaint("that the API is wrong about", wrong),
         *complaint("down for another reason than the API gives", false_reasons),
-        *complaint("in doubt while all switches answer", () if _has_silence(views) else doubts),
+        *complaint(
+            "in doubt while all switches answer", () if _has_cause_for_doubt(views) else doubts
+        ),
     ]
 
 
-def _has_silence(views: Views) -> bool:
+def _has_cause_for_doubt(views: Views) -> bool:
     switches = views.status["switches"]
-    return bool(switches["silent"] or switches["connected"] < switches["total"])
+    is_silent = switches["silent"] or switches["connected"] < switches["total"]
+    return bool(is_silent or views.status["broken_cables"])
 
 
 def contradictions(views: Views) -> Iterator[str]:

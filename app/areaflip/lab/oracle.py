@@ -147,7 +147,7 @@ def judge(
 
     A ``restorable`` service may be down only if no path within its delay bound has room for it,
     beside the services that it may not preempt. Leave it empty unless restoration is central. A
-    service among ``promises`` may be down only if a higher priority has been restored.
+    service among ``promises`` may be down only if one that it may not preempt has been restored.
     """
     left = _Survivors(network, damage)
     usable = _Survivors(network, damage, damage.flapping, damage.unreachable)
@@ -163,7 +163,7 @@ def judge(
             verdict.too_slow.add(service.name)
     for service in (s for s in network.services if s.name not in up):
         priority = service.priority
-        if service.name in promises and priority >= max(restored, default=priority):
+        if service.name in promises and all(priority > other for other in restored):
             verdict.wrongly_down.add(service.name)
         elif service.name in restorable:
             if priority not in taken:
@@ -180,12 +180,19 @@ def true_reasons(network: Network, damage: Damage, service: Service, restores: b
         either = (damage.broken, damage.broken | damage.flapping)
         steady = (damage._replace(broken=broken, flapping=frozenset()) for broken in either)
         return {why for each in steady for why in true_reasons(network, each, service, restores)}
+    if blank := damage.dead & damage.unreachable:  # nobody can tell whether these forward
+        rest = damage._replace(unreachable=damage.unreachable - blank)
+        cases = rest, rest._replace(dead=damage.dead - blank)
+        guesses = (true_reasons(network, each, service, restores) for each in cases)
+        return {"unreachable"}.union(*guesses)
     left = _Survivors(network, damage)
     is_a_guess = {"unreachable"} if damage.unreachable or left.hides_a_death() else set()
     if any(damage.dead.issuperset(network.attachments[end]) for end in service.ends):
         return {"endpoint_down"} | is_a_guess
     if not left.joins(service):
         reason = "disconnected"
+        if left.is_stuck(service):  # a switch that is cut off and silent looks dead
+            is_a_guess.add("endpoint_down")
     else:
         reason = "capacity" if left.is_in_reach(service) else "delay"
     others = {"continuity": damage.silent, "cut": not restores}

@@ -485,7 +485,7 @@ components:
           type: [string, "null"]
           description: Why it is down
           enum: [endpoint_down, disconnected, delay, capacity, unreachable, continuity, cut, null]
-        certain: {type: boolean, description: False if it depends on a switch that does not answer}
+        certain: {type: boolean, description: False if the tier is only a guess}
         why:
           type: object
           description: What stands in its way. Only for a service that is down and asked for by name

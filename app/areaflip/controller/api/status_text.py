@@ -20,7 +20,7 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     versions = [f"OpenFlow {version}" for version in status.get("openflow_versions", [])]
     unknown = ""
     if count := services.get("unknown"):
-        unknown = f". For {count:,} that is not certain, as a switch does not answer"
+        unknown = f". For {count:,} that is not certain"
     rows = {
         "Network": f"{status['network']}, {'ready' if status['ready'] else 'not ready'}",
         "Role": _role(status),

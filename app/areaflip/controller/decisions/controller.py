@@ -214,7 +214,8 @@ class Controller:
 
     def tick(self, now: float) -> m.Outgoing:
         self.evidence.tick(now)
-        self.evidence.note_miswired(frozenset(p for p, far in self.cabling.faults.items() if far))
+        miswired = frozenset(port for port, found in self.cabling.faults.items() if found)
+        self.evidence.note_faulty(miswired, frozenset(self.datapaths.flapping.ports))
         self.hold_down.expire(now)
         self._probation.tick(self.checks.checked is not None, now)
         for port in self.datapaths.flapping.release(now):

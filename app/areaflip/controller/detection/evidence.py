@@ -31,6 +31,7 @@ class Evidence:
         self.suspected: set[str] = set()  # a neighbour has lost them, and they have said nothing
         self.lost: set[str] = set()  # they were seen to die, and do not hold their tables again yet
         self._miswired = frozenset[Port]()  # their word is about some other neighbour
+        self._flapping = frozenset[Port]()  # they count as down, yet show that it lives
         self._first_heard_at, self._all_had_time = inf, False
         self._within_reach: set[str] | None = None
 
@@ -109,7 +110,9 @@ class Evidence:
         """It is gone, or would be if it had no silent neighbour, and was not silent long before."""
         if switch in self.responsive or self.is_gone(switch):
             return switch not in self.responsive
-        far_ends = (self.far_end[port] for port in self.ports[switch])
+        far_ends = [self.far_end[port] for port in self.ports[switch]]
+        if not self._flapping.isdisjoint(far_ends):
+            return False
         times = [self.down_since.get(far, inf) for far in far_ends if far.switch in self.responsive]
         last_word = self.heard_at.get(switch, inf)
         return bool(times) and max(times) < inf and min(times) < last_word + KEEPALIVE_S + SILENT_S
@@ -128,7 +131,8 @@ class Evidence:
         if self._within_reach is None:
             silent = self.ports.keys() - self.responsive
             ends = (self.far_end[port] for switch in silent for port in self.ports[switch])
-            up = (far for far in ends if far.switch not in silent and self.sees_up(far))
+            answering = (far for far in ends if far.switch not in silent)
+            up = (far for far in answering if self.sees_up(far) or far in self._flapping)
             self._within_reach, ring = set(), {self.far_end[far].switch for far in up}
             while ring:
                 self._within_reach |= ring
@@ -136,9 +140,9 @@ class Evidence:
                 ring = (beside & silent) - self._within_reach
         return self._within_reach
 
-    def note_miswired(self, ports: frozenset[Port]) -> None:
-        if ports != self._miswired:
-            self._miswired, self._within_reach = ports, None
+    def note_faulty(self, miswired: frozenset[Port], flapping: frozenset[Port]) -> None:
+        if (miswired, flapping) != (self._miswired, self._flapping):
+            self._miswired, self._flapping, self._within_reach = miswired, flapping, None
 
     def sees_up(self, port: Port) -> bool:
         """Whether a port's last word is that the planned neighbour is there."""
