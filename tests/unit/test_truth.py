@@ -161,6 +161,7 @@ def test_a_neighbour_that_reports_one_port_a_second_does_not_hold_up_the_flip():
 def test_the_last_word_of_an_unreachable_switch_yields_to_its_neighbours():
     world = Simulation(plan_of(RING)).start().set_link("s1-s2", False).run(1).isolate("s1").run(2)
     assert world.set_link("s1-s2", True).run(1).said_to_be_up() == world.up() >= {"aside"}
+    assert "aside" in world.isolate("s2").run(2).said_to_be_up()
 
 
 def test_a_miswired_port_does_not_vouch_for_an_area_that_has_died():

@@ -147,6 +147,7 @@ class _Run:
     def take(self, step: ChaosStep) -> list[str]:
         lab, tally, before = self._lab, self.tally, self._up
         tally.steps.update(each.kind for each in (step, step.during) if each)
+        was_miswired = bool(lab.miswired)
         was_hidden, was_blind = self._has_hidden_faults(), self._is_blind()
         is_optional = step.kind in _OPTIONAL and not (step.during or step.is_forced or was_blind)
         streams = range(0, len(self._names), 1 + len(self._names) // _MOST_STREAMS)
@@ -163,7 +164,9 @@ class _Run:
             problems += self._slow_recoveries(losses)
         tally.packets_sent += sum(len(stream.sent_at) for stream in traffic.streams.values())
         self._count(before, outcome)
-        problems += self._stray_packets(traffic.astray | outcome.astray)
+        problems += self._stray_packets(
+            traffic.astray | outcome.astray, was_miswired or bool(lab.miswired)
+        )
         problems += self._controller_faults(outcome.views)
         problems += judging.moved_numbers(self._network, self._actions.plan.network)
         if step.kind in ("repair", "reload", "kill") and not any(lab.damage):
@@ -286,10 +289,11 @@ class _Run:
         tally.wrongly_down += len(outcome.verdict.wrongly_down)
         tally.wrongly_up += len(outcome.verdict.wrongly_up)
 
-    def _stray_packets(self, astray: set[int]) -> list[str]:
+    def _stray_packets(self, astray: set[int], is_miswired: bool) -> list[str]:
+        """Swapped cables can make a loop by themselves, which only the TTL ends."""
         self.tally.misdelivered += len(astray)
         problems = complaint("came out at a wrong port", (self._names[n] for n in astray))
-        if sightings := self._watch.sightings():
+        if (sightings := self._watch.sightings()) and not is_miswired:
             self.tally.loops += 1
             problems.append(f"packets went round a loop, and were seen {sightings:,} times")
         return problems

@@ -1,6 +1,7 @@
 """What the switches have said: who still answers, and which ports are down since when."""
 
 from collections.abc import Collection, Iterable, Mapping
+from itertools import filterfalse
 from math import inf
 
 from areaflip.controller.detection.liveness import KEEPALIVE_S, SILENT_S
@@ -149,13 +150,14 @@ class Evidence:
         return not (port in self.down_since or port in self._miswired)
 
     def ports_down(self) -> frozenset[Port]:
-        """A silent switch's last word is out of date if its neighbour now reports the cable up."""
-        return frozenset(
-            port
-            for port in self.down_since
-            if port.switch in self.responsive
-            or not ((far := self.far_end[port]).switch in self.responsive and self.sees_up(far))
-        )
+        return frozenset(filterfalse(self._is_outdated, self.down_since))
+
+    def _is_outdated(self, port: Port) -> bool:
+        """Whether a port's switch is silent, and its neighbour has since had the cable up."""
+        if port.switch in self.responsive or not self.sees_up(far := self.far_end[port]):
+            return False
+        spoke_later = self.heard_at.get(far.switch, -inf) > self.down_since[port] + SUSPICION_S
+        return spoke_later or far.switch in self.responsive
 
     def reports_down(self, port: Port) -> bool:
         if port not in self.down_since or port.switch not in self.responsive:
