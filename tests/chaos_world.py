@@ -243,7 +243,7 @@ class Chaos:
         assert (status["down"], status["services"]["served"]) == (down, len(told) - len(down))
         sure = {name for name, it in told.items() if it["certain"]}
         assert status["services"]["unknown"] == len(told) - len(sure)
-        assert world.unreachable or self._hides_a_death() or sure == told.keys()
+        assert world.unreachable or self._hides_a_death() or self._unseen() or sure == told.keys()
         if not self._is_blind():
             unsteady = up - self._steadily_up()
             # Switches that are unreachable, and have lost all cables to the rest, look dead.

@@ -192,3 +192,10 @@ def test_services_are_restored_around_a_node_that_has_its_cables_back_and_no_tab
     world = Simulation(plan_of(RING)).start().drain(["outer"]).kill(["o1"]).run(1)
     world.isolate("o1").power_on(["o1"]).run(1).drain([], ["outer"], force=True)
     assert world.run(1).up() >= {"across", "beside"}
+
+
+def test_a_slow_switch_does_not_keep_a_reload_waiting_for_ever_for_a_silent_one():
+    world = Simulation(plan_of(RING)).start().isolate("s1")
+    world.delay_s["e2"] = 0.4
+    change = world.run(2).begin_reload(plan_of(RING))
+    assert (world.run(20) and change.stage, "s1" in change.error) == (ChangeStage.FAILED, True)

@@ -46,7 +46,9 @@ class Carried(NamedTuple):
     @classmethod
     def told(cls, service: Mapping[str, Any]) -> "Carried":
         """From an entry of ``/api/v1/services``."""
-        return cls(service["tier"], service["path"]) if service.get("certain", True) else cls()
+        if service.get("certain", True):
+            return cls(service["tier"], service["path"])
+        return cls("restored") if service["tier"] == "restored" else cls()  # it may have preempted
 
 
 class Expected(NamedTuple):

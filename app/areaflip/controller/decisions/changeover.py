@@ -1,6 +1,7 @@
 """A change of plan, make-before-break. The old plan runs and flips until the last moment."""
 
 from enum import Enum
+from math import inf
 
 from areaflip.controller import messages as m
 from areaflip.controller.decisions.controller import Controller
@@ -43,7 +44,8 @@ class Changeover:
         self._judged: NetworkState | None = None
         self.is_approved = self.is_over = self._has_begun = False
         self._to_change: dict[str, tuple[object, list[Key]]] = {}  # found in these tables
-        self._progress, self._progress_at = 0, now
+        self._waiting, self._progress_at = 0, now
+        self._fewest_behind = inf  # a slow switch that catches up now and then is no progress
 
     @property
     def is_pending(self) -> bool:
@@ -83,9 +85,10 @@ class Changeover:
             if not (controller.is_settled(switch) and self.to_change(sessions[switch]) is not None)
             if self._is_needed(switch, controller, unreachable)
         ]
-        progress = sum(s.shadow.waiting for s in sessions.values()) + len(behind)
-        if progress != self._progress:
-            self._progress, self._progress_at = progress, now
+        waiting = sum(session.shadow.waiting for session in sessions.values())
+        if waiting != self._waiting or len(behind) < self._fewest_behind:
+            self._waiting, self._progress_at = waiting, now
+            self._fewest_behind = min(self._fewest_behind, len(behind))
         is_calm = controller.is_calm(now) or (controller.is_idle and now > self._began_at + _CALM_S)
         if not behind and is_calm and not self._unverified(controller):
             self.stage, self._progress_at = ChangeStage.MADE, now
