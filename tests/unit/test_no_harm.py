@@ -311,3 +311,12 @@ def test_a_repair_does_not_stop_a_restored_service_that_a_drain_has_no_route_for
     )
     world = Simulation(plan_network(network)).start().set_link("d-e", False).run(1).drain(["y"])
     assert kept_up(world.run(1)).set_link("d-e", True).run(5).up() == {"high", "low"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restart_reads_an_area_that_is_held_back_before_it_judges_the_paths_there(seed):
+    world = Simulation(plan_of(RING), seed=seed).start().strike("north").run(1)
+    world.set_link("n1-n2", False).revive(["n1", "n2"]).run(4)
+    assert (world.failed, world.told()["inner"]["tier"]) == (["north"], "restored")
+    world.delay_s["n2"] = 0.1
+    assert "inner" in restart(kept_up(world)).run(4).up()

@@ -199,3 +199,8 @@ def test_a_slow_switch_does_not_keep_a_reload_waiting_for_ever_for_a_silent_one(
     world.delay_s["e2"] = 0.4
     change = world.run(2).begin_reload(plan_of(RING))
     assert (world.run(20) and change.stage, "s1" in change.error) == (ChangeStage.FAILED, True)
+
+
+def test_a_port_that_should_lead_to_a_dead_area_is_found_to_be_miswired_after_a_restart():
+    world = Simulation(plan_of(RING)).start().swap(Port("w1", 2), Port("w1", 3)).strike("north")
+    assert world.run(1).restart_controller().connect_all().run(13).controller.is_ready

@@ -226,6 +226,8 @@ class _Run:
         verdict = judging.verdict_on(
             plan, damage, arriving, views.services, self._due_id(views), views.restores
         )
+        if lab.miswired:  # a packet may happen to get across swapped cables
+            verdict.wrongly_up.clear()
         problems = [
             *verdict.problems,
             *complaint("up that the plan does not have", arriving - told.keys()),

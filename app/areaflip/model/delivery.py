@@ -137,6 +137,7 @@ class Delivery:
         unsure = self.crossing(set(), silent) | self.ending_at(silent, or_beside=True)
         if silent - self.state.switches_down:  # a detour that seems to end may go on through one
             unsure[[n for n in self.plan.network.protected if self.tiers[n] == DOWN]] = True
+        unsure |= self.crossing(self._arcs.at(self.state.ports_miswired) - self.arcs_down, set())
         if broken := self.arcs_broken - self.arcs_down:  # one direction of such a cable may work
             for service, ways in self._ways.items():
                 unsure[service] |= len(ways) > 1 and not broken.isdisjoint(chain(*ways))

@@ -31,6 +31,7 @@ class NetworkState(NamedTuple):
     overrides: Mapping[int, Path] = {}
     unreachable: Mapping[str, int] = {}  # each with the row that it last confirmed
     ports_broken: frozenset[Port] = frozenset()  # up, on cables that are miswired or lose all
+    ports_miswired: frozenset[Port] = frozenset()  # those of them that may let packets through
     held_down: frozenset[Port] = frozenset()  # the last resort of their failover groups
     drained_elements: frozenset[int] = frozenset()
     lsps_down: Mapping[Links, int] = {}  # by `undirected` links

@@ -124,6 +124,7 @@ class Controller:
             overrides=self.dynamic.paths_in_force() if with_overrides else {},
             unreachable=self._rows.out_of_hand(self.table_row),
             ports_broken=self._ports_broken(),
+            ports_miswired=frozenset(self.cabling.miswired),
             held_down=self.hold_down.ports,
             drained_elements=self.choice.drains.elements,
             lsps_down=self.checks.lsps_down,
@@ -214,7 +215,7 @@ class Controller:
 
     def tick(self, now: float) -> m.Outgoing:
         self.evidence.tick(now)
-        miswired = frozenset(port for port, found in self.cabling.faults.items() if found)
+        miswired = frozenset(self.cabling.miswired)
         self.evidence.note_faulty(miswired, frozenset(self.datapaths.flapping.ports))
         self.hold_down.expire(now)
         self._probation.tick(self.checks.checked is not None, now)
@@ -326,8 +327,13 @@ class Controller:
         return frozenset(self.cabling.broken | self.checks.ports_broken)
 
     def _have_all_reached(self, phase: SessionPhase, now: float) -> bool:
+        """A switch that answers may hold restored paths, even in an area that counts as failed."""
         sessions, evidence = self.sessions, self.evidence
-        return reconciliation.have_all_reached(phase, sessions, evidence, self.is_living, now)
+
+        def is_awaited(switch: str) -> bool:
+            return self.is_living(switch) or evidence.last_heard([switch]) > self._last_evidence_at
+
+        return reconciliation.have_all_reached(phase, sessions, evidence, is_awaited, now)
 
     def _knows_the_damage(self, now: float) -> bool:
         """Switches report old damage as they connect. Those that connected earlier must speak once

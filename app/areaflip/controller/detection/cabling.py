@@ -24,14 +24,14 @@ class Cabling:
         self.unverified = set(self._far_end)  # these three are by the port that listens
         self._due_at: dict[Port, float] = {}
         self._unanswered: Counter[Port] = Counter()
-        self._miswired: set[Port] = set()  # until the right neighbour is heard
+        self.miswired: set[Port] = set()  # until the right neighbour is heard
         self._has_heard: set[Port] = set()
         self._round_at = -inf
 
     @property
     def broken(self) -> set[Port]:
         """Silence counts only where LLDP has been heard before, since some media filter it out."""
-        return self._miswired | self._has_heard.intersection(self.faults)
+        return self.miswired | self._has_heard.intersection(self.faults)
 
     def to_verify(self, down: Container[Port]) -> frozenset[Port]:
         """The unverified ports on cables that are up."""
@@ -43,7 +43,7 @@ class Cabling:
         same = {port for port, far in new._far_end.items() if self._far_end.get(port) == far}
         new.faults = {port: found for port, found in self.faults.items() if port in same}
         new.unverified -= same - self.unverified
-        new._miswired, new._has_heard = self._miswired & same, self._has_heard & same
+        new.miswired, new._has_heard = self.miswired & same, self._has_heard & same
         return new
 
     def expect(self, ports: Iterable[Port]) -> None:
@@ -60,11 +60,11 @@ class Cabling:
             self._due_at[port] = now + _RECHECK_S
             self.faults.pop(port, None)
             self._has_heard.add(port)
-            self._miswired -= {port, sender}
+            self.miswired -= {port, sender}
         else:
             self.faults[port] = sender
             for end in {port, sender} & self._far_end.keys():
-                self._miswired.add(end)
+                self.miswired.add(end)
                 for doubtful in (end, self._far_end[end]):
                     self._due_at[doubtful] = min(self._due_at.get(doubtful, inf), now + _RETRY_S)
 
@@ -77,20 +77,22 @@ class Cabling:
         self._round_at = -inf
 
     def round(self, is_ready: Callable[[str], bool], down: Set[Port], now: float) -> m.Outgoing:
-        """Send LLDP over each cable that is up between ready switches, and is due for a check."""
+        """Send LLDP from ready switches, out of each port that is up and due for a check."""
         if now < self._round_at:
             return {}
         self._round_at, lldp = now + _ROUND_S, dict[str, list[int]]()
         for port, far in self._far_end.items():
-            if now < self._due_at.get(port, -inf) or port in down or far in down:
+            if now < self._due_at.get(port, -inf) or far in down or not is_ready(far.switch):
                 continue
-            if is_ready(port.switch) and is_ready(far.switch):
+            self._due_at[port] = now + _RETRY_S
+            lldp.setdefault(far.switch, []).append(far.number)
+            if port not in down and is_ready(port.switch):
                 if self._unanswered[port] >= _TRIES:
                     self.faults[port] = None
                     self.unverified.discard(port)
                 self._unanswered[port] += 1
-                self._due_at[port] = now + _RETRY_S
-                lldp.setdefault(far.switch, []).append(far.number)
+            else:  # some other port may hear it, and this one soon can
+                self._due_at[port] = now + _ROUND_S
         return {switch: [m.SendLldp(self._dpids[switch], own)] for switch, own in lldp.items()}
 
 
