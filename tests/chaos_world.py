@@ -263,7 +263,9 @@ class Chaos:
         told, up = world.told(), world.up()
         carried = {name: oracle.Carried.told(told[name]) for name in up}
         owed = world.plan.names(world.plan.choices[0] >= 0)
-        owed = owed if self._restores() and not self._is_blind() else ()
+        owed = owed if self._restores() and not self._is_blind() else []
+        # One that is believed to be up, at an end that has rebooted unheard, cannot be checked.
+        owed = [name for name in owed if told[name]["certain"] or told[name]["tier"] == "down"]
         verdict = oracle.judge(world.network, self._damage(), carried, owed)
         if self.swapped:  # a packet may get across a miswired cable
             verdict.wrongly_up.clear()

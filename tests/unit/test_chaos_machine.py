@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from areaflip.controller.decisions import controller, dynamic_lsps
-from areaflip.controller.detection.cabling import Cabling
+from areaflip.controller.decisions.continuity import ContinuityChecks
+from areaflip.controller.switches.confirmed_rows import ConfirmedRows
 from areaflip.dataplane.entries import FlipMode
-from areaflip.schemes import delivery
 from areaflip.schemes.restoration.path_finder import PathFinder
 from chaos_world import Chaos
 from generate import networks
@@ -65,13 +65,8 @@ def test_the_invariants_hold_after_every_step():
             lambda *_: {},
             "destroy rest isolate restart rest reconnect repair",
         ),
-        (
-            delivery,
-            "note_missed_flips",
-            lambda *_: None,
-            "isolate rest destroy rest reconnect repair",
-        ),
-        (Cabling, "to_verify", lambda *_: frozenset(), "silence rest restart rest mend_cables"),
+        (ConfirmedRows, "out_of_hand", lambda *_: {}, "isolate rest destroy rest reconnect repair"),
+        (ContinuityChecks, "tick", lambda *_: {}, "silence rest mend_cables"),
     ],
     ids=lambda value: value if isinstance(value, str) and " " not in value else "",
 )

@@ -1,7 +1,6 @@
 """No act that the controller is free to leave undone stops a service that is up."""
 
 from dataclasses import replace
-from itertools import product
 
 import pytest
 
@@ -203,9 +202,8 @@ def test_an_area_comes_back_after_a_reload_that_ends_all_protection():
     assert (world.mend().run(6).failed, world.controller.recovery_id) == ([], 0)
 
 
-@pytest.mark.parametrize(
-    ("names", "seed"), product([["node:o1"], ["o1-o2", "link:m1-m2"]], range(2))
-)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("names", [["node:o1"], ["o1-o2", "link:m1-m2"]], ids=str)
 def test_any_nodes_and_links_can_be_drained_and_lose_nothing(names, seed):
     world = kept_up(Simulation(plan_of(RING), seed=seed).start())
     restart(world.drain(names).run(1)).run(3)

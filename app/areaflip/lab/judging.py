@@ -83,7 +83,7 @@ def untruths(network: Network, damage: Damage, up: Collection[str], views: Views
 def _has_cause_for_doubt(views: Views) -> bool:
     switches = views.status["switches"]
     is_silent = switches["silent"] or switches["connected"] < switches["total"]
-    return bool(is_silent or views.status["broken_cables"])
+    return bool(is_silent or views.status.get("broken_cables"))
 
 
 def contradictions(views: Views) -> Iterator[str]:
