@@ -2,7 +2,7 @@
 
 import time
 
-from areaflip.controller.api.status_text import failed
+from areaflip.controller.api.status_text import drained, failed
 from areaflip.lab.lab import Emulator, Status, is_whole
 from areaflip.lab.waiting import TimedOut
 from areaflip.model.errors import first_few
@@ -74,6 +74,8 @@ class _Rest:
         waits_for = [name for name in switches["unconfirmed"] if name not in self._in_doubt]
         if waits_for or not (status["ready"] or switches["unconfirmed"]):
             return f"it waits for {first_few(waits_for) or 'switches to connect'}"
-        if not (any(damage) or is_whole(status) or has_cause_to_stay(status)):
+        # Without a drain, an area is held back only until its cables are steady and checked.
+        may_stay = drained(status) and has_cause_to_stay(status)
+        if not (any(damage) or is_whole(status) or may_stay):
             return "all is repaired, and it has not gone back"
         return None if status["tidy"] or damage.unreachable else "it has entries left to move"
