@@ -28,7 +28,7 @@ _OPENED = "AREAFLIP_BROWSER_IS_WAITING"
 @contextmanager
 def lab_with_map(lab: "Emulator", address_text: str) -> Iterator["Emulator"]:
     """Become root, start the lab and serve its map."""
-    from areaflip.controller.plans.preparing import own_python
+    from areaflip.controller.plans.plan_worker import own_python
     from areaflip.lab.web import serving
 
     address = Address.parse(address_text, _OPTION)

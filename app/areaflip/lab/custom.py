@@ -4,7 +4,7 @@ import json
 import subprocess
 from typing import Any
 
-from areaflip.controller.plans.preparing import own_python
+from areaflip.controller.plans.plan_worker import own_python
 from areaflip.model.errors import InputError, visible
 
 _TIMEOUT_S = 60

@@ -5,7 +5,7 @@ import resource
 import shutil
 import sys
 
-from areaflip.controller.plans.preparing import own_python
+from areaflip.controller.plans.plan_worker import own_python
 from areaflip.model.errors import InputError
 
 TUN = "/dev/net/tun"

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from areaflip.controller.decisions.supervisor import NotNow
-from areaflip.controller.plans.preparing import own_python
+from areaflip.controller.plans.plan_worker import own_python
 from areaflip.model.elements import Failure
 from areaflip.model.errors import InputError
 from areaflip.model.plan import Plan

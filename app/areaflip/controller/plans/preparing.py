@@ -8,8 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from areaflip.controller.plans.plan_worker import in_subprocess as in_subprocess
-from areaflip.controller.plans.plan_worker import own_python as own_python
 from areaflip.controller.state.store import PlanRevision, digest
 from areaflip.dataplane.entries import FlipMode
 from areaflip.dataplane.numbering import Keys, Numbering

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from areaflip.controller.decisions.drains import Drained
 from areaflip.controller.decisions.supervisor import NotNow
-from areaflip.controller.plans.preparing import PlanLoader, Prepared, in_subprocess
+from areaflip.controller.plans.plan_worker import in_subprocess
+from areaflip.controller.plans.preparing import PlanLoader, Prepared
 from areaflip.controller.state.store import PlanRevision, StateStore
 from areaflip.model.errors import AreaflipError
 
